@@ -1,0 +1,1 @@
+"""The `pbvs` command, one file per subcommand."""

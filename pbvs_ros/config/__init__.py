@@ -1,0 +1,1 @@
+"""Parameters and file formats, each declared once."""

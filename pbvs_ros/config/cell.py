@@ -1,0 +1,201 @@
+"""A cell's settings from ROS 2 parameter files, and back."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pbvs_ros.config import schema
+from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.schema import Parameter
+from pbvs_ros.config.settings import DEFAULT_NAMESPACE, FORMAT_VERSION, CameraSettings, Cell
+from pbvs_ros.errors import InputError, suggestion
+
+_NODES = ("feature_extractor", "pose_estimator", "pbvs_controller", "trajectory_generator")
+_TOKEN = r"[A-Za-z_][A-Za-z0-9_]*"
+_ROS_NAME = re.compile(rf"/?{_TOKEN}(/{_TOKEN})*")
+_CELL = dict(schema.declarations(Cell))
+
+
+def load_cell(
+    paths: Sequence[Path],
+    overrides: Mapping[str, Any] | None = None,
+    namespace: str = DEFAULT_NAMESPACE,
+) -> Cell:
+    """The cell that parameter files describe. Later files win, and `overrides` win over all."""
+    values: dict[str, Any] = {}
+    for path in paths:
+        values |= read_values(path, namespace)
+    values |= check_values(overrides or {}, Path.cwd())
+    if paths:
+        suffix = "" if namespace == DEFAULT_NAMESPACE else namespace.rstrip("/").replace("/", ".")
+        goal_file = paths[0].absolute().with_name(f"{paths[0].stem}{suffix}.goal.yaml")
+        values.setdefault("goal.file", str(goal_file))
+    source = " + ".join(str(path) for path in paths) or "parameters"
+    try:
+        return _assemble(values, source)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def read_values(path: Path, namespace: str = DEFAULT_NAMESPACE) -> dict[str, Any]:
+    """The checked values, by dotted name, that one file gives the nodes of `namespace`."""
+    content = read_yaml(path)
+    try:
+        blocks = [block for nodes, block in _blocks(content, "") if _is_ours(nodes, namespace)]
+        if not blocks:
+            raise InputError(
+                f"has no parameters for the nodes in {namespace}. "
+                'Put them under "/**:" and then "ros__parameters:".'
+            )
+        values = {name: value for block in blocks for name, value in _flatten(block, "")}
+        return check_values(values, path.absolute().parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def check_values(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """`values` in their declared types, with paths resolved from `folder`."""
+    version = values.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"format_version {version} is from a newer pbvs_ros. Upgrade this one.")
+    named = [name.split(".")[1] for name in values if re.match(r"camera\..*\.", name)]
+    known = declarations(named or _CELL["cameras"].default)
+    checked = {}
+    for name, value in values.items():
+        if name not in known:
+            raise InputError(_unknown(name, known))
+        checked[name] = value = known[name].check(name, value)
+        if known[name].is_path and value:
+            checked[name] = str(folder / Path(value).expanduser())
+        if name.endswith("topic") and value and not _ROS_NAME.fullmatch(value):
+            raise InputError(f'{name} "{value}" is not a topic name. Use letters, digits, _ and /.')
+    return checked
+
+
+def declarations(cameras: Sequence[str]) -> dict[str, Parameter]:
+    """Every parameter of a cell with these cameras."""
+    result = dict(_CELL)
+    for name in cameras:
+        result.update(schema.declarations(CameraSettings, f"camera.{name}."))
+    return result
+
+
+def cell_values(cell: Cell) -> dict[str, Any]:
+    """Every parameter's value in `cell`, by dotted name."""
+
+    def child(parent: Any, key: str) -> Any:
+        return parent[key] if isinstance(parent, dict) else getattr(parent, key)
+
+    return {name: reduce(child, name.split("."), cell) for name in declarations(cell.cameras)}
+
+
+def parameter_text(values: Mapping[str, Any]) -> str:
+    """A parameter file with these values, in the strict form that ROS's own parser needs."""
+    tree: dict[str, Any] = {}
+    for name, value in values.items():
+        *groups, key = name.split(".")
+        group = reduce(lambda parent, part: parent.setdefault(part, {}), groups, tree)
+        group[key] = list(value) if isinstance(value, tuple) else value
+    content = {"/**": {"ros__parameters": tree}}
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=1000)
+
+
+def cell_text(cell: Cell) -> str:
+    """A parameter file that gives `cell`: its values that are not defaults."""
+    known = declarations(cell.cameras)
+    return parameter_text({k: v for k, v in cell_values(cell).items() if v != known[k].default})
+
+
+def check_namespace(namespace: str) -> str:
+    """`namespace` with its leading slash."""
+    if namespace != "/" and not _ROS_NAME.fullmatch(namespace.rstrip("/")):
+        raise InputError(f'namespace "{namespace}" is not valid. Use letters, digits, _ and /.')
+    return "/" + namespace.strip("/")
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(
+    list, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
+)
+
+
+def _assemble(values: Mapping[str, Any], source: str) -> Cell:
+    described = list(dict.fromkeys(n.split(".")[1] for n in values if n.startswith("camera.")))
+    names = values.get("cameras", tuple(described) or _CELL["cameras"].default)
+    if not names or len(set(names)) < len(names):
+        raise InputError("cameras must name at least one camera, and each only once.")
+    for name in names:
+        if not re.fullmatch(_TOKEN, name):
+            raise InputError(f'cameras: "{name}" is not a valid name. Use letters, digits and _.')
+        if described and name not in described:
+            hint = suggestion(name, described)
+            raise InputError(f'cameras names "{name}", but camera.{name} is not described. {hint}')
+    cameras = {name: schema.build(CameraSettings, values, f"camera.{name}.") for name in names}
+    cell: Cell = schema.build(Cell, {**values, "cameras": names}, camera=cameras, source=source)
+    if not cell.target:
+        raise InputError("target is missing. Name a target file, such as dots.target.yaml.")
+    for name, camera in cameras.items():
+        if camera.xyz or camera.quaternion_xyzw:
+            mount = ("parent_frame", "xyz", "quaternion_xyzw")
+            _require(values, f"camera.{name}.", mount, "Give all three, or none to use tf.")
+    if any(name.startswith("robot.") for name in values):
+        _require(values, "robot.", ("base_frame", "tip_frame"), "Name a link of the URDF.")
+    if cell.goal.xyz and cell.goal.xyz[2] <= 0:
+        raise InputError("goal.xyz is not in front of the camera. Its z must be positive.")
+    return cell
+
+
+def _require(values: Mapping[str, Any], prefix: str, keys: Sequence[str], remedy: str) -> None:
+    for key in keys:
+        if not values.get(prefix + key):
+            raise InputError(f"{prefix}{key} is missing. {remedy}")
+
+
+def _unknown(name: str, known: Mapping[str, Parameter]) -> str:
+    if inside := [key for key in known if key.startswith(f"{name}.")]:
+        return f"{name} is a group. Indent its parameters, such as {inside[0]}, under it."
+    group, dot, key = name.rpartition(".")
+    siblings = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == group]
+    for hint in (suggestion(key, siblings), suggestion(name, known)):
+        if hint.startswith("Did"):
+            return f"{name} is not a parameter. {hint}"
+    others = siblings if dot and siblings else dict.fromkeys(k.split(".")[0] for k in known)
+    return f"{name} is not a parameter. Choose from: {', '.join(others)}."
+
+
+def _blocks(tree: Mapping[Any, Any], nodes: str) -> Iterator[tuple[str, Any]]:
+    """Each `ros__parameters` block with the pattern of node names that it is for."""
+    for key, value in tree.items():
+        if key == "ros__parameters" and isinstance(value, dict):
+            yield nodes, value
+        elif key == "ros__parameters" and value is None:
+            continue
+        elif isinstance(value, dict) and nodes.count("/") < 8:
+            yield from _blocks(value, f"{nodes}/{str(key).strip('/')}")
+        else:
+            raise InputError(
+                f'"{key}" is outside a ros__parameters block. '
+                'Indent it under "/**:" and then "ros__parameters:".'
+            )
+
+
+def _is_ours(nodes: str, namespace: str) -> bool:
+    wildcards = {"**": "(/[^/]+)*", "*": "/[^/]+"}
+    pattern = "".join(wildcards.get(part, "/" + re.escape(part)) for part in nodes.split("/")[1:])
+    return any(re.fullmatch(pattern, f"{namespace.rstrip('/')}/{node}") for node in _NODES)
+
+
+def _flatten(tree: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, dict) and prefix.count(".") < 2:
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

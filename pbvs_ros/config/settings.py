@@ -1,0 +1,209 @@
+"""Every parameter of a cell. The nodes' declarations and the reference page come from here."""
+
+from dataclasses import dataclass, field
+
+from pbvs_ros.config.schema import parameter, section
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+FORMAT_VERSION = 1
+DEFAULT_NAMESPACE = "/pbvs"
+
+
+@dataclass(frozen=True)
+class CameraSettings:
+    image_topic: str = parameter(
+        "/camera/image_raw", "Image topic. A name that ends in /compressed is a CompressedImage."
+    )
+    info_topic: str = parameter("", "CameraInfo topic. Default: camera_info beside the images.")
+    calibration: str = parameter("", "A camera_info YAML file. Wins over the topic.", is_path=True)
+    parent_frame: str = parameter(
+        "", "Frame in which xyz and quaternion_xyzw place the camera. Without them, tf does."
+    )
+    xyz: tuple[float, ...] = parameter(
+        (), "Origin of the optical frame in parent_frame (m).", float, length=3, low=-50, high=50
+    )
+    quaternion_xyzw: tuple[float, ...] = parameter(
+        (), "Orientation of the optical frame in parent_frame.", float, length=4
+    )
+    time_offset: float = parameter(
+        0.0, "Added to an image's stamp to get its exposure time (s).", low=-2, high=2
+    )
+    publish_mount: bool = parameter(
+        True, "Send the mount on /tf_static, unless the optical frame already has a parent."
+    )
+
+    @property
+    def parent_M_camera(self) -> Array | None:
+        return se3.pose(self.xyz, self.quaternion_xyzw) if self.xyz else None
+
+    @property
+    def is_compressed(self) -> bool:
+        return self.image_topic.endswith("/compressed")
+
+    @property
+    def camera_info_topic(self) -> str:
+        folder, slash, _ = self.image_topic.removesuffix("/compressed").rpartition("/")
+        return self.info_topic or f"{folder}{slash}camera_info"
+
+
+@dataclass(frozen=True)
+class DotSettings:
+    min_contrast: float = parameter(
+        20.0, "Least difference between a dot and its ground (grey levels of 255).", low=2, high=250
+    )
+    max_error: float = parameter(
+        0.02,
+        "Greatest RMS misfit of the dots to the model, as a share of the target's size in the "
+        "image.",
+        low=0.001,
+        high=0.1,
+    )
+
+
+@dataclass(frozen=True)
+class FilterSettings:
+    pixel_noise: float = parameter(
+        0.3, "Noise of a feature (px). Adaptive filters only start from it.", low=0.001, high=20
+    )
+    linear_noise: float = parameter(
+        0.1,
+        "Random change of the target's velocity in one second (m/s). Adaptive filters only start "
+        "from it.",
+        low=0,
+        high=100,
+    )
+    angular_noise: float = parameter(
+        0.5, "The same for its angular velocity (rad/s).", low=0, high=100
+    )
+    window: int = parameter(20, "Frames over which noise is measured.", low=2, high=1000)
+    iterations: int = parameter(10, "Most iterations of iekf and iaekf.", low=1, high=100)
+    gate: float = parameter(
+        5.0, "Standard deviations beyond which a feature is an outlier.", low=2, high=1000
+    )
+    coast: float = parameter(
+        0.3, "How long an unseen target is predicted before it is lost (s).", low=0, high=10
+    )
+
+
+@dataclass(frozen=True)
+class ControlSettings:
+    gain: float = parameter(
+        1.8, "Rate at which the error decays (1/s).", low=0.01, high=20, is_live=True
+    )
+    max_linear_speed: float = parameter(
+        0.2, "Speed limit of the camera and of the tip (m/s).", low=0.001, high=2
+    )
+    max_angular_speed: float = parameter(0.7, "Their turning limit (rad/s).", low=0.001, high=6)
+    position_tolerance: float = parameter(
+        0.0003, "Position error that counts as converged (m).", low=1e-6, high=1, is_live=True
+    )
+    angle_tolerance: float = parameter(
+        0.0015, "Angle error that counts as converged (rad).", low=1e-6, high=1, is_live=True
+    )
+    timeout: float = parameter(
+        0.15,
+        "Silence of the estimates or the twists after which the arm brakes (s). For a slow camera "
+        "it stretches to 2.5 frames, up to 0.5 s.",
+        low=0.02,
+        high=2,
+    )
+    max_delay: float = parameter(
+        0.5, "Age beyond which an estimate or a twist is not acted on (s).", low=0.02, high=5
+    )
+    resume_within: float = parameter(
+        2.0, "A target lost for longer than this needs a new enable (s).", low=0, high=60
+    )
+
+
+@dataclass(frozen=True)
+class RobotSettings:
+    urdf: str = parameter("", "URDF file. Default: the /robot_description topic.", is_path=True)
+    base_frame: str = parameter("", "Link in which the target is estimated.")
+    tip_frame: str = parameter("", "Link that carries the camera.")
+    joint_states_topic: str = parameter("/joint_states", "JointState topic.")
+    joints: tuple[str, ...] = parameter((), "Order of a command. Default: base to tip.", str)
+    max_velocity: tuple[float, ...] = parameter(
+        (),
+        "Lowers the URDF's velocity limits: one value, or one per joint.",
+        float,
+        low=1e-4,
+        high=100,
+    )
+    max_acceleration: tuple[float, ...] = parameter(
+        (4.0,), "One value, or one per joint (rad/s² or m/s²).", low=1e-2, high=1e3
+    )
+    max_jerk: tuple[float, ...] = parameter(
+        (80.0,), "One value, or one per joint (rad/s³ or m/s³).", low=1e-1, high=1e6
+    )
+    max_gap: tuple[float, ...] = parameter(
+        (),
+        "How far a joint may be from all of its last 0.3 s of commands before that is a fault: one "
+        "value, or one per joint. Default: 0.1 rad or 0.03 m.",
+        float,
+        low=1e-4,
+        high=100,
+    )
+    joint_states_timeout: float = parameter(
+        0.18, "Silence of the joint states that is a fault (s).", low=0.01, high=5
+    )
+
+
+@dataclass(frozen=True)
+class ArmSettings:
+    output: str = parameter("joint_position", "Kind of command.", choices=("joint_position",))
+    topic: str = parameter("/forward_position_controller/commands", "Command topic.")
+    rate: float = parameter(1000.0, "Commands a second.", low=100, high=1000)
+
+
+@dataclass(frozen=True)
+class GoalSettings:
+    xyz: tuple[float, ...] = parameter(
+        (),
+        "Where the target should be in the first camera's optical frame (m).",
+        float,
+        length=3,
+        low=-50,
+        high=50,
+    )
+    quaternion_xyzw: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0, 1.0), "Its orientation there.", length=4
+    )
+    file: str = parameter(
+        "",
+        "Where `teach` saves the goal. Default: NAME.goal.yaml beside the first file NAME.yaml.",
+        is_path=True,
+    )
+    replaces: tuple[float, ...] = parameter(
+        (), "Written by `teach`: the configured goal that it took the place of.", float, length=7
+    )
+
+    @property
+    def camera_M_goal(self) -> Array | None:
+        return se3.pose(self.xyz, self.quaternion_xyzw) if self.xyz else None
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One arm, its cameras and its target."""
+
+    target: str = parameter("", "Target file.", is_path=True)
+    target_frame: str = parameter("", "The target's name on /tf. Default: NAMESPACE_target.")
+    estimator: str = parameter("iaekf", "Pose estimator, by name.")
+    cameras: tuple[str, ...] = parameter(("wrist",), "Camera names. The goal is in the first.")
+    use_sim_time: bool = parameter(False, "Take the time from /clock.")
+    format_version: int = parameter(
+        FORMAT_VERSION, "Version of a file that pbvs_ros wrote.", low=1, high=FORMAT_VERSION
+    )
+    camera: dict[str, CameraSettings] = field(default_factory=dict)
+    dots: DotSettings = section(DotSettings)
+    filter: FilterSettings = section(FilterSettings)
+    control: ControlSettings = section(ControlSettings)
+    robot: RobotSettings = section(RobotSettings)
+    arm: ArmSettings = section(ArmSettings)
+    goal: GoalSettings = section(GoalSettings)
+    source: str = field(default="parameters", compare=False)  # where it came from, for messages
+
+    @property
+    def has_arm(self) -> bool:
+        return bool(self.robot.tip_frame)

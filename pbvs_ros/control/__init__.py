@@ -1,0 +1,1 @@
+"""The servo law and its state machine."""

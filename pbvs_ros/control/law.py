@@ -1,0 +1,23 @@
+"""The position-based servo law."""
+
+import numpy as np
+
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+
+def servo_twist(camera_M_target: Array, camera_M_goal: Array, centre: Array, gain: float) -> Array:
+    """The camera's twist, in its own frame, that makes the error decay at the rate `gain`.
+
+    The error is `(c − c*, θu)`: where the target's `centre` is in the camera, less where it should
+    be, and the angle-axis of `R R*ᵀ`. Since `ċ = −v + c × ω`,
+
+        ω = λ θu,    v = λ (c − c*) + c × ω.
+
+    The centre then moves on a straight line in the image, which keeps it in view, and the camera
+    turns about one fixed axis. Nothing is singular, up to and including a half turn.
+    """
+    seen = se3.transform(camera_M_target, centre)
+    omega = gain * se3.minus(camera_M_target, camera_M_goal)[3:]
+    linear = gain * (seen - se3.transform(camera_M_goal, centre)) + se3.skew(seen) @ omega
+    return np.concatenate([linear, omega])

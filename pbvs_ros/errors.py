@@ -1,0 +1,25 @@
+"""The failures that are reported to the user as one message."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, parameter or message is wrong. The text names the place, fact and remedy."""
+
+
+class JobError(RuntimeError):
+    """The input was good, but the job could not be done."""
+
+
+class Unavailable(Exception):
+    """Something that is needed has not arrived, though it still may. The text says what."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to `word`, or else lists the choices."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = get_close_matches(word.lower(), by_lower, n=1, cutoff=0.7)
+    if close:
+        return f'Did you mean "{by_lower[close[0]]}"?'
+    return f"Choose from: {', '.join(by_lower.values())}."

@@ -1,0 +1,59 @@
+"""`epnp`: each frame's pose on its own."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pbvs_ros.estimation import gating
+from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
+from pbvs_ros.estimation.noise import PixelNoise
+from pbvs_ros.geometry import se3
+
+_SMOOTHING = 0.2  # time constant of the velocity, in seconds
+_MAX_SPEEDS = (2.0, 10.0)  # a faster change of pose is a jump, not a velocity
+
+
+class Epnp(Estimator):
+    """EPnP, refined to the least reprojection error. The pose is not filtered.
+
+    The last pose only settles which of a flat target's two poses is meant, when the image cannot.
+    The velocity is a smoothed difference of poses.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._target, self._settings = setup.target, setup.cell.filter
+        self._pixel_noise: dict[int, PixelNoise] = defaultdict(lambda: PixelNoise(self._settings))
+        self._last: Estimate | None = None
+
+    def reset(self) -> None:
+        self._last = None
+
+    def correct(self, view: View) -> Estimate | None:
+        sighting, noise = view.sighting(self._target), self._pixel_noise[view.camera_index]
+        last = self._last
+        if last and abs(view.stamp - last.stamp) > max(self._settings.coast, 0.5):
+            last = None
+        tolerance = (
+            noise.tolerance if last else max(noise.tolerance, gating.first_tolerance(sighting))
+        )
+        fits = gating.solve_robustly(sighting, tolerance)
+        if not fits:
+            if len(sighting) >= 4:
+                noise.doubt()
+            return None
+        guess = se3.inverse(view.base_M_camera) @ last.base_M_target if last else None
+        fit = gating.choose(fits, noise.variance, guess)
+        noise.observe(fits[0])
+        base_M_target = view.base_M_camera @ fit.camera_M_target
+        covariance, velocity = np.eye(12), np.zeros(6)
+        covariance[:6, :6] = gating.pose_covariance(fit, noise.variance, view.base_M_camera)
+        if last:
+            interval = abs(view.stamp - last.stamp)
+            miss = se3.minus(base_M_target, last.pose_at(view.stamp))
+            if np.less(se3.magnitudes(miss), np.multiply(_MAX_SPEEDS, max(interval, 0.01))).all():
+                velocity = last.velocity + miss * np.sign(view.stamp - last.stamp) / (
+                    _SMOOTHING + interval
+                )
+                covariance[6:, 6:] = covariance[:6, :6] / _SMOOTHING**2
+        self._last = Estimate(view.stamp, base_M_target, velocity, covariance)
+        return self._last

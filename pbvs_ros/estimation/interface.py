@@ -1,0 +1,69 @@
+"""What every pose estimator is given, and what it returns."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.target import Target
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.pnp import Sighting
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.features import Features
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What an estimator is made from."""
+
+    target: Target
+    cell: Cell = field(default_factory=Cell)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One camera's features, with the time of exposure and the camera's pose at that time."""
+
+    stamp: float
+    features: Features
+    camera: Camera
+    base_M_camera: Array = field(default_factory=lambda: np.eye(4))
+    camera_index: int = 0  # its place in the cell's `cameras`
+
+    def sighting(self, target: Target) -> Sighting:
+        """The features that belong to `target`, undistorted and paired with its points."""
+        ids = self.features.ids
+        known = (ids >= 0) & (ids < len(target.points))
+        return Sighting.of(target.points[ids[known]], self.features.pixels[known], self.camera)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The target at one time.
+
+    `velocity` is that of the target's origin and its angular velocity, both in the base frame's
+    axes. `covariance` is 12×12: a step of `se3.plus(base_M_target, step)`, then the velocity.
+    """
+
+    stamp: float
+    base_M_target: Array
+    velocity: Array
+    covariance: Array
+
+    def pose_at(self, stamp: float) -> Array:
+        """`base_M_target` at another time, if the velocity holds."""
+        return se3.plus(self.base_M_target, self.velocity * (stamp - self.stamp))
+
+
+class Estimator(ABC):
+    """A plugin: made by a callable that takes a `Setup`, and fed views as they arrive."""
+
+    @abstractmethod
+    def correct(self, view: View) -> Estimate | None:
+        """The estimate at `view.stamp`, or None if the view does not establish the pose."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forget the target."""

@@ -1,0 +1,60 @@
+"""The cell's estimator, with a verdict on each frame: tracking, predicted or lost."""
+
+import math
+from enum import Enum
+
+import numpy as np
+
+from pbvs_ros.errors import InputError
+from pbvs_ros.estimation.interface import Estimate, Setup, View
+from pbvs_ros.estimation.registry import create_estimator
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.geometry.timeline import TIME_JUMP
+
+
+class Status(str, Enum):
+    TRACKING = "tracking"
+    PREDICTED = "predicted"
+    LOST = "lost"
+
+
+class Observer:
+    """Feeds views to the estimator that the cell names, and keeps its latest estimate."""
+
+    def __init__(self, setup: Setup) -> None:
+        try:
+            self._estimator = create_estimator(setup.cell.estimator, setup)
+        except InputError as error:
+            raise InputError(f"{setup.cell.source}: {error}") from None
+        self._coast = setup.cell.filter.coast
+        self._newest = -math.inf
+        self.estimate: Estimate | None = None
+
+    def observe(self, view: View) -> Estimate | None:
+        """The estimate that this view gave, if it gave one."""
+        if view.stamp < self._newest - TIME_JUMP:
+            self._estimator.reset()
+            self.estimate, self._newest = None, -math.inf
+        self._newest = max(self._newest, view.stamp)
+        estimate = self._estimator.correct(view)
+        if estimate is None:
+            return None
+        parts = (estimate.base_M_target, estimate.velocity, estimate.covariance)
+        if not all(np.isfinite(part).all() for part in parts):
+            self._estimator.reset()
+            return None
+        self.estimate = estimate
+        return estimate
+
+    def status(self, stamp: float) -> Status:
+        """How the pose at the time of a frame that has been observed is known."""
+        if self.estimate is None or abs(stamp - self.estimate.stamp) > self._coast + 1e-6:
+            return Status.LOST
+        return Status.TRACKING if self.estimate.stamp >= stamp else Status.PREDICTED
+
+    def expected(self, stamp: float, base_M_camera: Array) -> Array | None:
+        """`camera_M_target` at `stamp`, unless the target is lost."""
+        if self.estimate is None or self.status(stamp) is Status.LOST:
+            return None
+        return se3.inverse(base_M_camera) @ self.estimate.pose_at(stamp)

@@ -1,0 +1,103 @@
+"""A calibrated camera: between pixels and rays.
+
+A ray is `(x/z, y/z)` in the optical frame. The centre of the top-left pixel is (0, 0).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbvs_ros.errors import InputError, suggestion
+from pbvs_ros.geometry.se3 import Array
+
+_COEFFICIENTS = {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4}
+
+
+@dataclass(frozen=True)
+class Camera:
+    """Intrinsics in pixels, and distortion as in `sensor_msgs/CameraInfo`."""
+
+    width: int
+    height: int
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    distortion: tuple[float, ...] = ()
+    model: str = "plumb_bob"
+
+    def __post_init__(self) -> None:
+        numbers = (self.fx, self.fy, self.cx, self.cy, *self.distortion)
+        if not np.isfinite(numbers).all() or min(self.fx, self.fy) <= 0:
+            raise InputError(
+                "the camera matrix is zero or not finite, so the camera is not calibrated. "
+                "Calibrate it, and name the result in the camera's calibration parameter."
+            )
+        if self.model not in _COEFFICIENTS:
+            hint = suggestion(self.model, _COEFFICIENTS)
+            raise InputError(f'distortion_model "{self.model}" is not known. {hint}')
+        if any(self.distortion[_COEFFICIENTS[self.model] :]):
+            raise InputError(
+                f"distortion_model {self.model} takes {_COEFFICIENTS[self.model]} coefficients, "
+                f"not {len(self.distortion)}. Correct the model's name or the list."
+            )
+
+    def pixels(self, rays: Array) -> Array:
+        """Where rays, one a row, meet the image."""
+        return self._distort(rays) * (self.fx, self.fy) + (self.cx, self.cy)
+
+    def project(self, points: Array) -> Array:
+        """The pixels of points in the optical frame. Points behind the camera give NaN."""
+        return self.pixels(points[:, :2] / np.where(points[:, 2:] > 1e-6, points[:, 2:], np.nan))
+
+    def rays(self, pixels: Array) -> Array:
+        """The rays through pixels, by Newton's method. NaN where the lens model has none."""
+        distorted = (pixels - (self.cx, self.cy)) / (self.fx, self.fy)
+        if self._is_pinhole():
+            return distorted
+        rays = distorted
+        with np.errstate(all="ignore"):
+            for _ in range(20):
+                miss = pixels - self.pixels(rays)
+                if not (np.abs(miss) > 1e-6).any():
+                    return rays
+                (a, b), (c, d) = self.jacobians(rays).transpose(1, 2, 0)
+                u, v = miss.T / (a * d - b * c)
+                rays = rays + np.column_stack([d * u - b * v, a * v - c * u])
+        return np.where((np.abs(miss) < 1e-3).all(axis=1, keepdims=True), rays, np.nan)
+
+    def jacobians(self, rays: Array) -> Array:
+        """`∂pixel/∂ray` at each ray, n×2×2, by the complex-step derivative."""
+        if self._is_pinhole():
+            return np.tile(np.diag([self.fx, self.fy]), (len(rays), 1, 1))
+        stepped = self.pixels((rays[:, None, :] + 1e-20j * np.eye(2)).reshape(-1, 2))
+        return np.ascontiguousarray(stepped.imag.reshape(-1, 2, 2).transpose(0, 2, 1)) * 1e20
+
+    def _is_pinhole(self) -> bool:
+        return self.model != "equidistant" and not any(self.distortion)
+
+    def _distort(self, rays: Array) -> Array:
+        if self._is_pinhole():
+            return rays
+        x, y = rays.T
+        r2 = x * x + y * y
+        coefficients = (*self.distortion, *[0.0] * 8)
+        if self.model == "equidistant":
+            k1, k2, k3, k4 = coefficients[:4]
+            r = np.sqrt(r2 + 1e-18)
+            theta = np.arctan(r)
+            t2 = theta * theta
+            return rays * (theta * (1 + t2 * (k1 + t2 * (k2 + t2 * (k3 + t2 * k4)))) / r)[:, None]
+        k1, k2, p1, p2, k3, k4, k5, k6 = coefficients[:8]
+        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        shared = radial + 2 * (p1 * y + p2 * x)
+        return np.column_stack([x * shared + p2 * r2, y * shared + p1 * r2])
+
+
+def camera_from_matrix(
+    width: int, height: int, matrix: Array, distortion: Array, model: str
+) -> Camera:
+    """The camera that the fields of a `CameraInfo`, or of its file form, describe."""
+    fx, _, cx, _, fy, cy = np.ravel(matrix)[:6].tolist()
+    coefficients = tuple(np.ravel(distortion).tolist())
+    return Camera(int(width), int(height), fx, fy, cx, cy, coefficients, model or "plumb_bob")

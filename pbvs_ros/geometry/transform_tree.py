@@ -1,0 +1,39 @@
+"""A tf tree that needs no ROS, so that live nodes and replay resolve frames alike."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.geometry.timeline import Timeline
+
+
+class TransformTree:
+    """Each frame's parent, and its pose there over time."""
+
+    def __init__(self) -> None:
+        self._edges: dict[str, tuple[str, Timeline[Array]]] = {}
+
+    def add(self, parent: str, child: str, parent_M_child: Array, stamp: float | None) -> None:
+        """Record a transform; a static one has no stamp."""
+        if stamp is None or child not in self._edges or self._edges[child][0] != parent:
+            self._edges[child] = parent, Timeline()
+        self._edges[child][1].add(stamp or 0.0, parent_M_child)
+
+    def has_parent(self, frame: str) -> bool:
+        return frame in self._edges
+
+    def ancestors(self, frame: str, stamp: float) -> Iterator[tuple[str, Array]]:
+        """`frame` and each frame above it, with the pose of `frame` there at `stamp`."""
+        above_M_frame = np.eye(4)
+        visited = set()
+        while frame not in visited:
+            yield frame, above_M_frame
+            visited.add(frame)
+            if frame in self._edges:
+                frame, poses = self._edges[frame]
+                before, after, fraction = poses.around(stamp)
+                if fraction:
+                    before = se3.plus(before, fraction * se3.minus(after, before))
+                above_M_frame = before @ above_M_frame

@@ -1,0 +1,67 @@
+"""The quickest stop of each joint within its acceleration and jerk limits, in closed form.
+
+A state is a 3×n array of positions, velocities and accelerations.
+"""
+
+import math
+
+from numba import njit
+
+from pbvs_ros.geometry.se3 import Array
+
+
+@njit(cache=True, error_model="numpy")
+def brake(state: Array, acceleration: Array, jerk: Array, dt: float) -> None:
+    """Advance `state` by `dt` along its stop."""
+    for i in range(state.shape[1]):
+        p, v, a = state[0, i], state[1, i], state[2, i]
+        j, ramp, hold, release = _plan(v, a, acceleration[i], jerk[i])
+        left = dt
+        for phase_jerk, duration in ((j, ramp), (0.0, hold), (-j, release)):
+            p, v, a = _advance(p, v, a, phase_jerk, min(duration, left))
+            left -= min(duration, left)
+        state[0, i], state[1, i], state[2, i] = (p, 0.0, 0.0) if left > 0 else (p, v, a)
+
+
+@njit(cache=True, error_model="numpy")
+def can_stop(
+    state: Array, lower: Array, upper: Array, velocity: Array, acceleration: Array, jerk: Array
+) -> bool:
+    """Whether `state`, and the whole of its stop, is finite and within the limits."""
+    for i in range(state.shape[1]):
+        p, v, a = state[0, i], state[1, i], state[2, i]
+        peak = v + a * abs(a) / (2 * jerk[i])
+        if not (abs(v) <= velocity[i] and abs(peak) <= velocity[i]):
+            return False
+        if not (abs(a) <= acceleration[i] * (1 + 1e-9) and lower[i] <= p <= upper[i]):
+            return False
+        j, ramp, hold, release = _plan(v, a, acceleration[i], jerk[i])
+        # A joint that is braking too hard to stop in time turns round, during the first ramp.
+        root = a * a - 2 * j * v
+        if v * j > 0 and root > 0:
+            turn = (abs(a) - math.sqrt(root)) / jerk[i]
+            if not lower[i] <= _advance(p, v, a, j, turn)[0] <= upper[i]:
+                return False
+        for phase_jerk, duration in ((j, ramp), (0.0, hold), (-j, release)):
+            p, v, a = _advance(p, v, a, phase_jerk, duration)
+        if not lower[i] <= p <= upper[i]:
+            return False
+    return True
+
+
+@njit(cache=True, error_model="numpy")
+def _plan(
+    v: float, a: float, acceleration: float, jerk: float
+) -> tuple[float, float, float, float]:
+    """The first phase's jerk, and the durations of ramping, holding and releasing the brake."""
+    sign = 1.0 if v + a * abs(a) / (2 * jerk) > 0 else -1.0
+    v, a = sign * v, sign * a
+    area = max(v + a * a / (2 * jerk), 0.0)
+    peak = min(math.sqrt(jerk * area), acceleration)
+    hold = area / peak - peak / jerk if peak == acceleration else 0.0
+    return -sign * jerk, max((a + peak) / jerk, 0.0), max(hold, 0.0), peak / jerk
+
+
+@njit(cache=True)
+def _advance(p: float, v: float, a: float, j: float, t: float) -> tuple[float, float, float]:
+    return p + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j

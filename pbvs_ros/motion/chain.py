@@ -1,0 +1,175 @@
+"""The kinematics of the serial chain between a URDF's base and tip."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pinocchio
+
+from pbvs_ros.config.files import read_text
+from pbvs_ros.config.settings import Cell, RobotSettings
+from pbvs_ros.errors import InputError, suggestion
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion.urdf import Joint, Urdf
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """One entry a joint. `gap` bounds the distance between its command and its measurement."""
+
+    lower: Array
+    upper: Array
+    velocity: Array
+    acceleration: Array
+    jerk: Array
+    gap: Array
+
+
+class Chain:
+    """Forward kinematics and Jacobian. Joint vectors follow `names`, the order of a command."""
+
+    def __init__(self, urdf: Urdf, settings: RobotSettings) -> None:
+        self.base, self.tip = settings.base_frame, settings.tip_frame
+        path = _path(urdf, settings)
+        joints = _command_order([joint for joint in path if not joint.mimic], settings)
+        self.names = [joint.name for joint in joints]
+        self.limits = _limits(joints, path, settings)
+        try:
+            self._model = pinocchio.buildModelFromXML(urdf.skeleton())
+        except (ValueError, RuntimeError):
+            raise InputError(f"{urdf.source} is not a valid URDF. Run check_urdf on it.") from None
+        self._data = self._model.createData()
+        self._coupling, self._offsets = _coupling(path, self.names)
+        slots = [self._model.joints[self._model.getJointId(joint.name)] for joint in path]
+        self._columns = np.array([slot.idx_v for slot in slots])
+        self._slots = np.array([slot.idx_q for slot in slots])
+        self._is_circle = np.array([slot.nq == 2 for slot in slots])
+        self._has_circles = bool(self._is_circle.any())
+        self._configuration = pinocchio.neutral(self._model)
+        # Links that the chain alone places, with how many of its joints move each.
+        below = urdf.path(self.base)
+        paths = {link: urdf.path(link) for link in urdf.links}
+        self.depths = {
+            link: len(joints) - len(below)
+            for link, joints in paths.items()
+            if len(joints) >= len(below) and joints == (below + path)[: len(joints)]
+        }
+        body = pinocchio.FrameType.BODY
+        self._frames = {link: self._model.getFrameId(link, body) for link in self.depths}
+
+    def pose(self, q: Array, link: str = "") -> Array:
+        """`base_M_link`; by default the tip's."""
+        pinocchio.framesForwardKinematics(self._model, self._data, self._expand(q))
+        frames = self._data.oMf
+        base, frame = frames[self._frames[self.base]], frames[self._frames[link or self.tip]]
+        return se3.inverse(base.homogeneous) @ frame.homogeneous
+
+    def jacobian(self, q: Array) -> Array:
+        """The 6×n matrix from joint velocities to the tip's twist in its own frame."""
+        full = pinocchio.computeFrameJacobian(
+            self._model, self._data, self._expand(q), self._frames[self.tip], pinocchio.LOCAL
+        )
+        return full.reshape(6, -1)[:, self._columns] @ self._coupling
+
+    def moves_with_tip(self, link: str) -> bool:
+        return self.depths.get(link) == self.depths[self.tip]
+
+    def _expand(self, q: Array) -> Array:
+        angles = self._coupling @ q + self._offsets
+        self._configuration[self._slots] = angles
+        if self._has_circles:  # Pinocchio keeps a continuous joint as a cosine and a sine
+            slots, angles = self._slots[self._is_circle], angles[self._is_circle]
+            self._configuration[slots], self._configuration[slots + 1] = (
+                np.cos(angles),
+                np.sin(angles),
+            )
+        return self._configuration
+
+
+def load_chain(cell: Cell, description: str = "") -> Chain:
+    """The cell's arm: from its URDF file, or else from the text of `/robot_description`."""
+    try:
+        if cell.robot.urdf:
+            return Chain(Urdf(read_text(Path(cell.robot.urdf)), cell.robot.urdf), cell.robot)
+        return Chain(Urdf(description, "/robot_description"), cell.robot)
+    except InputError as error:
+        field = "" if str(error).startswith("robot.") else "robot.urdf: "
+        raise InputError(f"{cell.source}: {field}{error}") from None
+
+
+def _path(urdf: Urdf, settings: RobotSettings) -> list[Joint]:
+    for field, link in (("base_frame", settings.base_frame), ("tip_frame", settings.tip_frame)):
+        if link not in urdf.links:
+            hint = suggestion(link, urdf.links)
+            raise InputError(f'robot.{field} "{link}" is not a link of {urdf.source}. {hint}')
+    below, whole = urdf.path(settings.base_frame), urdf.path(settings.tip_frame)
+    if whole[: len(below)] != below or len(whole) == len(below):
+        raise InputError(
+            f'robot.tip_frame "{settings.tip_frame}" is not at the end of a chain of joints from '
+            f'"{settings.base_frame}" in {urdf.source}. Check both frames.'
+        )
+    path = whole[len(below) :]
+    leaders = {joint.name for joint in path if not joint.mimic}
+    for joint in path:
+        place = f'{urdf.source}: joint "{joint.name}"'
+        if joint.kind not in ("revolute", "continuous", "prismatic"):
+            raise InputError(f"{place} is {joint.kind}. Choose a base and tip that exclude it.")
+        if joint.mimic and joint.mimic[0] not in leaders:
+            raise InputError(f'{place} mimics "{joint.mimic[0]}", which is not in the chain.')
+        if not joint.mimic and not joint.lower < joint.upper:
+            raise InputError(f"{place} has no range. Give its limit a lower and an upper.")
+    return path
+
+
+def _command_order(joints: list[Joint], settings: RobotSettings) -> list[Joint]:
+    by_name = {joint.name: joint for joint in joints}
+    for name in settings.joints:
+        if name not in by_name:
+            hint = suggestion(name, by_name)
+            raise InputError(f'robot.joints: "{name}" is not between base and tip. {hint}')
+    if settings.joints and sorted(settings.joints) != sorted(by_name):
+        raise InputError(f"robot.joints must name each of these once: {', '.join(by_name)}.")
+    return [by_name[name] for name in settings.joints] or joints
+
+
+def _coupling(path: list[Joint], names: list[str]) -> tuple[Array, Array]:
+    """`C` and `c` for which `C q + c` is the position of each joint of the path, mimics too."""
+    matrix, offsets = np.zeros((len(path), len(names))), np.zeros(len(path))
+    for row, joint in enumerate(path):
+        leader, multiplier, offsets[row] = joint.mimic or (joint.name, 1.0, 0.0)
+        matrix[row, names.index(leader)] = multiplier
+    return matrix, offsets
+
+
+def _limits(joints: list[Joint], path: list[Joint], settings: RobotSettings) -> Limits:
+    def per_joint(field: str, default: object = np.inf) -> Array:
+        values = getattr(settings, field)
+        if len(values) not in (0, 1, len(joints)):
+            raise InputError(
+                f"robot.{field} has {len(values)} values for {len(joints)} joints. "
+                "Give one value, or one per joint."
+            )
+        return np.ones(len(joints)) * np.array(values or default)
+
+    lower, upper, velocity = np.array([(j.lower, j.upper, j.velocity) for j in joints]).T.copy()
+    for follower in path:  # a mimic joint's limits bind its leader
+        if follower.mimic and follower.mimic[1] and follower.lower < follower.upper:
+            leader, multiplier, offset = follower.mimic
+            i = [joint.name for joint in joints].index(leader)
+            low, high = sorted(
+                (end - offset) / multiplier for end in (follower.lower, follower.upper)
+            )
+            lower[i], upper[i] = max(lower[i], low), min(upper[i], high)
+            velocity[i] = min(velocity[i], follower.velocity / abs(multiplier))
+    velocity = np.minimum(velocity, per_joint("max_velocity"))
+    for joint, limit in zip(joints, velocity, strict=True):
+        if not np.isfinite(limit):
+            raise InputError(f'robot.max_velocity is needed: the URDF has none for "{joint.name}".')
+    for field in ("max_acceleration", "max_jerk"):
+        if not getattr(settings, field):
+            raise InputError(f"robot.{field} is empty. Give one value, or one per joint.")
+    gaps = per_joint("max_gap", [0.03 if joint.kind == "prismatic" else 0.1 for joint in joints])
+    return Limits(
+        lower, upper, velocity, per_joint("max_acceleration"), per_joint("max_jerk"), gaps
+    )

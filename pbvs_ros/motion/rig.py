@@ -1,0 +1,103 @@
+"""Where each camera is at any time: from the cell's mounts, the arm's joints and tf."""
+
+import numpy as np
+
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.errors import InputError, Unavailable
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.geometry.transform_tree import TransformTree
+from pbvs_ros.motion.chain import Chain
+from pbvs_ros.motion.joint_history import JointHistory
+
+
+class Rig:
+    """The arm's own links are placed by its joint states, since tf is too slow for that.
+
+    With no arm, the first camera is the base frame, and it is also the frame that is steered.
+    """
+
+    def __init__(self, cell: Cell, chain: Chain | None, tf: TransformTree | None = None) -> None:
+        self.chain = chain
+        self.tf = tf or TransformTree()
+        self.joints = JointHistory(chain.names if chain else [])
+        self.optical_frames = dict.fromkeys(cell.cameras, "")  # as the images name them
+        self._first = cell.cameras[0]
+        self._settings = cell.camera
+        self._mounts = {name: camera.parent_M_camera for name, camera in cell.camera.items()}
+
+    @property
+    def base_frame(self) -> str:
+        return self.chain.base if self.chain else self.optical_frame(self._first)
+
+    @property
+    def tip_frame(self) -> str:
+        return self.chain.tip if self.chain else self.optical_frame(self._first)
+
+    def optical_frame(self, camera: str) -> str:
+        return self.optical_frames[camera] or f"{camera}_optical_frame"
+
+    def camera_pose(self, camera: str, stamp: float) -> Array:
+        """`base_M_camera` at `stamp`. Raises `Unavailable` if what has arrived does not say."""
+        link, link_M_camera = self._mount(camera, stamp)
+        if self.chain is None:
+            return link_M_camera
+        moves = self.chain.depths[link] > 0
+        q = self.joints.at(stamp) if moves else np.zeros(len(self.chain.names))
+        return self.chain.pose(q, link) @ link_M_camera
+
+    def tip_pose(self, since: float) -> Array:
+        """`base_M_tip` from the newest joint states, which must have arrived after `since`."""
+        return self.chain.pose(self.joints.latest(since)) if self.chain else np.eye(4)
+
+    def tip_M_camera(self, stamp: float) -> Array:
+        """The first camera's pose on the tip."""
+        return self._on_tip(f"camera {self._first}", *self._mount(self._first, stamp))
+
+    def tip_M_frame(self, frame: str, stamp: float) -> Array:
+        """The pose on the tip of a frame that moves with it. No name means the first camera."""
+        if frame in ("", self.optical_frame(self._first)):
+            return self.tip_M_camera(stamp)
+        return self._on_tip(f'frame "{frame}"', *self._attach(frame, stamp))
+
+    def _on_tip(self, what: str, link: str, link_M_frame: Array) -> Array:
+        if self.chain is None:
+            return link_M_frame
+        if not self.chain.moves_with_tip(link):
+            raise InputError(f'{what} is attached to "{link}", so it does not move with the tip')
+        q = np.zeros(len(self.chain.names))
+        return se3.inverse(self.chain.pose(q)) @ self.chain.pose(q, link) @ link_M_frame
+
+    def _mount(self, camera: str, stamp: float) -> tuple[str, Array]:
+        if self.chain is None and camera == self._first:
+            return self.base_frame, np.eye(4)
+        if (mount := self._mounts[camera]) is not None:
+            link, link_M_parent = self._attach(self._settings[camera].parent_frame, stamp)
+            return link, link_M_parent @ mount
+        try:
+            if not self.optical_frames[camera]:
+                raise Unavailable(f"no image of camera {camera} has named its frame")
+            return self._attach(self.optical_frames[camera], stamp)
+        except Unavailable as error:
+            raise Unavailable(
+                f"{error}; publish the mount on tf, or set camera.{camera}.parent_frame, xyz and "
+                "quaternion_xyzw"
+            ) from None
+
+    def _attach(self, frame: str, stamp: float) -> tuple[str, Array]:
+        """The nearest link to which tf joins `frame`, and the frame's pose in that link."""
+        above = dict(self.tf.ancestors(frame.lstrip("/"), stamp))
+        for name, name_M_frame in above.items():
+            if self.chain and name in self.chain.depths:
+                return name, name_M_frame
+        for name, name_M_base in self._above_base(stamp):
+            if name in above:
+                return self.base_frame, se3.inverse(name_M_base) @ above[name]
+        raise Unavailable(f'neither the URDF nor tf joins "{frame}" to "{self.base_frame}"')
+
+    def _above_base(self, stamp: float) -> list[tuple[str, Array]]:
+        frames = list(self.tf.ancestors(self.base_frame, stamp))
+        if self.chain is None and (mount := self._mounts[self._first]) is not None:
+            parents = self.tf.ancestors(self._settings[self._first].parent_frame, stamp)
+            frames[1:1] = [(name, name_M_parent @ mount) for name, name_M_parent in parents]
+        return frames

@@ -1,0 +1,1 @@
+"""Bags, videos, replay and reports."""

@@ -1,0 +1,109 @@
+"""Judging whether blobs are a target's dots, by their places, sizes, shapes and shades."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbvs_ros.config.target import DotTarget
+from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision import blobs as blob
+from pbvs_ros.vision.features import Features
+
+SIZE_RATIO = 1.5  # by which a dot may seem larger or smaller than it should
+_MAX_SKEW = 0.45  # logarithm of the ratio by which a dot may seem too oval
+_MIN_ERROR = 0.7  # pixels of misfit that are tolerated however small the target
+
+
+@dataclass(frozen=True, eq=False)
+class DotMatch:
+    """Blobs taken for the dots `ids`, and how well each fits.
+
+    `radii` are the physical radii that the blobs imply. `skews` are logarithms of how much more
+    oval they are than discs on the target's face. `pixels` are the images of the dots' centres.
+    """
+
+    target: DotTarget
+    ids: Array
+    blobs: Array
+    fit: pnp.Fit
+    radii: Array
+    skews: Array
+    pixels: Array
+
+    @classmethod
+    def of(
+        cls, target: DotTarget, ids: Array, blobs: Array, camera: Camera, guess: Array
+    ) -> "DotMatch":
+        """Fit the target's pose to the blobs from `guess`, and measure the blobs against it."""
+        rays = camera.rays(blobs[:, :2])
+        scales = camera.jacobians(rays)
+        fit = pnp.refine(pnp.Sighting(target.points[ids], rays, scales), guess)
+        to_rays = np.linalg.inv(scales)
+        shapes = 4 * to_rays @ blob.moments(blobs) @ to_rays.transpose(0, 2, 1)
+        depths = se3.transform(fit.camera_M_target, target.points[ids])[:, 2]
+        into_face = np.array([0.0, 0.0, 1.0]) if target.normal is None else target.normal
+        normal = fit.camera_M_target[:3, :3] @ into_face
+        skews = _skews(shapes, _disc_shapes(rays, normal))
+        # Perspective moves a disc's centre off its ellipse's: to the pole of the vanishing line.
+        shifts = -(shapes @ normal[:2]) / (rays @ normal[:2] + normal[2])[:, None]
+        shifts[skews > np.minimum(_MAX_SKEW, _skews(shapes, np.eye(2)))] = 0.0
+        pixels = blobs[:, :2] + (scales @ shifts[:, :, None])[:, :, 0]
+        radii = np.sqrt(np.linalg.eigvalsh(shapes)[:, 1]) * depths
+        return cls(target, ids, blobs, fit, radii, skews, pixels)
+
+    @property
+    def features(self) -> Features:
+        return Features(self.ids, self.pixels)
+
+    @property
+    def extent(self) -> float:
+        """The diagonal of the dots' bounding box, in pixels."""
+        return float(np.hypot(*np.ptp(self.blobs[:, :2], axis=0)))
+
+    def shares_blobs(self, other: "DotMatch") -> bool:
+        gaps = np.linalg.norm(self.blobs[:, None, :2] - other.blobs[:, :2], axis=2)
+        return bool((gaps < 1).any())
+
+    def fits(self, max_error: float) -> bool:
+        """Whether the dots lie as the model says, and the camera looks at their face."""
+        limit = max(_MIN_ERROR, max_error * self.extent)
+        errors = self.fit.errors
+        close = np.sqrt(np.mean(errors**2)) <= limit and errors.max() <= 2 * limit
+        return bool(close) and faces_camera(self.target, self.fit.camera_M_target)
+
+    def oddness(self, radii: Array) -> Array:
+        """How unlike a dot of the given radius each blob is. Above 1, it is something else."""
+        sizes = np.nan_to_num(np.abs(np.log(self.radii / radii)) / np.log(SIZE_RATIO))
+        contrasts = self.blobs[:, blob.CONTRAST]
+        shades = np.abs(np.log(contrasts / np.median(contrasts))) / np.log(2.5)
+        return np.maximum.reduce([sizes, shades, self._shape_errors() / _MAX_SKEW])
+
+    def _shape_errors(self) -> Array:
+        if self.target.normal is None:  # the dots may lie on any face
+            return np.zeros(len(self.ids))
+        as_spheres = _skews(blob.moments(self.blobs), np.eye(2)) + 0.2
+        errors = self.skews if self.skews.sum() < as_spheres.sum() else as_spheres
+        return errors * np.minimum(blob.semi_major(self.blobs) / 4, 1.0)  # blur rounds small dots
+
+
+def faces_camera(target: DotTarget, camera_M_target: Array) -> bool:
+    """False if the pose shows the back of a flat target, which has a face unless it is edgewise."""
+    if target.normal is None or target.normal[2] < 0.1:
+        return True
+    sight = se3.transform(camera_M_target, target.centre)
+    return bool(camera_M_target[:3, :3] @ target.normal @ sight > 0)
+
+
+def _disc_shapes(rays: Array, normal: Array) -> Array:
+    """The shapes, up to scale, of small discs with this normal that are seen along `rays`."""
+    projections = np.concatenate([np.tile(np.eye(2), (len(rays), 1, 1)), -rays[:, :, None]], axis=2)
+    return projections @ (np.eye(3) - np.outer(normal, normal)) @ projections.transpose(0, 2, 1)
+
+
+def _skews(shapes: Array, expected: Array) -> Array:
+    """The logarithm of each ellipse's axis ratio, in the frame where `expected` is a circle."""
+    relative = np.linalg.solve(expected + 1e-9 * np.eye(2), shapes)
+    half_trace = np.trace(relative, axis1=1, axis2=2) / 2
+    return np.arccosh(np.maximum(half_trace / np.sqrt(np.abs(np.linalg.det(relative))), 1.0))

@@ -1,0 +1,146 @@
+"""Following a dot target from image to image."""
+
+import math
+
+import numpy as np
+
+from pbvs_ros.config.settings import DotSettings
+from pbvs_ros.config.target import DotTarget
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision import blobs as blob
+from pbvs_ros.vision.dot_match import DotMatch
+from pbvs_ros.vision.dot_search import DotSearch, is_relabelling
+from pbvs_ros.vision.features import Features
+
+_MEMORY = 2.0  # seconds for which a lost target's orientation is preferred to the goal's
+_WINDOWS_LAST = 0.5  # seconds for which a lost target is still looked for in windows
+_RECHECK = 0.5  # seconds between searches of the whole image while dots are missing
+
+
+class DotTracker:
+    """Measures dots in predicted windows, and searches the whole image when that fails.
+
+    `goal` is the target's wanted pose in this camera. Of the look-alike orientations of a
+    symmetric target, the nearest to it is taken, and then kept.
+    """
+
+    def __init__(self, target: DotTarget, settings: DotSettings) -> None:
+        self.goal: Array | None = None
+        self._target, self._settings = target, settings
+        self._search = DotSearch(target, settings)
+        self._last: DotMatch | None = None
+        self._seen = self._searched = -math.inf
+        self._velocity = np.zeros(6)
+        self._radii = np.zeros(len(target.points))
+        self._thresholds = np.zeros(len(target.points))
+
+    def track(
+        self, image: Array, stamp: float, camera: Camera, expected: Array | None = None
+    ) -> Features:
+        """The dots in a grey image. `expected` is the estimator's guess at the target's pose."""
+        age = stamp - self._seen
+        if not 0 <= age < _MEMORY:
+            self._last = None
+        match = None
+        if self._last and age < _WINDOWS_LAST:
+            guess = se3.plus(self._last.fit.camera_M_target, self._velocity * min(age, 0.1))
+            match = self._follow(image, camera, guess)
+            if match is None and expected is not None:
+                match = self._follow(image, camera, expected)
+        if self._needs_search(match, stamp, expected):
+            self._searched = stamp
+            found = self._find(image, camera, expected)
+            if found and _replaces(found, match):
+                self._adopt(found, stamp)
+                return found.features
+        if match is None:
+            return Features()
+        self._update(match, stamp)
+        return match.features
+
+    def _follow(self, image: Array, camera: Camera, guess: Array) -> DotMatch | None:
+        points = se3.transform(guess, self._target.points)
+        pixels = camera.project(points)
+        gaps = np.linalg.norm(pixels[:, None] - pixels, axis=2)
+        sizes = self._radii * max(camera.fx, camera.fy) / points[:, 2]
+        searches = np.clip(0.4 * np.sort(gaps, axis=1)[:, 1] - sizes, 0, 20 + 2 * sizes)
+        windows = np.column_stack([pixels, searches, 3 * sizes + 4, self._thresholds])
+        light = self._target.polarity == "light"
+        blobs = blob.measure_blobs(image, light, windows, self._settings.min_contrast)
+        ids = np.flatnonzero(np.isfinite(camera.rays(blobs[:, :2])).all(axis=1))
+        while len(ids) >= max(3, len(points) // 4):
+            match = DotMatch.of(self._target, ids, blobs[ids], camera, guess)
+            oddness = match.oddness(self._radii[ids])
+            if oddness.max() > 1:
+                ids = np.delete(ids, oddness.argmax())
+            elif not match.fits(self._settings.max_error):
+                # With four dots the misfit spreads over all, so blame the most surprising one.
+                moves = blobs[ids, :2] - pixels[ids]
+                surprises = np.linalg.norm(moves - np.median(moves, axis=0), axis=1)
+                ids = np.delete(ids, (match.fit.errors if len(ids) > 5 else surprises).argmax())
+            elif len(ids) == 3 and (oddness.max() > 0.6 or _is_leap(match, guess)):
+                return None  # any three blobs fit some pose
+            else:
+                return match
+        return None
+
+    def _needs_search(self, match: DotMatch | None, stamp: float, expected: Array | None) -> bool:
+        if match is None or self._last is None or len(match.ids) < len(self._last.ids):
+            return True
+        turned = expected is not None and _angle(match, expected) > 0.5
+        incomplete = len(match.ids) < len(self._target.points)
+        return (turned or incomplete) and not 0 <= stamp - self._searched < _RECHECK
+
+    def _find(self, image: Array, camera: Camera, expected: Array | None) -> DotMatch | None:
+        matches = self._search.find(image, camera)
+        if expected is None and self._last:
+            expected = self._last.fit.camera_M_target
+        if expected is not None:
+            centre = se3.transform(expected, self._target.centre)
+            matches.sort(key=lambda match: _distance(match, centre))
+        else:
+            expected = np.eye(4) if self.goal is None else self.goal
+        alike = [match for match in matches if is_relabelling(matches[0], match)]
+        return min(alike, key=lambda match: _angle(match, expected), default=None)
+
+    def _adopt(self, match: DotMatch, stamp: float) -> None:
+        self._radii = np.nan_to_num(self._target.radii, nan=float(np.median(match.radii)))
+        self._radii[match.ids] = match.radii
+        self._last = None
+        self._update(match, stamp)
+
+    def _update(self, match: DotMatch, stamp: float) -> None:
+        if self._last is None:
+            self._velocity = np.zeros(6)
+        elif stamp > self._seen:
+            step = se3.minus(match.fit.camera_M_target, self._last.fit.camera_M_target)
+            self._velocity = (self._velocity + step / max(stamp - self._seen, 0.005)) / 2
+        self._last, self._seen = match, stamp
+        if len(match.ids) > 3:
+            self._radii[match.ids] += 0.1 * (match.radii - self._radii[match.ids])
+        thresholds = match.blobs[:, blob.GROUND] + match.blobs[:, blob.CONTRAST] / 2
+        self._thresholds[:] = np.median(thresholds)
+        self._thresholds[match.ids] = thresholds
+
+
+def _replaces(found: DotMatch, followed: DotMatch | None) -> bool:
+    """Whether a search's match is the followed target, and not another one like it."""
+    return followed is None or (
+        len(found.ids) >= len(followed.ids) and found.shares_blobs(followed)
+    )
+
+
+def _angle(match: DotMatch, camera_M_target: Array) -> float:
+    return se3.separation(match.fit.camera_M_target, camera_M_target)[1]
+
+
+def _distance(match: DotMatch, centre: Array) -> float:
+    seen = se3.transform(match.fit.camera_M_target, match.target.centre)
+    return float(np.linalg.norm(seen - centre))
+
+
+def _is_leap(match: DotMatch, guess: Array) -> bool:
+    centre = se3.transform(guess, match.target.centre)
+    return _angle(match, guess) > 0.25 or _distance(match, centre) > 0.08 * centre[2]

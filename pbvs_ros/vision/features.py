@@ -1,0 +1,18 @@
+"""What a feature tracker finds in one image."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pbvs_ros.geometry.se3 import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Ids, which are rows of `Target.points`, and their n×2 pixels in the raw image."""
+
+    ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    pixels: Array = field(default_factory=lambda: np.empty((0, 2)))
+
+    def __len__(self) -> int:
+        return len(self.ids)
