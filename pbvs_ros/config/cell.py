@@ -24,6 +24,7 @@ def load_cell(
     paths: Sequence[Path],
     overrides: Mapping[str, Any] | None = None,
     namespace: str = DEFAULT_NAMESPACE,
+    source: str = "",
 ) -> Cell:
     """The cell that parameter files describe. Later files win, and `overrides` win over all."""
     values: dict[str, Any] = {}
@@ -31,14 +32,18 @@ def load_cell(
         values |= read_values(path, namespace)
     values |= check_values(overrides or {}, Path.cwd())
     if paths:
-        suffix = "" if namespace == DEFAULT_NAMESPACE else namespace.rstrip("/").replace("/", ".")
-        goal_file = paths[0].absolute().with_name(f"{paths[0].stem}{suffix}.goal.yaml")
-        values.setdefault("goal.file", str(goal_file))
-    source = " + ".join(str(path) for path in paths) or "parameters"
+        values.setdefault("goal.file", str(default_goal_file(paths[0], namespace)))
+    source = source or " + ".join(str(path) for path in paths) or "parameters"
     try:
         return _assemble(values, source)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def default_goal_file(config: Path, namespace: str) -> Path:
+    """Beside the configuration, and apart for each namespace that shares it."""
+    suffix = "" if namespace == DEFAULT_NAMESPACE else namespace.rstrip("/").replace("/", ".")
+    return config.absolute().with_name(f"{config.stem}{suffix}.goal.yaml")
 
 
 def read_values(path: Path, namespace: str = DEFAULT_NAMESPACE) -> dict[str, Any]:

@@ -3,8 +3,10 @@
 import codecs
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import yaml
 
@@ -74,13 +76,14 @@ def read_yaml(path: Path) -> dict[Any, Any]:
     return content
 
 
-def write_text(path: Path, text: str) -> None:
-    """Replace a file in one step, so that a failure leaves the old one whole."""
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """A file that takes the place of `path` in one step, so that a failure leaves the old one."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         try:
-            with draft.open("w", encoding="utf-8") as file:
-                file.write(text)
+            with draft.open("w", encoding="utf-8", errors="replace") as file:
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
@@ -88,6 +91,11 @@ def write_text(path: Path, text: str) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise JobError(f"{path}: cannot be written ({error.strerror}).") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text)
 
 
 def make_folder(path: Path) -> None:

@@ -103,8 +103,8 @@ class ControlSettings:
     )
     timeout: float = parameter(
         0.15,
-        "Silence of the estimates or the twists after which the arm brakes (s). For a slow camera "
-        "it stretches to 2.5 frames, up to 0.5 s.",
+        "Silence of the estimates, twists or joint states after which the arm brakes (s). For a "
+        "slow camera, the first two stretch to 2.5 frames, up to 0.5 s.",
         low=0.02,
         high=2,
     )
@@ -145,7 +145,7 @@ class RobotSettings:
         high=100,
     )
     joint_states_timeout: float = parameter(
-        0.18, "Silence of the joint states that is a fault (s).", low=0.01, high=5
+        0.5, "Silence of the joint states that is a fault (s). The arm brakes after control.timeout.", low=0.01, high=5
     )
 
 
@@ -184,6 +184,16 @@ class GoalSettings:
 
 
 @dataclass(frozen=True)
+class ExtractorSettings:
+    camera: str = parameter("", "Camera that this feature_extractor serves. Launchers set it.")
+
+
+@dataclass(frozen=True)
+class SimSettings:
+    scenario: str = parameter("pa10", "Arm that simulated_cell plays.")
+
+
+@dataclass(frozen=True)
 class Cell:
     """One arm, its cameras and its target."""
 
@@ -202,6 +212,8 @@ class Cell:
     robot: RobotSettings = section(RobotSettings)
     arm: ArmSettings = section(ArmSettings)
     goal: GoalSettings = section(GoalSettings)
+    extractor: ExtractorSettings = section(ExtractorSettings)
+    sim: SimSettings = section(SimSettings)
     source: str = field(default="parameters", compare=False)  # where it came from, for messages
 
     @property

@@ -64,6 +64,10 @@ class Controller:
         if self.is_enabled:
             self._enter(State.FAULT, reason, enabled=False)
 
+    def pass_over(self, reason: str) -> None:
+        """Note why an estimate could not be used. If that lasts, the target counts as lost."""
+        self._complaint = reason
+
     def present_view(self, now: float) -> Array:
         """The target in the camera, averaged over the last moments in which it stood still."""
         if not self._views or self.cycle.is_overdue(now, self.settings.timeout):
@@ -119,7 +123,7 @@ class Controller:
             return "the estimate is not finite"
         age = now - estimate.stamp
         if age > self.settings.max_delay:
-            return f"the estimate is {age:.2f} s old, over control.max_delay: check the camera's stamps"
+            return f"the estimate is {age:.2f} s old, over control.max_delay: check the stamps"
         if age < -0.1:
             return f"the estimate is stamped {-age:.2f} s in the future: check the camera's clock"
         return ""

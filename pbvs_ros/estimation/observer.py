@@ -1,7 +1,6 @@
-"""The cell's estimator, with a verdict on each frame: tracking, predicted or lost."""
+"""The cell's estimator, guarded against jumps in time and results that are not finite."""
 
 import math
-from enum import Enum
 
 import numpy as np
 
@@ -12,11 +11,9 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.timeline import TIME_JUMP
 
-
-class Status(str, Enum):
-    TRACKING = "tracking"
-    PREDICTED = "predicted"
-    LOST = "lost"
+# Seconds that the first camera has to itself: only it knows the goal, and so which orientation
+# of a symmetric target is meant.
+_HEAD_START = 1.0
 
 
 class Observer:
@@ -28,15 +25,17 @@ class Observer:
         except InputError as error:
             raise InputError(f"{setup.cell.source}: {error}") from None
         self._coast = setup.cell.filter.coast
-        self._newest = -math.inf
+        self._oldest, self._newest = math.inf, -math.inf
         self.estimate: Estimate | None = None
 
     def observe(self, view: View) -> Estimate | None:
         """The estimate that this view gave, if it gave one."""
         if view.stamp < self._newest - TIME_JUMP:
             self._estimator.reset()
-            self.estimate, self._newest = None, -math.inf
-        self._newest = max(self._newest, view.stamp)
+            self.estimate, self._oldest, self._newest = None, math.inf, -math.inf
+        self._oldest, self._newest = min(self._oldest, view.stamp), max(self._newest, view.stamp)
+        if view.camera_index and not self.estimate and view.stamp < self._oldest + _HEAD_START:
+            return None
         estimate = self._estimator.correct(view)
         if estimate is None:
             return None
@@ -47,14 +46,8 @@ class Observer:
         self.estimate = estimate
         return estimate
 
-    def status(self, stamp: float) -> Status:
-        """How the pose at the time of a frame that has been observed is known."""
-        if self.estimate is None or abs(stamp - self.estimate.stamp) > self._coast + 1e-6:
-            return Status.LOST
-        return Status.TRACKING if self.estimate.stamp >= stamp else Status.PREDICTED
-
     def expected(self, stamp: float, base_M_camera: Array) -> Array | None:
         """`camera_M_target` at `stamp`, unless the target is lost."""
-        if self.estimate is None or self.status(stamp) is Status.LOST:
+        if self.estimate is None or abs(stamp - self.estimate.stamp) > self._coast + 1e-6:
             return None
         return se3.inverse(base_M_camera) @ self.estimate.pose_at(stamp)

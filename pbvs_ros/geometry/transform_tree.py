@@ -14,15 +14,24 @@ class TransformTree:
 
     def __init__(self) -> None:
         self._edges: dict[str, tuple[str, Timeline[Array]]] = {}
+        self._static: set[str] = set()
 
     def add(self, parent: str, child: str, parent_M_child: Array, stamp: float | None) -> None:
         """Record a transform; a static one has no stamp."""
         if stamp is None or child not in self._edges or self._edges[child][0] != parent:
             self._edges[child] = parent, Timeline()
         self._edges[child][1].add(stamp or 0.0, parent_M_child)
+        (self._static.add if stamp is None else self._static.discard)(child)
 
     def has_parent(self, frame: str) -> bool:
         return frame in self._edges
+
+    def static_ancestors(self, frame: str) -> list[str]:
+        """`frame` and the frames above it, as far as static transforms lead."""
+        frames = [frame]
+        while frame in self._static and (frame := self._edges[frame][0]) not in frames:
+            frames.append(frame)
+        return frames
 
     def ancestors(self, frame: str, stamp: float) -> Iterator[tuple[str, Array]]:
         """`frame` and each frame above it, with the pose of `frame` there at `stamp`."""

@@ -30,7 +30,7 @@ class Chain:
     """Forward kinematics and Jacobian. Joint vectors follow `names`, the order of a command."""
 
     def __init__(self, urdf: Urdf, settings: RobotSettings) -> None:
-        self.base, self.tip = settings.base_frame, settings.tip_frame
+        self.base, self.tip, self.links = settings.base_frame, settings.tip_frame, urdf.links
         path = _path(urdf, settings)
         joints = _command_order([joint for joint in path if not joint.mimic], settings)
         self.names = [joint.name for joint in joints]

@@ -8,7 +8,7 @@ import numpy as np
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.chain import Chain
+from pbvs_ros.motion.chain import Chain, Limits
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.motion.ik import joint_velocities
 from pbvs_ros.motion.limiter import Limiter
@@ -110,5 +110,14 @@ class TrajectoryGenerator:
             return ""
         return (
             f"joint {self._chain.names[joint]} is {gaps[joint]:.3f} from its command: the arm is "
-            "blocked or stopped, its controller is not listening, or robot.joints is in another order"
+            "blocked or stopped, its controller is not listening, or robot.joints is out of order"
         )
+
+
+def compile_kernels() -> None:
+    """Compile, or load from the cache, all that a tick calls, so that no tick waits for it."""
+    one = np.ones(1)
+    limits = Limits(-one, one, one, one, one, one)
+    limiter = Limiter(limits, 0 * one, 0.001)
+    limiter.follow(joint_velocities(np.ones((6, 1)), np.ones(6), limiter.position, limits))
+    limiter.brake()

@@ -31,9 +31,13 @@ class JointHistory:
                 if timeline.stamps[-1] == stamp:
                     self._arrivals[name] = arrival
 
+    def silent(self, since: float) -> list[str]:
+        """The joints of which nothing has arrived after `since`."""
+        return [name for name, arrival in self._arrivals.items() if arrival <= since]
+
     def latest(self, since: float = -math.inf) -> Array:
         """The newest positions, provided that each joint's arrived after `since`."""
-        if silent := [name for name, arrival in self._arrivals.items() if arrival <= since]:
+        if silent := self.silent(since):
             raise Unavailable(f"no recent joint states for {', '.join(silent)}")
         return np.array([timeline.values[-1][1] for timeline in self._timelines.values()])
 

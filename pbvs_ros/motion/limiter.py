@@ -1,4 +1,4 @@
-"""The last stage before the arm: no tick leaves the position, velocity, acceleration or jerk limits."""
+"""The last stage before the arm: position, velocity, acceleration and jerk stay in bounds."""
 
 import numpy as np
 import ruckig

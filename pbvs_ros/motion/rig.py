@@ -37,6 +37,22 @@ class Rig:
     def optical_frame(self, camera: str) -> str:
         return self.optical_frames[camera] or f"{camera}_optical_frame"
 
+    def is_placed(self, frame: str) -> bool:
+        """Whether the URDF or tf gives `frame` a parent."""
+        return self.tf.has_parent(frame) or bool(self.chain and frame in self.chain.links)
+
+    def needs_live_tf(self) -> bool:
+        """False once the URDF and static transforms alone join every camera to the arm."""
+        if self.chain is None:
+            return len(self._mounts) > 1
+        for name, mount in self._mounts.items():
+            frame = (
+                self.optical_frames[name] if mount is None else self._settings[name].parent_frame
+            )
+            if not any(link in self.chain.depths for link in self.tf.static_ancestors(frame)):
+                return True
+        return False
+
     def camera_pose(self, camera: str, stamp: float) -> Array:
         """`base_M_camera` at `stamp`. Raises `Unavailable` if what has arrived does not say."""
         link, link_M_camera = self._mount(camera, stamp)
@@ -46,7 +62,7 @@ class Rig:
         q = self.joints.at(stamp) if moves else np.zeros(len(self.chain.names))
         return self.chain.pose(q, link) @ link_M_camera
 
-    def tip_pose(self, since: float) -> Array:
+    def tip_pose(self, since: float = -np.inf) -> Array:
         """`base_M_tip` from the newest joint states, which must have arrived after `since`."""
         return self.chain.pose(self.joints.latest(since)) if self.chain else np.eye(4)
 

@@ -14,6 +14,7 @@ from pbvs_ros.vision.features import Features
 SIZE_RATIO = 1.5  # by which a dot may seem larger or smaller than it should
 _MAX_SKEW = 0.45  # logarithm of the ratio by which a dot may seem too oval
 _MIN_ERROR = 0.7  # pixels of misfit that are tolerated however small the target
+_CIRCLE = np.array([(np.cos(a), np.sin(a)) for a in np.arange(24) * np.pi / 12])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,8 @@ class DotMatch:
         shifts = -(shapes @ normal[:2]) / (rays @ normal[:2] + normal[2])[:, None]
         shifts[skews > np.minimum(_MAX_SKEW, _skews(shapes, np.eye(2)))] = 0.0
         pixels = blobs[:, :2] + (scales @ shifts[:, :, None])[:, :, 0]
+        if any(camera.distortion):
+            pixels -= _lens_bias(camera, rays, shapes)
         radii = np.sqrt(np.linalg.eigvalsh(shapes)[:, 1]) * depths
         return cls(target, ids, blobs, fit, radii, skews, pixels)
 
@@ -94,6 +97,15 @@ def faces_camera(target: DotTarget, camera_M_target: Array) -> bool:
         return True
     sight = se3.transform(camera_M_target, target.centre)
     return bool(camera_M_target[:3, :3] @ target.normal @ sight > 0)
+
+
+def _lens_bias(camera: Camera, rays: Array, shapes: Array) -> Array:
+    """How far the lens, by bending each ellipse, moves its centroid off its centre's image."""
+    outlines = rays[:, None] + _CIRCLE @ np.linalg.cholesky(shapes).transpose(0, 2, 1)
+    corners = camera.pixels(outlines.reshape(-1, 2)).reshape(outlines.shape) - camera.pixels(rays)[:, None]
+    following = np.roll(corners, -1, axis=1)
+    areas = corners[..., :1] * following[..., 1:] - corners[..., 1:] * following[..., :1]
+    return (areas * (corners + following)).sum(axis=1) / (3 * areas.sum(axis=1))
 
 
 def _disc_shapes(rays: Array, normal: Array) -> Array:

@@ -1,0 +1,22 @@
+# The simulated five-joint Catalyst-5T. Its topics are inside the namespace, away from any real arm's.
+/**:
+  ros__parameters:
+    target: square.target.yaml
+    cameras: [wrist]
+    camera:
+      wrist:
+        image_topic: sim/image_raw    # the mount comes from tf
+    robot:
+      urdf: ../robots/catalyst5.urdf
+      base_frame: base_link
+      tip_frame: tool0
+      joint_states_topic: sim/joint_states
+      # No source gives these two for this arm: they are our choice.
+      max_acceleration: 4.0
+      max_jerk: 80.0
+    arm:
+      topic: sim/commands
+    goal:
+      xyz: [0.0, 0.0, 0.35]
+    sim:
+      scenario: catalyst5

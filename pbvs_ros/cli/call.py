@@ -1,0 +1,22 @@
+"""Enable, disable or teach a running cell, where there is no `ros2 service call`."""
+
+from argparse import ArgumentParser, Namespace
+
+from pbvs_ros.cli.options import add_namespace
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("request", choices=("enable", "disable", "teach"))
+    add_namespace(parser)
+
+
+def run(options: Namespace) -> int:
+    from pbvs_ros.config.cell import check_namespace
+    from pbvs_ros.nodes.standalone import ensure_ros
+
+    namespace = check_namespace(options.namespace)
+    ensure_ros()
+    from pbvs_ros.nodes.client import call
+
+    print(call(namespace, options.request))
+    return 0

@@ -1,0 +1,35 @@
+"""`pbvs`: parses the command line, runs a subcommand, and turns failures into exit statuses."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from pbvs_ros.cli import call, demo, prepare, replay, up
+from pbvs_ros.errors import InputError, JobError
+from pbvs_ros.process import use_one_thread
+
+# A subcommand imports what it needs when it runs, so that --help is instant.
+_COMMANDS = {"demo": demo, "up": up, "call": call, "replay": replay, "prepare": prepare}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status 0 is success, 1 a job that failed, 2 bad input and 130 an interruption."""
+    parser = argparse.ArgumentParser(prog="pbvs", description="Position-based visual servoing.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in _COMMANDS.items():
+        module.add_arguments(
+            commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        )
+    options = parser.parse_args(arguments)
+    use_one_thread()
+    try:
+        return int(_COMMANDS[options.command].run(options))
+    except (InputError, JobError, OSError) as error:
+        print(f"pbvs {options.command}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except ModuleNotFoundError as error:
+        remedy = "Install it as docs/install.md describes."
+        print(f"pbvs: the Python module {error.name} is missing. {remedy}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,18 @@
+"""Do the one-off compilation now, and not at the first start."""
+
+from argparse import ArgumentParser, Namespace
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """There are none."""
+
+
+def run(options: Namespace) -> int:
+    from pbvs_ros.motion import generator
+    from pbvs_ros.nodes.standalone import ensure_ros
+    from pbvs_ros.vision import trackers
+
+    ensure_ros()
+    trackers.compile_kernels()
+    generator.compile_kernels()
+    return 0

@@ -1,0 +1,38 @@
+"""Reading stamps and poses out of ROS messages, whether they come from rclpy or from a bag."""
+
+from typing import Any
+
+import numpy as np
+
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.geometry.transform_tree import TransformTree
+
+
+def seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def read_vector(vector: Any) -> Array:
+    return np.array([vector.x, vector.y, vector.z])
+
+
+def read_twist(twist: Any) -> Array:
+    return np.concatenate([read_vector(twist.linear), read_vector(twist.angular)])
+
+
+def read_pose(position: Any, orientation: Any) -> Array:
+    """The pose, which is NaN if the quaternion is zero or absurd."""
+    xyzw = np.array([orientation.x, orientation.y, orientation.z, orientation.w])
+    if not 1e-3 < np.abs(xyzw).max() < 1e100:
+        return np.full((4, 4), np.nan)
+    return se3.pose(read_vector(position), xyzw)
+
+
+def add_transforms(tree: TransformTree, message: Any, is_static: bool) -> None:
+    """Put the finite transforms of a `TFMessage` into `tree`."""
+    for item in message.transforms:
+        pose = read_pose(item.transform.translation, item.transform.rotation)
+        if np.isfinite(pose).all():
+            parent, child = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
+            tree.add(parent, child, pose, None if is_static else seconds(item.header.stamp))

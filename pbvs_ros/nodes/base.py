@@ -1,0 +1,95 @@
+"""What all our nodes share: parameters, diagnostics and the way they run."""
+
+import gc
+import math
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from threading import Event
+from typing import ClassVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from pbvs_ros.config.settings import DEFAULT_NAMESPACE
+from pbvs_ros.errors import InputError
+from pbvs_ros.nodes.parameters import declare_cell
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+Health = tuple[bytes, str, dict[str, str]]  # level, message, values
+
+
+@contextmanager
+def ros_context(arguments: Sequence[str]) -> Iterator[None]:
+    """ROS, with signals left to the caller: the generator must still publish while it brakes."""
+    try:
+        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = str(error).split(", at ")[0].strip()
+        raise InputError(
+            f"ROS cannot start: {cause}. Check the arguments and ROS_* variables."
+        ) from None
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+class CellNode(Node):
+    """A node of a cell. `PARAMETERS` are the prefixes of the parameters that it reads."""
+
+    PARAMETERS: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, namespace=DEFAULT_NAMESPACE)
+        self.cell = declare_cell(self, self.PARAMETERS)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._reported, self._reported_at = "", -math.inf
+        self._logged, self._logged_at = "", time.monotonic()
+        self._spinner = SingleThreadedExecutor()
+        self._spinner.add_node(self)
+
+    def health(self) -> Health:
+        raise NotImplementedError
+
+    def now(self) -> float:
+        """ROS time in seconds."""
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def run(self, stop: Event) -> None:
+        gc.freeze()  # so that collections pass over all that start-up made
+        while not stop.is_set():
+            self.spin(0.1)
+            self.report()
+
+    def spin(self, timeout: float) -> None:
+        self._spinner.spin_once(timeout)
+
+    def report(self) -> None:
+        """Publish the node's health once a second, and sooner when it changes."""
+        now = time.monotonic()
+        if now - self._reported_at < 0.05:
+            return
+        level, message, values = self.health()
+        if message == self._reported and now - self._reported_at < 1.0:
+            return
+        self._reported, self._reported_at = message, now
+        status = DiagnosticStatus(
+            level=level,
+            name=self.get_fully_qualified_name(),
+            message=message,
+            hardware_id=self.get_namespace(),
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        report = DiagnosticArray(status=[status])
+        report.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(report)
+        if message != self._logged and now - self._logged_at > 2.0:
+            self._logged, self._logged_at = message, now
+            if level == OK:
+                self.get_logger().info(message)
+            else:
+                self.get_logger().warning(message)

@@ -1,0 +1,31 @@
+"""Calling a running cell's services."""
+
+import rclpy
+from std_srvs.srv import SetBool, Trigger
+
+from pbvs_ros.errors import JobError
+from pbvs_ros.nodes.base import ros_context
+
+_TIMEOUT = 8.0
+
+
+def call(namespace: str, request: str) -> str:
+    """Send `enable`, `disable` or `teach`, and return the answer. A refusal is a `JobError`."""
+    with ros_context([]):
+        node = rclpy.create_node("pbvs_call", namespace=namespace, start_parameter_services=False)
+        if request == "teach":
+            client, message = node.create_client(Trigger, "teach"), Trigger.Request()
+        else:
+            client, message = (
+                node.create_client(SetBool, "enable"),
+                SetBool.Request(data=request == "enable"),
+            )
+        if not client.wait_for_service(_TIMEOUT):
+            raise JobError(f"no pbvs_controller in {namespace}. Check `pbvs up` and ROS_DOMAIN_ID.")
+        reply = client.call_async(message)
+        rclpy.spin_until_future_complete(node, reply, timeout_sec=_TIMEOUT)
+        if not reply.done():
+            raise JobError(f"pbvs_controller did not answer, so {request} may or may not be done.")
+        if not reply.result().success:
+            raise JobError(f"{request} was refused: {reply.result().message}")
+        return str(reply.result().message)

@@ -1,0 +1,126 @@
+"""Between the algorithms' values and rclpy's messages."""
+
+from array import array
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformStamped, Twist, Vector3
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Image, PointCloud2, PointField
+from std_msgs.msg import Header
+
+from pbvs_ros.estimation import Estimate
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.messages import read_pose, read_twist, seconds
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.features import Features
+
+# x, y, z is the feature's ray at a depth of 1 m, which lets RViz show the cloud.
+_FEATURE = np.dtype([(axis, "<f4") for axis in "xyz"] + [("id", "<u4"), ("u", "<f8"), ("v", "<f8")])
+_DATATYPES = {"<f4": PointField.FLOAT32, "<u4": PointField.UINT32, "<f8": PointField.FLOAT64}
+_FIELDS = [
+    PointField(name=name, offset=field[1], datatype=_DATATYPES[field[0].str], count=1)
+    for name, field in (_FEATURE.fields or {}).items()
+]
+
+
+def to_header(stamp: float, frame: str) -> Header:
+    sec, nanosec = divmod(round(max(stamp, 0.0) * 1e6) * 1000, 10**9)
+    return Header(stamp=Time(sec=sec, nanosec=nanosec), frame_id=frame)
+
+
+def shifted(stamp: Time, offset: float) -> Time:
+    """`stamp + offset`, exactly `stamp` if the offset is zero."""
+    sec, nanosec = divmod(max(stamp.sec * 10**9 + stamp.nanosec + round(offset * 1e9), 0), 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def to_pose(a_M_b: Array) -> Pose:
+    return Pose(position=to_xyz(Point, a_M_b[:3, 3]), orientation=_to_quaternion(a_M_b))
+
+
+def to_pose_stamped(header: Header, a_M_b: Array) -> PoseStamped:
+    return PoseStamped(header=header, pose=to_pose(a_M_b))
+
+
+def from_pose(pose: Pose) -> Array:
+    return read_pose(pose.position, pose.orientation)
+
+
+def to_transform(header: Header, child: str, parent_M_child: Array) -> TransformStamped:
+    message = TransformStamped(header=header, child_frame_id=child)
+    message.transform.translation = to_xyz(Vector3, parent_M_child[:3, 3])
+    message.transform.rotation = _to_quaternion(parent_M_child)
+    return message
+
+
+def to_twist(twist: Array) -> Twist:
+    return Twist(linear=to_xyz(Vector3, twist[:3]), angular=to_xyz(Vector3, twist[3:]))
+
+
+def to_xyz(kind: type, vector: Array) -> Any:
+    x, y, z = vector.tolist()
+    return kind(x=x, y=y, z=z)
+
+
+def to_odometry(header: Header, child: str, estimate: Estimate) -> Odometry:
+    """As ROS has it, the pose is in the header's frame and the twist in the target's."""
+    turn = se3.rotate_twice(estimate.base_M_target[:3, :3].T)
+    message = Odometry(header=header, child_frame_id=child)
+    message.pose.pose = to_pose(estimate.base_M_target)
+    message.pose.covariance = estimate.covariance[:6, :6].flatten()
+    message.twist.twist = to_twist(turn @ estimate.velocity)
+    message.twist.covariance = (turn @ estimate.covariance[6:, 6:] @ turn.T).flatten()
+    return message
+
+
+def from_odometry(message: Odometry) -> Estimate:
+    base_M_target, covariance = from_pose(message.pose.pose), np.zeros((12, 12))
+    turn = se3.rotate_twice(base_M_target[:3, :3])
+    with np.errstate(all="ignore"):  # the controller refuses what is not finite
+        covariance[:6, :6] = np.reshape(message.pose.covariance, (6, 6))
+        covariance[6:, 6:] = turn @ np.reshape(message.twist.covariance, (6, 6)) @ turn.T
+        velocity = turn @ read_twist(message.twist.twist)
+    return Estimate(seconds(message.header.stamp), base_M_target, velocity, covariance)
+
+
+def to_cloud(header: Header, features: Features, rays: Array) -> PointCloud2:
+    rows = np.zeros(len(features), _FEATURE)
+    rows["x"], rows["y"], rows["z"] = *rays.T, 1.0
+    rows["id"], rows["u"], rows["v"] = features.ids, *features.pixels.T
+    return PointCloud2(
+        header=header,
+        height=1,
+        width=len(rows),
+        fields=_FIELDS,
+        point_step=rows.itemsize,
+        row_step=rows.nbytes,
+        data=array("B", rows.tobytes()),
+        is_dense=True,
+    )
+
+
+def from_cloud(cloud: PointCloud2) -> Features:
+    """The features of a cloud in our layout; none for any other."""
+    if list(cloud.fields) != _FIELDS or len(cloud.data) != cloud.width * _FEATURE.itemsize:
+        return Features()
+    rows = np.frombuffer(cloud.data, _FEATURE)
+    return Features(rows["id"].astype(np.int64), np.column_stack([rows["u"], rows["v"]]))
+
+
+def to_image(header: Header, image: Array) -> Image:
+    """A grey or an RGB image."""
+    return Image(
+        header=header,
+        height=image.shape[0],
+        width=image.shape[1],
+        encoding="mono8" if image.ndim == 2 else "rgb8",
+        step=image[0].nbytes,
+        data=array("B", image.tobytes()),
+    )
+
+
+def _to_quaternion(a_M_b: Array) -> Quaternion:
+    x, y, z, w = se3.quaternion(a_M_b).tolist()
+    return Quaternion(x=x, y=y, z=z, w=w)

@@ -1,0 +1,82 @@
+"""One run of the simulated cell through the real nodes, on a private loopback domain."""
+
+import tempfile
+import time
+from itertools import chain, count
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+
+from pbvs_ros.config.cell import cell_text
+from pbvs_ros.config.files import make_folder, write_text
+from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
+from pbvs_ros.errors import InputError, JobError
+from pbvs_ros.nodes.isolation import private_domain
+from pbvs_ros.nodes.layout import lay_out
+from pbvs_ros.nodes.standalone import ensure_ros
+from pbvs_ros.nodes.supervisor import Supervisor
+from pbvs_ros.recording.bag_writer import BagWriter
+from pbvs_ros.recording.trace import Trace, error_text
+
+if TYPE_CHECKING:
+    from pbvs_ros.nodes.demo_operator import DemoOperator
+
+_START_LIMIT, _SERVO_LIMIT = 120.0, 25.0  # seconds; the first start compiles
+_HOLD = 1.5  # seconds that the run goes on once it has converged
+
+
+def run_demo(cell: Cell, out: Path) -> tuple[Trace, Path, str]:
+    """The run's trace, its bag, and why it was cut short if it was. An older bag is kept."""
+    assert cell.goal.camera_M_goal is not None
+    trace = Trace(cell.goal.camera_M_goal)
+    with tempfile.TemporaryDirectory(prefix="pbvs_") as folder:
+        nodes = lay_out(cell, DEFAULT_NAMESPACE, Path(folder), simulated=True)
+        make_folder(out)
+        ensure_ros()
+        from pbvs_ros.nodes.base import ros_context
+        from pbvs_ros.nodes.demo_operator import DemoOperator
+
+        names = chain(["bag"], (f"bag_{number}" for number in count(2)))
+        bag_folder = next(out / name for name in names if not (out / name).exists())
+        with (
+            private_domain() as domain,
+            (out / "nodes.log").open("w") as log,
+            BagWriter(bag_folder) as bag,
+            Supervisor(nodes, log) as supervisor,
+            ros_context([]),
+        ):
+            write_text(bag_folder / "cell.yaml", cell_text(cell))
+            print(f"Starting the nodes on this host only, in ROS domain {domain}.", flush=True)
+            operator = DemoOperator(cell, bag, trace)
+            try:
+                _operate(operator, supervisor, trace)
+            except (InputError, JobError) as error:
+                return trace, bag_folder, str(error)
+            finally:
+                operator.destroy_node()
+    return trace, bag_folder, ""
+
+
+def _operate(operator: "DemoOperator", supervisor: Supervisor, trace: Trace) -> None:
+    console, start, printed = Console(), time.time(), ""
+    with console.status("starting") as status:
+        while not supervisor.stop.wait(0.02):
+            supervisor.check()
+            operator.poll()
+            state, now = operator.state, time.time()
+            if not trace.twists:
+                if operator.sees_target:
+                    operator.enable()
+                if now - start > _START_LIMIT:
+                    raise JobError(f"servoing did not start: {operator.refusal or 'no estimate'}.")
+            elif state == "fault" or now - trace.twists[0][0] > _SERVO_LIMIT:
+                raise JobError(f"the cell ended in the state {state}.")
+            elif state == "converged" and now - trace.states[-1][0] > _HOLD:
+                return
+            error = error_text(*trace.error(trace.truths[-1][1])) if trace.truths else "unknown"
+            line, moment = f"{state:10} true error {error}", f"{int(now - start):3} s"
+            status.update(line)
+            if not console.is_terminal and moment != printed:
+                print(f"{(printed := moment)}  {line}", flush=True)
+    raise KeyboardInterrupt

@@ -1,0 +1,44 @@
+"""The entry points of the nodes."""
+
+import importlib
+import signal
+import sys
+from functools import partial
+from threading import Event
+
+from pbvs_ros.errors import InputError, JobError
+from pbvs_ros.nodes.standalone import ensure_ros
+from pbvs_ros.process import use_one_thread
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def run(executable: str) -> int:
+    """Run the node of this module of `pbvs_ros.nodes` until a signal asks it to stop."""
+    stop = Event()
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: stop.set())
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)  # the supervisor held them until now
+    use_one_thread()
+    try:
+        ensure_ros()
+        module = importlib.import_module(f"pbvs_ros.nodes.{executable}")
+        from pbvs_ros.nodes.base import ros_context
+
+        with ros_context(sys.argv):
+            node = module.NODE(executable)
+            try:
+                node.run(stop)
+            finally:
+                node.destroy_node()
+    except (InputError, JobError) as error:
+        print(f"{executable}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+feature_extractor = partial(run, "feature_extractor")
+pose_estimator = partial(run, "pose_estimator")
+pbvs_controller = partial(run, "pbvs_controller")
+trajectory_generator = partial(run, "trajectory_generator")
+simulated_cell = partial(run, "simulated_cell")

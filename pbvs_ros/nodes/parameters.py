@@ -1,0 +1,71 @@
+"""A node's ROS parameters, declared from the cell's settings."""
+
+import math
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.node import Node
+
+from pbvs_ros.config import cell as cells
+from pbvs_ros.config.schema import Parameter
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.errors import InputError
+
+_ROS_OWN = ("qos_overrides.", "start_type_description_service")
+
+
+def declare_cell(node: Node, prefixes: Sequence[str]) -> Cell:
+    """The cell that the node was given. Parameters that start with `prefixes` are declared."""
+    given = {
+        name: list(item.value) if hasattr(item.value, "typecode") else item.value
+        for name, item in node._parameter_overrides.items()
+        if not name.startswith(_ROS_OWN)
+    }
+    files = [Path(value) for flag, value in pairwise(sys.argv) if flag == "--params-file"]
+    source = " + ".join(map(str, files)) or "parameters"
+    given |= _paths_from_files(files, node.get_namespace())
+    if files:
+        given.setdefault("goal.file", str(cells.default_goal_file(files[0], node.get_namespace())))
+    cell = cells.load_cell([], given, source=source)
+    values = cells.cell_values(cell)
+    for name, parameter in cells.declarations(cell.cameras).items():
+        if name.startswith(tuple(prefixes)):
+            value = list(values[name]) if parameter.is_list else values[name]
+            node.declare_parameter(name, value, _describe(parameter, value), ignore_override=True)
+    return cell
+
+
+def _paths_from_files(files: list[Path], namespace: str) -> dict[str, Any]:
+    """ROS forgets which file gave a value, but a path is relative to that file."""
+    values: dict[str, Any] = {}
+    for file in files:
+        with suppress(InputError):  # what ROS read from it is checked by the caller
+            values |= cells.read_values(file, namespace)
+    flagged = [
+        value.split(":=")[0] for flag, value in pairwise(sys.argv) if flag in ("-p", "--param")
+    ]
+    known = cells.declarations(
+        [name.split(".")[1] for name in values if name.startswith("camera.")]
+    )
+    return {k: v for k, v in values.items() if known[k].is_path and k not in flagged}
+
+
+def _describe(parameter: Parameter, value: Any) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=parameter.description,
+        read_only=not parameter.is_live,
+        additional_constraints=", ".join(parameter.choices),
+        dynamic_typing=value == [],  # an empty list has no type
+    )
+    if not parameter.is_list and math.isfinite(parameter.low):
+        low, high = parameter.kind(parameter.low), parameter.kind(parameter.high)
+        if parameter.kind is int:
+            descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
+        else:
+            descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    return descriptor

@@ -1,0 +1,219 @@
+"""`pbvs_controller`: estimates in, twists out, and the cell's state, goal and enable."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped, TwistStamped
+from nav_msgs.msg import Odometry
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Bool, String
+from std_srvs.srv import SetBool, Trigger
+
+from pbvs_ros.config.cell import check_values
+from pbvs_ros.config.goal import save_goal, starting_goal
+from pbvs_ros.config.target import load_target
+from pbvs_ros.control.controller import Controller, State
+from pbvs_ros.errors import InputError, JobError, Unavailable
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion.rig import Rig
+from pbvs_ros.nodes import convert
+from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
+from pbvs_ros.nodes.feeds import RigFeed
+from pbvs_ros.nodes.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.markers import Markers
+
+_PATIENCE = 3.0  # seconds that `enable` waits for the other nodes and the arm
+_HEARTBEAT = 1.0  # silence of the generator after which it counts as gone
+
+
+class PbvsController(CellNode):
+    PARAMETERS = ("target", "camera", "control.", "goal.", "robot.")
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        cell = self.cell
+        target = load_target(Path(cell.target))
+        self._controller, self._feed = Controller(cell.control, target), RigFeed(self, 50)
+        self._frames = Inbox(self, PointCloud2, f"{cell.cameras[0]}/features", sensor(1))
+        self._heartbeats = Inbox(self, DiagnosticStatus, "generator_status", 20)
+        self._generator, self._generator_heard = DiagnosticStatus(), -math.inf
+        self._announced: tuple[State, bool] | None = None
+        self._refusal = ""
+        self._twist = self.create_publisher(TwistStamped, "twist", 10)
+        self._state = self.create_publisher(String, "state", latched())
+        # No history: a restarted generator must not see an old step from false to true.
+        self._enabled = self.create_publisher(Bool, "enabled", latched(1))
+        self._active_goal = self.create_publisher(PoseStamped, "active_goal", latched())
+        self._markers = Markers(self, target)
+        goal, note = starting_goal(cell.goal)
+        self.get_logger().info(note)
+        if goal is not None:
+            self._controller.set_goal(goal)
+        self._announce()
+        self.create_subscription(Odometry, "target", self._on_target, sensor(1))
+        self.create_subscription(PoseStamped, "goal", self._on_goal, 10)
+        self.create_service(SetBool, "enable", self._on_enable)
+        self.create_service(Trigger, "teach", self._on_teach)
+        self.create_timer(0.025, self._watch)
+        self.add_on_set_parameters_callback(self._on_parameters)
+
+    def health(self) -> Health:
+        controller = self._controller
+        values = {"state": controller.state.value, "enabled": str(controller.is_enabled).lower()}
+        if controller.error is not None:
+            distance, angle = se3.magnitudes(controller.error)
+            values["position error (mm)"] = f"{1e3 * distance:.2f}"
+            values["angle error (deg)"] = f"{math.degrees(angle):.3f}"
+        levels = {State.FAULT: ERROR, State.LOST: WARN, State.SEARCHING: WARN}
+        parts = (controller.state.value, controller.reason, self._refusal)
+        level = levels.get(controller.state, WARN if self._refusal else OK)
+        return level, ": ".join(filter(None, parts)), values
+
+    def destroy_node(self) -> None:
+        self._controller.disable()
+        self._announce()
+        super().destroy_node()
+
+    def _rig(self) -> Rig:
+        rig = self._feed.keep_up()
+        if (cloud := self._frames.newest()) is not None:
+            rig.optical_frames[self.cell.cameras[0]] = cloud.header.frame_id.lstrip("/")
+        return rig
+
+    def _placement(self, rig: Rig) -> tuple[Array, Array]:
+        """`base_M_tip` and `tip_M_camera`, now."""
+        since = time.monotonic() - self.cell.control.timeout
+        return rig.tip_pose(since), rig.tip_M_camera(self.now())
+
+    def _on_target(self, message: Odometry) -> None:
+        try:
+            rig = self._rig()
+            placement = self._placement(rig)
+        except (InputError, Unavailable) as error:
+            self._controller.pass_over(str(error))
+        else:
+            estimate, now = convert.from_odometry(message), self.now()
+            twist = self._controller.update(estimate, now, *placement)
+            if twist is not None:
+                self._send(twist, rig.tip_frame)
+            self._markers.show(rig, estimate, *placement, self._controller.camera_M_goal)
+        self._announce()
+
+    def _send(self, twist: Array, frame: str) -> None:
+        header = convert.to_header(self.now(), frame)
+        self._twist.publish(TwistStamped(header=header, twist=convert.to_twist(twist)))
+
+    def _watch(self) -> None:
+        self._controller.watch(self.now())
+        if self.cell.has_arm:
+            try:
+                self._check_generator()
+            except Unavailable as error:
+                self._controller.fail(str(error))
+        self._announce()
+
+    def _check_generator(self) -> None:
+        for status, arrival in self._heartbeats.take():
+            self._generator, self._generator_heard = status, arrival
+        if time.monotonic() - self._generator_heard > _HEARTBEAT:
+            raise Unavailable("trajectory_generator is not running")
+        if self._generator.level != OK:
+            raise Unavailable(self._generator.message)
+
+    def _announce(self) -> None:
+        """Publish what has changed: the state, with a twist of zero if servoing has ended."""
+        state, is_enabled = self._controller.state, self._controller.is_enabled
+        before, self._announced = self._announced, (state, is_enabled)
+        moving = (State.SERVOING, State.CONVERGED)
+        if before and before[0] in moving and state not in moving:
+            self._send(np.zeros(6), self._feed.rig().tip_frame)
+        if before is None or before[1] != is_enabled:
+            self._enabled.publish(Bool(data=is_enabled))
+        if before is None or before[0] != state:
+            self._state.publish(String(data=state.value))
+
+    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        response.success, response.message = True, "enabled" if request.data else "disabled"
+        self._refusal = ""
+        if not request.data:
+            self._controller.disable()
+        elif not self._controller.is_enabled:
+            try:
+                if self._controller.camera_M_goal is not None:
+                    _wait_for(self._check_ready)
+                self._controller.enable()
+            except (InputError, Unavailable) as error:
+                response.success, response.message = False, str(error)
+                self._refusal = f"enable was refused: {error}"
+        self._announce()
+        return response
+
+    def _check_ready(self) -> None:
+        self._placement(self._rig())
+        if self.cell.has_arm:
+            self._check_generator()
+
+    def _on_goal(self, message: PoseStamped) -> None:
+        try:
+            rig, now = self._rig(), self.now()
+            self._feed.read_tf()
+            tip_M_frame = rig.tip_M_frame(message.header.frame_id.lstrip("/"), now)
+            with np.errstate(invalid="ignore"):
+                goal = (
+                    se3.inverse(rig.tip_M_camera(now))
+                    @ tip_M_frame
+                    @ convert.from_pose(message.pose)
+                )
+            self._set_goal(goal)
+        except (InputError, Unavailable) as error:
+            self._refusal = f"a goal was refused: {error}"
+            self.get_logger().warning(self._refusal)
+
+    def _on_teach(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            view = self._controller.present_view(self.now())
+            path = save_goal(self.cell.goal, view)
+            self._set_goal(view)
+        except (InputError, JobError, Unavailable) as error:
+            response.message = str(error)
+        else:
+            response.success, response.message = True, f"goal saved to {path}"
+        return response
+
+    def _set_goal(self, camera_M_goal: Array) -> None:
+        self._controller.set_goal(camera_M_goal)
+        self._refusal = ""
+        header = convert.to_header(self.now(), self._rig().optical_frame(self.cell.cameras[0]))
+        self._active_goal.publish(convert.to_pose_stamped(header, camera_M_goal))
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {item.name: item.value for item in parameters if item.name.startswith("control.")}
+        try:
+            values = {k.split(".")[1]: v for k, v in check_values(changes, Path()).items()}
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._controller.settings = dataclasses.replace(self._controller.settings, **values)
+        return SetParametersResult(successful=True)
+
+
+def _wait_for(check: Callable[[], None]) -> None:
+    """Block while `check` finds something unavailable. The arm is not enabled meanwhile."""
+    deadline = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            return check()
+        except Unavailable:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
+
+
+NODE = PbvsController

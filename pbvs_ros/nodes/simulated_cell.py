@@ -1,0 +1,109 @@
+"""`simulated_cell`: a camera, an arm and its state publisher, as drivers would present them."""
+
+import time
+from pathlib import Path
+from threading import Event
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import CameraInfo, Image, JointState
+from std_msgs.msg import Float64MultiArray, String
+from tf2_msgs.msg import TFMessage
+
+from pbvs_ros.config.files import read_text
+from pbvs_ros.geometry import se3
+from pbvs_ros.motion.urdf import Urdf
+from pbvs_ros.nodes import convert
+from pbvs_ros.nodes.base import OK, CellNode, Health
+from pbvs_ros.nodes.inbox import Inbox, latched, sensor
+from pbvs_ros.sim.scenario import SCENARIOS, Optics, robot_name
+from pbvs_ros.sim.world import Frame, World
+
+_OPTICAL_FRAME = "camera_optical_frame"
+_TF_PERIOD = 0.05  # as robot_state_publisher's
+
+
+class SimulatedCell(CellNode):
+    PARAMETERS = ("target", "camera", "robot.", "arm.topic", "goal.", "sim.")
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        cell = self.cell
+        camera, description = cell.camera[cell.cameras[0]], read_text(Path(cell.robot.urdf))
+        self._world = World(cell, SCENARIOS[robot_name(cell.sim.scenario)])
+        self._world.advance(0.0)  # compiles the renderer
+        self._joints = Urdf(description, cell.robot.urdf).above
+        self._info = _camera_info(self._world.scenario.optics)
+        self._commands = Inbox(self, Float64MultiArray, cell.arm.topic, 100)
+        self._images = self.create_publisher(Image, camera.image_topic, sensor(2))
+        self._infos = self.create_publisher(CameraInfo, camera.camera_info_topic, sensor(2))
+        self._states = self.create_publisher(JointState, cell.robot.joint_states_topic, 10)
+        self._truths = self.create_publisher(PoseStamped, "sim/truth", 10)
+        self._tf = self.create_publisher(TFMessage, "/tf", 100)
+        self.create_publisher(String, "sim/robot_description", latched()).publish(
+            String(data=description)
+        )
+        fixed = self._transforms(is_fixed=True)
+        header = convert.to_header(self.now(), cell.robot.tip_frame)
+        fixed.transforms.append(
+            convert.to_transform(header, _OPTICAL_FRAME, self._world.tip_M_camera)
+        )
+        self.create_publisher(TFMessage, "/tf_static", latched()).publish(fixed)
+
+    def health(self) -> Health:
+        return OK, f"simulating the {self.cell.sim.scenario}", {}
+
+    def run(self, stop: Event) -> None:
+        world, tf_due = self._world, 0.0
+        epoch = time.time() - time.monotonic()
+        world.start_at(time.time())
+        while not stop.is_set():
+            for command, arrival in self._commands.take():
+                world.advance(epoch + arrival)
+                world.command(np.array(command.data))
+            world.advance(epoch + time.monotonic())
+            state = JointState(header=convert.to_header(world.time, ""), name=world.chain.names)
+            state.position, state.velocity = world.joints.tolist(), world.velocities.tolist()
+            self._states.publish(state)
+            for frame in world.delivered():
+                self._publish(frame)
+            if world.time >= tf_due:
+                tf_due = world.time + _TF_PERIOD
+                self._tf.publish(self._transforms(is_fixed=False))
+                self.spin(0.0)
+                self.report()
+            period = 1 / world.scenario.joint_rate
+            time.sleep(period - time.monotonic() % period)
+
+    def _publish(self, frame: Frame) -> None:
+        self._info.header = header = convert.to_header(frame.stamp, _OPTICAL_FRAME)
+        self._infos.publish(self._info)
+        self._images.publish(convert.to_image(header, frame.image))
+        self._truths.publish(convert.to_pose_stamped(header, frame.truth))
+
+    def _transforms(self, is_fixed: bool) -> TFMessage:
+        chain, q, message = self._world.chain, self._world.joints, TFMessage()
+        for link, joint in self._joints.items():
+            if (joint.kind == "fixed") == is_fixed:
+                pose = se3.inverse(chain.pose(q, joint.parent)) @ chain.pose(q, link)
+                header = convert.to_header(self._world.time, joint.parent)
+                message.transforms.append(convert.to_transform(header, link, pose))
+        return message
+
+
+def _camera_info(optics: Optics) -> CameraInfo:
+    matrix = np.array(
+        [[optics.focal, 0, optics.centre[0]], [0, optics.focal, optics.centre[1]], [0, 0, 1]]
+    )
+    return CameraInfo(
+        width=optics.width,
+        height=optics.height,
+        distortion_model="plumb_bob",
+        d=[*optics.distortion, 0.0],
+        k=matrix.flatten(),
+        r=np.eye(3).flatten(),
+        p=np.column_stack([matrix, np.zeros(3)]).flatten(),
+    )
+
+
+NODE = SimulatedCell

@@ -1,0 +1,107 @@
+"""A bag's images, each placed by the joint states and transforms recorded with it."""
+
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pbvs_ros.config.intrinsics import Intrinsics
+from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
+from pbvs_ros.errors import InputError, Unavailable
+from pbvs_ros.geometry.messages import add_transforms, seconds
+from pbvs_ros.motion.chain import Chain, load_chain
+from pbvs_ros.motion.rig import Rig
+from pbvs_ros.recording.bag_reader import BagReader
+from pbvs_ros.recording.source import Shot, Source
+from pbvs_ros.vision.encodings import decode_message
+
+_PATIENCE = 0.5  # seconds of recording that an image waits for its joint states
+
+
+class BagSource(Source):
+    def __init__(self, path: Path, cell: Cell) -> None:
+        super().__init__()
+        self._bag, self._cell = BagReader(path), cell
+        self._images: dict[str, str] = {}  # camera by topic
+        self._infos: dict[str, str] = {}
+        self._intrinsics = {name: Intrinsics(cell, name) for name in cell.cameras}
+        for name, intrinsics in self._intrinsics.items():
+            field = f"camera.{name}"
+            self._images[
+                self._find(f"{field}.image_topic", cell.camera[name].image_topic, "Image")
+            ] = name
+            if intrinsics.topic:
+                topic = self._find(f"{field}.info_topic", intrinsics.topic, "CameraInfo")
+                self._infos[topic] = name
+                intrinsics.receive(self._bag.first(topic))
+        self.length = self._bag.counts[next(iter(self._images))]
+        self._joints = _resolve(cell.robot.joint_states_topic)
+        self._rig = Rig(cell, self._chain())
+        for _, _, message in self._bag.messages(["/tf_static"]):
+            add_transforms(self._rig.tf, message, is_static=True)
+
+    def shots(self) -> Iterator[Shot]:
+        rig = self._rig
+        waiting: deque[tuple[str, float, Any]] = deque()
+        topics = [*self._images, *self._infos, "/tf", *[self._joints] * bool(rig.chain)]
+        for topic, recorded, message in self._bag.messages(topics):
+            if topic in self._images:
+                waiting.append((self._images[topic], recorded, message))
+            elif topic in self._infos:
+                self._intrinsics[self._infos[topic]].receive(message)
+            elif topic == self._joints:
+                stamp = seconds(message.header.stamp) or recorded
+                rig.joints.add(stamp, message.name, message.position)
+            elif rig.needs_live_tf():
+                add_transforms(rig.tf, message, is_static=False)
+            while waiting and (
+                shot := self._shot(*waiting[0], recorded > waiting[0][1] + _PATIENCE)
+            ):
+                waiting.popleft()
+                yield shot
+        yield from filter(None, (self._shot(*entry, True) for entry in waiting))
+        self._bag.close()
+
+    def _shot(self, name: str, recorded: float, message: Any, is_due: bool) -> Shot | None:
+        """The placed image. None if it cannot be placed yet, and may wait."""
+        index, stamp = self._cell.cameras.index(name), seconds(message.header.stamp) or recorded
+        self._rig.optical_frames[name] = message.header.frame_id.lstrip("/")
+        try:
+            pose = self._rig.camera_pose(name, stamp + self._cell.camera[name].time_offset)
+            image = decode_message(message)
+            return Shot(index, stamp, image, self._intrinsics[name].camera(image.shape), pose)
+        except Unavailable as error:
+            return Shot(index, stamp, problem=str(error)) if is_due else None
+        except InputError as error:
+            return Shot(index, stamp, problem=str(error))
+
+    def _find(self, field: str, name: str, kind: str) -> str:
+        bag, topic = self._bag, _resolve(name)
+        fitting = [t for t, type_ in bag.types.items() if type_.endswith(kind) and bag.counts[t]]
+        if topic not in fitting:
+            listing = ", ".join(fitting or bag.types) or "no topics"
+            raise InputError(
+                f'{self._cell.source}: {field} "{topic}" has no {kind} messages in {bag.path}. '
+                f"The bag has: {listing}."
+            )
+        return topic
+
+    def _chain(self) -> Chain | None:
+        cell, bag = self._cell, self._bag
+        if not cell.has_arm:
+            return None
+        if not (bag.counts.get(self._joints) and bag.types[self._joints].endswith("JointState")):
+            self.notes.append(f"The bag has no {self._joints}, so the camera is the fixed frame.")
+            return None
+        if cell.robot.urdf:
+            return load_chain(cell)
+        if (description := bag.first("/robot_description")) is None:
+            raise InputError(
+                f"{cell.source}: robot.urdf is missing, and {bag.path} has no /robot_description. "
+                "Name the URDF file."
+            )
+        return load_chain(cell, description.data)
+
+
+def _resolve(topic: str) -> str:
+    return topic if topic.startswith("/") else f"{DEFAULT_NAMESPACE}/{topic}"

@@ -1,0 +1,58 @@
+"""The report of a servo run in the simulated cell."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from pbvs_ros.config.cell import cell_text
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.target import Target
+from pbvs_ros.recording import plots
+from pbvs_ros.recording.page import write_page
+from pbvs_ros.recording.plots import Series
+from pbvs_ros.recording.trace import ANGLE_BOUND, POSITION_BOUND, Trace, error_text
+
+
+def demo_facts(trace: Trace) -> dict[str, str]:
+    """The headline figures."""
+    facts = {"Result": "converged" if trace.has_converged() else "not converged"}
+    if trace.truths:
+        facts["True error at the start"] = error_text(*trace.error(trace.truths[0][1]))
+        facts["Worst true error in the last 0.5 s"] = error_text(*trace.final_error())
+    if (settling := trace.settling_time()) is not None:
+        facts["Within 0.5 mm and 0.2° after"] = f"{settling:.1f} s"
+    if (rate := trace.command_rate()) is not None:
+        facts["Command rate"] = f"{rate:.1f} Hz"
+    return facts
+
+
+def write_demo_report(path: Path, trace: Trace, cell: Cell, target: Target) -> None:
+    panels = {}
+    start = next((stamp for stamp, _ in trace.twists or trace.truths), 0.0)
+    truths = [(stamp - start, pose) for stamp, pose in trace.truths if stamp > start - 0.3]
+    if truths:
+        distances, angles = np.array([trace.error(pose) for _, pose in truths]).T
+        panels["True error of the camera's pose"] = plots.over_time(
+            np.array([stamp for stamp, _ in truths]),
+            Series("position (mm)", 1e3 * distances, 1e3 * POSITION_BOUND),
+            Series("angle (°)", np.degrees(angles), math.degrees(ANGLE_BOUND)),
+        )
+    if trace.twists:
+        twists = np.array([twist for _, twist in trace.twists])
+        panels["Commanded twist of the tip"] = plots.over_time(
+            np.array([stamp - start for stamp, _ in trace.twists]),
+            Series("linear (m/s)", twists[:, :3]),
+            Series("angular (rad/s)", twists[:, 3:]),
+        )
+    if trace.image is not None:
+        frames = [features for _, features in trace.features]
+        panels["Image tracks, over the first image"] = plots.image_tracks(trace.image, frames)
+    if truths:
+        poses = np.linalg.inv([pose for _, pose in truths])
+        panels["3D path of the camera"] = plots.camera_path(poses, target.points)
+    notes = [
+        f"A simulated {cell.sim.scenario} and camera, servoed with the {cell.estimator} estimator. "
+        "Errors are measured against the simulator's truth, which the servo loop does not see."
+    ]
+    write_page(path, "pbvs demo", notes, demo_facts(trace), panels, cell_text(cell))

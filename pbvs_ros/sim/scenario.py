@@ -1,0 +1,62 @@
+"""What the simulated cell is like: the truth that the nodes never see."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pbvs_ros.config.files import shipped
+from pbvs_ros.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class Optics:
+    """A camera with plumb-bob distortion. Lengths are in pixels, and times in seconds."""
+
+    width: int = 640
+    height: int = 480
+    focal: float = 600.0
+    centre: tuple[float, float] = (322.4, 237.1)
+    distortion: tuple[float, float, float, float] = (-0.18, 0.06, 0.0006, -0.0004)
+    blur: float = 0.8
+    noise: float = 2.0  # grey levels
+    exposure: float = 0.005
+    rate: float = 30.0
+    jitter: float = 0.25  # share of the frame interval, either way
+    delay: float = 0.04
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The target stands where the arm, at `goal_joints`, sees it at the cell's goal."""
+
+    start_joints: tuple[float, ...]
+    goal_joints: tuple[float, ...]
+    mount_xyz: tuple[float, float, float] = (0.0, -0.05, 0.03)
+    optics: Optics = Optics()
+    servo_lag: float = 0.03  # time constant of each joint
+    joint_rate: float = 250.0
+    seed: int = 0
+
+
+# The first two start 21 cm and 45° from the goal. The Catalyst's ranges allow 14 cm and 30°.
+SCENARIOS = {
+    "pa10": Scenario(
+        (0.1713, 0.6519, -0.1495, 0.6648, -0.0394, 2.069, 0.7671), (0, 0.35, 0, 1.45, 0, 1.34, 0)
+    ),
+    "afma6": Scenario((0.0718, -0.1155, -0.1461, 0.1621, 0.5792, 0.6693), (0, 0, 0, 0, 0.35, 0)),
+    "catalyst5": Scenario((0.15, 0.35, 0.9, 0.35, 0.5), (0, 0.55, 1.1, 0, 0)),
+}
+_ALIASES = {"catalyst": "catalyst5", "catalyst5t": "catalyst5", "pa107c": "pa10"}
+
+
+def robot_name(name: str) -> str:
+    """The key of `SCENARIOS` that a user means, in any letter case and with any hyphens."""
+    plain = name.lower().replace("-", "").replace("_", "")
+    plain = _ALIASES.get(plain, plain)
+    if plain not in SCENARIOS:
+        raise InputError(f'robot "{name}" is not simulated. {suggestion(name, SCENARIOS)}')
+    return plain
+
+
+def cell_file(robot: str) -> Path:
+    """The configuration with which the nodes servo this simulated arm."""
+    return shipped(f"sim/{robot_name(robot)}.yaml")

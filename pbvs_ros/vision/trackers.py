@@ -1,0 +1,39 @@
+"""The feature tracker for each kind of target."""
+
+from typing import Protocol
+
+import cv2
+import numpy as np
+
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.target import DotTarget, Target
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.dot_tracker import DotTracker
+from pbvs_ros.vision.features import Features
+
+
+class Tracker(Protocol):
+    """Finds one target's features in one camera's images."""
+
+    goal: Array | None
+
+    def track(
+        self, image: Array, stamp: float, camera: Camera, expected: Array | None = None
+    ) -> Features: ...
+
+
+def create_tracker(target: Target, cell: Cell) -> Tracker:
+    if isinstance(target, DotTarget):
+        return DotTracker(target, cell.dots)
+    raise TypeError(f"no tracker follows a {type(target).__name__}")
+
+
+def compile_kernels() -> None:
+    """Compile, or load from the cache, all that tracking calls, so that no frame waits for it."""
+    corners = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
+    image = np.zeros((120, 120), np.uint8)
+    for x, y, _ in corners.tolist():
+        cv2.circle(image, (60 + 30 * x, 60 + 30 * y), 6, 255, -1)
+    tracker = DotTracker(DotTarget(0.1 * corners, np.full(4, 0.02)), Cell().dots)
+    tracker.track(image, 0.0, Camera(120, 120, 150.0, 150.0, 60.0, 60.0))
