@@ -65,7 +65,7 @@ setup(
     ],
     extras_require={
         "standalone": STANDALONE,
-        "test": ["hypothesis", "pytest", "transforms3d"],
+        "test": ["colcon-core", "colcon-ros", "hypothesis", "pytest", "transforms3d"],
     },
     entry_points={
         "console_scripts": [

@@ -3,7 +3,18 @@
 import os
 
 
-def use_one_thread() -> None:
-    """Keep BLAS and OpenCV to one thread: their pools would only disturb the 1 kHz loop."""
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
-        os.environ.setdefault(name, "1")
+_ENVIRONMENT = {
+    # On small arrays, thread pools would only disturb the 1 kHz loop.
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "OPENCV_FOR_THREADS_NUM": "1",
+    # A damaged file gets our message, not its decoder's.
+    "OPENCV_LOG_LEVEL": "SILENT",
+    "OPENCV_FFMPEG_LOGLEVEL": "-8",
+}
+
+
+def configure_libraries() -> None:
+    """Set what libraries read as they load, unless the user has."""
+    for name, value in _ENVIRONMENT.items():
+        os.environ.setdefault(name, value)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pbvs_ros.cli import call, demo, prepare, replay, up
 from pbvs_ros.errors import InputError, JobError
-from pbvs_ros.process import use_one_thread
+from pbvs_ros.process import configure_libraries
 
 # A subcommand imports what it needs when it runs, so that --help is instant.
 _COMMANDS = {"demo": demo, "up": up, "call": call, "replay": replay, "prepare": prepare}
@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         )
     options = parser.parse_args(arguments)
-    use_one_thread()
+    configure_libraries()
     try:
         return int(_COMMANDS[options.command].run(options))
     except (InputError, JobError, OSError) as error:

@@ -145,7 +145,10 @@ class RobotSettings:
         high=100,
     )
     joint_states_timeout: float = parameter(
-        0.5, "Silence of the joint states that is a fault (s). The arm brakes after control.timeout.", low=0.01, high=5
+        0.5,
+        "Silence of the joint states that is a fault (s). The arm brakes after control.timeout.",
+        low=0.01,
+        high=5,
     )
 
 

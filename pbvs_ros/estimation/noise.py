@@ -10,6 +10,7 @@ from pbvs_ros.geometry.se3 import Array
 
 _MIN_PIXEL_NOISE = 0.02
 _MIN_TOLERANCE = 0.4  # pixels; a feature this close to its projection is never an outlier
+_BLOCK = 6  # steps whose corrections make one sample of the process noise
 _MIN_DENSITY = np.array([1e-3, 5e-3]) ** 2
 
 
@@ -48,21 +49,29 @@ class PixelNoise:
 class ProcessNoise:
     """Spectral densities of the target's linear and angular acceleration, by covariance matching.
 
-    As in (24)-(27) of Janabi-Sharifi and Marey, a sample is the square of a step's correction,
-    less the covariance that the step removed. Keeping one positive density for each half of the
-    velocity makes Q positive definite, and independent of the frame interval.
+    As in (24)-(27) of Janabi-Sharifi and Marey, a sample is the square of a correction, less the
+    covariance that it removed. Ours sums the corrections of several steps first: those of a filter
+    that chases noise cancel, so a Q that is too large shows within a window and not after many.
+    One positive density for each half of the velocity keeps Q positive definite, and independent
+    of the frame interval.
     """
 
     def __init__(self, settings: FilterSettings) -> None:
         self.density = np.array([settings.linear_noise, settings.angular_noise]) ** 2
+        self._steps: deque[Array] = deque(maxlen=_BLOCK)
         self._samples: deque[Array] = deque(maxlen=settings.window)
+        self._count = 0
 
     def observe(self, correction: Array, removed: Array, interval: float) -> None:
         """Add a step: the change of the velocity, and the fall of its variances since the last."""
-        sample = (correction**2 - removed).reshape(2, 3).mean(axis=1)
-        self._samples.append(np.append(sample, interval))
+        self._count += 1
+        if self._count <= 2:  # these only find the starting velocity
+            return
+        self._steps.append(np.concatenate([correction, removed, [interval]]))
+        block = np.sum(self._steps, axis=0)
+        sample = (block[:6] ** 2 - block[6:12]).reshape(2, 3).mean(axis=1)
+        self._samples.append(np.append(sample, block[12]))
         total = np.arange(1, len(self._samples) + 1) @ np.array(self._samples)  # old ones fade
-        if len(self._samples) >= 5 and total[2] > 0:
-            self.density = np.maximum(
-                total[:2] / total[2], np.maximum(self.density / 2, _MIN_DENSITY)
-            )
+        if total[2] > 0:
+            floor = np.maximum(0.7 * self.density, _MIN_DENSITY)
+            self.density = np.maximum(total[:2] / total[2], floor)

@@ -8,7 +8,7 @@ from threading import Event
 
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.standalone import ensure_ros
-from pbvs_ros.process import use_one_thread
+from pbvs_ros.process import configure_libraries
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -19,7 +19,7 @@ def run(executable: str) -> int:
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: stop.set())
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)  # the supervisor held them until now
-    use_one_thread()
+    configure_libraries()
     try:
         ensure_ros()
         module = importlib.import_module(f"pbvs_ros.nodes.{executable}")

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -77,10 +78,10 @@ class PbvsController(CellNode):
         level = levels.get(controller.state, WARN if self._refusal else OK)
         return level, ": ".join(filter(None, parts)), values
 
-    def destroy_node(self) -> None:
+    def run(self, stop: Event) -> None:
+        super().run(stop)
         self._controller.disable()
         self._announce()
-        super().destroy_node()
 
     def _rig(self) -> Rig:
         rig = self._feed.keep_up()

@@ -81,7 +81,8 @@ def camera_path(target_M_cameras: Array, points: Array) -> Figure:
     low, high = middle - 0.55 * spans, middle + 0.55 * spans
     axes.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), zlim=(high[2], low[2]))
     axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
-    axes.set_box_aspect(spans, zoom=0.92)
+    axes.set_box_aspect(spans, zoom=0.85)
+    axes.zaxis.labelpad = 12
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
         axis.set_major_locator(MaxNLocator(4))
     axes.legend(frameon=False, loc="upper left")

@@ -57,7 +57,7 @@ class ReplayReport:
         facts = {"Frames": str(self.counts.total())}
         facts |= {status.value.capitalize(): str(self.counts[status]) for status in Status}
         if errors := [row.error for row in self._rows.items if row.error is not None]:
-            facts["Median reprojection error"] = f"{np.median(errors):.2f} px"
+            facts["Median reprojection error"] = f"{np.median(errors):.2g} px"
         return facts
 
     def write(self, path: Path, notes: list[str]) -> None:

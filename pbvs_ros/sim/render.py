@@ -93,7 +93,7 @@ class Renderer:
                 corners = place + random.integers(-28, 28, (2 + shape % 3, 2))
                 cv2.fillPoly(table, [corners.astype(np.int32)], level)
         places = self._points[:, :2] - self._points.mean(axis=0)[:2]
-        margin = 3 * self._radii.max()
+        margin = 3 * self._radii.max() + np.ptp(self._points[:, 2])
         ends = np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
         low, high = ((ends / _TABLE + 0.5) * _TEXELS).astype(int).tolist()
         cv2.rectangle(table, low, high, board_level, -1)

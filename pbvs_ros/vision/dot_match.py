@@ -81,14 +81,15 @@ class DotMatch:
         sizes = np.nan_to_num(np.abs(np.log(self.radii / radii)) / np.log(SIZE_RATIO))
         contrasts = self.blobs[:, blob.CONTRAST]
         shades = np.abs(np.log(contrasts / np.median(contrasts))) / np.log(2.5)
-        return np.maximum.reduce([sizes, shades, self._shape_errors() / _MAX_SKEW])
+        shapes = 0.0 if self.target.normal is None else self.shape_errors()
+        return np.maximum(np.maximum(sizes, shades), shapes)
 
-    def _shape_errors(self) -> Array:
-        if self.target.normal is None:  # the dots may lie on any face
-            return np.zeros(len(self.ids))
-        as_spheres = _skews(blob.moments(self.blobs), np.eye(2)) + 0.2
+    def shape_errors(self) -> Array:
+        """How far each blob is from a disc on the face, or all from spheres; 1 is too far."""
+        as_spheres = _skews(blob.moments(self.blobs), np.eye(2)) + 0.25
         errors = self.skews if self.skews.sum() < as_spheres.sum() else as_spheres
-        return errors * np.minimum(blob.semi_major(self.blobs) / 4, 1.0)  # blur rounds small dots
+        sharpness = np.minimum(blob.semi_major(self.blobs) / 4, 1.0)  # blur rounds small dots
+        return errors * sharpness / _MAX_SKEW
 
 
 def faces_camera(target: DotTarget, camera_M_target: Array) -> bool:
@@ -102,7 +103,10 @@ def faces_camera(target: DotTarget, camera_M_target: Array) -> bool:
 def _lens_bias(camera: Camera, rays: Array, shapes: Array) -> Array:
     """How far the lens, by bending each ellipse, moves its centroid off its centre's image."""
     outlines = rays[:, None] + _CIRCLE @ np.linalg.cholesky(shapes).transpose(0, 2, 1)
-    corners = camera.pixels(outlines.reshape(-1, 2)).reshape(outlines.shape) - camera.pixels(rays)[:, None]
+    corners = (
+        camera.pixels(outlines.reshape(-1, 2)).reshape(outlines.shape)
+        - camera.pixels(rays)[:, None]
+    )
     following = np.roll(corners, -1, axis=1)
     areas = corners[..., :1] * following[..., 1:] - corners[..., 1:] * following[..., :1]
     return (areas * (corners + following)).sum(axis=1) / (3 * areas.sum(axis=1))

@@ -48,7 +48,7 @@ class DotSearch:
             if judged and len(ids) < len(judged[0][1].ids):
                 break
             match = DotMatch.of(self._target, ids, blobs[assignment[ids]], camera, guess)
-            if math.isfinite(cost := self._cost(match)):
+            if math.isfinite(cost := self.cost(match)):
                 judged.append((cost, match))
         judged.sort(key=lambda pair: pair[0])
         matches = [match for cost, match in judged if cost < judged[0][0] * 1.3 + 0.02]
@@ -87,7 +87,7 @@ class DotSearch:
                 break
         return [entry[1:] for entry in sorted(found.values(), key=lambda entry: entry[0])]
 
-    def _cost(self, match: DotMatch) -> float:
+    def cost(self, match: DotMatch) -> float:
         """Near 0 for a perfect match, and infinite for one that is not convincing."""
         radii = self._target.radii[match.ids]
         if self._sized and np.isnan(radii).all():
@@ -96,12 +96,20 @@ class DotSearch:
         overlap = (match.radii > 0.8 * self._spacings[match.ids]).any()
         if overlap or oddness.max() > 1 or not match.fits(self._settings.max_error):
             return math.inf
-        misfit = np.mean(match.fit.errors**2) / (self._settings.max_error * match.extent) ** 2
+        misfit = np.mean(match.fit.errors**2) / (self._settings.max_error * match.extent / 2) ** 2
         flaws = match.blobs[:, blob.CLUTTER] / 0.1 + match.blobs[:, blob.ROUGHNESS] / 0.04
-        cost = float(misfit + np.mean(oddness**2) + np.mean(flaws**2))
-        # Few or tiny dots are weak evidence, and must be all the more perfect.
+        cost = misfit + np.mean(oddness**2) + np.mean(flaws**2)
+        if self._target.normal is None:  # discs may face any way, but most face front
+            cost += np.mean(np.minimum(match.shape_errors(), 0.6) ** 2)
+        # Light changes a dot and its ground alike, so their ratio is the same all over a target.
+        grounds, contrasts = match.blobs[:, blob.GROUND], match.blobs[:, blob.CONTRAST]
+        darks = grounds if self._target.polarity == "light" else 255 - grounds - contrasts
+        ratios = darks / (darks + contrasts)
+        cost += np.var(ratios) / 0.3**2
+        # Few, tiny or faint dots are weak evidence, and must be all the more perfect.
+        cost *= max(1.0, ratios.mean() / 0.3) ** 2
         evidence = (len(radii) - 3) * min(np.median(blob.semi_major(match.blobs)) / 5, 1.0) ** 2
-        return cost if cost < 0.8 * evidence else math.inf
+        return float(cost) if cost < 0.8 * evidence else math.inf
 
 
 def is_relabelling(first: DotMatch, second: DotMatch) -> bool:

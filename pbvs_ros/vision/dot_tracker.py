@@ -17,6 +17,7 @@ from pbvs_ros.vision.features import Features
 _MEMORY = 2.0  # seconds for which a lost target's orientation is preferred to the goal's
 _WINDOWS_LAST = 0.5  # seconds for which a lost target is still looked for in windows
 _RECHECK = 0.5  # seconds between searches of the whole image while dots are missing
+_DOUBTFUL = 0.25  # cost of a match above which the search for a better one goes on
 
 
 class DotTracker:
@@ -32,7 +33,7 @@ class DotTracker:
         self._search = DotSearch(target, settings)
         self._last: DotMatch | None = None
         self._seen = self._searched = -math.inf
-        self._velocity = np.zeros(6)
+        self._velocity, self._doubt = np.zeros(6), 0.0
         self._radii = np.zeros(len(target.points))
         self._thresholds = np.zeros(len(target.points))
 
@@ -52,7 +53,7 @@ class DotTracker:
         if self._needs_search(match, stamp, expected):
             self._searched = stamp
             found = self._find(image, camera, expected)
-            if found and _replaces(found, match):
+            if found and self._replaces(found, match):
                 self._adopt(found, stamp)
                 return found.features
         if match is None:
@@ -90,8 +91,8 @@ class DotTracker:
         if match is None or self._last is None or len(match.ids) < len(self._last.ids):
             return True
         turned = expected is not None and _angle(match, expected) > 0.5
-        incomplete = len(match.ids) < len(self._target.points)
-        return (turned or incomplete) and not 0 <= stamp - self._searched < _RECHECK
+        unsure = len(match.ids) < len(self._target.points) or self._doubt > _DOUBTFUL
+        return (turned or unsure) and not 0 <= stamp - self._searched < _RECHECK
 
     def _find(self, image: Array, camera: Camera, expected: Array | None) -> DotMatch | None:
         matches = self._search.find(image, camera)
@@ -105,10 +106,18 @@ class DotTracker:
         alike = [match for match in matches if is_relabelling(matches[0], match)]
         return min(alike, key=lambda match: _angle(match, expected), default=None)
 
+    def _replaces(self, found: DotMatch, followed: DotMatch | None) -> bool:
+        """Whether a search's match is the followed target, or shows that one to be clutter."""
+        if followed is None:
+            return True
+        if found.shares_blobs(followed):
+            return len(found.ids) >= len(followed.ids)
+        return self._doubt > _DOUBTFUL and self._search.cost(found) < self._doubt / 3
+
     def _adopt(self, match: DotMatch, stamp: float) -> None:
         self._radii = np.nan_to_num(self._target.radii, nan=float(np.median(match.radii)))
         self._radii[match.ids] = match.radii
-        self._last = None
+        self._last, self._doubt = None, self._search.cost(match) / (len(match.ids) - 3)
         self._update(match, stamp)
 
     def _update(self, match: DotMatch, stamp: float) -> None:
@@ -123,13 +132,6 @@ class DotTracker:
         thresholds = match.blobs[:, blob.GROUND] + match.blobs[:, blob.CONTRAST] / 2
         self._thresholds[:] = np.median(thresholds)
         self._thresholds[match.ids] = thresholds
-
-
-def _replaces(found: DotMatch, followed: DotMatch | None) -> bool:
-    """Whether a search's match is the followed target, and not another one like it."""
-    return followed is None or (
-        len(found.ids) >= len(followed.ids) and found.shares_blobs(followed)
-    )
 
 
 def _angle(match: DotMatch, camera_M_target: Array) -> float:

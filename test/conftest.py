@@ -1,0 +1,34 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from pbvs_ros.process import configure_libraries
+
+configure_libraries()
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def domain():
+    """A ROS domain of this test's own, on loopback, for it and its children."""
+    from pbvs_ros.nodes.isolation import private_domain
+    from pbvs_ros.nodes.standalone import ensure_ros
+
+    ensure_ros()
+    with private_domain() as number:
+        yield number
+
+
+@pytest.fixture
+def bench(domain, tmp_path):
+    from support.bench import Bench
+
+    with Bench(tmp_path) as bench:
+        yield bench

@@ -1,0 +1,23 @@
+"""Checking a stream of joint positions as a controller would: by finite differences."""
+
+import numpy as np
+
+
+def assert_within(positions, dt, velocity, acceleration, jerk, lower=-np.inf, upper=np.inf):
+    """The stream, which starts at rest, keeps every limit on every tick."""
+    positions = np.asarray(positions)
+    assert np.isfinite(positions).all()
+    assert (positions >= lower).all() and (positions <= upper).all()
+    padded = np.vstack([positions[:1]] * 3 + [positions])
+    for order, limit in enumerate((velocity, acceleration, jerk), 1):
+        assert (np.abs(np.diff(padded, order, axis=0)) / dt**order <= limit).all(), order
+
+
+def assert_within_limits(positions, dt, limits):
+    assert_within(
+        positions, dt, limits.velocity, limits.acceleration, limits.jerk, limits.lower, limits.upper
+    )
+
+
+def assert_at_rest(positions):
+    assert np.abs(np.diff(np.asarray(positions)[-2:], axis=0)).max() < 1e-7

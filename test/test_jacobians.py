@@ -1,0 +1,76 @@
+"""Every analytic derivative, against central differences."""
+
+import numpy as np
+import pytest
+from support.cells import sim_cell, write_cell
+from support.scenes import CAMERA, RAISED, pose
+
+from pbvs_ros.config.cell import load_cell
+from pbvs_ros.control.law import servo_twist
+from pbvs_ros.estimation import Estimate, motion_model
+from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.motion.chain import load_chain
+
+POSE = pose(0.03, -0.02, 0.4, (0.4, -0.3, 2.2))
+
+
+def differentiate(function, size, step=1e-6):
+    return np.stack(
+        [(function(step * e) - function(-step * e)) / (2 * step) for e in np.eye(size)], -1
+    )
+
+
+def test_projection():
+    sighting = pnp.Sighting.of(RAISED, CAMERA.project(se3.transform(POSE, RAISED)), CAMERA)
+    numeric = differentiate(
+        lambda d: CAMERA.project(se3.transform(se3.plus(POSE, d), RAISED)).ravel(), 6
+    )
+    assert np.allclose(sighting.linearise(POSE)[1], numeric, atol=1e-4)
+
+
+@pytest.mark.parametrize("model", ["plumb_bob", "equidistant"])
+def test_lens(model):
+    camera = Camera(640, 480, 500, 510, 320, 240, (-0.2, 0.05, 0.002, -0.001), model)
+    rays = np.array([[0.3, -0.4], [0.0, 0.0], [-0.1, 0.0]])
+    assert np.allclose(
+        camera.jacobians(rays), differentiate(lambda d: camera.pixels(rays + d), 2), atol=1e-4
+    )
+
+
+def test_motion_model():
+    velocity = np.array([0.1, -0.2, 0.05, 2.0, -1.0, 3.0])
+    nominal = Estimate(0, POSE, velocity, np.eye(12)).pose_at(0.2)
+
+    def error(step):
+        state = Estimate(0, se3.plus(POSE, step), velocity + step[6:], np.eye(12))
+        return np.append(se3.minus(state.pose_at(0.2), nominal), step[6:])
+
+    assert np.allclose(motion_model.transition(velocity, 0.2), differentiate(error, 12), atol=1e-7)
+
+
+@pytest.mark.parametrize("robot", ["pa10", "afma6", "catalyst5", "outside"])
+def test_arm(robot, tmp_path):
+    order = {"robot.joints": ["elbow", "pan", "wrist_3", "lift", "wrist_1", "wrist_2"]}
+    chain = load_chain(
+        load_cell([write_cell(tmp_path)], order) if robot == "outside" else sim_cell(robot)
+    )
+    for q in np.random.default_rng(0).uniform(-1.5, 1.5, (5, len(chain.names))):
+        here = se3.inverse(chain.pose(q))
+        numeric = differentiate(
+            lambda d, q=q, here=here: se3.minus(here @ chain.pose(q + d), np.eye(4)), len(q)
+        )
+        assert np.allclose(chain.jacobian(q), numeric, atol=1e-7)
+
+
+def test_the_servo_law_makes_its_error_decay_at_the_gain():
+    goal, centre = pose(z=0.35, turn=(0.1, 0, 0)), np.array([0.02, 0.01, 0.0])
+    twist = servo_twist(POSE, goal, centre, gain=2.0)
+
+    def error(time):
+        moved = se3.inverse(se3.plus(np.eye(4), twist * time[0])) @ POSE
+        return np.append(
+            se3.transform(moved, centre) - se3.transform(goal, centre), se3.minus(moved, goal)[3:]
+        )
+
+    assert np.allclose(differentiate(error, 1)[:, 0], -2.0 * error([0.0]), atol=1e-6)

@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+from support import outside_arm
+from support.cells import CELL, MOUNT, sim_cell, write_cell
+from support.scenes import pose
+
+from pbvs_ros.config.cell import load_cell
+from pbvs_ros.errors import InputError, Unavailable
+from pbvs_ros.geometry import se3
+from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.motion.ik import joint_velocities
+from pbvs_ros.motion.joint_history import JointHistory
+from pbvs_ros.motion.rig import Rig
+
+move = outside_arm.matrix
+DH = {  # α in degrees, a, d
+    "pa10": [
+        (-90, 0, 0.317),
+        (90, 0, 0),
+        (-90, 0, 0.45),
+        (90, 0, 0),
+        (-90, 0, 0.48),
+        (90, 0, 0),
+        (0, 0, 0.07),
+    ],
+    "catalyst5": [(90, 0, 0.254), (0, 0.254, 0), (0, 0.254, 0), (-90, 0, 0), (0, 0, 0.0508)],
+}
+
+
+@pytest.mark.parametrize("robot", DH)
+def test_urdfs_follow_their_dh_tables(robot):
+    q, expected = np.random.default_rng(0).uniform(-1, 1, len(DH[robot])), np.eye(4)
+    for angle, (alpha, a, d) in zip(q, DH[robot], strict=True):
+        expected = (
+            expected @ move((0, 0, d), (0, 0, angle)) @ move((a, 0, 0), (np.radians(alpha), 0, 0))
+        )
+    assert np.allclose(load_chain(sim_cell(robot)).pose(q), expected)
+
+
+def test_the_afma6_has_its_wrist_coupling():
+    q = np.array([0.1, -0.2, 0.3, 0.5, 2.0, -0.7])
+    expected = move(q[:3], (0, 0, q[3])) @ move((-0.06924, 0, 0), (q[4] - np.pi / 2, 0, 0))
+    expected = expected @ move(rotvec=(0, 0, q[5] - 0.009091 * q[4] - np.pi / 2))
+    assert np.allclose(load_chain(sim_cell("afma6")).pose(q), expected)
+
+
+def test_a_chain_leaves_out_the_gripper_and_what_is_below_the_base(tmp_path):
+    chain = load_chain(load_cell([write_cell(tmp_path)]))
+    q = outside_arm.GOAL_JOINTS + np.array([0, 0, 0, 0, 0, 9])
+    assert chain.names == outside_arm.NAMES
+    assert np.allclose(chain.pose(q), outside_arm.forward(q))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "edit", "message"),
+    [
+        (
+            {"robot.tip_frame": "tool"},
+            None,
+            'cell.yaml: robot.tip_frame "tool" is not a link.*"tool0"',
+        ),
+        ({"robot.base_frame": "finger_link"}, None, "not at the end of a chain"),
+        ({"robot.joints": ["pan"]}, None, "must name each"),
+        ({"robot.max_jerk": [1, 2]}, None, "2 values for 6 joints"),
+        ({}, ('velocity="2.0"', ""), "robot.max_velocity is needed"),
+        ({}, ("</robot>", ""), "not valid XML"),
+        ({}, ("0 0 0.15", "0 0 0,15"), 'origin xyz="0 0 0,15"'),
+        ({}, ('type="continuous"', 'type="floating"'), "is floating"),
+    ],
+)
+def test_a_wrong_arm_is_explained(tmp_path, overrides, edit, message):
+    cell = load_cell([write_cell(tmp_path)], overrides)
+    if edit:
+        (tmp_path / "arm.urdf").write_text(outside_arm.urdf().replace(*edit))
+    with pytest.raises(InputError, match=message):
+        load_chain(cell)
+
+
+TWIST = np.array([0.05, -0.02, 0.04, 0.1, 0.2, -0.1])
+BENT = np.array([0.3, 1.3, 2.6, 0.7, 0.2, 1.0, 0.1])
+
+
+def test_ik_is_exact_and_keeps_the_direction_at_a_speed_limit():
+    chain = load_chain(sim_cell())
+    q = BENT / 2
+    assert np.allclose(
+        chain.jacobian(q) @ joint_velocities(chain.jacobian(q), TWIST, q, chain.limits), TWIST
+    )
+    slow = load_chain(sim_cell(robot__max_velocity=0.02)).limits
+    velocities = joint_velocities(chain.jacobian(q), TWIST, q, slow)
+    ratios = chain.jacobian(q) @ velocities / TWIST
+    assert np.abs(velocities).max() == pytest.approx(0.02) and np.allclose(ratios, ratios[0])
+
+
+def test_redundancy_moves_away_from_a_limit_but_not_at_rest():
+    chain = load_chain(sim_cell())
+    jacobian = chain.jacobian(BENT)
+    spare = joint_velocities(jacobian, TWIST, BENT, chain.limits) - np.linalg.pinv(jacobian) @ TWIST
+    assert spare[2] < -0.05 and np.allclose(jacobian @ spare, 0)
+    assert not joint_velocities(jacobian, np.zeros(6), BENT, chain.limits).any()
+
+
+@pytest.mark.parametrize("bend", [0.0, 1e-6, 1e-3, 0.03])
+def test_ik_is_damped_near_a_singularity(bend):
+    chain = load_chain(sim_cell())
+    q, outwards = bend * np.ones(7), np.array([0, 0, 0.01, 0, 0, 0])
+    assert np.abs(joint_velocities(chain.jacobian(q), outwards, q, chain.limits)).max() < 0.26
+
+
+def test_joints_are_matched_by_name_across_publishers():
+    history = JointHistory(["a", "b"])
+    history.add(1.0, ["finger", "b"], [9.0, 1.0])
+    with pytest.raises(Unavailable, match="for a"):
+        history.latest()
+    history.add(1.0, ["a"], [3.1])
+    history.add(1.05, ["a", "b"], [np.nan, np.nan])
+    history.add(1.1, ["b", "a"], [2.0, -3.1])
+    assert np.allclose(history.at(1.05), [np.pi, 1.5])
+    with pytest.raises(Unavailable, match="before the image"):
+        history.at(1.2)
+
+
+def test_a_camera_is_placed_by_tf_on_the_arm_or_beside_it(tmp_path):
+    cell = load_cell([write_cell(tmp_path, CELL.replace(MOUNT, ""))])
+    rig, q = Rig(cell, load_chain(cell)), outside_arm.GOAL_JOINTS
+    rig.joints.add(1.0, outside_arm.NAMES, q)
+    rig.optical_frames["wrist"] = "optical"
+    with pytest.raises(Unavailable, match=r"camera\.wrist\.parent_frame"):
+        rig.camera_pose("wrist", 1.0)
+    rig.tf.add("holder", "optical", pose(x=0.1), None)
+    rig.tf.add("tool0", "holder", pose(turn=(1, 0, 0)), None)
+    assert np.allclose(
+        rig.camera_pose("wrist", 1.0), outside_arm.forward(q) @ pose(turn=(1, 0, 0)) @ pose(x=0.1)
+    )
+    assert not rig.needs_live_tf()
+    rig.tf.add("room", "holder", pose(), None)
+    rig.tf.add("room", "base_link", pose(y=2), None)
+    assert np.allclose(rig.camera_pose("wrist", 1.0), se3.inverse(pose(y=2)) @ pose() @ pose(x=0.1))
+    with pytest.raises(InputError, match="does not move with the tip"):
+        rig.tip_M_camera(1.0)

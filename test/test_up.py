@@ -1,0 +1,175 @@
+"""`pbvs up` against an arm and a camera that another program plays."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from support import outside_arm
+from support.cells import CELL, MOUNT, URDF, write_cell
+from support.limits import assert_at_rest, assert_within
+from support.scenes import assert_near, pose
+
+from pbvs_ros.geometry import se3
+
+pytestmark = pytest.mark.ros
+
+
+def assert_safe(log):
+    commands = log["commands"][:, 1:]
+    assert np.allclose(commands[0], log["start"], atol=1e-6)
+    assert_within(commands, 0.001, outside_arm.SPEED, 4.0, 80.0)
+    assert_at_rest(commands)
+
+
+def assert_camera_at(truth, goal):
+    assert_near(se3.inverse(truth[1:].reshape(4, 4)), se3.inverse(goal), 0.5, 0.2)
+
+
+def test_an_outside_arm_is_servoed_to_the_goal(bench, tmp_path):
+    from geometry_msgs.msg import Twist, TwistStamped, Vector3
+    from nav_msgs.msg import Odometry
+    from support.bench import LATCHED
+    from tf2_msgs.msg import TFMessage
+
+    from pbvs_ros.nodes.convert import from_odometry
+
+    bench.start_outside()
+    up = bench.up(write_cell(tmp_path))
+    targets, static = (
+        bench.listen(Odometry, "/pbvs/target"),
+        bench.listen(TFMessage, "/tf_static", LATCHED),
+    )
+    stray = bench.node.create_publisher(TwistStamped, "/pbvs/twist", 1)
+    bench.wait_for(lambda: targets and static)
+    stray.publish(TwistStamped(twist=Twist(linear=Vector3(x=0.1))))
+    bench.pause(0.3)
+    assert bench.states == ["idle"]
+    enabled = time.time()
+    bench.start_servoing()
+    bench.wait_for_state("converged")
+    bench.pause(1.0)
+    up.terminate()
+    assert up.wait(20) == 0
+    log = bench.finish_outside()
+    stamps = log["commands"][:, 0]
+    assert stamps[0] > enabled
+    assert_safe(log)
+    assert_camera_at(log["truths"][log["truths"][:, 0] < enabled + 10][-1], pose(z=0.35))
+    assert targets[-1].header.frame_id == "base_link"
+    true_target = outside_arm.forward(outside_arm.GOAL_JOINTS) @ pose(0, -0.05, 0.38)
+    assert_near(from_odometry(targets[-1]).base_M_target, true_target, 0.5, 0.2)
+    assert [(t.header.frame_id, t.child_frame_id) for t in static[0].transforms] == [
+        ("tool0", "optical")
+    ]
+
+
+def test_the_urdf_and_mount_come_from_topics_and_goals_are_taught_and_sent(bench, tmp_path):
+    from geometry_msgs.msg import PoseStamped
+    from sensor_msgs.msg import Image
+    from visualization_msgs.msg import MarkerArray
+
+    from pbvs_ros.config.cell import load_cell
+    from pbvs_ros.nodes.convert import to_header, to_pose_stamped
+
+    config = write_cell(tmp_path, CELL.replace(MOUNT, "").replace(URDF, "").split("    goal:")[0])
+    bench.up(config)
+    goals = bench.node.create_publisher(PoseStamped, "/pbvs/goal", 1)
+    assert not bench.teach().success
+    assert not (refusal := bench.enable()).success and "goal" in refusal.message
+    bench.start_outside("--tf")
+    markers, overlays = (
+        bench.listen(MarkerArray, "/pbvs/markers"),
+        bench.listen(Image, "/pbvs/wrist/overlay", 1),
+    )
+    bench.wait_for(lambda: markers and overlays)
+    assert bench.teach().success and bench.enable().success
+    bench.wait_for_state("converged")
+    goals.publish(to_pose_stamped(to_header(0, "base_link"), pose()))
+    bench.wait_for(lambda: bench.said("does not move with the tip"))
+    goal = pose(0.02, 0, 0.45, (0.1, 0, 0.4))
+    goals.publish(to_pose_stamped(to_header(0, "tool0"), pose(0, -0.05, 0.03) @ goal))
+    bench.wait_for_state("servoing")
+    bench.wait_for_state("converged")
+    truths = bench.finish_outside()["truths"]
+    assert_camera_at(truths[-1], goal)
+    taught = load_cell([config, tmp_path / "cell.goal.yaml"]).goal.camera_M_goal
+    assert_near(taught, truths[0, 1:].reshape(4, 4), 0.5, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("fault", "state", "cause"),
+    [
+        ("no_images", "lost", "no images"),
+        ("no_joints", "fault", "no recent joint states"),
+        ("blocked", "fault", "blocked"),
+    ],
+)
+def test_a_fault_stops_the_arm_until_the_next_enable(bench, tmp_path, fault, state, cause):
+    bench.start_outside()
+    bench.up(write_cell(tmp_path))
+    bench.start_servoing()
+    bench.pause(0.2)
+    bench.fault(fault)
+    bench.wait_for_state(state)
+    bench.wait_for(lambda: bench.said(cause) and (state == "fault" or bench.said("enable again")))
+    bench.pause(0.7)
+    healed = bench.fault("")
+    bench.pause(0.7)
+    log = bench.finish_outside()
+    assert bench.states[-1] == state and log["commands"][-1, 0] < healed
+    assert_safe(log)
+
+
+@pytest.mark.parametrize(
+    ("victim", "number", "status"), [("", signal.SIGINT, 0), ("pose_estimator", signal.SIGKILL, 1)]
+)
+def test_the_arm_is_braked_and_no_process_is_left(bench, tmp_path, victim, number, status):
+    from support.bench import children, is_running
+
+    bench.start_outside()
+    up = bench.up(write_cell(tmp_path))
+    bench.start_servoing()
+    bench.pause(0.4)
+    nodes = children(bench.pid_of(up))
+    os.kill(bench.pid_of(up, victim), number)
+    assert up.wait(20) == status
+    assert len(nodes) == 4 and not any(map(is_running, nodes))
+    assert_safe(bench.finish_outside())
+
+
+def test_a_node_runs_alone_with_described_and_checked_parameters(bench, tmp_path):
+    from rcl_interfaces.srv import DescribeParameters, ListParameters, SetParameters
+    from rclpy.parameter import Parameter
+
+    config = write_cell(
+        tmp_path, CELL.replace("[0, -0", "[0.0, -0").replace("[0, 0, 0.35]", "[0.0, 0.0, 0.35]")
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "pbvs_ros.nodes",
+        "pbvs_controller",
+        "--ros-args",
+        "--params-file",
+        config,
+    ]
+    bench.start(*command, "-r", "__ns:=/left")
+    node = "/left/pbvs_controller"
+    names = [
+        n for n in bench.call(ListParameters, f"{node}/list_parameters").result.names if "." in n
+    ]
+    described = bench.call(
+        DescribeParameters, f"{node}/describe_parameters", names=names
+    ).descriptors
+    assert "control.gain" in names and all(descriptor.description for descriptor in described)
+    changes = [("control.gain", 0.5), ("control.gain", -1.0), ("robot.tip_frame", "pan_link")]
+    parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in changes]
+    results = bench.call(SetParameters, f"{node}/set_parameters", parameters=parameters).results
+    assert [result.successful for result in results] == [True, False, False]
+    assert "joint states" in bench.enable(namespace="/left").message
+    bad = bench.start(*command, "-p", "control.gian:=1.0", stderr=subprocess.PIPE, text=True)
+    assert 'Did you mean "gain"' in bad.communicate()[1] and bad.returncode == 2
