@@ -62,9 +62,11 @@ setup(
         "rosbags>=0.10.11",
         "ruckig>=0.12",
         "scipy>=1.11",
+        "trimesh>=4",
     ],
     extras_require={
         "standalone": STANDALONE,
+        "gl": ["moderngl>=5.8"],
         "test": ["colcon-core", "colcon-ros", "hypothesis", "pytest", "transforms3d"],
     },
     entry_points={

@@ -2,7 +2,6 @@
 
 import os
 
-
 _ENVIRONMENT = {
     # On small arrays, thread pools would only disturb the 1 kHz loop.
     "OMP_NUM_THREADS": "1",

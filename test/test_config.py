@@ -10,7 +10,7 @@ from pbvs_ros.config.camera_file import load_camera
 from pbvs_ros.config.cell import cell_text, load_cell
 from pbvs_ros.config.files import shipped
 from pbvs_ros.config.goal import save_goal, starting_goal
-from pbvs_ros.config.target import load_target
+from pbvs_ros.config.target_file import load_target
 from pbvs_ros.errors import InputError
 
 
@@ -29,7 +29,8 @@ def test_later_files_win_and_paths_follow_their_own_file(tmp_path):
 
 
 def test_blocks_for_other_nodes_and_namespaces_are_passed_over(tmp_path):
-    others = "controller_manager: {ros__parameters: {rate: 1}}\n/left/**: {ros__parameters: {estimator: ekf}}\n"
+    others = "controller_manager: {ros__parameters: {rate: 1}}\n"
+    others += "/left/**: {ros__parameters: {estimator: ekf}}\n"
     config = write_cell(tmp_path, CELL + others)
     assert [load_cell([config], namespace=n).estimator for n in ("/pbvs", "/left")] == [
         "iaekf",

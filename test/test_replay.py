@@ -1,5 +1,6 @@
 import csv
 import shutil
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -9,7 +10,7 @@ from support.cells import VISP_IMAGES, needs_visp
 from pbvs_ros.cli.main import main
 from pbvs_ros.config.camera_file import load_camera
 from pbvs_ros.config.files import shipped
-from pbvs_ros.config.target import load_target
+from pbvs_ros.config.target_file import load_target
 from pbvs_ros.geometry import se3
 
 CONFIG = shipped("mire-2/cell.yaml")
@@ -135,6 +136,4 @@ def test_mire_2_is_tracked_and_no_pose_is_wrong(tmp_path):
         plane = np.linalg.solve(found[:3, [0, 1, 3]], ray)
         centres.append(plane[:2] / plane[2])
     assert np.abs(centres - np.median(centres, axis=0)).max() < 0.003
-    assert (
-        max(se3.separation(a[0], b[0])[1] for a, b in zip(tracked, tracked[1:], strict=False)) < 0.1
-    )
+    assert max(se3.separation(a[0], b[0])[1] for a, b in pairwise(tracked)) < 0.1

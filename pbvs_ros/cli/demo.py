@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import load_cell
-    from pbvs_ros.config.target import load_target
+    from pbvs_ros.config.target_file import load_target
     from pbvs_ros.nodes.demo import run_demo
     from pbvs_ros.sim.scenario import cell_file
 

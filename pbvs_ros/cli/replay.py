@@ -1,6 +1,5 @@
 """Estimate the target's poses from a bag, a video or a folder of images."""
 
-import os
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -27,7 +26,7 @@ def run(options: Namespace) -> int:
 
     from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.files import make_folder, replacing
-    from pbvs_ros.config.target import load_target
+    from pbvs_ros.config.target_file import load_target
     from pbvs_ros.recording.replay import CSV_HEADER, Status, open_source, replay
     from pbvs_ros.recording.replay_report import ReplayReport
 

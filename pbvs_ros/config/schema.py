@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -74,6 +74,13 @@ def finite_number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, (int, float)) or not abs(value) < 1e300:
         raise InputError(f"{name} must be a finite number such as 0.25, not {_show(value)}.")
     return float(value)
+
+
+def check_keys(content: Mapping[Any, Any], keys: Sequence[str], what: str) -> None:
+    """Raise `InputError`, with a suggestion, for a key that `what` does not have."""
+    for key in content:
+        if key not in keys:
+            raise InputError(f"{key} is not a field of {what}. {suggestion(str(key), keys)}")
 
 
 def parameter(default: Any, description: str, kind: type | None = None, **rules: Any) -> Any:

@@ -1,6 +1,7 @@
 """What every pose estimator is given, and what it returns."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,13 +25,19 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """One camera's features, with the time of exposure and the camera's pose at that time."""
+    """One camera's features, with the time of exposure and the camera's pose at that time.
+
+    An estimator that `needs_images` gets the grey `image`, and no features. `twist` is the camera's
+    mean commanded twist since its last view, in its own frame; None if nothing commands it.
+    """
 
     stamp: float
     features: Features
     camera: Camera
     base_M_camera: Array = field(default_factory=lambda: np.eye(4))
     camera_index: int = 0  # its place in the cell's `cameras`
+    image: Array | None = None
+    twist: Array | None = None
 
     def sighting(self, target: Target) -> Sighting:
         """The features that belong to `target`, undistorted and paired with its points."""
@@ -58,12 +65,33 @@ class Estimate:
 
 
 class Estimator(ABC):
-    """A plugin: made by a callable that takes a `Setup`, and fed views as they arrive."""
+    """A plugin: made by a callable that takes a `Setup`, and fed views as they arrive.
+
+    It must implement `correct` and `reset`. The rest is for estimators that need it.
+    """
+
+    needs_images = False
 
     @abstractmethod
     def correct(self, view: View) -> Estimate | None:
-        """The estimate at `view.stamp`, or None if the view does not establish the pose."""
+        """The estimate at `view.stamp` or later, or None if the view does not establish it."""
 
     @abstractmethod
     def reset(self) -> None:
         """Forget the target."""
+
+    def correct_together(self, views: Sequence[View]) -> Estimate | None:
+        """The estimate from views that different cameras took at the same moment."""
+        estimates = [estimate for view in views if (estimate := self.correct(view))]
+        return estimates[-1] if estimates else None
+
+    def restart(self, base_M_target: Array) -> None:
+        """Start again from the user's rough pose."""
+        self.reset()
+
+    def aim(self, camera_M_goal: Array) -> None:  # noqa: B027
+        """Learn of a new goal: the target's wanted pose in the first camera."""
+
+    def teach(self, camera_M_goal: Array) -> None:
+        """Learn that the present view is the wanted one, and that it has become this goal."""
+        self.aim(camera_M_goal)

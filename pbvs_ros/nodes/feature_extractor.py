@@ -8,7 +8,7 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import CompressedImage, Image, PointCloud2
 
 from pbvs_ros.config.goal import starting_goal
-from pbvs_ros.config.target import load_target
+from pbvs_ros.config.target_file import load_target
 from pbvs_ros.errors import InputError, Unavailable, suggestion
 from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.geometry.se3 import Array

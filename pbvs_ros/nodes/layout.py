@@ -8,7 +8,7 @@ from pbvs_ros.config.files import write_text
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import load_target
+from pbvs_ros.config.target_file import load_target
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.motion.chain import load_chain

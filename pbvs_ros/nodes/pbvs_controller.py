@@ -19,7 +19,7 @@ from std_srvs.srv import SetBool, Trigger
 
 from pbvs_ros.config.cell import check_values
 from pbvs_ros.config.goal import save_goal, starting_goal
-from pbvs_ros.config.target import load_target
+from pbvs_ros.config.target_file import load_target
 from pbvs_ros.control.controller import Controller, State
 from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.geometry import se3

@@ -13,7 +13,7 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
-from pbvs_ros.config.target import load_target
+from pbvs_ros.config.target_file import load_target
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
 from pbvs_ros.estimation.observer import Observer

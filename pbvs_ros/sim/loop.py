@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import load_target
+from pbvs_ros.config.target_file import load_target
 from pbvs_ros.control.controller import Controller
 from pbvs_ros.estimation import Setup, View
 from pbvs_ros.estimation.observer import Observer

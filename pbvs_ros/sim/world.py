@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pbvs_ros.config.dots import DotTarget
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import DotTarget, load_target
+from pbvs_ros.config.target_file import load_target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array

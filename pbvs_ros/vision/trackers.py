@@ -5,8 +5,9 @@ from typing import Protocol
 import cv2
 import numpy as np
 
+from pbvs_ros.config.dots import DotTarget
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import DotTarget, Target
+from pbvs_ros.config.target import Target
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.dot_tracker import DotTracker

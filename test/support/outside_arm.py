@@ -38,7 +38,7 @@ def urdf():
         return (
             f'<joint name="{name}" type="{kind}"><parent link="{parent}"/><child link="{child}"/>'
             f'<origin xyz="{" ".join(map(str, xyz))}" rpy="{rpy}"/>{rest}</joint>'
-            f'<link name="{child}"><visual><geometry><mesh filename="package://absent/{child}.dae"/>'
+            f'<link name="{child}"><visual><geometry><mesh filename="package://absent/a.dae"/>'
             "</geometry></visual></link>"
         )
 

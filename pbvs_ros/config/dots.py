@@ -1,0 +1,54 @@
+"""Targets of `kind: dots`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pbvs_ros.config.schema import Parameter, check_keys, finite_number
+from pbvs_ros.config.target import Target
+from pbvs_ros.errors import InputError
+from pbvs_ros.geometry.se3 import Array
+
+MAX_DOTS = 200
+POLARITY = Parameter("", "Dots against their ground.", str, choices=("light", "dark"))
+
+
+@dataclass(frozen=True, eq=False)
+class DotTarget(Target):
+    """Round dots. A radius that was not given is NaN."""
+
+    radii: Array
+    polarity: str = "light"
+
+
+def read_dots(content: dict[str, Any], folder: Path) -> DotTarget:
+    check_keys(content, ("kind", "polarity", "dots"), "a dot target")
+    polarity = POLARITY.check("polarity", content.get("polarity", "light"))
+    rows = content.get("dots")
+    if not isinstance(rows, list) or not 4 <= len(rows) <= MAX_DOTS:
+        raise InputError(f"dots must list from 4 to {MAX_DOTS} dots, each as [x, y, z].")
+    table = np.full((len(rows), 4), np.nan)
+    for index, row in enumerate(rows):
+        if not isinstance(row, list) or len(row) not in (3, 4):
+            raise InputError(f"dots[{index}] must be [x, y, z] or [x, y, z, radius], in metres.")
+        table[index, : len(row)] = [finite_number(f"dots[{index}]", value) for value in row]
+        if table[index, 3] <= 0:
+            raise InputError(f"dots[{index}] has a radius that is not positive. Correct it.")
+    points, radii = table[:, :3].copy(), table[:, 3].copy()
+    _check_layout(points, np.nan_to_num(radii))
+    return DotTarget(points, radii, polarity)
+
+
+def _check_layout(points: Array, radii: Array) -> None:
+    if np.abs(points).max() > 5:
+        raise InputError("dots lie more than 5 m from the origin. Give them in metres.")
+    gaps = np.linalg.norm(points[:, None] - points, axis=2) - radii[:, None] - radii
+    np.fill_diagonal(gaps, np.inf)
+    if gaps.min() < 1e-6:
+        first, second = np.unravel_index(gaps.argmin(), gaps.shape)
+        raise InputError(f"dots[{first}] and dots[{second}] overlap. Check places and radii.")
+    spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if spread[1] < 0.02 * spread[0]:
+        raise InputError("dots lie on one line, which fixes no pose. Add a dot off the line.")

@@ -1,0 +1,28 @@
+"""Target files."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pbvs_ros.config.dots import read_dots
+from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.schema import Parameter
+from pbvs_ros.config.target import Target
+from pbvs_ros.errors import InputError
+
+# Each reader takes the file's content and its folder.
+_READERS: dict[str, Callable[[dict[str, Any], Path], Target]] = {
+    "dots": read_dots,
+}
+
+
+def load_target(path: Path) -> Target:
+    """The target that a file describes."""
+    content = read_yaml(path)
+    try:
+        if "kind" not in content:
+            raise InputError(f"kind is missing. Choose from: {', '.join(_READERS)}.")
+        kind = Parameter("", "", str, choices=tuple(_READERS)).check("kind", content["kind"])
+        return _READERS[kind](content, path.absolute().parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
