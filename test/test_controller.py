@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.scenes import SQUARE, assert_near, dots, pose
 
-from pbvs_ros.config.settings import ControlSettings
+from pbvs_ros.config.settings import Cell
 from pbvs_ros.control.controller import Controller
 from pbvs_ros.control.law import servo_twist
 from pbvs_ros.errors import InputError, Unavailable
@@ -14,7 +14,7 @@ GOAL = pose(z=0.35)
 
 @pytest.fixture
 def controller():
-    controller = Controller(ControlSettings(), dots(SQUARE))
+    controller = Controller(Cell(), dots(SQUARE))
     controller.set_goal(GOAL)
     return controller
 
@@ -44,7 +44,7 @@ def test_states_through_a_short_and_a_long_loss(controller):
 
 def test_there_is_no_enable_without_a_goal_and_no_bad_goal(controller):
     with pytest.raises(Unavailable, match="no goal"):
-        Controller(ControlSettings(), dots(SQUARE)).enable()
+        Controller(Cell(), dots(SQUARE)).enable()
     for bad in (pose(z=np.nan), pose(z=-0.3)):
         with pytest.raises(InputError):
             controller.set_goal(bad)

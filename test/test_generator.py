@@ -9,7 +9,7 @@ from pbvs_ros.motion.chain import Limits, load_chain
 from pbvs_ros.motion.generator import TrajectoryGenerator
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
-from pbvs_ros.sim.scenario import SCENARIOS
+from pbvs_ros.sim.scenario import ROBOTS, SCENARIOS
 
 TWIST = np.array([0.03, -0.02, 0.01, 0.1, 0.0, -0.2])
 seeds = st.integers(0, 2**32 - 1)
@@ -53,7 +53,7 @@ def test_the_profile_peaks_at_the_acceleration_of_the_paper_and_resumes_smoothly
 
 @settings(max_examples=25)
 @given(
-    robot=st.sampled_from(list(SCENARIOS)),
+    robot=st.sampled_from(ROBOTS),
     rate=st.sampled_from([1000, 1000, 500, 125]),
     acceleration=st.floats(0.5, 50),
     jerk=st.floats(5, 5000),

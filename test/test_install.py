@@ -100,7 +100,5 @@ def test_tf2_finds_the_target_in_the_camera(bench):
     bench.start(*PBVS, "up", "--config", cell_file("pa10"))
     bench.start_servoing()
     bench.wait_for_state("converged")
-    found = listener.buffer.lookup_transform(
-        "camera_optical_frame", "pbvs_target", Time()
-    ).transform
+    found = listener.buffer.lookup_transform("wrist_optical_frame", "pbvs_target", Time()).transform
     assert_near(read_pose(found.translation, found.rotation), pose(z=0.35), 0.5, 0.2)

@@ -137,4 +137,4 @@ def test_a_camera_is_placed_by_tf_on_the_arm_or_beside_it(tmp_path):
     rig.tf.add("room", "base_link", pose(y=2), None)
     assert np.allclose(rig.camera_pose("wrist", 1.0), se3.inverse(pose(y=2)) @ pose() @ pose(x=0.1))
     with pytest.raises(InputError, match="does not move with the tip"):
-        rig.tip_M_camera(1.0)
+        rig.tip_M_steered(1.0)

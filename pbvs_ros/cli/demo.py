@@ -11,6 +11,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--robot", default="pa10", metavar="R", help="pa10 (default), afma6 or catalyst5"
     )
+    parser.add_argument(
+        "--scenario", metavar="S", help="in place of --robot: hybrid (three cameras) or plug"
+    )
     add_estimator(parser)
     parser.add_argument(
         "--out", type=Path, default=Path("pbvs_demo"), metavar="DIR", help="default: %(default)s"
@@ -19,19 +22,21 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import load_cell
-    from pbvs_ros.config.target_file import load_target
+    from pbvs_ros.config.target_file import cell_target
     from pbvs_ros.nodes.demo import run_demo
     from pbvs_ros.sim.scenario import cell_file
 
     # No goal file, so that a goal taught in `sim.launch.py` does not change the demo.
     cell = load_cell(
-        [cell_file(options.robot)], overrides(options) | {"goal.file": ""}, source="--estimator"
+        [cell_file(options.scenario or options.robot)],
+        overrides(options) | {"goal.file": ""},
+        source="--estimator",
     )
     trace, bag, failure = run_demo(cell, options.out)
     from pbvs_ros.recording.demo_report import demo_facts, write_demo_report
 
     report = options.out / "report.html"
-    write_demo_report(report, trace, cell, load_target(Path(cell.target)))
+    write_demo_report(report, trace, cell, cell_target(cell))
     print_facts(demo_facts(trace) | {"Report": str(report), "Bag": str(bag)})
     if failure or not trace.has_converged():
         cause = failure or "the true error did not converge."

@@ -26,14 +26,14 @@ def run(options: Namespace) -> int:
 
     from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.files import make_folder, replacing
-    from pbvs_ros.config.target_file import load_target
+    from pbvs_ros.config.target_file import cell_target
     from pbvs_ros.recording.replay import CSV_HEADER, Status, open_source, replay
     from pbvs_ros.recording.replay_report import ReplayReport
 
     if options.fps is not None and not 0 < options.fps < 1e5:
         raise InputError(f"--fps is {options.fps}. Give a positive frame rate.")
     cell = load_cell(options.config, overrides(options))
-    target = load_target(Path(cell.target))
+    target = cell_target(cell)
     source, report = open_source(options.input, cell, options.fps), ReplayReport(cell, target)
     make_folder(options.out)
     console = Console(stderr=True)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,14 @@ import yaml
 from pbvs_ros.config import schema
 from pbvs_ros.config.files import read_yaml
 from pbvs_ros.config.schema import Parameter
-from pbvs_ros.config.settings import DEFAULT_NAMESPACE, FORMAT_VERSION, CameraSettings, Cell
+from pbvs_ros.config.settings import (
+    DEFAULT_NAMESPACE,
+    FORMAT_VERSION,
+    CameraSettings,
+    Cell,
+    GoalSettings,
+    HeldSettings,
+)
 from pbvs_ros.errors import InputError, suggestion
 
 _NODES = ("feature_extractor", "pose_estimator", "pbvs_controller", "trajectory_generator")
@@ -115,6 +123,40 @@ def cell_text(cell: Cell) -> str:
     return parameter_text({k: v for k, v in cell_values(cell).items() if v != known[k].default})
 
 
+def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
+    """The cell of the nodes that track the held object, in a namespace below `namespace`."""
+    cameras = {
+        name: replace(
+            camera,
+            image_topic=resolve_topic(camera.image_topic, namespace),
+            info_topic=resolve_topic(camera.camera_info_topic, namespace),
+            publish_mount=False,
+        )
+        for name, camera in cell.camera.items()
+    }
+    joint_states = resolve_topic(cell.robot.joint_states_topic, namespace)
+    return replace(
+        cell,
+        target=cell.held.target,
+        target_frame="",
+        estimator=cell.held.estimator or cell.estimator,
+        estimate_in="tip",
+        camera=cameras,
+        robot=replace(cell.robot, joint_states_topic=joint_states),
+        goal=GoalSettings(),
+        held=HeldSettings(),
+    )
+
+
+def target_frame(cell: Cell, namespace: str) -> str:
+    """The target's name on /tf."""
+    return cell.target_frame or f"{namespace}/target".strip("/").replace("/", "_")
+
+
+def resolve_topic(topic: str, namespace: str = DEFAULT_NAMESPACE) -> str:
+    return topic if topic.startswith("/") else f"{namespace.rstrip('/')}/{topic}"
+
+
 def check_namespace(namespace: str) -> str:
     """`namespace` with its leading slash."""
     if namespace != "/" and not _ROS_NAME.fullmatch(namespace.rstrip("/")):
@@ -145,15 +187,19 @@ def _assemble(values: Mapping[str, Any], source: str) -> Cell:
             raise InputError(f'cameras names "{name}", but camera.{name} is not described. {hint}')
     cameras = {name: schema.build(CameraSettings, values, f"camera.{name}.") for name in names}
     cell: Cell = schema.build(Cell, {**values, "cameras": names}, camera=cameras, source=source)
-    if not cell.target:
+    if not cell.target and cell.estimator.lower() != "epipolar_pf":
         raise InputError("target is missing. Name a target file, such as dots.target.yaml.")
+    if 0 < cell.filter.budget < 4:
+        raise InputError("filter.budget is under 4, which fixes no pose. Raise it, or give 0.")
+    if (cell.held.target or cell.goal.frame) and not cell.has_arm:
+        raise InputError("held.target and goal.frame need an arm. Describe it under robot.")
     for name, camera in cameras.items():
         if camera.xyz or camera.quaternion_xyzw:
             mount = ("parent_frame", "xyz", "quaternion_xyzw")
             _require(values, f"camera.{name}.", mount, "Give all three, or none to use tf.")
     if any(name.startswith("robot.") for name in values):
         _require(values, "robot.", ("base_frame", "tip_frame"), "Name a link of the URDF.")
-    if cell.goal.xyz and cell.goal.xyz[2] <= 0:
+    if cell.steers_camera and cell.goal.xyz and cell.goal.xyz[2] <= 0:
         raise InputError("goal.xyz is not in front of the camera. Its z must be positive.")
     return cell
 

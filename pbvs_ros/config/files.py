@@ -13,6 +13,8 @@ import yaml
 from pbvs_ros.errors import InputError, JobError
 
 _MAX_BYTES = 16 << 20
+_MAX_YAML_BYTES = 1 << 20
+MAX_NESTING, MAX_ALIASES, _MAX_NODES = 32, 200, 50_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,7 +24,27 @@ _MARKS = (
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, which YAML would drop in silence, and reads `1e-3` as a number."""
+    """Reads `1e-3` as a number. Refuses a repeated key, and a document of absurd size."""
+
+    _depth = _aliases = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self._depth += 1
+        self._aliases += self.check_event(yaml.AliasEvent)
+        if self._depth > MAX_NESTING or self._aliases > MAX_ALIASES:
+            problem = f"there are over {MAX_NESTING} levels of nesting or {MAX_ALIASES} aliases"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        if node is not None and not hasattr(node, "weight"):  # its size with aliases written out
+            items = [] if isinstance(node, yaml.ScalarNode) else node.value
+            children = [c for item in items for c in (item if isinstance(item, tuple) else [item])]
+            weight = 1 + sum(getattr(child, "weight", _MAX_NODES) for child in children)
+            node.weight = weight  # type: ignore[attr-defined]
+            if weight > _MAX_NODES:
+                problem = f"with its aliases written out, this holds over {_MAX_NODES} values"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+        return node
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
@@ -63,7 +85,13 @@ def read_text(path: Path) -> str:
 
 def read_yaml(path: Path) -> dict[Any, Any]:
     """The mapping that a YAML file holds."""
-    text = read_text(path)
+    return parse_yaml(read_text(path), path)
+
+
+def parse_yaml(text: str, path: Path) -> dict[Any, Any]:
+    """The mapping in `text`, which came from `path`."""
+    if len(text) > _MAX_YAML_BYTES:
+        raise InputError(f"{path}: is over 1 MB of YAML. Check that it is the right file.")
     try:
         content = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:

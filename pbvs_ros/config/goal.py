@@ -37,8 +37,8 @@ def starting_goal(settings: GoalSettings) -> tuple[Array | None, str]:
         note = "the goal is the configured one" if settings.xyz else "no goal is configured"
         return settings.camera_M_goal, note
     taught: GoalSettings = schema.build(GoalSettings, read_values(path), "goal.")
-    if not taught.xyz or taught.xyz[2] <= 0:
-        raise InputError(f"{path}: goal.xyz is missing or behind the camera. Delete the file.")
+    if not taught.xyz:
+        raise InputError(f"{path}: goal.xyz is missing. Delete the file, and teach again.")
     if _configured(settings) in ((), taught.replaces, _configured(taught)):
         return taught.camera_M_goal, f"the goal is the one taught in {path}"
     return settings.camera_M_goal, f"the configured goal has changed since {path}, and wins"

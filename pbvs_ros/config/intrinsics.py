@@ -7,7 +7,7 @@ from typing import Any
 from pbvs_ros.config.camera_file import load_camera
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
-from pbvs_ros.geometry.camera import Camera, camera_from_matrix
+from pbvs_ros.geometry.camera import Camera, camera_from_matrix, rectified_camera
 
 
 class Intrinsics:
@@ -19,20 +19,25 @@ class Intrinsics:
         self._source = settings.calibration or settings.camera_info_topic
         self.topic = "" if settings.calibration else self._source
         self._camera: Camera | None = None
-        self._problem = ""
+        self._problem, self._is_rectified = "", settings.is_rectified
         if settings.calibration:
             try:
-                self._camera = load_camera(Path(settings.calibration))
+                self._camera = load_camera(Path(settings.calibration), self._is_rectified)
             except InputError as error:
                 raise InputError(f"{cell.source}: {self._field}: {error}") from None
 
     def receive(self, info: Any) -> None:
         """Take a `CameraInfo`, from rclpy or from a ROS 1 or ROS 2 bag."""
-        matrix, distortion = (info.k, info.d) if hasattr(info, "k") else (info.K, info.D)
+        matrix, distortion, projection = (
+            (info.k, info.d, info.p) if hasattr(info, "k") else (info.K, info.D, info.P)
+        )
         try:
-            whole = camera_from_matrix(
-                info.width, info.height, matrix, distortion, info.distortion_model
-            )
+            if self._is_rectified:
+                whole = rectified_camera(info.width, info.height, projection)
+            else:
+                whole = camera_from_matrix(
+                    info.width, info.height, matrix, distortion, info.distortion_model
+                )
             self._camera, self._problem = _cropped(whole, info), ""
         except InputError as error:
             self._camera, self._problem = None, f"{self._source}: {error}"

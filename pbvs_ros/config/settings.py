@@ -29,6 +29,12 @@ class CameraSettings:
     time_offset: float = parameter(
         0.0, "Added to an image's stamp to get its exposure time (s).", low=-2, high=2
     )
+    image: str = parameter(
+        "auto",
+        "A raw image takes K and D; a rectified one takes P. auto: rectified if the topic's name "
+        "holds image_rect.",
+        choices=("auto", "raw", "rectified"),
+    )
     publish_mount: bool = parameter(
         True, "Send the mount on /tf_static, unless the optical frame already has a parent."
     )
@@ -36,6 +42,10 @@ class CameraSettings:
     @property
     def parent_M_camera(self) -> Array | None:
         return se3.pose(self.xyz, self.quaternion_xyzw) if self.xyz else None
+
+    @property
+    def is_rectified(self) -> bool:
+        return "image_rect" in self.image_topic if self.image == "auto" else self.image != "raw"
 
     @property
     def is_compressed(self) -> bool:
@@ -81,6 +91,12 @@ class FilterSettings:
     gate: float = parameter(
         5.0, "Standard deviations beyond which a feature is an outlier.", low=2, high=1000
     )
+    budget: int = parameter(
+        0,
+        "Most features measured over all cameras together, at least 4. 0: no limit.",
+        low=0,
+        high=1000,
+    )
     coast: float = parameter(
         0.3, "How long an unseen target is predicted before it is lost (s).", low=0, high=10
     )
@@ -90,6 +106,12 @@ class FilterSettings:
 class ControlSettings:
     gain: float = parameter(
         1.8, "Rate at which the error decays (1/s).", low=0.01, high=20, is_live=True
+    )
+    law: str = parameter(
+        "auto",
+        "target_centred moves the target straight in the image; initial_frame moves the camera "
+        "straight in space. auto: the second for epipolar_pf and held objects.",
+        choices=("auto", "target_centred", "initial_frame"),
     )
     max_linear_speed: float = parameter(
         0.2, "Speed limit of the camera and of the tip (m/s).", low=0.001, high=2
@@ -172,6 +194,11 @@ class GoalSettings:
     quaternion_xyzw: tuple[float, ...] = parameter(
         (0.0, 0.0, 0.0, 1.0), "Its orientation there.", length=4
     )
+    frame: str = parameter(
+        "",
+        "A frame that moves with the tip, to hold the goal in place of the first camera. For cells "
+        "whose cameras are all fixed.",
+    )
     file: str = parameter(
         "",
         "Where `teach` saves the goal. Default: NAME.goal.yaml beside the first file NAME.yaml.",
@@ -184,6 +211,14 @@ class GoalSettings:
     @property
     def camera_M_goal(self) -> Array | None:
         return se3.pose(self.xyz, self.quaternion_xyzw) if self.xyz else None
+
+
+@dataclass(frozen=True)
+class HeldSettings:
+    target: str = parameter(
+        "", "Target file of an object in the gripper. The goal is then in its frame.", is_path=True
+    )
+    estimator: str = parameter("", "Its estimator. Default: the cell's.")
 
 
 @dataclass(frozen=True)
@@ -203,6 +238,11 @@ class Cell:
     target: str = parameter("", "Target file.", is_path=True)
     target_frame: str = parameter("", "The target's name on /tf. Default: NAMESPACE_target.")
     estimator: str = parameter("iaekf", "Pose estimator, by name.")
+    estimate_in: str = parameter(
+        "base",
+        "Frame in which the target is still. Launchers set tip for a held object.",
+        choices=("base", "tip"),
+    )
     cameras: tuple[str, ...] = parameter(("wrist",), "Camera names. The goal is in the first.")
     use_sim_time: bool = parameter(False, "Take the time from /clock.")
     format_version: int = parameter(
@@ -215,6 +255,7 @@ class Cell:
     robot: RobotSettings = section(RobotSettings)
     arm: ArmSettings = section(ArmSettings)
     goal: GoalSettings = section(GoalSettings)
+    held: HeldSettings = section(HeldSettings)
     extractor: ExtractorSettings = section(ExtractorSettings)
     sim: SimSettings = section(SimSettings)
     source: str = field(default="parameters", compare=False)  # where it came from, for messages
@@ -222,3 +263,8 @@ class Cell:
     @property
     def has_arm(self) -> bool:
         return bool(self.robot.tip_frame)
+
+    @property
+    def steers_camera(self) -> bool:
+        """Whether the goal is in the first camera's frame."""
+        return not (self.held.target or self.goal.frame or self.estimate_in == "tip")

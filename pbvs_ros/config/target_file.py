@@ -7,6 +7,7 @@ from typing import Any
 from pbvs_ros.config.dots import read_dots
 from pbvs_ros.config.files import read_yaml
 from pbvs_ros.config.schema import Parameter
+from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
 from pbvs_ros.errors import InputError
 
@@ -26,3 +27,8 @@ def load_target(path: Path) -> Target:
         return _READERS[kind](content, path.absolute().parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def cell_target(cell: Cell) -> Target:
+    """The target that a cell names."""
+    return load_target(Path(cell.target))

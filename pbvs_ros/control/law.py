@@ -21,3 +21,12 @@ def servo_twist(camera_M_target: Array, camera_M_goal: Array, centre: Array, gai
     omega = gain * se3.minus(camera_M_target, camera_M_goal)[3:]
     linear = gain * (seen - se3.transform(camera_M_goal, centre)) + se3.skew(seen) @ omega
     return np.concatenate([linear, omega])
+
+
+def straight_twist(camera_M_target: Array, camera_M_goal: Array, gain: float) -> Array:
+    """The twist that drives the camera's pose in a fixed frame, such as its first, to the wanted.
+
+    The error is `(t − t*, θu)` in that frame. Whichever frame it is, the twist in the camera's own
+    axes is `λ (t, θu)` of the wanted pose as seen from the camera, and the camera moves straight.
+    """
+    return gain * se3.minus(camera_M_target @ se3.inverse(camera_M_goal), np.eye(4))

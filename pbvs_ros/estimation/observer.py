@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
+from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.interface import Estimate, Setup, View
 from pbvs_ros.estimation.registry import create_estimator
+from pbvs_ros.estimation.selection import Selector
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.timeline import TIME_JUMP
 
+SIMULTANEOUS = 0.004  # seconds within which the exposures of different cameras count as one
 # Seconds that the first camera has to itself: only it knows the goal, and so which orientation
 # of a symmetric target is meant.
 _HEAD_START = 1.0
@@ -20,28 +23,43 @@ class Observer:
     """Feeds views to the estimator that the cell names, and keeps its latest estimate."""
 
     def __init__(self, setup: Setup) -> None:
+        cell = setup.cell
         try:
-            self._estimator = create_estimator(setup.cell.estimator, setup)
+            self.estimator = create_estimator(cell.estimator, setup)
+            if not (setup.target.has_features or self.estimator.needs_images):
+                raise InputError(
+                    f'estimator "{cell.estimator}" needs features, and {cell.target} has none. '
+                    "Choose vvs_wls for a mesh, or epipolar_pf for a texture."
+                )
         except InputError as error:
-            raise InputError(f"{setup.cell.source}: {error}") from None
-        self._coast = setup.cell.filter.coast
+            raise InputError(f"{cell.source}: {error}") from None
+        if cell.steers_camera and (goal := starting_goal(cell.goal)[0]) is not None:
+            self.estimator.aim(goal)
+        self._coast = cell.filter.coast
+        self._selector = Selector(setup.target, cell.filter.budget) if cell.filter.budget else None
         self._oldest, self._newest = math.inf, -math.inf
         self.estimate: Estimate | None = None
 
-    def observe(self, view: View) -> Estimate | None:
-        """The estimate that this view gave, if it gave one."""
-        if view.stamp < self._newest - TIME_JUMP:
-            self._estimator.reset()
+    def observe(self, *views: View) -> Estimate | None:
+        """The estimate that a view, or several simultaneous ones, gave; if they gave one."""
+        stamp = views[0].stamp
+        if stamp < self._newest - TIME_JUMP:
+            self.estimator.reset()
             self.estimate, self._oldest, self._newest = None, math.inf, -math.inf
-        self._oldest, self._newest = min(self._oldest, view.stamp), max(self._newest, view.stamp)
-        if view.camera_index and not self.estimate and view.stamp < self._oldest + _HEAD_START:
+        self._oldest, self._newest = min(self._oldest, stamp), max(self._newest, stamp)
+        is_early = not self.estimate and stamp < self._oldest + _HEAD_START
+        if is_early and all(view.camera_index for view in views):
             return None
-        estimate = self._estimator.correct(view)
+        if self._selector:
+            for view in views:
+                self._selector.note(view)
+        estimator = self.estimator
+        estimate = estimator.correct_together(views) if views[1:] else estimator.correct(views[0])
         if estimate is None:
             return None
         parts = (estimate.base_M_target, estimate.velocity, estimate.covariance)
         if not all(np.isfinite(part).all() for part in parts):
-            self._estimator.reset()
+            estimator.reset()
             return None
         self.estimate = estimate
         return estimate
@@ -51,3 +69,9 @@ class Observer:
         if self.estimate is None or abs(stamp - self.estimate.stamp) > self._coast + 1e-6:
             return None
         return se3.inverse(base_M_camera) @ self.estimate.pose_at(stamp)
+
+    def wanted(self, camera_index: int, stamp: float) -> Array | None:
+        """The features that a camera should measure under the budget. None means all."""
+        if self._selector is None or self.estimate is None or stamp - self.estimate.stamp > 0.15:
+            return None
+        return self._selector.select(self.estimate).get(camera_index)

@@ -101,3 +101,8 @@ def camera_from_matrix(
     fx, _, cx, _, fy, cy = np.ravel(matrix)[:6].tolist()
     coefficients = tuple(np.ravel(distortion).tolist())
     return Camera(int(width), int(height), fx, fy, cx, cy, coefficients, model or "plumb_bob")
+
+
+def rectified_camera(width: int, height: int, projection: Array) -> Camera:
+    """The camera of a rectified image, from the 3×4 matrix P."""
+    return camera_from_matrix(width, height, np.reshape(projection, (3, 4))[:, :3], np.empty(0), "")

@@ -9,6 +9,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.transform_tree import TransformTree
 from pbvs_ros.motion.chain import Chain
 from pbvs_ros.motion.joint_history import JointHistory
+from pbvs_ros.motion.twist_log import TwistLog
 
 
 class Rig:
@@ -22,7 +23,10 @@ class Rig:
         self.tf = tf or TransformTree()
         self.joints = JointHistory(chain.names if chain else [])
         self.optical_frames = dict.fromkeys(cell.cameras, "")  # as the images name them
-        self._first = cell.cameras[0]
+        self.twists = TwistLog(cell.control.timeout)
+        self._exposures: dict[str, float] = {}
+        self._first, self._steered = cell.cameras[0], cell.goal.frame
+        self._is_holding = bool(cell.held.target)
         self._settings = cell.camera
         self._mounts = {name: camera.parent_M_camera for name, camera in cell.camera.items()}
 
@@ -53,34 +57,62 @@ class Rig:
                 return True
         return False
 
-    def camera_pose(self, camera: str, stamp: float) -> Array:
-        """`base_M_camera` at `stamp`. Raises `Unavailable` if what has arrived does not say."""
+    def camera_pose(self, camera: str, stamp: float, in_tip: bool = False) -> Array:
+        """`base_M_camera`, or `tip_M_camera`, at `stamp`. `Unavailable` if that is not known."""
+        return self._place(*self._mount(camera, stamp), stamp, in_tip)
+
+    def frame_pose(self, frame: str, stamp: float, in_tip: bool = False) -> Array:
+        """The pose of any frame in the base or the tip, by the newest joint states."""
+        return self._place(*self._anchor(frame, stamp), None, in_tip)
+
+    def camera_twist(self, camera: str, stamp: float) -> Array | None:
+        """The camera's mean commanded twist since this was last asked, if it is being steered."""
+        start, self._exposures[camera] = self._exposures.get(camera, stamp), stamp
+        twist = self.twists.mean(start, stamp) if start < stamp else None
+        if twist is None:
+            return None
         link, link_M_camera = self._mount(camera, stamp)
-        if self.chain is None:
-            return link_M_camera
-        moves = self.chain.depths[link] > 0
-        q = self.joints.at(stamp) if moves else np.zeros(len(self.chain.names))
-        return self.chain.pose(q, link) @ link_M_camera
+        if self.chain and not self.chain.moves_with_tip(link):
+            return None
+        return se3.adjoint(se3.inverse(self._on_tip(camera, link, link_M_camera))) @ twist
 
     def tip_pose(self, since: float = -np.inf) -> Array:
         """`base_M_tip` from the newest joint states, which must have arrived after `since`."""
         return self.chain.pose(self.joints.latest(since)) if self.chain else np.eye(4)
 
-    def tip_M_camera(self, stamp: float) -> Array:
-        """The first camera's pose on the tip."""
-        return self._on_tip(f"camera {self._first}", *self._mount(self._first, stamp))
+    def tip_M_steered(self, stamp: float) -> Array:
+        """The pose on the tip of the frame that holds the goal; the tip, for a held object."""
+        if self._is_holding:
+            return np.eye(4)
+        return self.tip_M_frame(self._steered or self.optical_frame(self._first), stamp)
 
     def tip_M_frame(self, frame: str, stamp: float) -> Array:
-        """The pose on the tip of a frame that moves with it. No name means the first camera."""
-        if frame in ("", self.optical_frame(self._first)):
-            return self.tip_M_camera(stamp)
-        return self._on_tip(f'frame "{frame}"', *self._attach(frame, stamp))
+        """The pose on the tip of a frame that moves with it."""
+        return self._on_tip(f'frame "{frame}"', *self._anchor(frame, stamp))
+
+    def _place(self, link: str, link_M_frame: Array, stamp: float | None, in_tip: bool) -> Array:
+        if self.chain is None:
+            return link_M_frame
+        q = np.zeros(len(self.chain.names))
+        if in_tip or self.chain.depths[link] > 0:
+            q = self.joints.latest() if stamp is None else self.joints.at(stamp)
+        base_M_frame = self.chain.pose(q, link) @ link_M_frame
+        return se3.inverse(self.chain.pose(q)) @ base_M_frame if in_tip else base_M_frame
+
+    def _anchor(self, frame: str, stamp: float) -> tuple[str, Array]:
+        for camera in self._mounts:
+            if frame == self.optical_frame(camera):
+                return self._mount(camera, stamp)
+        return self._attach(frame, stamp)
 
     def _on_tip(self, what: str, link: str, link_M_frame: Array) -> Array:
         if self.chain is None:
             return link_M_frame
         if not self.chain.moves_with_tip(link):
-            raise InputError(f'{what} is attached to "{link}", so it does not move with the tip')
+            raise InputError(
+                f'{what} is attached to "{link}", so it does not move with the tip and cannot hold '
+                "the goal: list the arm's camera first, or set goal.frame or held.target"
+            )
         q = np.zeros(len(self.chain.names))
         return se3.inverse(self.chain.pose(q)) @ self.chain.pose(q, link) @ link_M_frame
 

@@ -26,10 +26,10 @@ class DemoOperator(Node):
     def __init__(self, cell: Cell, bag: BagWriter, trace: Trace) -> None:
         super().__init__("demo", namespace=DEFAULT_NAMESPACE, start_parameter_services=False)
         self.sees_target, self.refusal = False, ""
-        self._trace, camera = trace, cell.camera[cell.cameras[0]]
+        self._trace, self._first = trace, cell.camera[cell.cameras[0]].image_topic
         channels = [
-            Channel(camera.image_topic, Image, 20),
-            Channel(camera.camera_info_topic, CameraInfo),
+            *(Channel(camera.image_topic, Image, 20) for camera in cell.camera.values()),
+            *(Channel(camera.camera_info_topic, CameraInfo) for camera in cell.camera.values()),
             Channel(cell.robot.joint_states_topic, JointState),
             Channel(cell.arm.topic, Float64MultiArray, 2000, is_reliable=True),
             Channel(f"{cell.cameras[0]}/features", PointCloud2),
@@ -77,7 +77,7 @@ class DemoOperator(Node):
                 trace.features.append(
                     (arrival, convert.from_cloud(deserialize_message(data, kind)))
                 )
-            elif kind is Image and trace.image is None:
+            elif channel.topic == self._first and trace.image is None:
                 trace.image = decode_message(deserialize_message(data, kind))
             elif channel.topic == "state":
                 trace.states.append((arrival, deserialize_message(data, kind).data))

@@ -1,14 +1,14 @@
 """`feature_extractor`: one camera's images in, features out."""
 
 import time
-from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import CompressedImage, Image, PointCloud2
+from std_msgs.msg import UInt32MultiArray
 
 from pbvs_ros.config.goal import starting_goal
-from pbvs_ros.config.target_file import load_target
+from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, Unavailable, suggestion
 from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.geometry.se3 import Array
@@ -16,8 +16,8 @@ from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
 from pbvs_ros.nodes.feeds import CameraFeed
+from pbvs_ros.nodes.images import decode, subscribe_to_images
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
-from pbvs_ros.vision.encodings import UnknownEncoding, decode_message
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.overlay import draw_overlay
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
@@ -35,20 +35,21 @@ class FeatureExtractor(CellNode):
         if camera not in cell.cameras:
             hint = suggestion(camera, cell.cameras)
             raise InputError(f'extractor.camera "{camera}" is not one of the cameras. {hint}')
-        self._settings, self._target = cell.camera[camera], load_target(Path(cell.target))
+        self._settings, self._target = cell.camera[camera], cell_target(cell)
         self._tracker, self._feed = create_tracker(self._target, cell), CameraFeed(self, camera)
-        self._goals = None
-        if camera == cell.cameras[0]:
-            self._tracker.goal = starting_goal(cell.goal)[0]
+        self._goal, self._goals = None, None
+        if camera == cell.cameras[0] and cell.steers_camera:
+            self._goal = starting_goal(cell.goal)[0]
             self._goals = Inbox(self, PoseStamped, "active_goal", latched())
         compile_kernels()
         self._hints = Inbox(self, PoseStamped, f"{camera}/expected", sensor(1))
+        self._requests = Inbox(self, UInt32MultiArray, f"{camera}/wanted", sensor(1))
+        self._request: tuple[Array, float] | None = None
         self._hint: PoseStamped | None = None
         self._cycle, self._status, self._delay, self._work = Cycle(), (OK, ""), 0.0, 0.0
         self._features = self.create_publisher(PointCloud2, f"{camera}/features", 10)
         self._overlay = self.create_publisher(Image, f"{camera}/overlay", 1)
-        kind = CompressedImage if self._settings.is_compressed else Image
-        self.create_subscription(kind, self._settings.image_topic, self._on_image, sensor(1))
+        subscribe_to_images(self, self._settings, self._on_image)
 
     def health(self) -> Health:
         if self._cycle.is_overdue(time.monotonic(), self.cell.control.timeout):
@@ -64,29 +65,39 @@ class FeatureExtractor(CellNode):
         self._cycle.tick(time.monotonic())
         stamp = seconds(message.header.stamp) + self._settings.time_offset
         self._delay = self.now() - stamp
-        try:
-            image = _decode(message)
-            camera = self._feed.camera(image.shape)
-        except (InputError, Unavailable) as error:
-            self._status = ERROR, str(error)
-            self._features.publish(convert.to_cloud(message.header, Features(), np.empty((0, 2))))
-            return
         if self._goals and (goal := self._goals.newest()):
-            self._tracker.goal = convert.from_pose(goal.pose)
-        expected = self._expected(stamp)
-        features = self._tracker.track(image, stamp, camera, expected)
-        self._features.publish(
-            convert.to_cloud(message.header, features, camera.rays(features.pixels))
-        )
-        self._work = time.monotonic() - self._cycle.last
-        self._status = (
-            (OK, "the target is in view") if features else (WARN, "the target is not in view")
-        )
-        if self._overlay.get_subscription_count():
-            overlay = draw_overlay(
-                image, camera, self._target, features, expected, self._tracker.goal
+            self._goal = convert.from_pose(goal.pose)
+        expected, features, rays = self._expected(stamp), Features(), np.empty((0, 2))
+        wanted = None if expected is None else self._wanted()
+        has_work = self._tracker is not None and (wanted is None or len(wanted) > 0)
+        is_shown = self._overlay.get_subscription_count() > 0
+        self._status = OK, "no features are asked of this camera"
+        try:
+            if has_work or is_shown:
+                image = decode(message)
+                camera = self._feed.camera(image.shape)
+        except (InputError, Unavailable) as error:
+            self._status, has_work, is_shown = (ERROR, str(error)), False, False
+        if self._tracker and has_work:
+            self._tracker.goal, self._tracker.wanted = self._goal, wanted
+            features = self._tracker.track(image, stamp, camera, expected)
+            rays = camera.rays(features.pixels)
+            self._status = (
+                (OK, "the target is in view") if features else (WARN, "the target is not in view")
             )
+        self._features.publish(convert.to_cloud(message.header, features, rays))
+        self._work = time.monotonic() - self._cycle.last
+        if is_shown:
+            overlay = draw_overlay(image, camera, self._target, features, expected, self._goal)
             self._overlay.publish(convert.to_image(message.header, overlay))
+
+    def _wanted(self) -> Array | None:
+        """The features that the estimator asks for under its budget; None for all."""
+        for message, arrival in self._requests.take():
+            ids = np.array(message.data, int)
+            self._request = ids[ids < len(self._target.points)], arrival
+        is_fresh = self._request and time.monotonic() - self._request[1] < _HINT_LIFE / 2
+        return self._request[0] if self._request and is_fresh else None
 
     def _expected(self, stamp: float) -> Array | None:
         self._hint = self._hints.newest() or self._hint
@@ -94,18 +105,6 @@ class FeatureExtractor(CellNode):
             return None
         expected = convert.from_pose(self._hint.pose)
         return expected if np.isfinite(expected).all() else None
-
-
-def _decode(message: Image | CompressedImage) -> Array:
-    try:
-        return decode_message(message)
-    except UnknownEncoding as unknown:
-        try:
-            from cv_bridge import CvBridge
-
-            return np.asarray(CvBridge().imgmsg_to_cv2(message, "mono8"))
-        except (ImportError, RuntimeError, TypeError):
-            raise unknown from None
 
 
 NODE = FeatureExtractor

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pbvs_ros.config.cell import cell_text
+from pbvs_ros.config.cell import cell_text, held_cell, resolve_topic
 from pbvs_ros.config.files import write_text
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target_file import load_target
+from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.motion.chain import load_chain
@@ -34,18 +34,27 @@ def lay_out(cell: Cell, namespace: str, folder: Path, simulated: bool = False) -
     The nodes get one merged parameter file in `folder`, with absolute paths and strict types,
     since ROS's parser refuses such harmless things as `[0, 0, 0.35]`.
     """
-    Observer(Setup(load_target(Path(cell.target)), cell))
     starting_goal(cell.goal)
     for camera in cell.cameras:
         Intrinsics(cell, camera)
     if cell.has_arm and cell.robot.urdf:
         load_chain(cell)
     file = folder / "cell.yaml"
-    write_text(file, cell_text(cell))
-    names = ["trajectory_generator"] * cell.has_arm + ["pbvs_controller", "pose_estimator"]
+    names = ["trajectory_generator"] * cell.has_arm + ["pbvs_controller"]
     nodes = [NodeSpec(name, name, namespace, file) for name in names]
+    nodes += _perception(cell, namespace, file)
+    if cell.held.target:
+        held = held_cell(cell, namespace)
+        nodes += _perception(held, resolve_topic("held", namespace), folder / "held.yaml")
+    return nodes + [NodeSpec("simulated_cell", "simulated_cell", namespace, file)] * simulated
+
+
+def _perception(cell: Cell, namespace: str, file: Path) -> list[NodeSpec]:
+    Observer(Setup(cell_target(cell), cell))
+    write_text(file, cell_text(cell))
+    nodes = [NodeSpec("pose_estimator", "pose_estimator", namespace, file)]
     for index, camera in enumerate(cell.cameras):
         name = f"feature_extractor_{camera}" if index else "feature_extractor"
         overrides = (f'extractor.camera:="{camera}"',)
         nodes.append(NodeSpec("feature_extractor", name, namespace, file, overrides))
-    return nodes + [NodeSpec("simulated_cell", "simulated_cell", namespace, file)] * simulated
+    return nodes

@@ -9,6 +9,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pbvs_ros.config.target import Target
+from pbvs_ros.control.controller import Controller
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -24,21 +25,15 @@ class Markers:
         self._target, self._shown = target, -math.inf
         self._trail: deque[Point] = deque(maxlen=300)
 
-    def show(
-        self,
-        rig: Rig,
-        estimate: Estimate,
-        base_M_tip: Array,
-        tip_M_camera: Array,
-        camera_M_goal: Array | None,
-    ) -> None:
+    def show(self, rig: Rig, estimate: Estimate, controller: Controller) -> None:
         """Publish ten times a second, while someone subscribes."""
         if (
             abs(estimate.stamp - self._shown) < _PERIOD
             or not self._publisher.get_subscription_count()
         ):
             return
-        self._shown, base_M_camera = estimate.stamp, base_M_tip @ tip_M_camera
+        self._shown, base_M_camera = estimate.stamp, controller.base_M_camera
+        camera_M_goal = controller.camera_M_goal
         self._trail.append(convert.to_xyz(Point, base_M_camera[:3, 3]))
         markers = [
             _marker(

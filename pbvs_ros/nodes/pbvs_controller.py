@@ -17,9 +17,9 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, String
 from std_srvs.srv import SetBool, Trigger
 
-from pbvs_ros.config.cell import check_values
+from pbvs_ros.config.cell import check_values, held_cell, target_frame
 from pbvs_ros.config.goal import save_goal, starting_goal
-from pbvs_ros.config.target_file import load_target
+from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.control.controller import Controller, State
 from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.geometry import se3
@@ -36,13 +36,13 @@ _HEARTBEAT = 1.0  # silence of the generator after which it counts as gone
 
 
 class PbvsController(CellNode):
-    PARAMETERS = ("target", "camera", "control.", "goal.", "robot.")
+    PARAMETERS = ("target", "camera", "control.", "goal.", "robot.", "held.", "estimator")
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         cell = self.cell
-        target = load_target(Path(cell.target))
-        self._controller, self._feed = Controller(cell.control, target), RigFeed(self, 50)
+        target = cell_target(cell)
+        self._controller, self._feed = Controller(cell, target), RigFeed(self, 50)
         self._frames = Inbox(self, PointCloud2, f"{cell.cameras[0]}/features", sensor(1))
         self._heartbeats = Inbox(self, DiagnosticStatus, "generator_status", 20)
         self._generator, self._generator_heard = DiagnosticStatus(), -math.inf
@@ -53,6 +53,8 @@ class PbvsController(CellNode):
         # No history: a restarted generator must not see an old step from false to true.
         self._enabled = self.create_publisher(Bool, "enabled", latched(1))
         self._active_goal = self.create_publisher(PoseStamped, "active_goal", latched())
+        self._taught_goal = self.create_publisher(PoseStamped, "taught_goal", 10)
+        self._grasps = Inbox(self, Odometry, "held/target", sensor(1)) if cell.held.target else None
         self._markers = Markers(self, target)
         goal, note = starting_goal(cell.goal)
         self.get_logger().info(note)
@@ -90,9 +92,9 @@ class PbvsController(CellNode):
         return rig
 
     def _placement(self, rig: Rig) -> tuple[Array, Array]:
-        """`base_M_tip` and `tip_M_camera`, now."""
+        """`base_M_tip` and the pose on the tip of the frame that holds the goal, now."""
         since = time.monotonic() - self.cell.control.timeout
-        return rig.tip_pose(since), rig.tip_M_camera(self.now())
+        return rig.tip_pose(since), rig.tip_M_steered(self.now())
 
     def _on_target(self, message: Odometry) -> None:
         try:
@@ -101,11 +103,13 @@ class PbvsController(CellNode):
         except (InputError, Unavailable) as error:
             self._controller.pass_over(str(error))
         else:
+            if self._grasps and (grasp := self._grasps.newest()) is not None:
+                self._controller.hold(convert.from_odometry(grasp))
             estimate, now = convert.from_odometry(message), self.now()
             twist = self._controller.update(estimate, now, *placement)
             if twist is not None:
                 self._send(twist, rig.tip_frame)
-            self._markers.show(rig, estimate, *placement, self._controller.camera_M_goal)
+            self._markers.show(rig, estimate, self._controller)
         self._announce()
 
     def _send(self, twist: Array, frame: str) -> None:
@@ -164,36 +168,46 @@ class PbvsController(CellNode):
 
     def _on_goal(self, message: PoseStamped) -> None:
         try:
-            rig, now = self._rig(), self.now()
-            self._feed.read_tf()
-            tip_M_frame = rig.tip_M_frame(message.header.frame_id.lstrip("/"), now)
+            steered_M_frame = self._steered_M_frame(message.header.frame_id.lstrip("/"))
             with np.errstate(invalid="ignore"):
-                goal = (
-                    se3.inverse(rig.tip_M_camera(now))
-                    @ tip_M_frame
-                    @ convert.from_pose(message.pose)
-                )
-            self._set_goal(goal)
+                self._set_goal(steered_M_frame @ convert.from_pose(message.pose))
         except (InputError, Unavailable) as error:
             self._refusal = f"a goal was refused: {error}"
             self.get_logger().warning(self._refusal)
+
+    def _steered_M_frame(self, frame: str) -> Array:
+        if frame in ("", self._steered_frame()):
+            return np.eye(4)
+        if self.cell.held.target:
+            raise InputError(f'with a held object, it must be in frame "{self._steered_frame()}"')
+        rig, now = self._rig(), self.now()
+        self._feed.read_tf()
+        return se3.inverse(rig.tip_M_steered(now)) @ rig.tip_M_frame(frame, now)
+
+    def _steered_frame(self) -> str:
+        cell = self.cell
+        if cell.held.target:
+            return target_frame(held_cell(cell), f"{self.get_namespace()}/held")
+        return cell.goal.frame or self._rig().optical_frame(cell.cameras[0])
 
     def _on_teach(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
             view = self._controller.present_view(self.now())
             path = save_goal(self.cell.goal, view)
-            self._set_goal(view)
+            self._set_goal(view, is_taught=True)
         except (InputError, JobError, Unavailable) as error:
             response.message = str(error)
         else:
             response.success, response.message = True, f"goal saved to {path}"
         return response
 
-    def _set_goal(self, camera_M_goal: Array) -> None:
-        self._controller.set_goal(camera_M_goal)
-        self._refusal = ""
-        header = convert.to_header(self.now(), self._rig().optical_frame(self.cell.cameras[0]))
-        self._active_goal.publish(convert.to_pose_stamped(header, camera_M_goal))
+    def _set_goal(self, goal: Array, is_taught: bool = False) -> None:
+        header = convert.to_header(self.now(), self._steered_frame())
+        self._controller.set_goal(goal)
+        self._refusal, message = "", convert.to_pose_stamped(header, goal)
+        if is_taught:
+            self._taught_goal.publish(message)
+        self._active_goal.publish(message)
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = {item.name: item.value for item in parameters if item.name.startswith("control.")}

@@ -1,71 +1,95 @@
-"""`pose_estimator`: every camera's features in, the target's pose in the base frame out."""
+"""`pose_estimator`: every camera's features, or images, in; the target's pose out."""
 
-import math
 import time
 from collections import deque
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+from typing import Any
 
-from geometry_msgs.msg import PoseStamped
+import numpy as np
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Header
+from std_msgs.msg import Header, UInt32MultiArray
 from tf2_msgs.msg import TFMessage
 
-from pbvs_ros.config.target_file import load_target
-from pbvs_ros.errors import InputError, Unavailable
+from pbvs_ros.config.cell import target_frame
+from pbvs_ros.config.target_file import cell_target
+from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
-from pbvs_ros.estimation.observer import Observer
+from pbvs_ros.estimation.observer import SIMULTANEOUS, Observer
 from pbvs_ros.geometry import se3
-from pbvs_ros.geometry.messages import seconds
+from pbvs_ros.geometry.messages import read_twist, seconds
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.motion.rig import Rig
 from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
 from pbvs_ros.nodes.feeds import CameraFeed, RigFeed
-from pbvs_ros.nodes.inbox import latched, sensor
+from pbvs_ros.nodes.images import decode, subscribe_to_images
+from pbvs_ros.nodes.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.mounts import MountPublisher
+from pbvs_ros.vision.features import Features
 
-_PATIENCE = 0.15  # seconds that features wait for the joint states of their exposure
-_TF_SETTLING = 1.5  # seconds for others to give an optical frame a parent, before we do
+_PATIENCE = 0.15  # seconds that a frame waits for the joint states of its exposure
+_COMPANY = 0.008  # seconds that an image waits for the other cameras' of the same moment
+
+
+@dataclass(frozen=True, eq=False)
+class _Arrival:
+    camera: str
+    message: Any
+    exposure: float
+    time: float
 
 
 class PoseEstimator(CellNode):
-    PARAMETERS = ("target", "estimator", "camera", "filter.", "robot.")
+    PARAMETERS = (
+        "target",
+        "estimat",
+        "camera",
+        "filter.",
+        "robot.",
+        "goal.",
+        "appearance.",
+        "particles.",
+    )
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         cell = self.cell
-        self._observer = Observer(Setup(load_target(Path(cell.target)), cell))
-        self._frame = cell.target_frame or f"{self.get_namespace()}/target".strip("/").replace(
-            "/", "_"
+        self._observer = Observer(Setup(cell_target(cell), cell))
+        self._needs_images = self._observer.estimator.needs_images
+        self._frame, self._in_tip = (
+            target_frame(cell, self.get_namespace()),
+            cell.estimate_in == "tip",
         )
-        self._rig, self._cameras = (
+        self._feed, self._cameras = (
             RigFeed(self, 500),
             {c: CameraFeed(self, c) for c in cell.cameras},
         )
-        self._waiting: deque[tuple[str, PointCloud2, float]] = deque(maxlen=50)
+        self._mounts = MountPublisher(self, self._feed)
+        self._waiting: deque[_Arrival] = deque(maxlen=50)
         self._arrivals, self._estimates = Cycle(), Cycle()
         self._problem, self._delay = "", 0.0
-        self._first_seen: dict[str, float] = {}
-        self._mounts = TFMessage()
+        self._twists = Inbox(self, TwistStamped, "twist", sensor(20))
         self._target = self.create_publisher(Odometry, "target", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
-        self._tf_static = self.create_publisher(TFMessage, "/tf_static", latched())
         self._hints = {
             c: self.create_publisher(PoseStamped, f"{c}/expected", 1) for c in cell.cameras
         }
+        self._wanted = [
+            self.create_publisher(UInt32MultiArray, f"{camera}/wanted", 1)
+            for camera in (cell.cameras if cell.filter.budget else ())
+        ]
         self._retry = self.create_timer(0.004, self._process)
         self._retry.cancel()
-        self.create_timer(0.25, self._publish_mounts)
-        for camera in cell.cameras:
-            callback = partial(self._on_features, camera)
-            self.create_subscription(PointCloud2, f"{camera}/features", callback, sensor(5))
+        self._subscribe()
 
     def health(self) -> Health:
         now, timeout = time.monotonic(), self.cell.control.timeout
         if self._arrivals.is_overdue(now, timeout):
-            return WARN, "no features are arriving", {}
+            return WARN, f"no {'images' if self._needs_images else 'features'} are arriving", {}
         if self._estimates.is_overdue(now, timeout):
             return (
                 (ERROR, self._problem, {})
@@ -79,40 +103,112 @@ class PoseEstimator(CellNode):
         }
         return OK, "tracking", values
 
-    def _on_features(self, camera: str, cloud: PointCloud2) -> None:
+    def _subscribe(self) -> None:
+        for camera, settings in self.cell.camera.items():
+            callback = partial(self._on_frame, camera)
+            if self._needs_images:
+                subscribe_to_images(self, settings, callback)
+            else:
+                self.create_subscription(PointCloud2, f"{camera}/features", callback, sensor(5))
+        if self.cell.steers_camera:
+            self.create_subscription(
+                PoseStamped, "active_goal", partial(self._on_goal, False), latched()
+            )
+            self.create_subscription(PoseStamped, "taught_goal", partial(self._on_goal, True), 10)
+        self.create_subscription(
+            PoseStamped, "initial_pose", lambda m: self._restart(m.header, m.pose), 1
+        )
+        if self._needs_images and not self._in_tip:
+            kind = PoseWithCovarianceStamped
+            self.create_subscription(
+                kind, "/initialpose", lambda m: self._restart(m.header, m.pose.pose), 1
+            )
+
+    def _on_goal(self, is_taught: bool, message: PoseStamped) -> None:
+        estimator = self._observer.estimator
+        try:
+            (estimator.teach if is_taught else estimator.aim)(convert.from_pose(message.pose))
+        except (InputError, JobError, Unavailable) as error:
+            self.get_logger().error(f"the estimator did not take the goal: {error}")
+
+    def _restart(self, header: Header, pose: Any) -> None:
+        try:
+            rig, frame_M_target = self._feed.rig(), convert.from_pose(pose)
+            self._feed.read_tf()
+            if not np.isfinite(frame_M_target).all():
+                raise InputError("it is not finite")
+            frame = header.frame_id.lstrip("/") or rig.optical_frame(self.cell.cameras[0])
+            self._observer.estimator.restart(
+                rig.frame_pose(frame, self.now(), self._in_tip) @ frame_M_target
+            )
+        except (InputError, Unavailable) as error:
+            self.get_logger().warning(f"an initial pose was refused: {error}")
+
+    def _on_frame(self, camera: str, message: Any) -> None:
         self._arrivals.tick(time.monotonic())
-        self._first_seen.setdefault(camera, self._arrivals.last)
-        self._waiting.append((camera, cloud, self._arrivals.last))
+        exposure = seconds(message.header.stamp) + self.cell.camera[camera].time_offset
+        self._waiting.append(_Arrival(camera, message, exposure, self._arrivals.last))
         self._process()
 
     def _process(self) -> None:
         while self._waiting:
-            camera, cloud, arrival = self._waiting[0]
+            group = self._oldest_group()
+            waited = time.monotonic() - group[0].time
+            if self._needs_images and len(group) < len(self._cameras) and waited < _COMPANY:
+                return self._retry.reset()
             try:
-                self._fuse(camera, cloud)
+                self._fuse(group)
                 self._problem = ""
-            except Unavailable as error:
-                if time.monotonic() - arrival < _PATIENCE:
-                    self._retry.reset()
-                    return
+            except (InputError, Unavailable) as error:  # a later frame or camera_info may be good
+                if isinstance(error, Unavailable) and waited < _PATIENCE:
+                    return self._retry.reset()
                 self._problem = str(error)
-            self._waiting.popleft()
-        self._retry.cancel()
+            for arrival in group:
+                self._waiting.remove(arrival)
+        return self._retry.cancel()
 
-    def _fuse(self, name: str, cloud: PointCloud2) -> None:
-        rig = self._rig.keep_up()
-        rig.optical_frames[name] = cloud.header.frame_id.lstrip("/")
-        if not seconds(cloud.header.stamp):
-            raise Unavailable(f"the images of camera {name} are stamped zero: fix its driver")
-        try:
-            camera = self._cameras[name].camera()
-        except InputError as error:  # a later camera_info may be good
-            raise Unavailable(str(error)) from None
-        exposure = convert.shifted(cloud.header.stamp, self.cell.camera[name].time_offset)
-        stamp, index = seconds(exposure), self.cell.cameras.index(name)
-        view = View(stamp, convert.from_cloud(cloud), camera, rig.camera_pose(name, stamp), index)
-        if (estimate := self._observer.observe(view)) is not None:
-            self._publish(rig, Header(stamp=exposure, frame_id=rig.base_frame), estimate)
+    def _oldest_group(self) -> list[_Arrival]:
+        first = self._waiting[0]
+        group = {first.camera: first}
+        for other in self._waiting if self._needs_images else ():
+            if abs(other.exposure - first.exposure) <= SIMULTANEOUS:
+                group.setdefault(other.camera, other)
+        return list(group.values())
+
+    def _fuse(self, group: list[_Arrival]) -> None:
+        rig = self._feed.keep_up()
+        for message, _ in self._twists.take():
+            rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
+        for arrival in group:
+            rig.optical_frames[arrival.camera] = arrival.message.header.frame_id.lstrip("/")
+            self._mounts.note(arrival.camera)
+            if not seconds(arrival.message.header.stamp):
+                raise InputError(
+                    f"the images of camera {arrival.camera} are stamped zero: fix its driver"
+                )
+        poses = [rig.camera_pose(a.camera, a.exposure, self._in_tip) for a in group]
+        views = [self._view(rig, *pair) for pair in zip(group, poses, strict=True)]
+        estimate = self._observer.observe(*sorted(views, key=lambda view: view.camera_index))
+        if estimate is not None:
+            header = convert.to_header(
+                estimate.stamp, rig.tip_frame if self._in_tip else rig.base_frame
+            )
+            if (
+                estimate.stamp == group[0].exposure
+            ):  # to the nanosecond, so that stamps can be matched
+                offset = self.cell.camera[group[0].camera].time_offset
+                header.stamp = convert.shifted(group[0].message.header.stamp, offset)
+            self._publish(rig, header, estimate)
+
+    def _view(self, rig: Rig, arrival: _Arrival, base_M_camera: se3.Array) -> View:
+        name, stamp = arrival.camera, arrival.exposure
+        image = decode(arrival.message) if self._needs_images else None
+        camera = self._cameras[name].camera(None if image is None else image.shape)
+        features = Features() if self._needs_images else convert.from_cloud(arrival.message)
+        index = self.cell.cameras.index(name)
+        return View(
+            stamp, features, camera, base_M_camera, index, image, rig.camera_twist(name, stamp)
+        )
 
     def _publish(self, rig: Rig, header: Header, estimate: Estimate) -> None:
         self._target.publish(convert.to_odometry(header, self._frame, estimate))
@@ -122,29 +218,13 @@ class PoseEstimator(CellNode):
         self._delay = self.now() - estimate.stamp
         for name, publisher in self._hints.items():
             with suppress(Unavailable):
-                expected = (
-                    se3.inverse(rig.camera_pose(name, estimate.stamp)) @ estimate.base_M_target
-                )
+                base_M_camera = rig.camera_pose(name, estimate.stamp, self._in_tip)
+                expected = se3.inverse(base_M_camera) @ estimate.base_M_target
                 optical = Header(stamp=header.stamp, frame_id=rig.optical_frame(name))
                 publisher.publish(convert.to_pose_stamped(optical, expected))
-
-    def _publish_mounts(self) -> None:
-        """Put the configured mounts on tf. A frame has one parent, so only where it has none."""
-        for name, seen in self._first_seen.items():
-            if time.monotonic() - seen < _TF_SETTLING:
-                continue
-            try:
-                rig = self._rig.rig()
-            except Unavailable:
-                return
-            self._rig.read_tf()
-            self._first_seen[name] = math.inf
-            settings, frame = self.cell.camera[name], rig.optical_frame(name)
-            mount = settings.parent_M_camera
-            if mount is not None and settings.publish_mount and not rig.is_placed(frame):
-                header = convert.to_header(self.now(), settings.parent_frame)
-                self._mounts.transforms.append(convert.to_transform(header, frame, mount))
-                self._tf_static.publish(self._mounts)
+        for index, publisher in enumerate(self._wanted):
+            if (wanted := self._observer.wanted(index, estimate.stamp)) is not None:
+                publisher.publish(UInt32MultiArray(data=wanted.tolist()))
 
 
 NODE = PoseEstimator

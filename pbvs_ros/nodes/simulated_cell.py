@@ -19,24 +19,29 @@ from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.sim.scenario import SCENARIOS, Optics, robot_name
 from pbvs_ros.sim.world import Frame, World
 
-_OPTICAL_FRAME = "camera_optical_frame"
 _TF_PERIOD = 0.05  # as robot_state_publisher's
 
 
 class SimulatedCell(CellNode):
-    PARAMETERS = ("target", "camera", "robot.", "arm.topic", "goal.", "sim.")
+    PARAMETERS = ("target", "camera", "robot.", "arm.topic", "goal.", "held.", "sim.")
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         cell = self.cell
-        camera, description = cell.camera[cell.cameras[0]], read_text(Path(cell.robot.urdf))
+        description = read_text(Path(cell.robot.urdf))
         self._world = World(cell, SCENARIOS[robot_name(cell.sim.scenario)])
         self._world.advance(0.0)  # compiles the renderer
         self._joints = Urdf(description, cell.robot.urdf).above
-        self._info = _camera_info(self._world.scenario.optics)
         self._commands = Inbox(self, Float64MultiArray, cell.arm.topic, 100)
-        self._images = self.create_publisher(Image, camera.image_topic, sensor(2))
-        self._infos = self.create_publisher(CameraInfo, camera.camera_info_topic, sensor(2))
+        self._cameras = [
+            (
+                f"{name}_optical_frame",
+                _camera_info(eye.optics),
+                self.create_publisher(CameraInfo, camera.camera_info_topic, sensor(2)),
+                self.create_publisher(Image, camera.image_topic, sensor(2)),
+            )
+            for (name, camera), eye in zip(cell.camera.items(), self._world.eyes, strict=True)
+        ]
         self._states = self.create_publisher(JointState, cell.robot.joint_states_topic, 10)
         self._truths = self.create_publisher(PoseStamped, "sim/truth", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
@@ -44,10 +49,9 @@ class SimulatedCell(CellNode):
             String(data=description)
         )
         fixed = self._transforms(is_fixed=True)
-        header = convert.to_header(self.now(), cell.robot.tip_frame)
-        fixed.transforms.append(
-            convert.to_transform(header, _OPTICAL_FRAME, self._world.tip_M_camera)
-        )
+        for (frame, *_), eye in zip(self._cameras, self._world.eyes, strict=True):
+            header = convert.to_header(self.now(), eye.parent)
+            fixed.transforms.append(convert.to_transform(header, frame, eye.parent_M_camera))
         self.create_publisher(TFMessage, "/tf_static", latched()).publish(fixed)
 
     def health(self) -> Health:
@@ -76,10 +80,12 @@ class SimulatedCell(CellNode):
             time.sleep(period - time.monotonic() % period)
 
     def _publish(self, frame: Frame) -> None:
-        self._info.header = header = convert.to_header(frame.stamp, _OPTICAL_FRAME)
-        self._infos.publish(self._info)
-        self._images.publish(convert.to_image(header, frame.image))
-        self._truths.publish(convert.to_pose_stamped(header, frame.truth))
+        optical_frame, info, infos, images = self._cameras[frame.camera_index]
+        info.header = convert.to_header(frame.stamp, optical_frame)
+        infos.publish(info)
+        images.publish(convert.to_image(info.header, frame.image))
+        if frame.camera_index == 0:
+            self._truths.publish(convert.to_pose_stamped(info.header, frame.truth))
 
     def _transforms(self, is_fixed: bool) -> TFMessage:
         chain, q, message = self._world.chain, self._world.joints, TFMessage()

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pbvs_ros.config.cell import resolve_topic
 from pbvs_ros.config.intrinsics import Intrinsics
-from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
+from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
-from pbvs_ros.geometry.messages import add_transforms, seconds
+from pbvs_ros.geometry.messages import add_transforms, read_twist, seconds
 from pbvs_ros.motion.chain import Chain, load_chain
 from pbvs_ros.motion.rig import Rig
 from pbvs_ros.recording.bag_reader import BagReader
 from pbvs_ros.recording.source import Shot, Source
 from pbvs_ros.vision.encodings import decode_message
 
+_TWIST = resolve_topic("twist")
 _PATIENCE = 0.5  # seconds of recording that an image waits for its joint states
 
 
@@ -35,7 +37,7 @@ class BagSource(Source):
                 self._infos[topic] = name
                 intrinsics.receive(self._bag.first(topic))
         self.length = self._bag.counts[next(iter(self._images))]
-        self._joints = _resolve(cell.robot.joint_states_topic)
+        self._joints = resolve_topic(cell.robot.joint_states_topic)
         self._rig = Rig(cell, self._chain())
         for _, _, message in self._bag.messages(["/tf_static"]):
             add_transforms(self._rig.tf, message, is_static=True)
@@ -43,7 +45,7 @@ class BagSource(Source):
     def shots(self) -> Iterator[Shot]:
         rig = self._rig
         waiting: deque[tuple[str, float, Any]] = deque()
-        topics = [*self._images, *self._infos, "/tf", *[self._joints] * bool(rig.chain)]
+        topics = [*self._images, *self._infos, "/tf", _TWIST, *[self._joints] * bool(rig.chain)]
         for topic, recorded, message in self._bag.messages(topics):
             if topic in self._images:
                 waiting.append((self._images[topic], recorded, message))
@@ -52,6 +54,8 @@ class BagSource(Source):
             elif topic == self._joints:
                 stamp = seconds(message.header.stamp) or recorded
                 rig.joints.add(stamp, message.name, message.position)
+            elif topic == _TWIST:
+                rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
             elif rig.needs_live_tf():
                 add_transforms(rig.tf, message, is_static=False)
             while waiting and (
@@ -67,16 +71,20 @@ class BagSource(Source):
         index, stamp = self._cell.cameras.index(name), seconds(message.header.stamp) or recorded
         self._rig.optical_frames[name] = message.header.frame_id.lstrip("/")
         try:
-            pose = self._rig.camera_pose(name, stamp + self._cell.camera[name].time_offset)
+            exposure = stamp + self._cell.camera[name].time_offset
+            pose = self._rig.camera_pose(name, exposure, self._cell.estimate_in == "tip")
             image = decode_message(message)
-            return Shot(index, stamp, image, self._intrinsics[name].camera(image.shape), pose)
+            camera = self._intrinsics[name].camera(image.shape)
+            return Shot(
+                index, stamp, image, camera, pose, twist=self._rig.camera_twist(name, exposure)
+            )
         except Unavailable as error:
             return Shot(index, stamp, problem=str(error)) if is_due else None
         except InputError as error:
             return Shot(index, stamp, problem=str(error))
 
     def _find(self, field: str, name: str, kind: str) -> str:
-        bag, topic = self._bag, _resolve(name)
+        bag, topic = self._bag, resolve_topic(name)
         fitting = [t for t, type_ in bag.types.items() if type_.endswith(kind) and bag.counts[t]]
         if topic not in fitting:
             listing = ", ".join(fitting or bag.types) or "no topics"
@@ -101,7 +109,3 @@ class BagSource(Source):
                 "Name the URDF file."
             )
         return load_chain(cell, description.data)
-
-
-def _resolve(topic: str) -> str:
-    return topic if topic.startswith("/") else f"{DEFAULT_NAMESPACE}/{topic}"

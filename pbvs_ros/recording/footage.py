@@ -1,68 +1,111 @@
-"""Videos and folders of images: one camera, which is the fixed frame."""
+"""Videos and folders of images. They have no arm, so the first camera is the fixed frame."""
 
+import heapq
 import re
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
 import cv2
-import numpy as np
 
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.errors import InputError
+from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion.rig import Rig
 from pbvs_ros.recording.source import Shot, Source
 from pbvs_ros.vision.encodings import decode_file
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pgm", ".ppm", ".pnm", ".bmp", ".tif", ".tiff", ".webp")
+_VIDEO_SUFFIXES = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".mpg", ".mpeg", ".m4v")
 DEFAULT_FPS = 30.0
 
 
+def open_footage(path: Path, cell: Cell, fps: float | None) -> Source:
+    """One camera's footage; or several cameras', in a folder whose entries carry their names."""
+    if path.is_file():
+        return _open(path, [path], cell, 0, fps)
+    entries = _entries(path)
+    if len(cell.cameras) > 1:
+        named = [[e for e in entries if _owner(e, cell) == name] for name in cell.cameras]
+        if named[0]:
+            return _Together([_open(path, own, cell, i, fps) for i, own in enumerate(named) if own])
+    return _open(path, [entry for entry in entries if entry.is_file()], cell, 0, fps)
+
+
+def _open(path: Path, entries: list[Path], cell: Cell, index: int, fps: float | None) -> Source:
+    if len(entries) == 1 and entries[0].is_dir():
+        entries = _entries(entries[0])
+    if images := [entry for entry in entries if entry.suffix.lower() in IMAGE_SUFFIXES]:
+        return _Images(path, images, cell, index, fps)
+    if len(entries) == 1:
+        return _Video(entries[0], cell, index, fps)
+    raise InputError(f"{path}: holds no images and no bag. Give the folder that does.")
+
+
+def _entries(folder: Path) -> list[Path]:
+    """In the natural order of their names, so that 2 comes before 10."""
+
+    def natural(entry: Path) -> list[str | int]:
+        parts = re.split(r"([0-9]+)", entry.name.lower())
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+    suffixes = IMAGE_SUFFIXES + _VIDEO_SUFFIXES
+    entries = (e for e in folder.iterdir() if e.is_dir() or e.suffix.lower() in suffixes)
+    return sorted((entry for entry in entries if entry.name[0] != "."), key=natural)
+
+
+def _owner(entry: Path, cell: Cell) -> str:
+    return max((name for name in cell.cameras if name in entry.name), key=len, default="")
+
+
 class _Footage(Source):
-    def __init__(self, path: Path, cell: Cell) -> None:
+    def __init__(self, path: Path, cell: Cell, index: int) -> None:
         super().__init__()
-        self._intrinsics = Intrinsics(cell, cell.cameras[0])
+        name = cell.cameras[index]
+        self._index, self._intrinsics = index, Intrinsics(cell, name)
         if self._intrinsics.topic:
             raise InputError(
-                f"{cell.source}: camera.{cell.cameras[0]}.calibration is missing, and {path} has "
-                "no camera_info. Name the camera's calibration file."
+                f"{cell.source}: camera.{name}.calibration is missing, and {path} has no "
+                "camera_info. Name the camera's calibration file."
             )
+        try:
+            self._pose = Rig(cell, None).camera_pose(name, 0.0)
+        except Unavailable:
+            raise InputError(
+                f"{cell.source}: camera.{name} is not placed beside camera.{cell.cameras[0]}. "
+                "Give both a mount with the same parent_frame."
+            ) from None
 
     def _shot(self, stamp: float, image: Array) -> Shot:
-        return Shot(0, stamp, image, self._intrinsics.camera(image.shape), np.eye(4))
+        return Shot(self._index, stamp, image, self._intrinsics.camera(image.shape), self._pose)
 
 
-class ImageFolder(_Footage):
-    """Images in the natural order of their names, so that 2 comes before 10."""
-
-    def __init__(self, path: Path, cell: Cell, fps: float | None) -> None:
-        files = [path] if path.is_file() else list(path.iterdir())
-        images = [f for f in files if f.suffix.lower() in IMAGE_SUFFIXES and f.name[0] != "."]
-        if not images:
-            raise InputError(f"{path}: holds no images and no bag. Give the folder that does.")
-        super().__init__(path, cell)
-        self._files, self._fps = sorted(images, key=_natural), fps or DEFAULT_FPS
-        self.length = len(images)
+class _Images(_Footage):
+    def __init__(
+        self, path: Path, files: list[Path], cell: Cell, index: int, fps: float | None
+    ) -> None:
+        super().__init__(path, cell, index)
+        self._files, self._fps, self.length = files, fps or DEFAULT_FPS, len(files)
 
     def shots(self) -> Iterator[Shot]:
         for index, file in enumerate(self._files):
             try:
                 shot = self._shot(index / self._fps, decode_file(file.read_bytes()))
             except (InputError, OSError) as error:
-                shot = Shot(0, index / self._fps, problem=f"{file}: {error}")
+                shot = Shot(self._index, index / self._fps, problem=f"{file}: {error}")
             yield shot
 
 
-class Video(_Footage):
-    """A video, timed by its own frame times unless a rate is given."""
+class _Video(_Footage):
+    """Timed by its own frame times, unless a rate is given."""
 
-    def __init__(self, path: Path, cell: Cell, fps: float | None) -> None:
+    def __init__(self, path: Path, cell: Cell, index: int, fps: float | None) -> None:
         self._capture = cv2.VideoCapture(str(path.absolute()), cv2.CAP_FFMPEG)
         self._path, self._fps = path, fps
         if not self._capture.isOpened():
             raise InputError(f"{path}: is not a video, an image or a bag that can be read.")
-        super().__init__(path, cell)
+        super().__init__(path, cell, index)
         self.length = max(int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT)), 0) or None
 
     def shots(self) -> Iterator[Shot]:
@@ -81,6 +124,11 @@ class Video(_Footage):
             self.notes.append(f"{self._path} ends after {index} of its {self.length} frames.")
 
 
-def _natural(file: Path) -> list[str | int]:
-    parts = re.split(r"([0-9]+)", file.name.lower())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+class _Together(Source):
+    def __init__(self, sources: list[Source]) -> None:
+        super().__init__()
+        self._sources, self.length = sources, sources[0].length
+
+    def shots(self) -> Iterator[Shot]:
+        yield from heapq.merge(*(s.shots() for s in self._sources), key=lambda shot: shot.stamp)
+        self.notes += [note for source in self._sources for note in source.notes]

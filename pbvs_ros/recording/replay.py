@@ -1,26 +1,25 @@
 """The nodes' tracker and estimator, run over a recording."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 
 import numpy as np
 
-from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Setup, View
-from pbvs_ros.estimation.observer import Observer
+from pbvs_ros.estimation.observer import SIMULTANEOUS
+from pbvs_ros.estimation.perception import Perception
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.recording.bag_reader import is_bag
-from pbvs_ros.recording.footage import IMAGE_SUFFIXES, ImageFolder, Video
+from pbvs_ros.recording.footage import open_footage
 from pbvs_ros.recording.source import Shot, Source
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.trackers import create_tracker
 
 CSV_HEADER = "stamp,status,x,y,z,qx,qy,qz,qw,features,error_px"
 
@@ -59,32 +58,61 @@ def open_source(path: Path, cell: Cell, fps: float | None = None) -> Source:
         from pbvs_ros.recording.bag_source import BagSource
 
         return BagSource(path, cell)
-    if path.is_dir() or path.suffix.lower() in IMAGE_SUFFIXES:
-        return ImageFolder(path, cell, fps)
-    return Video(path, cell, fps)
+    return open_footage(path, cell, fps)
 
 
 def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
-    """One result for each image of the first camera."""
-    observer = Observer(Setup(target, cell))
-    trackers = [create_tracker(target, cell) for _ in cell.cameras]
-    trackers[0].goal = starting_goal(cell.goal)[0]
-    for shot in source.shots():
-        result = Result(shot, Status.LOST, Features())
-        if shot.image is not None and shot.camera and shot.base_M_camera is not None:
-            index = shot.camera_index
-            stamp = shot.stamp + cell.camera[cell.cameras[index]].time_offset
-            expected = observer.expected(stamp, shot.base_M_camera)
-            features = trackers[index].track(shot.image, stamp, shot.camera, expected)
-            view = View(stamp, features, shot.camera, shot.base_M_camera, index)
-            is_seen = observer.observe(view) is not None
-            pose = observer.expected(stamp, shot.base_M_camera)
-            status = (
-                Status.TRACKING if is_seen else Status.LOST if pose is None else Status.PREDICTED
-            )
-            result = Result(shot, status, features, pose, _error(view, target, pose))
-        if shot.camera_index == 0:
-            yield result
+    """One result for each image of the first camera. It is `tracking` if any camera gave a pose."""
+    perception, is_seen = Perception(Setup(target, cell)), False
+    for shots in _simultaneous(source.shots(), len(cell.cameras)):
+        views = [view for shot in shots if (view := _view(shot, cell))]
+        views, estimate = perception.see(views) if views else ([], None)
+        is_seen = is_seen or estimate is not None
+        if first := next((shot for shot in shots if shot.camera_index == 0), None):
+            if first.problem:
+                yield Result(first, Status.LOST, Features())
+            else:
+                view = views[0]
+                pose = perception.observer.expected(view.stamp, view.base_M_camera)
+                status = (
+                    Status.LOST
+                    if pose is None
+                    else Status.TRACKING
+                    if is_seen
+                    else Status.PREDICTED
+                )
+                yield Result(first, status, view.features, pose, _error(view, target, pose))
+            is_seen = False
+
+
+def _simultaneous(shots: Iterable[Shot], cameras: int) -> Iterator[list[Shot]]:
+    group: list[Shot] = []
+    for shot in shots:
+        is_repeat = any(shot.camera_index == other.camera_index for other in group)
+        if group and (is_repeat or abs(shot.stamp - group[0].stamp) > SIMULTANEOUS):
+            yield group
+            group = []
+        group.append(shot)
+        if len(group) == cameras:
+            yield group
+            group = []
+    if group:
+        yield group
+
+
+def _view(shot: Shot, cell: Cell) -> View | None:
+    if shot.camera is None or shot.base_M_camera is None:
+        return None
+    stamp = shot.stamp + cell.camera[cell.cameras[shot.camera_index]].time_offset
+    return View(
+        stamp,
+        Features(),
+        shot.camera,
+        shot.base_M_camera,
+        shot.camera_index,
+        shot.image,
+        shot.twist,
+    )
 
 
 def _error(view: View, target: Target, camera_M_target: Array | None) -> float | None:

@@ -18,6 +18,7 @@ class Shot:
     camera: Camera | None = None
     base_M_camera: Array | None = None
     problem: str = ""
+    twist: Array | None = None
 
 
 class Source(ABC):

@@ -1,20 +1,22 @@
 """The closed loop without ROS: the nodes' own algorithms on simulated time, deterministically."""
 
-from pathlib import Path
+from itertools import groupby
 
+from pbvs_ros.config.cell import held_cell
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target_file import load_target
+from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.control.controller import Controller
-from pbvs_ros.estimation import Setup, View
-from pbvs_ros.estimation.observer import Observer
+from pbvs_ros.estimation import Estimate, Setup, View
+from pbvs_ros.estimation.perception import Perception
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.chain import load_chain
 from pbvs_ros.motion.generator import TrajectoryGenerator
 from pbvs_ros.motion.rig import Rig
 from pbvs_ros.recording.trace import Trace
-from pbvs_ros.sim.scenario import Scenario
+from pbvs_ros.sim.scenario import Optics, Scenario
 from pbvs_ros.sim.world import Frame, World
-from pbvs_ros.vision.trackers import create_tracker
+from pbvs_ros.vision.features import Features
 
 
 class Loop:
@@ -22,31 +24,35 @@ class Loop:
 
     def __init__(self, cell: Cell, scenario: Scenario) -> None:
         self.world = World(cell, scenario)
-        target, goal, chain = (
-            load_target(Path(cell.target)),
-            cell.goal.camera_M_goal,
-            load_chain(cell),
-        )
+        target, goal, chain = cell_target(cell), cell.goal.camera_M_goal, load_chain(cell)
         assert goal is not None  # the world has checked
-        self.controller = Controller(cell.control, target)
+        self.controller = Controller(cell, target)
         self.controller.set_goal(goal)
         self.generator = TrajectoryGenerator(chain, cell)
         self.trace = Trace(goal)
-        self._tracker, self._observer = create_tracker(target, cell), Observer(Setup(target, cell))
-        self._name, self._rig = cell.cameras[0], Rig(cell, chain)
-        self._rig.optical_frames[self._name] = "camera"
-        self._rig.tf.add(chain.tip, "camera", self.world.tip_M_camera, None)
-        optics = scenario.optics
-        self._camera = Camera(
-            optics.width,
-            optics.height,
-            optics.focal,
-            optics.focal,
-            *optics.centre,
-            optics.distortion,
-        )
+        self.perception = Perception(Setup(target, cell))
+        self.held = None
+        if cell.held.target:
+            self.held = Perception(Setup(cell_target(held_cell(cell)), held_cell(cell)))
+        self._cell, self._rig = cell, Rig(cell, chain)
+        for name, eye in zip(cell.cameras, self.world.eyes, strict=True):
+            self._rig.optical_frames[name] = name
+            self._rig.tf.add(eye.parent, name, eye.parent_M_camera, None)
+        self.cameras = [calibration(eye.optics) for eye in self.world.eyes]
         self._ticks, self._was_enabled = 0, False
         self._joint_period = max(1, round(cell.arm.rate / scenario.joint_rate))
+
+    def aim(self, goal: Array, is_taught: bool = False) -> None:
+        """What a message on `goal` does."""
+        self.controller.set_goal(goal)
+        self.trace.camera_M_goal = goal
+        if self._cell.steers_camera:
+            self.perception.aim(goal, is_taught)
+
+    def teach(self) -> None:
+        """What the `teach` service does. Errors are then measured from the present true pose."""
+        self.aim(self.controller.present_view(self.world.time), is_taught=True)
+        self.trace.camera_M_goal = self.world.truth()
 
     def run(self, duration: float) -> Trace:
         """Advance by `duration` seconds, and return the trace so far."""
@@ -57,8 +63,8 @@ class Loop:
             if self._ticks % self._joint_period == 0:
                 self._rig.joints.add(now, world.chain.names, world.joints.tolist(), now)
                 self._supervise(now)
-            for frame in world.delivered():
-                self._see(frame, now)
+            for _, frames in groupby(world.delivered(), key=lambda frame: frame.stamp):
+                self._see(list(frames), now)
             if (command := generator.tick(now)) is not None:
                 world.command(command)
                 self.trace.commands.append((now, command))
@@ -78,19 +84,37 @@ class Loop:
         if not self.trace.states or self.trace.states[-1][1] != controller.state.value:
             self.trace.states.append((now, controller.state.value))
 
-    def _see(self, frame: Frame, now: float) -> None:
-        rig, trace = self._rig, self.trace
-        base_M_camera = rig.camera_pose(self._name, frame.stamp)
-        self._tracker.goal = self.controller.camera_M_goal
-        expected = self._observer.expected(frame.stamp, base_M_camera)
-        features = self._tracker.track(frame.image, frame.stamp, self._camera, expected)
-        trace.truths.append((frame.stamp, frame.truth))
-        trace.features.append((frame.stamp, features))
-        trace.image = frame.image if trace.image is None else trace.image
-        estimate = self._observer.observe(View(frame.stamp, features, self._camera, base_M_camera))
-        if estimate is None:
-            return
-        twist = self.controller.update(estimate, now, rig.tip_pose(), rig.tip_M_camera(now))
+    def _see(self, frames: list[Frame], now: float) -> None:
+        trace = self.trace
+        if self.held and (grasp := self.held.see([self._view(f, True) for f in frames])[1]):
+            self.controller.hold(grasp)
+        views, estimate = self.perception.see([self._view(frame, False) for frame in frames])
+        if views[0].camera_index == 0:
+            trace.truths.append((frames[0].stamp, frames[0].truth))
+            trace.features.append((frames[0].stamp, views[0].features))
+            trace.image = views[0].image if trace.image is None else trace.image
+        if estimate is not None:
+            self._control(estimate, now)
+
+    def _control(self, estimate: Estimate, now: float) -> None:
+        rig = self._rig
+        twist = self.controller.update(estimate, now, rig.tip_pose(), rig.tip_M_steered(now))
         if twist is not None:
             self.generator.command(twist, now)
-            trace.twists.append((now, twist))
+            rig.twists.add(now, twist)
+            self.trace.twists.append((now, twist))
+
+    def _view(self, frame: Frame, in_tip: bool) -> View:
+        index, rig = frame.camera_index, self._rig
+        name = self._cell.cameras[index]
+        stamp = frame.stamp + self._cell.camera[name].time_offset
+        pose = rig.camera_pose(name, stamp, in_tip)
+        twist = None if in_tip else rig.camera_twist(name, stamp)
+        return View(stamp, Features(), self.cameras[index], pose, index, frame.image, twist)
+
+
+def calibration(optics: Optics) -> Camera:
+    """What a perfect calibration of a simulated camera finds."""
+    return Camera(
+        optics.width, optics.height, optics.focal, optics.focal, *optics.centre, optics.distortion
+    )

@@ -19,13 +19,18 @@ class Renderer:
     """The table lies behind `target` and moves with it. A `held` object is drawn in front."""
 
     def __init__(
-        self, optics: Optics, target: Target, seed: int = 0, held: Target | None = None
+        self,
+        optics: Optics,
+        target: Target,
+        seed: int = 0,
+        held: Target | None = None,
+        noise_seed: int = 0,
     ) -> None:
         self._optics, self._canvas = optics, Canvas(optics)
         self._painter, self._held = create_painter(target), held and create_painter(held)
         self._corner = np.append(target.centre[:2] - _TABLE / 2, target.points[:, 2].max())
-        self._random = np.random.default_rng(seed)
-        self._table = _clutter(self._random)
+        self._table = _clutter(np.random.default_rng(seed))
+        self._random = np.random.default_rng([seed, noise_seed])
         squares = (self._canvas.rays[:-1, :-1] ** 2).sum(axis=2)
         self._vignette = ((1 + squares) ** -0.7).astype(np.float32)
         self._grain = optics.noise * self._random.standard_normal(3 * squares.size, np.float32)
@@ -45,6 +50,13 @@ class Renderer:
         image = canvas.image * self._vignette
         if self._optics.blur:
             image = cv2.GaussianBlur(image, (0, 0), self._optics.blur)
+        return self._read(image)
+
+    def darkness(self) -> Array:
+        """What the camera sees when it is covered."""
+        return self._read(np.full_like(self._canvas.image, 10))
+
+    def _read(self, image: Array) -> Array:
         start = self._random.integers(2 * image.size)
         image += self._grain[start : start + image.size].reshape(image.shape)
         return cv2.convertScaleAbs(image)

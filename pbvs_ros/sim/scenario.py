@@ -1,10 +1,14 @@
 """What the simulated cell is like: the truth that the nodes never see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from pbvs_ros.config.files import shipped
 from pbvs_ros.errors import InputError, suggestion
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,32 @@ class Optics:
 
 
 @dataclass(frozen=True)
+class Placement:
+    """A pose, by its translation and its angle-axis."""
+
+    xyz: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    turn: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    @property
+    def pose(self) -> Array:
+        return se3.compose(se3.exp_rotation(np.array(self.turn, float)), self.xyz)
+
+
+@dataclass(frozen=True)
+class FixedCamera:
+    """A camera beside the arm. `view` is the target's pose in it at the start."""
+
+    view: Placement
+    optics: Optics = Optics()
+
+
+@dataclass(frozen=True)
 class Scenario:
-    """The target stands where the arm, at `goal_joints`, sees it at the cell's goal."""
+    """The target stands where the arm, at `goal_joints`, meets the cell's goal.
+
+    The cell's cameras are, in order, the one on the arm and the fixed ones. `grasp` is the pose on
+    the tip of the cell's held object, if it has one.
+    """
 
     start_joints: tuple[float, ...]
     goal_joints: tuple[float, ...]
@@ -35,6 +63,10 @@ class Scenario:
     servo_lag: float = 0.03  # time constant of each joint
     joint_rate: float = 250.0
     seed: int = 0
+    has_arm_camera: bool = True
+    fixed_cameras: tuple[FixedCamera, ...] = ()
+    is_synchronised: bool = False
+    grasp: Placement = Placement()
 
 
 # The first two start 21 cm and 45° from the goal. The Catalyst's ranges allow 14 cm and 30°.
@@ -45,6 +77,14 @@ SCENARIOS = {
     "afma6": Scenario((0.0718, -0.1155, -0.1461, 0.1621, 0.5792, 0.6693), (0, 0, 0, 0, 0.35, 0)),
     "catalyst5": Scenario((0.15, 0.35, 0.9, 0.35, 0.5), (0, 0.55, 1.1, 0, 0)),
 }
+SCENARIOS["hybrid"] = replace(
+    SCENARIOS["pa10"],
+    fixed_cameras=(
+        FixedCamera(Placement((0, 0, 0.7), (0.7, 0, 0)), Optics(rate=20, delay=0.07)),
+        FixedCamera(Placement((0, 0, 0.7), (0, -0.7, 0)), Optics(rate=15, delay=0.02)),
+    ),
+)
+ROBOTS = ("pa10", "afma6", "catalyst5")
 _ALIASES = {"catalyst": "catalyst5", "catalyst5t": "catalyst5", "pa107c": "pa10"}
 
 
@@ -53,7 +93,9 @@ def robot_name(name: str) -> str:
     plain = name.lower().replace("-", "").replace("_", "")
     plain = _ALIASES.get(plain, plain)
     if plain not in SCENARIOS:
-        raise InputError(f'robot "{name}" is not simulated. {suggestion(name, SCENARIOS)}')
+        raise InputError(
+            f'"{name}" is not a simulated arm or scenario. {suggestion(name, SCENARIOS)}'
+        )
     return plain
 
 

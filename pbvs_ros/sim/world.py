@@ -1,62 +1,93 @@
-"""The simulated cell: an arm with a lagging position servo, a late camera, and a target."""
+"""The simulated cell: an arm with a lagging position servo, late cameras, and a target."""
 
+import heapq
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from pbvs_ros.config.dots import DotTarget
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target_file import load_target
+from pbvs_ros.config.target_file import cell_target, load_target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.chain import load_chain
 from pbvs_ros.sim.render import Renderer
-from pbvs_ros.sim.scenario import Scenario
+from pbvs_ros.sim.scenario import Optics, Scenario
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """An image, the middle of its exposure, and the true `camera_M_target` then."""
+    """An image, the middle of its exposure, and `World.truth` then."""
 
     stamp: float
     image: Array
     truth: Array
+    camera_index: int = 0
+
+
+@dataclass(eq=False)
+class Eye:
+    """A camera, mounted on the link `parent`. A covered one sees black."""
+
+    optics: Optics
+    parent: str
+    parent_M_camera: Array
+    renderer: Renderer
+    random: np.random.Generator
+    is_covered: bool = False
+    next_exposure: float = field(default=0.0, init=False)
 
 
 class World:
     """Advances only when told to, so it runs in real time or as fast as it can, alike.
 
     `target_motion` gives the target's displacement in its own frame, by the time since the start.
-    `hidden` lists dots that are covered.
+    `hidden` lists features that are covered.
     """
 
     def __init__(self, cell: Cell, scenario: Scenario) -> None:
-        target, goal = load_target(Path(cell.target)), cell.goal.camera_M_goal
-        if goal is None or not isinstance(target, DotTarget):
-            raise InputError(f"{cell.source}: the simulated cell needs a goal and a dot target.")
+        target, goal = cell_target(cell), cell.goal.camera_M_goal
+        held = load_target(Path(cell.held.target)) if cell.held.target else None
+        if goal is None:
+            raise InputError(
+                f"{cell.source}: goal.xyz is missing. The simulated cell needs a goal."
+            )
         self.chain, self.scenario = load_chain(cell), scenario
-        if len(scenario.start_joints) != len(self.chain.names):
-            raise InputError(f"{cell.source}: robot.urdf is not the simulated arm's.")
-        self.tip_M_camera = se3.pose(scenario.mount_xyz)
         self.target_motion: Callable[[float], Array] = lambda _: np.eye(4)
         self.hidden: Sequence[int] = ()
-        self.joints = np.array(scenario.start_joints, float)
-        self._base_M_target = self._camera_pose(np.array(scenario.goal_joints, float)) @ goal
-        self._renderer = Renderer(scenario.optics, target, scenario.seed)
-        self._random = np.random.default_rng(scenario.seed)
-        self._setpoint = self.joints
-        self._frames: deque[Frame] = deque()
+        self.joints = self._setpoint = np.array(scenario.start_joints, float)
+        self.tip_M_camera, self._tip_M_held = se3.pose(scenario.mount_xyz), scenario.grasp.pose
+        self._tip_M_steered = self._tip_M_held if held else self.tip_M_camera
+        mounts = [(scenario.optics, self.chain.tip, self.tip_M_camera)] * scenario.has_arm_camera
+        if len(self.joints) != len(self.chain.names) or len(cell.cameras) > len(mounts) + len(
+            scenario.fixed_cameras
+        ):
+            raise InputError(f"{cell.source}: the arm or the cameras are not the simulated ones.")
+        self._base_M_target = (
+            self.chain.pose(np.array(scenario.goal_joints, float)) @ self._tip_M_steered @ goal
+        )
+        for fixed in scenario.fixed_cameras:
+            base_M_camera = self._base_M_target @ se3.inverse(fixed.view.pose)
+            mounts.append((fixed.optics, self.chain.base, base_M_camera))
+        self.eyes: list[Eye] = []
+        for index, (optics, parent, mount) in enumerate(mounts[: len(cell.cameras)]):
+            renderer = Renderer(optics, target, scenario.seed, held, noise_seed=index)
+            timing = np.random.default_rng(
+                [scenario.seed, 0 if scenario.is_synchronised else index]
+            )
+            self.eyes.append(Eye(optics, parent, mount, renderer, timing))
+        self._frames: list[tuple[float, int, Frame]] = []
         self.start_at(0.0)
 
     def start_at(self, start: float) -> None:
         """Set the clock, and drop the frames that are on their way."""
         self._frames.clear()
-        self.time = self._start = self._next_exposure = start
+        self.time = self._start = start
+        for eye in self.eyes:
+            eye.next_exposure = start
 
     @property
     def velocities(self) -> Array:
@@ -69,33 +100,45 @@ class World:
 
     def advance(self, time: float) -> None:
         """Move the arm on to `time`, exposing the frames that fall due."""
-        optics = self.scenario.optics
-        if self._next_exposure < time - 0.2:  # a host that cannot keep up drops frames
-            self._next_exposure = time
-        while self._next_exposure <= time:
-            self._settle(self._next_exposure)
-            poses = [self.truth(shift * optics.exposure) for shift in (-1 / 3, 0.0, 1 / 3)]
-            self._frames.append(
-                Frame(self.time, self._renderer.render(poses, self.hidden), poses[1])
+        while (eye := min(self.eyes, key=lambda eye: eye.next_exposure)).next_exposure <= time:
+            if eye.next_exposure < time - 0.2:  # a host that cannot keep up drops frames
+                eye.next_exposure = time
+                continue
+            self._settle(eye.next_exposure)
+            frame, optics = (
+                Frame(self.time, self._expose(eye), self.truth(), self.eyes.index(eye)),
+                eye.optics,
             )
-            self._next_exposure += (1 + optics.jitter * self._random.uniform(-1, 1)) / optics.rate
+            heapq.heappush(self._frames, (self.time + optics.delay, frame.camera_index, frame))
+            eye.next_exposure += (1 + optics.jitter * eye.random.uniform(-1, 1)) / optics.rate
         self._settle(time)
 
     def delivered(self) -> list[Frame]:
         """The frames whose delay has passed since the last call."""
         frames = []
-        while self._frames and self._frames[0].stamp + self.scenario.optics.delay <= self.time:
-            frames.append(self._frames.popleft())
+        while self._frames and self._frames[0][0] <= self.time:
+            frames.append(heapq.heappop(self._frames)[2])
         return frames
 
-    def truth(self, ahead: float = 0.0) -> Array:
-        """The true `camera_M_target`, now or a moment `ahead`."""
-        base_M_camera = self._camera_pose(self.joints + ahead * self.velocities)
-        moved = self.target_motion(self.time + ahead - self._start)
-        return se3.inverse(base_M_camera) @ self._base_M_target @ moved
+    def truth(self) -> Array:
+        """The target's true pose in the steered frame: the held object, or else the camera."""
+        return se3.inverse(self.chain.pose(self.joints) @ self._tip_M_steered) @ self._target_pose(
+            0.0
+        )
 
-    def _camera_pose(self, joints: Array) -> Array:
-        return self.chain.pose(joints) @ self.tip_M_camera
+    def _target_pose(self, ahead: float) -> Array:
+        return self._base_M_target @ self.target_motion(self.time + ahead - self._start)
+
+    def _expose(self, eye: Eye) -> Array:
+        if eye.is_covered:
+            return eye.renderer.darkness()
+        poses, held_poses = [], []
+        for ahead in np.array([-1, 0, 1]) * eye.optics.exposure / 3:
+            joints = self.joints + ahead * self.velocities
+            camera_M_base = se3.inverse(self.chain.pose(joints, eye.parent) @ eye.parent_M_camera)
+            poses.append(camera_M_base @ self._target_pose(ahead))
+            held_poses.append(camera_M_base @ self.chain.pose(joints) @ self._tip_M_held)
+        return eye.renderer.render(poses, self.hidden, held_poses)
 
     def _settle(self, time: float) -> None:
         if time > self.time:

@@ -29,6 +29,7 @@ class DotTracker:
 
     def __init__(self, target: DotTarget, settings: DotSettings) -> None:
         self.goal: Array | None = None
+        self.wanted: Array | None = None
         self._target, self._settings = target, settings
         self._search = DotSearch(target, settings)
         self._last: DotMatch | None = None

@@ -17,17 +17,19 @@ from pbvs_ros.vision.features import Features
 class Tracker(Protocol):
     """Finds one target's features in one camera's images."""
 
-    goal: Array | None
+    goal: Array | None  # the target's wanted pose, which picks among look-alike orientations
+    wanted: Array | None  # the only features to measure, while the target's pose is `expected`
 
     def track(
         self, image: Array, stamp: float, camera: Camera, expected: Array | None = None
     ) -> Features: ...
 
 
-def create_tracker(target: Target, cell: Cell) -> Tracker:
+def create_tracker(target: Target, cell: Cell) -> Tracker | None:
+    """None for a target without features, whose estimator reads the images itself."""
     if isinstance(target, DotTarget):
         return DotTracker(target, cell.dots)
-    raise TypeError(f"no tracker follows a {type(target).__name__}")
+    return None
 
 
 def compile_kernels() -> None:

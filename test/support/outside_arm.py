@@ -48,7 +48,7 @@ def urdf():
     )
     for name, origin, axis, limit in JOINTS:
         bounds = f'lower="{-limit}" upper="{limit}"' if limit else ""
-        rest = f'<axis xyz="{" ".join(map(str, axis))}"/><limit {bounds} velocity="{SPEED}" effort="9"/>'
+        rest = f'<axis xyz="{" ".join(map(str, axis))}"/><limit {bounds} velocity="{SPEED}"/>'
         parts.append(
             joint(
                 name,
