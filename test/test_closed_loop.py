@@ -10,7 +10,7 @@ from support.scenes import SCATTER, pose
 
 from pbvs_ros.estimation import estimator_names
 from pbvs_ros.sim.loop import Loop
-from pbvs_ros.sim.scenario import SCENARIOS
+from pbvs_ros.sim.scenario import SCENARIOS, FixedCamera, Placement
 
 
 def enabled(robot="pa10", scenario=None, **overrides):
@@ -78,4 +78,36 @@ def test_a_target_that_is_pushed_is_followed():
     loop = enabled()
     loop.world.target_motion = lambda time: pose(0.04 * np.clip(time - 1, 0, 1), z=0)
     loop.run(6.5)
+    assert_arrived(loop)
+
+
+@pytest.mark.parametrize("budget", [0, 8])
+def test_servoing_goes_on_when_the_arms_camera_is_covered(budget):
+    loop = enabled("hybrid", filter__budget=budget)
+    loop.run(0.6)
+    loop.world.eyes[0].is_covered = True
+    loop.run(4.4)
+    assert [state for _, state in loop.trace.states if state != "lost"] == [
+        "searching",
+        "servoing",
+        "converged",
+    ]
+    assert budget or len(loop.trace.states) == 3
+    assert_arrived(loop)
+
+
+def test_a_held_object_is_brought_to_a_free_one_under_a_fixed_camera(tmp_path):
+    held = tmp_path / "held.yaml"
+    held.write_text(
+        f"kind: dots\npolarity: dark\ndots: {[[*p, 0.005] for p in (SCATTER / 2).tolist()]}"
+    )
+    scenario = replace(
+        SCENARIOS["pa10"],
+        start_joints=(0.05, 0.35, 0, 1.37, 0, 1.42, 0.2),
+        has_arm_camera=False,
+        fixed_cameras=(FixedCamera(Placement((0.08, 0, 0.55), (0.4, 0, 0))),),
+        grasp=Placement((0, 0, 0.1)),
+    )
+    loop = enabled(scenario=scenario, held__target=str(held), goal__xyz=[0.2, 0, 0.01])
+    loop.run(4.5)
     assert_arrived(loop)

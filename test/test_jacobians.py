@@ -8,6 +8,8 @@ from support.scenes import CAMERA, RAISED, pose
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.control.law import servo_twist
 from pbvs_ros.estimation import Estimate, motion_model
+from pbvs_ros.estimation.orientation import CHARTS
+from pbvs_ros.estimation.segments import SegmentSighting, describe
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.motion.chain import load_chain
@@ -38,15 +40,59 @@ def test_lens(model):
     )
 
 
-def test_motion_model():
-    velocity = np.array([0.1, -0.2, 0.05, 2.0, -1.0, 3.0])
-    nominal = Estimate(0, POSE, velocity, np.eye(12)).pose_at(0.2)
+@pytest.mark.parametrize("name", CHARTS)
+def test_motion_model(name):
+    velocity = np.array([0.1, -0.2, 0.05, 2.0, -1.0, 3.0]) * (
+        1 if name == "rotation_error" else 1e-4
+    )
+    nominal, matrix = motion_model.coast(Estimate(0, POSE, velocity, np.eye(12)), 0.2, CHARTS[name])
 
     def error(step):
         state = Estimate(0, se3.plus(POSE, step), velocity + step[6:], np.eye(12))
-        return np.append(se3.minus(state.pose_at(0.2), nominal), step[6:])
+        moved, _ = motion_model.coast(state, 0.2, CHARTS[name])
+        return np.append(
+            se3.minus(moved.base_M_target, nominal.base_M_target), moved.velocity - nominal.velocity
+        )
 
-    assert np.allclose(motion_model.transition(velocity, 0.2), differentiate(error, 12), atol=1e-7)
+    assert np.allclose(
+        matrix, differentiate(error, 12), atol=1e-7 if name == "rotation_error" else 2e-3
+    )
+
+
+@pytest.mark.parametrize("name", ["quaternion", "roll_pitch_yaw"])
+def test_orientation_coordinates(name):
+    chart, rotation = CHARTS[name], POSE[:3, :3]
+    phi = chart.of(rotation)
+    assert np.allclose(chart.rotation(phi), rotation)
+    numeric = differentiate(
+        lambda d: se3.log_rotation(chart.rotation(phi + d) @ rotation.T), len(phi)
+    )
+    assert np.allclose(chart.rates(phi), numeric, atol=1e-7)
+    step = np.array([0.3, -0.2, 0.4])
+    moved, tangent = chart.move(rotation, step)
+    numeric = differentiate(
+        lambda d: se3.log_rotation(chart.move(rotation, step + d)[0] @ moved.T), 3
+    )
+    assert np.allclose(tangent, numeric, atol=1e-7)
+
+
+def test_segments():
+    ends = np.array([[0.1, 0.2], [-0.3, 0.25]])
+    assert np.allclose(
+        describe(ends)[1],
+        differentiate(lambda d: describe(ends + d.reshape(2, 2))[0], 4),
+        atol=1e-7,
+    )
+    sighting = pnp.Sighting.of(RAISED, CAMERA.project(se3.transform(POSE, RAISED)), CAMERA)
+    mixed, away = (
+        SegmentSighting(sighting, np.array([[0, 1], [1, 2]]), True),
+        se3.plus(POSE, np.full(6, 0.03)),
+    )
+    assert np.allclose(
+        mixed.linearise(away)[1],
+        -differentiate(lambda d: mixed.linearise(se3.plus(away, d))[0], 6),
+        atol=1e-4,
+    )
 
 
 @pytest.mark.parametrize("robot", ["pa10", "afma6", "catalyst5", "outside"])

@@ -4,12 +4,19 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from pbvs_ros.cli import call, demo, prepare, replay, up
+from pbvs_ros.cli import call, demo, prepare, replay, reproduce, up
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.process import configure_libraries
 
 # A subcommand imports what it needs when it runs, so that --help is instant.
-_COMMANDS = {"demo": demo, "up": up, "call": call, "replay": replay, "prepare": prepare}
+_COMMANDS = {
+    "demo": demo,
+    "up": up,
+    "call": call,
+    "replay": replay,
+    "reproduce": reproduce,
+    "prepare": prepare,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

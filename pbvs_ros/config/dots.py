@@ -1,13 +1,14 @@
 """Targets of `kind: dots`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pbvs_ros.config.schema import Parameter, check_keys, finite_number
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.target import Target, faces_towards
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.se3 import Array
 
@@ -21,10 +22,24 @@ class DotTarget(Target):
 
     radii: Array
     polarity: str = "light"
+    normals: Array | None = None  # the unit direction in which each dot faces, if the file says
+
+    @cached_property
+    def outwards(self) -> Array:
+        """The direction in which each dot faces, or is taken to."""
+        if self.normals is not None:
+            return self.normals
+        into_face = np.array([0.0, 0.0, 1.0]) if self.normal is None else self.normal
+        return np.tile(-into_face, (len(self.points), 1))
+
+    def visible(self, camera_M_target: Array) -> Array:
+        if self.normals is None:
+            return super().visible(camera_M_target)
+        return faces_towards(camera_M_target, self.points, self.normals)
 
 
 def read_dots(content: dict[str, Any], folder: Path) -> DotTarget:
-    check_keys(content, ("kind", "polarity", "dots"), "a dot target")
+    check_keys(content, ("kind", "polarity", "dots", "normals"), "a dot target")
     polarity = POLARITY.check("polarity", content.get("polarity", "light"))
     rows = content.get("dots")
     if not isinstance(rows, list) or not 4 <= len(rows) <= MAX_DOTS:
@@ -38,7 +53,19 @@ def read_dots(content: dict[str, Any], folder: Path) -> DotTarget:
             raise InputError(f"dots[{index}] has a radius that is not positive. Correct it.")
     points, radii = table[:, :3].copy(), table[:, 3].copy()
     _check_layout(points, np.nan_to_num(radii))
-    return DotTarget(points, radii, polarity)
+    normals = _normals(content["normals"], len(points)) if "normals" in content else None
+    return DotTarget(points, radii, polarity, normals)
+
+
+def _normals(rows: Any, count: int) -> Array:
+    if not isinstance(rows, list) or len(rows) != count:
+        raise InputError(f"normals must list {count} directions, one for each dot.")
+    direction = Parameter((), "", float, length=3, low=-1e6, high=1e6)
+    normals = np.array([direction.check(f"normals[{i}]", row) for i, row in enumerate(rows)])
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    if lengths.min() < 1e-6:
+        raise InputError(f"normals[{lengths.argmin()}] is zero. Give the way that the dot faces.")
+    return normals / lengths
 
 
 def _check_layout(points: Array, radii: Array) -> None:

@@ -88,6 +88,38 @@ class FilterSettings:
     )
     window: int = parameter(20, "Frames over which noise is measured.", low=2, high=1000)
     iterations: int = parameter(10, "Most iterations of iekf and iaekf.", low=1, high=100)
+    settled: float = parameter(
+        0.03, "Iteration stops at a step of fewer standard deviations than this.", low=0, high=10
+    )
+    update: str = parameter(
+        "standard",
+        "printed is the paper's iteration (22), which forgets the prior.",
+        choices=("standard", "printed"),
+    )
+    adaptation: str = parameter(
+        "matched",
+        "How aekf and iaekf measure Q and R. printed is the paper's (19)-(28).",
+        choices=("matched", "printed"),
+    )
+    fading: int = parameter(5, "η of the printed adaptation's fading memory (28).", low=0, high=100)
+    orientation: str = parameter(
+        "rotation_error",
+        "Coordinates of the orientation in the filter.",
+        choices=("rotation_error", "quaternion", "roll_pitch_yaw"),
+    )
+    features: str = parameter(
+        "mixed",
+        "How a polyhedron is measured: by its edges, its corners and dots, or both.",
+        choices=("mixed", "points", "segments"),
+    )
+    recover: bool = parameter(
+        True,
+        "Gate outliers, allow for manoeuvres, and restart a filter that has gone wrong. Switch it "
+        "off only to study the bare filters.",
+    )
+    refine: bool = parameter(
+        True, "epnp and posit end with a descent to the least reprojection error."
+    )
     gate: float = parameter(
         5.0, "Standard deviations beyond which a feature is an outlier.", low=2, high=1000
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 from pbvs_ros.config.dots import read_dots
 from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.polyhedron import read_polyhedron
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
@@ -14,6 +15,7 @@ from pbvs_ros.errors import InputError
 # Each reader takes the file's content and its folder.
 _READERS: dict[str, Callable[[dict[str, Any], Path], Target]] = {
     "dots": read_dots,
+    "polyhedron": read_polyhedron,
 }
 
 

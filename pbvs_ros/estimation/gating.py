@@ -4,23 +4,34 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pbvs_ros.estimation import motion_model
+from pbvs_ros.estimation.interface import Estimate, View
+from pbvs_ros.estimation.noise import PixelNoise
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.pnp import Fit, Sighting
 from pbvs_ros.geometry.se3 import Array
 
 Solver = Callable[[Sighting], list[Fit]]
 
+MANOEUVRE = 22.5  # χ² that a pose innovation exceeds once in a thousand frames
 AMBIGUOUS = 9.0  # two poses whose costs differ by fewer variances than this cannot be told apart
 
 
 def gate(
-    sighting: Sighting, guess: Array, covariance: Array, variance: float, tolerance: float
+    view: View, sighting: Sighting, prior: Estimate, noise: PixelNoise
 ) -> tuple[Sighting, Fit]:
-    """Drop features until the rest fit one pose to within `tolerance` pixels.
+    """Drop features until the rest fit one pose to within the noise's tolerance.
 
-    Each time, the one to go is the worst predicted by the others together with the prior: `guess`,
-    a `camera_M_target`, and its 6×6 `covariance`. Three features always fit.
+    Each time, the one to go is the worst predicted by the others together with the prior. Three
+    features always fit.
     """
+    camera_M_base, variance, tolerance = (
+        se3.inverse(view.base_M_camera),
+        noise.variance,
+        noise.tolerance,
+    )
+    guess, turn = camera_M_base @ prior.base_M_target, se3.rotate_twice(camera_M_base[:3, :3])
+    covariance = turn @ prior.covariance[:6, :6] @ turn.T
     while True:
         fit = pnp.refine(sighting, guess)
         if len(sighting) <= 3 or fit.errors.max() <= tolerance:
@@ -34,6 +45,23 @@ def gate(
         sighting = sighting.without(int(surprises.argmax()))
 
 
+def explain(
+    innovation: Array, spread: Array, interval: float, fit: Fit, gate: float
+) -> Array | None:
+    """The extra process noise that explains a fit's pose innovation: mostly none, else a manoeuvre.
+
+    None if no motion explains it. `spread` is the innovation's covariance.
+    """
+    if innovation @ np.linalg.solve(spread, innovation) < MANOEUVRE:
+        return np.zeros(2)
+    # One or two features cannot vouch for each other, so they are believed less.
+    wildest = motion_model.WILDEST / (1 if fit.freedom >= 0 else 100)
+    widest = spread + motion_model.white_acceleration(wildest, interval)[:6, :6]
+    if innovation @ np.linalg.solve(widest, innovation) > MANOEUVRE + gate**2:
+        return None
+    return np.minimum(motion_model.likeliest_manoeuvre(innovation, spread, interval), wildest)
+
+
 def solve_robustly(sighting: Sighting, tolerance: float, solve: Solver = pnp.solve) -> list[Fit]:
     """The poses, best first, that fit most of the features, with no prior. May be empty."""
     least = max(4, (len(sighting) + 1) // 2)
@@ -41,12 +69,7 @@ def solve_robustly(sighting: Sighting, tolerance: float, solve: Solver = pnp.sol
         fits = solve(sighting)
         if not fits or fits[0].errors.max() <= tolerance:
             return fits
-        if len(sighting) > 8:
-            sighting = sighting.without(int(fits[0].errors.argmax()))
-        else:  # so few that an outlier pulls the fit to itself: try without each
-            start = fits[0].camera_M_target
-            trials = [sighting.without(index) for index in range(len(sighting))]
-            sighting = min(trials, key=lambda trial: pnp.refine(trial, start).cost)
+        sighting = pnp.without_worst(sighting, fits[0])
     return []
 
 

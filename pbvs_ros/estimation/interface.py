@@ -43,7 +43,9 @@ class View:
         """The features that belong to `target`, undistorted and paired with its points."""
         ids = self.features.ids
         known = (ids >= 0) & (ids < len(target.points))
-        return Sighting.of(target.points[ids[known]], self.features.pixels[known], self.camera)
+        return Sighting.of(
+            target.points[ids[known]], self.features.pixels[known], self.camera, ids[known]
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,24 +2,43 @@
 
 After Janabi-Sharifi and Marey, "A Kalman-filter-based method for pose estimation in visual
 servoing" (2010). The state is the target's pose and velocity in the base frame, and the
-measurements are the pixels of its features.
+measurements are the pixels of its features in any number of cameras.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pbvs_ros.estimation import gating, motion_model
+from pbvs_ros.estimation.alignment import Alignment
 from pbvs_ros.estimation.flip import FlipWatch
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
+from pbvs_ros.estimation.motion_model import white_acceleration
 from pbvs_ros.estimation.noise import PixelNoise, ProcessNoise
+from pbvs_ros.estimation.orientation import CHARTS
+from pbvs_ros.estimation.segments import SegmentSighting
+from pbvs_ros.estimation.update import Measurement, update
+from pbvs_ros.estimation.windowed_noise import WindowedNoise
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.pnp import Fit, Sighting
 from pbvs_ros.geometry.se3 import Array
 
 _START_SPEEDS = np.repeat([0.2, 1.0], 3)  # standard deviations of a new target's velocity
-_MANOEUVRE = 16.8  # χ² that a pose innovation exceeds once in a hundred frames
-_SETTLED = 1e-3  # squared step, in standard deviations, at which iteration stops
+_ROUGH_POSE = np.repeat([0.14, 0.2], 3)  # and of a pose that the user gives
+_HISTORY = 0.4  # seconds by which a view may be late and still be fused
+_TOGETHER = 0.15  # seconds within which the features of several views establish one pose
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """A fused view, with what is needed to fuse it again after a late one."""
+
+    before: Estimate
+    view: View
+    ids: Array
+    measure: Measurement
+    manoeuvre: Array
 
 
 class KalmanFilter(Estimator):
@@ -28,130 +47,170 @@ class KalmanFilter(Estimator):
     def __init__(self, setup: Setup, iterated: bool = True, adaptive: bool = True) -> None:
         self._target, self._settings = setup.target, setup.cell.filter
         self._iterations = self._settings.iterations if iterated else 1
-        self._adaptive = adaptive
+        self._adaptation = self._settings.adaptation if adaptive else ""
+        self._chart = CHARTS[self._settings.orientation]
         self._pixel_noise: dict[int, PixelNoise] = defaultdict(lambda: PixelNoise(self._settings))
+        self._alignment = Alignment()
+        self._first_sees = False
         self.reset()
 
     def reset(self) -> None:
         self._state: Estimate | None = None
+        self._rough: Array | None = None
+        self._established = -np.inf
+        self._steps: deque[_Step] = deque()
         self._process_noise = ProcessNoise(self._settings)
+        self._windowed = WindowedNoise(self._settings)
         self._flips: dict[int, FlipWatch] = defaultdict(lambda: FlipWatch(self._target))
+
+    def restart(self, base_M_target: Array) -> None:
+        self.reset()
+        self._rough = base_M_target
 
     def correct(self, view: View) -> Estimate | None:
         sighting = view.sighting(self._target)
-        state, noise = self._state, self._pixel_noise[view.camera_index]
-        if state is None or view.stamp - state.stamp > max(self._settings.coast, 0.5):
-            return self._start(view, sighting)
+        if view.camera_index == 0:
+            self._first_sees = len(sighting) > 0
+        else:
+            correction = self._alignment.corrections[view.camera_index]
+            view = replace(view, base_M_camera=correction @ view.base_M_camera)
         if not len(sighting):
             return None
-        prior = motion_model.predict(state, view.stamp, self._process_noise.density)
-        inliers, fit = self._gate(view, sighting, prior)
-        if len(inliers) < min(len(sighting), 4) and (fresh := self._solve(view, sighting)):
-            return self._start_at(view, fresh)  # the prior misled the fit, not the features
-        if mirror := self._flips[view.camera_index].better_pose(inliers, fit, noise.variance):
-            return self._start_at(view, mirror)
-        widened = self._admit(view, fit, state, prior)
-        if widened is None:
-            is_moved = fit.freedom > 0 and view.camera_index == 0
-            return self._start(view, inliers) if is_moved else None
-        if fit.freedom <= 0 < len(sighting) - 3:
+        if self._rough is not None:
+            self._begin(view.stamp, self._rough, np.diag(_ROUGH_POSE**2))
+        newest = self._state
+        is_stale = view.stamp - self._established > max(self._settings.coast, 0.5)
+        if newest is None or (is_stale and self._settings.recover):
+            return self._start(view, sighting)
+        later = [step for step in self._steps if step.view.stamp > view.stamp]
+        state = later[0].before if later else newest
+        if view.stamp < state.stamp:
+            return None
+        prior, manoeuvre = self._predict(state, view.stamp), np.zeros(2)
+        if self._settings.recover:
+            verdict = self._screen(view, sighting, prior, view.stamp - state.stamp)
+            if not isinstance(verdict, tuple):
+                return verdict
+            sighting, manoeuvre = verdict
+        new = _Step(state, view, sighting.ids, self._measurement(view, sighting, prior), manoeuvre)
+        for _ in later:
+            self._steps.pop()
+        for step in (new, *later):
+            self._steps.append(replace(step, before=state))
+            prior = self._predict(state, step.view.stamp, step.manoeuvre)
+            state = update(prior, step.measure, self._iterations, self._settings)
+        self._adapt(newest, state)
+        return self._conclude(state)
+
+    def _predict(self, state: Estimate, stamp: float, manoeuvre: Array | float = 0.0) -> Estimate:
+        prior, _ = motion_model.coast(state, stamp, self._chart)
+        noise = white_acceleration(self._process_noise.density + manoeuvre, stamp - state.stamp)
+        if self._adaptation == "printed" and stamp > state.stamp:
+            noise = self._windowed.process(noise)
+        return replace(prior, covariance=prior.covariance + noise)
+
+    def _screen(
+        self, view: View, sighting: Sighting, prior: Estimate, interval: float
+    ) -> tuple[Sighting, Array] | Estimate | None:
+        """The inliers and the manoeuvre that they show; or else a fresh start, or nothing."""
+        index, noise = view.camera_index, self._pixel_noise[view.camera_index]
+        may_restart = index == 0 or not self._first_sees
+        inliers, fit = gating.gate(view, sighting, prior, noise)
+        if len(inliers) < min(len(sighting), 4):
+            if may_restart and (fresh := self._start(view, sighting, noise.tolerance)):
+                return fresh  # the prior misled the fit, not the features
             noise.doubt()
+        if mirror := self._flips[index].better_pose(inliers, fit, noise.variance):
+            return self._start_at(view, mirror) if may_restart else None
+        variance = max(self._variance(view), noise.variance)
+        spread = prior.covariance[:6, :6] + gating.pose_covariance(
+            fit, variance, view.base_M_camera
+        )
+        seen = view.base_M_camera @ fit.camera_M_target
+        is_led = self._first_sees and fit.freedom > 0
+        if is_led and self._alignment.observe(index, seen, prior.base_M_target, spread):
+            return None
+        innovation = se3.minus(seen, prior.base_M_target)
+        manoeuvre = gating.explain(innovation, spread, interval, fit, self._settings.gate)
+        if manoeuvre is None:
+            return self._start(view, inliers) if may_restart and fit.freedom > 0 else None
         noise.observe(fit)
-        self._state = self._update(view, inliers, widened)
-        if self._adaptive:
-            removed = (state.covariance - self._state.covariance).diagonal()[6:]
-            correction = self._state.velocity - state.velocity
-            self._process_noise.observe(correction, removed, abs(view.stamp - state.stamp))
-        return self._state if len(inliers) >= 3 else None
+        return inliers, manoeuvre * (self._adaptation == "matched")
 
     def _variance(self, view: View) -> float:
-        if self._adaptive:
+        if self._adaptation == "matched" and self._settings.recover:
             return self._pixel_noise[view.camera_index].variance
         return self._settings.pixel_noise**2
 
-    def _start(self, view: View, sighting: Sighting) -> Estimate | None:
+    def _measurement(self, view: View, sighting: Sighting, prior: Estimate) -> Measurement:
+        camera_M_base = se3.inverse(view.base_M_camera)
+        turn, kinds = se3.rotate_twice(camera_M_base[:3, :3]), self._settings.features
+        deviations = np.sqrt([self._variance(view)])
+        if self._adaptation == "printed":
+            innovations, jacobian = sighting.linearise(camera_M_base @ prior.base_M_target)
+            explained = np.diag(jacobian @ turn @ prior.covariance[:6, :6] @ (jacobian @ turn).T)
+            variances = self._windowed.variances(
+                view.camera_index, sighting.ids, innovations, explained
+            )
+            sighting = replace(
+                sighting, scales=sighting.scales / np.sqrt(variances).reshape(-1, 2, 1)
+            )
+            deviations = np.ones(1)
+        linearise = sighting.linearise
+        if kinds != "points" and len(self._target.segments):
+            linearise = SegmentSighting(sighting, self._target.segments, kinds == "mixed").linearise
+
+        def measure(base_M_target: Array) -> tuple[Array, Array]:
+            residuals, jacobian = linearise(camera_M_base @ base_M_target)
+            return residuals / deviations, jacobian @ turn / deviations
+
+        return measure
+
+    def _adapt(self, before: Estimate, after: Estimate) -> None:
+        if self._adaptation == "matched":
+            removed = (before.covariance - after.covariance).diagonal()[6:]
+            self._process_noise.observe(
+                after.velocity - before.velocity, removed, after.stamp - before.stamp
+            )
+        elif self._adaptation == "printed":
+            coasted, _ = motion_model.coast(before, after.stamp, self._chart)
+            shift = se3.minus(after.base_M_target, coasted.base_M_target)
+            correction = np.concatenate([shift, after.velocity - coasted.velocity])
+            self._windowed.observe(correction, coasted.covariance - after.covariance)
+
+    def _conclude(self, state: Estimate) -> Estimate | None:
+        """Keep the state, and return it if enough features have lately vouched for it."""
+        self._state, steps = state, self._steps
+        while steps[0].view.stamp < state.stamp - _HISTORY:
+            steps.popleft()
+        recent = {
+            s.view.camera_index: len(s.ids) for s in steps if state.stamp - s.view.stamp < _TOGETHER
+        }
+        if sum(recent.values()) < 3:
+            return None
+        self._established = state.stamp
+        return state
+
+    def _start(self, view: View, sighting: Sighting, tolerance: float = 0.0) -> Estimate | None:
         """Begin again from this frame alone."""
         noise = self._pixel_noise[view.camera_index]
-        fits = gating.solve_robustly(
-            sighting, max(noise.tolerance, gating.first_tolerance(sighting))
-        )
-        if not fits:
+        tolerance = tolerance or max(noise.tolerance, gating.first_tolerance(sighting))
+        if not (fits := gating.solve_robustly(sighting, tolerance)):
             return None
         noise.observe(fits[0])
-        return self._start_at(view, gating.choose(fits, noise.variance, self._last_seen(view)))
-
-    def _solve(self, view: View, sighting: Sighting) -> Fit | None:
-        noise = self._pixel_noise[view.camera_index]
-        fits = gating.solve_robustly(sighting, noise.tolerance)
-        return gating.choose(fits, noise.variance, self._last_seen(view)) if fits else None
-
-    def _last_seen(self, view: View) -> Array | None:
-        return se3.inverse(view.base_M_camera) @ self._state.base_M_target if self._state else None
+        last = se3.inverse(view.base_M_camera) @ self._state.base_M_target if self._state else None
+        return self._start_at(view, gating.choose(fits, noise.variance, last))
 
     def _start_at(self, view: View, fit: Fit) -> Estimate:
+        covariance = gating.pose_covariance(fit, self._variance(view), view.base_M_camera)
+        return self._begin(view.stamp, view.base_M_camera @ fit.camera_M_target, covariance)
+
+    def _begin(self, stamp: float, base_M_target: Array, pose_covariance: Array) -> Estimate:
         self.reset()
         covariance = np.diag(np.append(np.zeros(6), _START_SPEEDS**2))
-        covariance[:6, :6] = gating.pose_covariance(fit, self._variance(view), view.base_M_camera)
-        base_M_target = view.base_M_camera @ fit.camera_M_target
-        self._state = Estimate(view.stamp, base_M_target, np.zeros(6), covariance)
+        covariance[:6, :6] = pose_covariance
+        self._state, self._established = (
+            Estimate(stamp, base_M_target, np.zeros(6), covariance),
+            stamp,
+        )
         return self._state
-
-    def _gate(self, view: View, sighting: Sighting, prior: Estimate) -> tuple[Sighting, Fit]:
-        noise, camera_M_base = self._pixel_noise[view.camera_index], se3.inverse(view.base_M_camera)
-        turn = se3.rotate_twice(camera_M_base[:3, :3])
-        covariance = turn @ prior.covariance[:6, :6] @ turn.T
-        guess = camera_M_base @ prior.base_M_target
-        return gating.gate(sighting, guess, covariance, noise.variance, noise.tolerance)
-
-    def _admit(self, view: View, fit: Fit, state: Estimate, prior: Estimate) -> Estimate | None:
-        """The prior, widened if the target manoeuvred. None if no motion explains the fit."""
-        innovation = se3.minus(view.base_M_camera @ fit.camera_M_target, prior.base_M_target)
-        variance = max(self._variance(view), self._pixel_noise[view.camera_index].variance)
-        measured = gating.pose_covariance(fit, variance, view.base_M_camera)
-
-        def surprise(guess: Estimate) -> float:
-            return float(
-                innovation @ np.linalg.solve(guess.covariance[:6, :6] + measured, innovation)
-            )
-
-        if surprise(prior) < _MANOEUVRE:
-            return prior
-        limit = _MANOEUVRE + self._settings.gate**2
-        if fit.freedom < 0:  # one or two features cannot vouch for each other
-            return prior if surprise(prior) < limit else None
-        density = self._process_noise.density
-        if (
-            surprise(motion_model.predict(state, view.stamp, density + motion_model.WILDEST))
-            > limit
-        ):
-            return None
-        if not self._adaptive:
-            return prior
-        spread = prior.covariance[:6, :6] + measured
-        extra = motion_model.likeliest_manoeuvre(innovation, spread, view.stamp - state.stamp)
-        return motion_model.predict(state, view.stamp, density + extra)
-
-    def _update(self, view: View, sighting: Sighting, prior: Estimate) -> Estimate:
-        """`x⁺ = x⁻ + K·(z − G(xⁱ) − H·(x⁻ − xⁱ))`, with a gain that needs only a 6×6 solve."""
-        camera_M_base, variance = se3.inverse(view.base_M_camera), self._variance(view)
-        turn = se3.rotate_twice(camera_M_base[:3, :3])
-        cross, step = prior.covariance[:, :6], np.zeros(12)
-        for _ in range(self._iterations):
-            residuals, jacobian = sighting.linearise(
-                camera_M_base @ se3.plus(prior.base_M_target, step)
-            )
-            jacobian = jacobian @ turn
-            information = jacobian.T @ jacobian / variance
-            gain = np.linalg.solve(np.eye(6) + cross[:6] @ information, cross.T).T
-            previous, step = (
-                step,
-                gain @ (jacobian.T @ residuals / variance + information @ step[:6]),
-            )
-            change = (step - previous)[:6]
-            if change @ information @ change < _SETTLED:
-                break
-        kept = np.eye(12)
-        kept[:, :6] -= gain @ information
-        covariance = kept @ prior.covariance @ kept.T + gain @ information @ gain.T  # Joseph's form
-        base_M_target = se3.plus(prior.base_M_target, step)
-        return Estimate(prior.stamp, base_M_target, prior.velocity + step[6:], covariance)

@@ -10,6 +10,7 @@ from pbvs_ros.geometry.se3 import Array
 
 _MIN_PIXEL_NOISE = 0.02
 _MIN_TOLERANCE = 0.4  # pixels; a feature this close to its projection is never an outlier
+_SHORTEST_STEP = 0.024  # seconds; quicker steps, as from several cameras, are added together
 _BLOCK = 6  # steps whose corrections make one sample of the process noise
 _MIN_DENSITY = np.array([1e-3, 5e-3]) ** 2
 
@@ -60,14 +61,18 @@ class ProcessNoise:
         self.density = np.array([settings.linear_noise, settings.angular_noise]) ** 2
         self._steps: deque[Array] = deque(maxlen=_BLOCK)
         self._samples: deque[Array] = deque(maxlen=settings.window)
-        self._count = 0
+        self._pending, self._count = np.zeros(13), 0
 
     def observe(self, correction: Array, removed: Array, interval: float) -> None:
         """Add a step: the change of the velocity, and the fall of its variances since the last."""
+        self._pending += np.concatenate([correction, removed, [interval]])
+        if self._pending[12] < _SHORTEST_STEP:
+            return
+        step, self._pending = self._pending, np.zeros(13)
         self._count += 1
         if self._count <= 2:  # these only find the starting velocity
             return
-        self._steps.append(np.concatenate([correction, removed, [interval]]))
+        self._steps.append(step)
         block = np.sum(self._steps, axis=0)
         sample = (block[:6] ** 2 - block[6:12]).reshape(2, 3).mean(axis=1)
         self._samples.append(np.append(sample, block[12]))

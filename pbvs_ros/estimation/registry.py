@@ -5,9 +5,11 @@ from functools import partial
 from importlib.metadata import entry_points
 
 from pbvs_ros.errors import InputError, suggestion
-from pbvs_ros.estimation.epnp import Epnp
 from pbvs_ros.estimation.interface import Estimator, Setup
 from pbvs_ros.estimation.kalman import KalmanFilter
+from pbvs_ros.estimation.posit import posit, refined_posit
+from pbvs_ros.estimation.single_frame import SingleFrame
+from pbvs_ros.geometry import pnp
 
 ENTRY_POINT_GROUP = "pbvs_ros.estimators"
 
@@ -16,7 +18,8 @@ _BUILT_IN: dict[str, Callable[[Setup], Estimator]] = {
     "ekf": partial(KalmanFilter, iterated=False, adaptive=False),
     "aekf": partial(KalmanFilter, iterated=False, adaptive=True),
     "iekf": partial(KalmanFilter, iterated=True, adaptive=False),
-    "epnp": Epnp,
+    "posit": partial(SingleFrame, plain=posit, refined=refined_posit),
+    "epnp": partial(SingleFrame, plain=pnp.epnp, refined=pnp.solve),
 }
 
 

@@ -1,6 +1,6 @@
 """The pose of known points from one image of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
@@ -22,20 +22,30 @@ class Sighting:
     points: Array
     rays: Array
     scales: Array
+    ids: Array = field(default_factory=lambda: np.empty(0, int))  # of the features, if they matter
 
     @classmethod
-    def of(cls, points: Array, pixels: Array, camera: Camera) -> "Sighting":
+    def of(
+        cls, points: Array, pixels: Array, camera: Camera, ids: Array | None = None
+    ) -> "Sighting":
         """Undistort `pixels`, leaving out any that are not finite."""
         rays = camera.rays(pixels)
         good = np.isfinite(rays).all(axis=1)
-        return cls(points[good], rays[good], camera.jacobians(rays[good]))
+        return cls(
+            points[good],
+            rays[good],
+            camera.jacobians(rays[good]),
+            np.flatnonzero(good) if ids is None else ids[good],
+        )
 
     def __len__(self) -> int:
         return len(self.points)
 
     def without(self, index: int) -> "Sighting":
         keep = np.arange(len(self)) != index
-        return Sighting(self.points[keep], self.rays[keep], self.scales[keep])
+        return Sighting(
+            self.points[keep], self.rays[keep], self.scales[keep], self.ids[keep[: len(self.ids)]]
+        )
 
     def linearise(self, camera_M_target: Array) -> tuple[Array, Array]:
         """Seen minus projected pixels (2n), and the projection's Jacobian (2n×6).
@@ -98,6 +108,15 @@ def refine(sighting: Sighting, camera_M_target: Array, iterations: int = 15) -> 
     return fit
 
 
+def without_worst(sighting: Sighting, fit: Fit) -> Sighting:
+    """`sighting` less the point that most spoils its `fit`."""
+    if len(sighting) > 8:
+        return sighting.without(int(fit.errors.argmax()))
+    # Among so few, an outlier pulls the fit to itself: try without each.
+    trials = [sighting.without(index) for index in range(len(sighting))]
+    return min(trials, key=lambda trial: refine(trial, fit.camera_M_target).cost)
+
+
 def plane_normal(points: Array, flatness: float = _FLAT) -> Array | None:
     """The unit normal, with z ≥ 0, of points that are coplanar; None for others."""
     _, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
@@ -121,7 +140,18 @@ def solve(sighting: Sighting) -> list[Fit]:
     starts a second descent, and the mirror image of a flat target's pose a third.
     """
     starts = (_closed_form(sighting, flag) for flag in (cv2.SOLVEPNP_EPNP, cv2.SOLVEPNP_SQPNP))
-    fits = [refine(sighting, start) for start in starts if start is not None]
+    return polish(sighting, [start for start in starts if start is not None])
+
+
+def epnp(sighting: Sighting) -> list[Fit]:
+    """EPnP's closed form alone."""
+    pose = _closed_form(sighting, cv2.SOLVEPNP_EPNP)
+    return [] if pose is None else [Fit(pose, *sighting.linearise(pose))]
+
+
+def polish(sighting: Sighting, starts: list[Array]) -> list[Fit]:
+    """The distinct minima, best first, below these poses and a flat target's mirror image."""
+    fits = [refine(sighting, start) for start in starts]
     normal = plane_normal(sighting.points, flatness=0.2)
     if fits and normal is not None:
         best = min(fits, key=lambda fit: fit.cost).camera_M_target

@@ -21,6 +21,10 @@ p { color: #55607a; margin: .2rem 0 1rem; overflow-wrap: anywhere }
 .facts div, section { background: white; border-radius: 10px; padding: 1rem;
   box-shadow: 0 1px 3px #0002 }
 .facts b { display: block; font-size: 1.35rem } .facts span { color: #55607a; font-size: .85rem }
+.chapter { font-size: 1.35rem; margin: 2.5rem 0 .5rem } .wide { margin: 1rem 0; overflow-x: auto }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+td, th { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #e4e8ef }
+td:first-child, th:first-child { text-align: left } th { color: #55607a; font-size: .85rem }
 img { width: 100% } pre { overflow-x: auto; font-size: .8rem }
 """
 
@@ -29,24 +33,53 @@ def write_page(
     path: Path,
     title: str,
     notes: Sequence[str],
-    facts: dict[str, str],
-    panels: dict[str, Figure],
+    headlines: dict[str, str],
+    figures: dict[str, Figure],
     settings: str,
 ) -> None:
-    """Write the report. All text is escaped, since it holds names from the user's files."""
-    parts = [
+    """The usual report: notes, headline figures, pictures and the settings."""
+    parts = [*map(paragraph, notes), facts(headlines), panels(figures), settings_box(settings)]
+    write_parts(path, title, parts)
+
+
+def write_parts(path: Path, title: str, parts: Sequence[str]) -> None:
+    """A report of the parts below. They escape all text: it holds names from users' files."""
+    head = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}</title><style>{_STYLE}</style><main><h1>{escape(title)}</h1>",
-        *(f"<p>{escape(note)}</p>" for note in notes),
-        '<div class="facts">',
-        *(f"<div><b>{escape(v)}</b><span>{escape(k)}</span></div>" for k, v in facts.items()),
-        '</div><div class="panels">',
-        *(_panel(name, figure) for name, figure in panels.items()),
-        "</div><details><summary>Settings that are not defaults</summary>",
-        f"<pre>{escape(settings)}</pre></details></main></html>",
     ]
-    write_text(path, "\n".join(parts))
+    write_text(path, "\n".join([*head, *parts, "</main></html>"]))
+
+
+def heading(text: str) -> str:
+    return f'<h2 class="chapter">{escape(text)}</h2>'
+
+
+def paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def facts(headlines: dict[str, str]) -> str:
+    cards = (f"<div><b>{escape(v)}</b><span>{escape(k)}</span></div>" for k, v in headlines.items())
+    return f'<div class="facts">{"".join(cards)}</div>'
+
+
+def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    body = line(columns, "th") + "".join(line(row, "td") for row in rows)
+    return f'<section class="wide"><h2>{escape(title)}</h2><table>{body}</table></section>'
+
+
+def panels(figures: dict[str, Figure]) -> str:
+    return f'<div class="panels">{"".join(_panel(*item) for item in figures.items())}</div>'
+
+
+def settings_box(text: str) -> str:
+    summary = "<summary>Settings that are not defaults</summary>"
+    return f"<details>{summary}<pre>{escape(text)}</pre></details>"
 
 
 def _panel(name: str, figure: Figure) -> str:

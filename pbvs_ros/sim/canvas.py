@@ -23,14 +23,12 @@ class Canvas:
         pixels = (u - optics.centre[0] + 1j * (v - optics.centre[1])) / optics.focal
         rays = pixels
         for _ in range(25 if any(optics.distortion) else 0):
-            rays = rays + pixels - self._lens(rays)
+            rays = rays + pixels - _lens(optics, rays)
         self.rays = np.stack([rays.real, rays.imag], axis=2)
 
     def pixels(self, points: Array) -> Array:
         """Where points of the optical frame, in front of the camera, are imaged."""
-        rays = (points[:, 0] + 1j * points[:, 1]) / points[:, 2]
-        pixels = self._lens(rays) * self._optics.focal + complex(*self._optics.centre)
-        return np.column_stack([pixels.real, pixels.imag])
+        return image_points(self._optics, points)
 
     def box(self, points: Array) -> tuple[int, int, int, int] | None:
         """Left, right, top and bottom of the pixels around points; None if out of sight."""
@@ -41,12 +39,20 @@ class Canvas:
         right, bottom = np.clip(pixels.max(axis=0) + 4, 0, size).astype(int).tolist()
         return left, right, top, bottom
 
-    def _lens(self, rays: Array) -> Array:
-        """Plumb-bob distortion of rays that are written as complex numbers."""
-        k1, k2, p1, p2 = self._optics.distortion
-        square, tangential = np.abs(rays) ** 2, p2 + 1j * p1
-        decentring = 2 * tangential * square + tangential.conjugate() * rays**2
-        return rays * (1 + k1 * square + k2 * square**2) + decentring
+
+def image_points(optics: Optics, points: Array) -> Array:
+    """Where points of the optical frame, in front of the camera, are imaged."""
+    rays = (points[:, 0] + 1j * points[:, 1]) / points[:, 2]
+    pixels = _lens(optics, rays) * optics.focal + complex(*optics.centre)
+    return np.column_stack([pixels.real, pixels.imag])
+
+
+def _lens(optics: Optics, rays: Array) -> Array:
+    """Plumb-bob distortion of rays that are written as complex numbers."""
+    k1, k2, p1, p2 = optics.distortion
+    square, tangential = np.abs(rays) ** 2, p2 + 1j * p1
+    decentring = 2 * tangential * square + tangential.conjugate() * rays**2
+    return rays * (1 + k1 * square + k2 * square**2) + decentring
 
 
 class Painter(Protocol):

@@ -1,13 +1,17 @@
 """The painter for each kind of target."""
 
 from pbvs_ros.config.dots import DotTarget
+from pbvs_ros.config.polyhedron import Polyhedron
 from pbvs_ros.config.target import Target
 from pbvs_ros.sim.canvas import Painter
 from pbvs_ros.sim.dot_painter import DotPainter
+from pbvs_ros.sim.polyhedron_painter import PolyhedronPainter
 
 
 def create_painter(target: Target) -> Painter | None:
     """None for a target with no shape of its own: the table's texture is all there is to see."""
     if isinstance(target, DotTarget):
         return DotPainter(target)
+    if isinstance(target, Polyhedron):
+        return PolyhedronPainter(target)
     return None

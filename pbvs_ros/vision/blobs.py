@@ -57,6 +57,21 @@ def measure_blobs(image: Array, light: bool, windows: Array, min_contrast: float
     return blobs
 
 
+def local_thresholds(image: Array, light: bool, windows: Array) -> Array:
+    """For each window, the level halfway between the extremes near its middle."""
+    thresholds = np.full(len(windows), np.nan)
+    for index, (u, v, _, size, _) in enumerate(
+        np.nan_to_num(windows, nan=-1e6).astype(int).tolist()
+    ):
+        patch = image[
+            max(v - size // 2, 0) : max(v + size // 2, 0),
+            max(u - size // 2, 0) : max(u + size // 2, 0),
+        ]
+        if patch.size:
+            thresholds[index] = (int(patch.min()) + int(patch.max())) / 2
+    return thresholds if light else 255 - thresholds
+
+
 def moments(blobs: Array) -> Array:
     """The second moments as n×2×2 matrices. A disc of radius r has `r²/4 · I`."""
     return blobs[:, [UU, UV, UV, VV]].reshape(-1, 2, 2)

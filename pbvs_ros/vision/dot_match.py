@@ -44,11 +44,11 @@ class DotMatch:
         to_rays = np.linalg.inv(scales)
         shapes = 4 * to_rays @ blob.moments(blobs) @ to_rays.transpose(0, 2, 1)
         depths = se3.transform(fit.camera_M_target, target.points[ids])[:, 2]
-        into_face = np.array([0.0, 0.0, 1.0]) if target.normal is None else target.normal
-        normal = fit.camera_M_target[:3, :3] @ into_face
-        skews = _skews(shapes, _disc_shapes(rays, normal))
+        normals = target.outwards[ids] @ fit.camera_M_target[:3, :3].T
+        skews = _skews(shapes, _disc_shapes(rays, normals))
         # Perspective moves a disc's centre off its ellipse's: to the pole of the vanishing line.
-        shifts = -(shapes @ normal[:2]) / (rays @ normal[:2] + normal[2])[:, None]
+        shifts = -(shapes @ normals[:, :2, None])[:, :, 0]
+        shifts /= ((rays * normals[:, :2]).sum(axis=1) + normals[:, 2])[:, None]
         shifts[skews > np.minimum(_MAX_SKEW, _skews(shapes, np.eye(2)))] = 0.0
         pixels = blobs[:, :2] + (scales @ shifts[:, :, None])[:, :, 0]
         if any(camera.distortion):
@@ -81,7 +81,8 @@ class DotMatch:
         sizes = np.nan_to_num(np.abs(np.log(self.radii / radii)) / np.log(SIZE_RATIO))
         contrasts = self.blobs[:, blob.CONTRAST]
         shades = np.abs(np.log(contrasts / np.median(contrasts))) / np.log(2.5)
-        shapes = 0.0 if self.target.normal is None else self.shape_errors()
+        is_known = self.target.normal is not None or self.target.normals is not None
+        shapes = self.shape_errors() if is_known else 0.0
         return np.maximum(np.maximum(sizes, shades), shapes)
 
     def shape_errors(self) -> Array:
@@ -94,6 +95,8 @@ class DotMatch:
 
 def faces_camera(target: DotTarget, camera_M_target: Array) -> bool:
     """False if the pose shows the back of a flat target, which has a face unless it is edgewise."""
+    if target.normals is not None:
+        return bool(target.visible(camera_M_target).any())
     if target.normal is None or target.normal[2] < 0.1:
         return True
     sight = se3.transform(camera_M_target, target.centre)
@@ -112,10 +115,14 @@ def _lens_bias(camera: Camera, rays: Array, shapes: Array) -> Array:
     return (areas * (corners + following)).sum(axis=1) / (3 * areas.sum(axis=1))
 
 
-def _disc_shapes(rays: Array, normal: Array) -> Array:
-    """The shapes, up to scale, of small discs with this normal that are seen along `rays`."""
+def _disc_shapes(rays: Array, normals: Array) -> Array:
+    """The shapes, up to scale, of small discs with these normals that are seen along `rays`."""
     projections = np.concatenate([np.tile(np.eye(2), (len(rays), 1, 1)), -rays[:, :, None]], axis=2)
-    return projections @ (np.eye(3) - np.outer(normal, normal)) @ projections.transpose(0, 2, 1)
+    return (
+        projections
+        @ (np.eye(3) - normals[:, :, None] * normals[:, None])
+        @ projections.transpose(0, 2, 1)
+    )
 
 
 def _skews(shapes: Array, expected: Array) -> Array:

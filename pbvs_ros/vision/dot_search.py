@@ -28,8 +28,11 @@ class DotSearch:
         distances = np.linalg.norm(target.points[:, None] - target.points, axis=2)
         self._size = distances.max()
         self._spacings = np.sort(distances, axis=1)[:, 1]
-        self._max_missing = count - min(count, max(5, math.ceil(0.7 * count)))
-        self._orders = _growth_orders(target.points, distances, 4 if self._max_missing else 1)
+        self._max_missing, tries = count - _enough(count), 4 if count > 5 else 1
+        if target.normals is not None:  # only some face the camera, and those lie together
+            self._max_missing, tries = count - 4, min(count, 12)
+            distances = distances + self._size * (1 - target.normals @ target.normals.T)
+        self._orders = _growth_orders(target.points, distances, tries)
         # Four places alone are too easily met by clutter: without radii, the dots must be alike.
         self._sized = count == 4 and bool(np.isnan(target.radii).all())
         self._sized |= bool(np.isfinite(target.radii).all())
@@ -93,6 +96,10 @@ class DotSearch:
         if self._sized and np.isnan(radii).all():
             radii = np.full(len(radii), np.median(match.radii))
         oddness = match.oddness(radii)
+        if self._target.normals is not None:
+            facing = self._target.visible(match.fit.camera_M_target)
+            if not facing[match.ids].mean() > 0.7 or len(match.ids) < _enough(int(facing.sum())):
+                return math.inf
         overlap = (match.radii > 0.8 * self._spacings[match.ids]).any()
         if overlap or oddness.max() > 1 or not match.fits(self._settings.max_error):
             return math.inf
@@ -110,6 +117,11 @@ class DotSearch:
         cost *= max(1.0, ratios.mean() / 0.3) ** 2
         evidence = (len(radii) - 3) * min(np.median(blob.semi_major(match.blobs)) / 5, 1.0) ** 2
         return float(cost) if cost < 0.8 * evidence else math.inf
+
+
+def _enough(count: int) -> int:
+    """How many of so many dots must be found."""
+    return min(count, max(5, math.ceil(0.7 * count)))
 
 
 def is_relabelling(first: DotMatch, second: DotMatch) -> bool:

@@ -38,10 +38,17 @@ class DotTracker:
         self._radii = np.zeros(len(target.points))
         self._thresholds = np.zeros(len(target.points))
 
+    @property
+    def pose(self) -> Array | None:
+        """`camera_M_target` as last fitted."""
+        return self._last.fit.camera_M_target if self._last else None
+
     def track(
         self, image: Array, stamp: float, camera: Camera, expected: Array | None = None
     ) -> Features:
         """The dots in a grey image. `expected` is the estimator's guess at the target's pose."""
+        if self.wanted is not None and expected is not None:
+            return self._measure_wanted(image, camera, expected, self.wanted)
         age = stamp - self._seen
         if not 0 <= age < _MEMORY:
             self._last = None
@@ -62,17 +69,40 @@ class DotTracker:
         self._update(match, stamp)
         return match.features
 
-    def _follow(self, image: Array, camera: Camera, guess: Array) -> DotMatch | None:
+    def _windows(self, camera: Camera, guess: Array, radii: Array) -> Array:
+        """A window for each dot, as `measure_blobs` takes them; NaN for one that faces away."""
         points = se3.transform(guess, self._target.points)
         pixels = camera.project(points)
+        if self._target.normals is not None:
+            pixels[~self._target.visible(guess)] = np.nan
         gaps = np.linalg.norm(pixels[:, None] - pixels, axis=2)
-        sizes = self._radii * max(camera.fx, camera.fy) / points[:, 2]
+        sizes = radii * max(camera.fx, camera.fy) / points[:, 2]
         searches = np.clip(0.4 * np.sort(gaps, axis=1)[:, 1] - sizes, 0, 20 + 2 * sizes)
-        windows = np.column_stack([pixels, searches, 3 * sizes + 4, self._thresholds])
+        return np.column_stack([pixels, searches, 3 * sizes + 4, self._thresholds])
+
+    def _measure_wanted(
+        self, image: Array, camera: Camera, expected: Array, ids: Array
+    ) -> Features:
+        """Too few dots to check each other: their sizes and shapes, and the estimator, do that."""
+        radii = np.where(self._radii > 0, self._radii, self._target.radii)
+        rough = 0.1 * np.ptp(self._target.points, axis=0).max()
+        windows = self._windows(camera, expected, np.nan_to_num(radii, nan=rough))[ids]
         light = self._target.polarity == "light"
+        windows[:, 4] = blob.local_thresholds(image, light, windows)
+        blobs = blob.measure_blobs(image, light, windows, self._settings.min_contrast)
+        found = np.isfinite(camera.rays(blobs[:, :2])).all(axis=1)
+        if not found.any():
+            return Features()
+        match = DotMatch.of(self._target, ids[found], blobs[found], camera, expected)
+        good = match.oddness(radii[match.ids]) <= 1
+        return Features(match.ids[good], match.pixels[good])
+
+    def _follow(self, image: Array, camera: Camera, guess: Array) -> DotMatch | None:
+        windows, light = self._windows(camera, guess, self._radii), self._target.polarity == "light"
+        pixels = windows[:, :2]
         blobs = blob.measure_blobs(image, light, windows, self._settings.min_contrast)
         ids = np.flatnonzero(np.isfinite(camera.rays(blobs[:, :2])).all(axis=1))
-        while len(ids) >= max(3, len(points) // 4):
+        while len(ids) >= max(3, np.isfinite(pixels[:, 0]).sum() // 4):
             match = DotMatch.of(self._target, ids, blobs[ids], camera, guess)
             oddness = match.oddness(self._radii[ids])
             if oddness.max() > 1:
@@ -92,7 +122,8 @@ class DotTracker:
         if match is None or self._last is None or len(match.ids) < len(self._last.ids):
             return True
         turned = expected is not None and _angle(match, expected) > 0.5
-        unsure = len(match.ids) < len(self._target.points) or self._doubt > _DOUBTFUL
+        facing = self._target.visible(match.fit.camera_M_target).sum()
+        unsure = len(match.ids) < facing or self._doubt > _DOUBTFUL
         return (turned or unsure) and not 0 <= stamp - self._searched < _RECHECK
 
     def _find(self, image: Array, camera: Camera, expected: Array | None) -> DotMatch | None:

@@ -6,11 +6,13 @@ import cv2
 import numpy as np
 
 from pbvs_ros.config.dots import DotTarget
+from pbvs_ros.config.polyhedron import Polyhedron
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.dot_tracker import DotTracker
+from pbvs_ros.vision.edge_tracker import EdgeTracker
 from pbvs_ros.vision.features import Features
 
 
@@ -29,6 +31,8 @@ def create_tracker(target: Target, cell: Cell) -> Tracker | None:
     """None for a target without features, whose estimator reads the images itself."""
     if isinstance(target, DotTarget):
         return DotTracker(target, cell.dots)
+    if isinstance(target, Polyhedron):
+        return EdgeTracker(target, cell.dots)
     return None
 
 

@@ -1,4 +1,4 @@
-"""`epnp`: each frame's pose on its own."""
+"""`epnp` and `posit`: each frame's pose on its own."""
 
 from collections import defaultdict
 
@@ -10,20 +10,23 @@ from pbvs_ros.estimation.noise import PixelNoise
 from pbvs_ros.geometry import se3
 
 _SMOOTHING = 0.2  # time constant of the velocity, in seconds
+_DEFERENCE = 0.06  # seconds without the first camera, after which another stands in for it
 _MAX_SPEEDS = (2.0, 10.0)  # a faster change of pose is a jump, not a velocity
 
 
-class Epnp(Estimator):
-    """EPnP, refined to the least reprojection error. The pose is not filtered.
+class SingleFrame(Estimator):
+    """A closed form, by default refined to the least reprojection error. It is not filtered.
 
     The last pose only settles which of a flat target's two poses is meant, when the image cannot.
-    The velocity is a smoothed difference of poses.
+    The velocity is a smoothed difference of poses. Cameras are not fused.
     """
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, plain: gating.Solver, refined: gating.Solver) -> None:
+        self._solve = refined if setup.cell.filter.refine else plain
         self._target, self._settings = setup.target, setup.cell.filter
         self._pixel_noise: dict[int, PixelNoise] = defaultdict(lambda: PixelNoise(self._settings))
         self._last: Estimate | None = None
+        self._first_seen = -np.inf
 
     def reset(self) -> None:
         self._last = None
@@ -36,7 +39,9 @@ class Epnp(Estimator):
         tolerance = (
             noise.tolerance if last else max(noise.tolerance, gating.first_tolerance(sighting))
         )
-        fits = gating.solve_robustly(sighting, tolerance)
+        if view.camera_index and last and view.stamp - self._first_seen < _DEFERENCE:
+            return None
+        fits = gating.solve_robustly(sighting, tolerance, self._solve)
         if not fits:
             if len(sighting) >= 4:
                 noise.doubt()
@@ -44,6 +49,8 @@ class Epnp(Estimator):
         guess = se3.inverse(view.base_M_camera) @ last.base_M_target if last else None
         fit = gating.choose(fits, noise.variance, guess)
         noise.observe(fits[0])
+        if view.camera_index == 0:
+            self._first_seen = view.stamp
         base_M_target = view.base_M_camera @ fit.camera_M_target
         covariance, velocity = np.eye(12), np.zeros(6)
         covariance[:6, :6] = gating.pose_covariance(fit, noise.variance, view.base_M_camera)

@@ -1,0 +1,55 @@
+"""Rerun the papers' experiments in simulation, beside the published figures."""
+
+import importlib
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from pbvs_ros.errors import InputError, JobError, suggestion
+
+PAPERS = ("kalman", "cameras", "catalyst", "particles", "appearance")  # modules of `experiments`
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "papers", nargs="*", metavar="PAPER", help=f"any of {', '.join(PAPERS)} (default: all)"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("pbvs_reproduce"),
+        metavar="DIR",
+        help="default: %(default)s",
+    )
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--quick", action="store_true", help="shorter and fewer runs")
+
+
+def run(options: Namespace) -> int:
+    from pbvs_ros.config.files import make_folder
+    from pbvs_ros.experiments.report import write_outcomes
+
+    for name in options.papers:
+        if name not in PAPERS:
+            raise InputError(f'"{name}" is not a paper. {suggestion(name, PAPERS)}')
+    if options.seed < 0:
+        raise InputError("--seed is negative. Give 0 or more.")
+    make_folder(options.out)
+    outcomes = {}
+    for name in options.papers or PAPERS:
+        print(f"{name}...", flush=True)
+        outcomes[name] = importlib.import_module(f"pbvs_ros.experiments.{name}").run(
+            options.seed, options.quick
+        )
+        for claim, held in outcomes[name].claims.items():
+            print(f"  {'yes' if held else 'NO ':3}  {claim}", flush=True)
+    words = [
+        "pbvs reproduce",
+        *options.papers,
+        f"--seed {options.seed}",
+        *["--quick"] * options.quick,
+    ]
+    write_outcomes(options.out, outcomes, " ".join(words))
+    print(f"Report  {options.out / 'report.html'}")
+    if not all(held for outcome in outcomes.values() for held in outcome.claims.values()):
+        raise JobError("not every claim held.")
+    return 0

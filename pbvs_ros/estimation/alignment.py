@@ -1,0 +1,51 @@
+"""Reconciling further cameras with the first, when their mounts disagree."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_PLAUSIBLE = (0.03, 0.09)  # metres and radians of disagreement that a calibration may explain
+_SMOOTHING = 0.05
+_SIGNIFICANT = 45.0  # χ²
+
+
+class Alignment:
+    """Corrections, on the left of `base_M_camera`, to where each camera places the target.
+
+    Real mounts are wrong by far more than a feature's noise. Left alone, such cameras would pull
+    the estimate to and fro, and away from the first camera's goal. A correction stays zero until
+    the camera's mean innovation differs from the first's: a filter's lag shows in both alike.
+    """
+
+    def __init__(self) -> None:
+        self.corrections: dict[int, Array] = defaultdict(lambda: np.eye(4))
+        self._means: dict[int, Array] = defaultdict(lambda: np.zeros(6))
+        self._spreads: dict[int, Array] = defaultdict(lambda: np.zeros((6, 6)))
+
+    def observe(self, camera: int, seen: Array, expected: Array, spread: Array) -> bool:
+        """Compare a camera's `base_M_target` with the prior's. True if its correction changed."""
+        innovation, is_new = se3.minus(seen, expected), camera not in self._means
+        self._means[camera] += _SMOOTHING * (innovation - self._means[camera])
+        self._spreads[camera] = (1 - _SMOOTHING) ** 2 * self._spreads[
+            camera
+        ] + _SMOOTHING**2 * spread
+        if camera == 0:
+            return False
+        offset = self._means[camera] - self._means[0]
+        surprise = innovation @ np.linalg.solve(spread, innovation)
+        if is_new and surprise > _SIGNIFICANT:
+            offset = innovation
+        elif (
+            offset @ np.linalg.solve(self._spreads[camera] + self._spreads[0], offset)
+            < _SIGNIFICANT
+        ):
+            return False
+        self._means[camera] = self._means[0].copy()
+        correction = expected @ se3.inverse(se3.plus(expected, offset)) @ self.corrections[camera]
+        if not np.less(se3.separation(correction @ expected, expected), _PLAUSIBLE).all():
+            return False
+        self.corrections[camera] = correction
+        return True

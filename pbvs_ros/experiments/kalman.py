@@ -1,0 +1,148 @@
+"""Janabi-Sharifi and Marey (2010), experiments 1 to 5."""
+
+from functools import partial
+
+import numpy as np
+
+from pbvs_ros.config.target import Target
+from pbvs_ros.experiments.outcome import Outcome, Table
+from pbvs_ros.experiments.tracking import AXES, Run, estimator, follow, observe, position_plot
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.sim.scenario import Optics
+
+_PERIOD, _NOISE = 0.06325, 0.1  # the paper's sample period, and the root of its R
+_OPTICS = Optics(focal=1260.0, centre=(320.0, 240.0), distortion=(0, 0, 0, 0))
+_TARGET = Target(0.05 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0], [0, 0, -0.8]]))
+_FILTERS = ("ekf", "aekf", "iekf", "iaekf")
+_OURS = "iaekf, defaults"
+_PUBLISHED = {  # mean errors of Tables II and IV
+    "null": [
+        (11.11, 8.23, 48.27, 7.72, 16.50, 26.88),
+        (0.38, 0.35, 1.30, 0.08, 0.11, 0.13),
+        (1.27, 0.84, 6.52, 0.66, 1.73, 2.24),
+        (0.38, 0.35, 1.30, 0.08, 0.11, 0.12),
+    ],
+    "tuned": [
+        (0.46, 0.46, 1.64, 0.22, 0.30, 0.32),
+        (0.39, 0.38, 1.36, 0.12, 0.19, 0.19),
+        (0.38, 0.35, 1.20, 0.08, 0.11, 0.12),
+        (0.37, 0.34, 1.30, 0.07, 0.10, 0.12),
+    ],
+}
+_TO_BEAT = np.array(_PUBLISHED["null"][3])
+_NOTES = [
+    "Simulated; the paper's figures are from a real Afma6, and include its calibration error. So "
+    "this is a comparison of kind.",
+    "As in the paper: five points, a 12.5 mm lens, 0.1 px of noise, a period of 63.25 ms, and a "
+    "relative motion with sudden changes of velocity at up to 50 mm/s and 5°/s on each axis. The "
+    "paper gives neither its path nor its target; ours is 10 cm wide and 0.65 m away.",
+    'Rows marked "printed" are the bare filters: the printed update and adaptation, 30 iterations, '
+    "no gating and no restarts. The last row of each table is the product's default, which is "
+    "given the same Q, R and start.",
+    "With a null Q the bare EKF and IEKF stop listening and drift off, as published. The printed "
+    "adaptation takes a change of velocity for measurement noise, so our AEKF lags more than the "
+    "published one; iteration hides that in the IAEKF. The default measures R from single-frame "
+    "residuals and widens its prior on a manoeuvre, so it does not lag. The bare filters survive "
+    "a wrong start better than published, perhaps because their error is a turn and not three "
+    "angles.",
+    "At 10× and 27× the path is repeated, so that every run has as many frames.",
+]
+
+
+def run(seed: int = 0, quick: bool = False) -> Outcome:
+    trial, outcome = partial(_trial, seed, 130 if quick else 400), Outcome("Kalman filters", _NOTES)
+    defaults = []
+
+    def table(title: str, runs: dict[str, Run], published: str = "") -> None:
+        rows = []
+        for index, (name, result) in enumerate(runs.items()):
+            if published and index < len(_FILTERS):
+                rows.append(
+                    [
+                        f"{_FILTERS[index]}, published",
+                        *(f"{v:.2f}" for v in _PUBLISHED[published][index]),
+                    ]
+                )
+            rows.append([name, *result.cells()])
+        outcome.tables.append(Table(f"{title}: mean absolute error", ["filter", *AXES], rows))
+        defaults.append(runs[_OURS].means)
+
+    table("1. Null Q", runs := trial(q=0.0), "null")
+    outcome.figures["Experiment 1: null Q"] = position_plot(runs)
+    outcome.claims["The default beats the published IAEKF on every axis"] = bool(
+        (defaults[0] < _TO_BEAT).all()
+    )
+    for speed in (10, 27):
+        table(f"2. Null Q at {speed}× the speed", runs := trial(q=0.0, speed=speed))
+    outcome.figures["Experiment 2: 27× the speed"] = position_plot(runs)
+    table("3. Tuned Q and R", trial(), "tuned")
+    table("4. A period of 20 ms", trial(period=0.02))
+    outcome.claims["It does so at each speed and period too"] = bool(
+        (np.array(defaults) < _TO_BEAT).all()
+    )
+    tunings = {
+        f"q = {q:g}": trial(q=q) for q in ((1e3, 1e-20) if quick else (1e3, 10, 0.1, 1e-3, 1e-20))
+    }
+    tunings |= {
+        f"r = {r:g}": trial(r=r) for r in ((1000,) if quick else (0.05, 0.1, 1, 10, 100, 1000))
+    }
+    starts = {
+        f"{mm} mm": trial(offset=mm / 1e3) for mm in ((400,) if quick else (100, 200, 300, 400))
+    }
+    for title, cases, claim in (
+        ("3. Mistuned Q and R", tunings, "No mistuning takes it past the published errors"),
+        (
+            "5. Initial error on each axis (published: IEKF and IAEKF recover up to 200 mm)",
+            starts,
+            "It recovers from 400 mm",
+        ),
+    ):
+        rows = [[case, *map(_summary, runs.values())] for case, runs in cases.items()]
+        outcome.tables.append(Table(f"{title}: mean position error (mm)", ["case", *runs], rows))
+        outcome.claims[claim] = all((runs[_OURS].means < _TO_BEAT).all() for runs in cases.values())
+    return outcome
+
+
+def _summary(result: Run) -> str:
+    error = np.linalg.norm(result.errors[:, :3], axis=1).mean()
+    return f"{error:.2f}" if error < 1000 else "diverged"
+
+
+def _path(time: float) -> Array:
+    """Triangle waves of unrelated periods, so that some axis reverses every second or so."""
+    speeds = np.array([0.05, 0.04, 0.05, *np.radians([5, 4, 5])])
+    periods = np.array([4.6, 3.4, 7.4, 11.0, 8.2, 13.0])
+    step = speeds * periods * (np.abs((time / periods + 0.75) % 1 - 0.5) - 0.25)
+    return se3.plus(se3.pose((0, 0, 0.65)), step)
+
+
+def _trial(
+    seed: int,
+    frames: int,
+    q: float = 1e-5,
+    r: float = _NOISE**2,
+    speed: float = 1.0,
+    period: float = _PERIOD,
+    offset: float = 0.0,
+) -> dict[str, Run]:
+    """`q` is the paper's: a step's variance of each velocity, in (m/s)² and (°/s)²."""
+
+    def motion(time: float) -> Array:
+        return _path(speed * time)
+
+    views = observe(
+        _TARGET, motion, period * np.arange(frames), _OPTICS, _NOISE, np.random.default_rng(seed)
+    )
+    density = np.sqrt(q / period)
+    tuning = {
+        "pixel_noise": np.sqrt(r),
+        "linear_noise": density,
+        "angular_noise": np.radians(density),
+    }
+    bare = {"update": "printed", "adaptation": "printed", "iterations": 30, "recover": False}
+    filters = {f"{name}, printed": estimator(name, _TARGET, **tuning, **bare) for name in _FILTERS}
+    filters[_OURS] = estimator("iaekf", _TARGET, **tuning)
+    for filter_ in filters.values():
+        filter_.restart(se3.plus(motion(0.0), np.repeat([offset, 0.0], 3)))
+    return {name: follow(filter_, views, motion) for name, filter_ in filters.items()}
