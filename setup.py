@@ -63,6 +63,7 @@ setup(
         "ruckig>=0.12",
         "scipy>=1.11",
         "trimesh>=4",
+        "xacro>=1.13",
     ],
     extras_require={
         "standalone": STANDALONE,

@@ -7,8 +7,8 @@ from support.scenes import pose
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import se3
+from pbvs_ros.motion import ik
 from pbvs_ros.motion.chain import load_chain
-from pbvs_ros.motion.ik import joint_velocities
 from pbvs_ros.motion.joint_history import JointHistory
 from pbvs_ros.motion.rig import Rig
 
@@ -74,6 +74,10 @@ def test_a_wrong_arm_is_explained(tmp_path, overrides, edit, message):
         (tmp_path / "arm.urdf").write_text(outside_arm.urdf().replace(*edit))
     with pytest.raises(InputError, match=message):
         load_chain(cell)
+
+
+def joint_velocities(*arguments):
+    return ik.solve(*arguments)[0]
 
 
 TWIST = np.array([0.05, -0.02, 0.04, 0.1, 0.2, -0.1])

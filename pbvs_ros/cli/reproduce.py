@@ -7,11 +7,15 @@ from pathlib import Path
 from pbvs_ros.errors import InputError, JobError, suggestion
 
 PAPERS = ("kalman", "cameras", "catalyst", "particles", "appearance")  # modules of `experiments`
+_ON_REQUEST = ("faults",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "papers", nargs="*", metavar="PAPER", help=f"any of {', '.join(PAPERS)} (default: all)"
+        "papers",
+        nargs="*",
+        metavar="PAPER",
+        help=f"any of {', '.join(PAPERS)} (default: all); or faults, the fault campaign",
     )
     parser.add_argument(
         "--out",
@@ -29,7 +33,7 @@ def run(options: Namespace) -> int:
     from pbvs_ros.experiments.report import write_outcomes
 
     for name in options.papers:
-        if name not in PAPERS:
+        if name not in PAPERS + _ON_REQUEST:
             raise InputError(f'"{name}" is not a paper. {suggestion(name, PAPERS)}')
     if options.seed < 0:
         raise InputError("--seed is negative. Give 0 or more.")

@@ -135,6 +135,7 @@ def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
         for name, camera in cell.camera.items()
     }
     joint_states = resolve_topic(cell.robot.joint_states_topic, namespace)
+    description = resolve_topic(cell.robot.description_topic, namespace)
     return replace(
         cell,
         target=cell.held.target,
@@ -142,7 +143,7 @@ def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
         estimator=cell.held.estimator or cell.estimator,
         estimate_in="tip",
         camera=cameras,
-        robot=replace(cell.robot, joint_states_topic=joint_states),
+        robot=replace(cell.robot, joint_states_topic=joint_states, description_topic=description),
         goal=GoalSettings(),
         held=HeldSettings(),
     )
@@ -189,6 +190,14 @@ def _assemble(values: Mapping[str, Any], source: str) -> Cell:
     cell: Cell = schema.build(Cell, {**values, "cameras": names}, camera=cameras, source=source)
     if not cell.target and cell.estimator.lower() != "epipolar_pf":
         raise InputError("target is missing. Name a target file, such as dots.target.yaml.")
+    low, high = cell.guard.workspace_min, cell.guard.workspace_max
+    if len(low) != len(high) or any(a >= b for a, b in zip(low, high, strict=True)):
+        raise InputError(
+            "guard.workspace_min must be below guard.workspace_max on each axis. Give both."
+        )
+    for field in ("max_acceleration", "max_jerk"):
+        if not getattr(cell.robot, field):
+            raise InputError(f"robot.{field} is empty. Give one value, or one per joint.")
     if 0 < cell.filter.budget < 4:
         raise InputError("filter.budget is under 4, which fixes no pose. Raise it, or give 0.")
     if (cell.held.target or cell.goal.frame) and not cell.has_arm:

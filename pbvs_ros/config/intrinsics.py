@@ -18,6 +18,7 @@ class Intrinsics:
         self._field = f"camera.{name}.calibration"
         self._source = settings.calibration or settings.camera_info_topic
         self.topic = "" if settings.calibration else self._source
+        self.note = ""  # a doubt that the user should hear of
         self._camera: Camera | None = None
         self._problem, self._is_rectified = "", settings.is_rectified
         if settings.calibration:
@@ -49,10 +50,13 @@ class Intrinsics:
         if (camera := self._camera) is None:
             raise Unavailable(f"no camera_info on {self.topic}: publish it, or set {self._field}")
         if image_shape and image_shape[:2] != (camera.height, camera.width):
-            raise InputError(
-                f"{self._source} is for {camera.width}×{camera.height} images, but they are "
-                f"{image_shape[1]}×{image_shape[0]}. Calibrate the camera at that size."
-            )
+            height, width = image_shape[:2]
+            sizes = f"{self._source} is for {camera.width}×{camera.height} images"
+            sizes += f", but they are {width}×{height}"
+            if abs(camera.height * width / camera.width - height) > 1:
+                raise InputError(f"{sizes}, of another shape. Calibrate the camera at that size.")
+            self.note = f"{sizes}: it is scaled, which is wrong if they are cropped"
+            return camera.resized(width, height)
         return camera
 
 

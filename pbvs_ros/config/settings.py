@@ -8,6 +8,13 @@ from pbvs_ros.geometry.se3 import Array
 
 FORMAT_VERSION = 1
 DEFAULT_NAMESPACE = "/pbvs"
+_COMMAND_TOPICS = {
+    "joint_position": "/forward_position_controller/commands",
+    "joint_velocity": "/forward_velocity_controller/commands",
+    "joint_trajectory": "/joint_trajectory_controller/joint_trajectory",
+    "twist": "/servo_node/delta_twist_cmds",
+    "pose": "/cartesian_motion_controller/target_frame",
+}
 
 
 @dataclass(frozen=True)
@@ -137,7 +144,13 @@ class FilterSettings:
 @dataclass(frozen=True)
 class ControlSettings:
     gain: float = parameter(
-        1.8, "Rate at which the error decays (1/s).", low=0.01, high=20, is_live=True
+        8.0, "Rate at which a small error decays (1/s).", low=0.01, high=20, is_live=True
+    )
+    feed_forward: float = parameter(
+        1.0, "Share of the target's velocity that is fed forward.", low=0, high=1, is_live=True
+    )
+    arm_lag: float = parameter(
+        0.055, "Time from a twist to the arm's moving with it (s).", low=0, high=0.5, is_live=True
     )
     law: str = parameter(
         "auto",
@@ -156,7 +169,7 @@ class ControlSettings:
         0.0015, "Angle error that counts as converged (rad).", low=1e-6, high=1, is_live=True
     )
     timeout: float = parameter(
-        0.15,
+        0.13,
         "Silence of the estimates, twists or joint states after which the arm brakes (s). For a "
         "slow camera, the first two stretch to 2.5 frames, up to 0.5 s.",
         low=0.02,
@@ -171,8 +184,43 @@ class ControlSettings:
 
 
 @dataclass(frozen=True)
+class GuardSettings:
+    workspace_min: tuple[float, ...] = parameter(
+        (), "Lower corner of a box for the tip's origin, in the base frame (m).", float, length=3
+    )
+    workspace_max: tuple[float, ...] = parameter((), "Its upper corner (m).", float, length=3)
+    min_distance: float = parameter(
+        0.05, "Least distance from the camera to the target's features (m).", low=0, high=10
+    )
+    singularity: float = parameter(
+        0.01,
+        "Least singular value of the Jacobian, with a radian counted as 0.3 m, at which the arm "
+        "stops.",
+        low=0,
+        high=1,
+    )
+    max_leap: float = parameter(
+        0.04,
+        "Change of the target's place, beyond 0.5 m/s, that is refused (m).",
+        low=0.001,
+        high=100,
+    )
+    max_leap_angle: float = parameter(
+        0.3, "Change of its orientation, beyond 2 rad/s, that is refused (rad).", low=0.01, high=4
+    )
+    max_growth: float = parameter(
+        0.05,
+        "Growth of the error within 1.5 s that is a fault (m; a radian counts as 0.25 m).",
+        low=0.001,
+        high=100,
+    )
+
+
+@dataclass(frozen=True)
 class RobotSettings:
-    urdf: str = parameter("", "URDF file. Default: the /robot_description topic.", is_path=True)
+    urdf: str = parameter("", "URDF or xacro file. Default: description_topic.", is_path=True)
+    xacro_arguments: tuple[str, ...] = parameter((), "For a xacro file, each as name:=value.", str)
+    description_topic: str = parameter("/robot_description", "Where the URDF is published.")
     base_frame: str = parameter("", "Link in which the target is estimated.")
     tip_frame: str = parameter("", "Link that carries the camera.")
     joint_states_topic: str = parameter("/joint_states", "JointState topic.")
@@ -208,9 +256,15 @@ class RobotSettings:
 
 @dataclass(frozen=True)
 class ArmSettings:
-    output: str = parameter("joint_position", "Kind of command.", choices=("joint_position",))
-    topic: str = parameter("/forward_position_controller/commands", "Command topic.")
+    output: str = parameter("joint_position", "Kind of command.", choices=tuple(_COMMAND_TOPICS))
+    topic: str = parameter("", "Command topic. Default: the usual one of the output's receiver.")
     rate: float = parameter(1000.0, "Commands a second.", low=100, high=1000)
+    priority: int = parameter(0, "SCHED_FIFO priority of the generator. 0: none.", low=0, high=99)
+    cpu: int = parameter(-1, "CPU to pin the generator to. -1: none.", low=-1, high=4095)
+
+    @property
+    def command_topic(self) -> str:
+        return self.topic or _COMMAND_TOPICS[self.output]
 
 
 @dataclass(frozen=True)
@@ -284,6 +338,7 @@ class Cell:
     dots: DotSettings = section(DotSettings)
     filter: FilterSettings = section(FilterSettings)
     control: ControlSettings = section(ControlSettings)
+    guard: GuardSettings = section(GuardSettings)
     robot: RobotSettings = section(RobotSettings)
     arm: ArmSettings = section(ArmSettings)
     goal: GoalSettings = section(GoalSettings)

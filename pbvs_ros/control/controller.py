@@ -8,14 +8,17 @@ import numpy as np
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
 from pbvs_ros.control.convergence import Convergence
-from pbvs_ros.control.law import servo_twist, straight_twist
+from pbvs_ros.control.guards import WRONG_MOUNT, LeapGuard, ProgressGuard
+from pbvs_ros.control.servo import Servo
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.cycle import Cycle
 
 _GRASP_LIFE = 1.0  # seconds for which an unseen held object is trusted to stay in the gripper
+_LEAP_LIFE = 0.3  # seconds of refused poses after which a leap is a fault
 _TEACH_SPAN = 0.5  # seconds of views that a taught goal averages
 _TEACH_SPREAD = (0.002, 0.01)  # views further than this from the newest are of another pose
 
@@ -30,37 +33,53 @@ class State(str, Enum):
 
 
 class Controller:
-    """`is_enabled` says whether the arm may move; `reason`, why it is not being servoed."""
+    """`is_enabled` says whether the arm may move; `reason`, why it is not being servoed.
+
+    "Camera" means the frame that holds the goal: the first camera, a held object or `goal.frame`.
+    """
 
     def __init__(self, cell: Cell, target: Target) -> None:
-        self.settings, self._cell = cell.control, cell
-        self.grasp: Estimate | None = None  # the held object in the tip frame
-        is_model_free = cell.estimator.lower() == "epipolar_pf"
-        is_auto_straight = cell.control.law == "auto" and (is_model_free or not cell.steers_camera)
-        self._goes_straight = cell.control.law == "initial_frame" or is_auto_straight
         self.state, self.reason, self.is_enabled = State.IDLE, "not enabled", False
         self.camera_M_goal: Array | None = None
         self.error: Array | None = None  # the target's pose in the camera, `se3.minus` the goal
+        self.grasp: Estimate | None = None  # the held object in the tip frame
         self.base_M_camera = np.eye(4)
-        self.cycle = Cycle()
-        self._target = target
+        self.servo, self.cycle = Servo(cell, target), Cycle()
+        self._cell, self._target = cell, target
         self._convergence = Convergence()
+        self._leaps, self._progress = (
+            LeapGuard(cell.guard, target.centre),
+            ProgressGuard(cell.guard),
+        )
         self._views: deque[tuple[float, Array]] = deque(maxlen=100)
-        self._complaint = ""
+        self._complaint, self._leapt = "", np.inf
 
     def set_goal(self, camera_M_goal: Array) -> None:
         """Aim for this pose of the target in the camera. A bad goal leaves the old one."""
         if not np.isfinite(camera_M_goal).all() or np.abs(camera_M_goal).max() > 100:
             raise InputError("the goal is not finite, or is over 100 m away")
-        depths = se3.transform(camera_M_goal, self._target.points)[:, 2]
-        if self._cell.steers_camera and depths.min() <= 0:
+        points = se3.transform(camera_M_goal, np.vstack([self._target.points, self._target.centre]))
+        if self._cell.steers_camera and points[:, 2].min() <= 0:
             raise InputError("the goal puts the target behind the camera")
+        if (
+            self._cell.steers_camera
+            and np.linalg.norm(points, axis=1).min() < self._cell.guard.min_distance
+        ):
+            raise InputError("the goal is nearer to the target than guard.min_distance")
         self.camera_M_goal = camera_M_goal
+        self._progress.reset()
+
+    def set_camera(self, camera: Camera) -> None:
+        """Learn the first camera's model. A change of it moves the estimate, and so is a fault."""
+        if self.servo.camera and not camera.is_like(self.servo.camera):
+            self.fail("the camera's calibration changed")
+        self.servo.camera = camera
 
     def enable(self) -> None:
         if self.camera_M_goal is None:
             raise Unavailable("there is no goal: configure goal.xyz, publish one, or call teach")
         if not self.is_enabled:
+            self._leaps.last, self._leapt = None, np.inf
             self._enter(State.SEARCHING, "the target has not been seen", enabled=True)
 
     def disable(self) -> None:
@@ -82,7 +101,7 @@ class Controller:
 
     def present_view(self, now: float) -> Array:
         """The target in the camera, averaged over the last moments in which it stood still."""
-        if not self._views or self.cycle.is_overdue(now, self.settings.timeout):
+        if not self._views or self.cycle.is_overdue(now, self._cell.control.timeout):
             raise Unavailable(self._complaint or "the target is not in view")
         newest = self._views[-1][1]
         steps = [
@@ -95,63 +114,75 @@ class Controller:
         self, estimate: Estimate, now: float, base_M_tip: Array, tip_M_camera: Array
     ) -> Array | None:
         """The tip's twist, in its own frame. None if the estimate is not to be acted on."""
-        self._complaint = self._judge(estimate, now)
+        self.watch(now)
+        self._complaint = self._judge(estimate, now) or self._judge_leap(estimate, now)
         if self._complaint:
             return None
-        if self.grasp:
-            tip_M_camera = self.grasp.base_M_target
-        self.watch(now)
         self.cycle.tick(now)
+        tip_M_camera = self.grasp.base_M_target if self.grasp else tip_M_camera
         self.base_M_camera = base_M_tip @ tip_M_camera
-        camera_M_target = se3.inverse(self.base_M_camera) @ estimate.pose_at(now)
+        velocity = self.servo.observe(estimate)
+        base_M_target = se3.plus(estimate.base_M_target, velocity * (now - estimate.stamp))
+        camera_M_target = se3.inverse(self.base_M_camera) @ base_M_target
         self._views.append((now, camera_M_target))
-        if self.camera_M_goal is None:
+        if (goal := self.camera_M_goal) is None:
             return None
-        self.error = se3.minus(camera_M_target, self.camera_M_goal)
+        self.error = se3.minus(camera_M_target, goal)
         if not self.is_enabled:
             return None
-        settings = self.settings
-        is_reached = self._convergence.update(now, self.error, settings)
+        is_reached = self._convergence.update(now, self.error, self.servo.settings)
         self.state, self.reason = State.CONVERGED if is_reached else State.SERVOING, ""
-        limits = settings.max_linear_speed, settings.max_angular_speed
-        if self._goes_straight:
-            twist = straight_twist(camera_M_target, self.camera_M_goal, settings.gain)
-        else:
-            twist = servo_twist(
-                camera_M_target, self.camera_M_goal, self._target.centre, settings.gain
-            )
-        return se3.saturate(se3.adjoint(tip_M_camera) @ se3.saturate(twist, *limits), *limits)
+        twist = self.servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
+        # Without an arm there are no joints to tell whether the camera moves.
+        if self._cell.has_arm and (
+            cause := self._progress.check(now, self.error, self.base_M_camera, twist)
+        ):
+            self.fail(cause)
+        return twist if self.is_enabled else None
 
     def watch(self, now: float) -> None:
         """Notice that estimates have stopped. Call it often."""
-        if not self.is_enabled or not self.cycle.is_overdue(now, self.settings.timeout):
+        settings = self._cell.control
+        if not self.is_enabled or not self.cycle.is_overdue(now, settings.timeout):
             return
         if self.state is State.SEARCHING:
             self.reason = self._complaint or "the target has not been seen"
             return
+        if self._progress.growth() > self._cell.guard.max_growth / 3:
+            self.fail(f"the error grew until the target was lost: {WRONG_MOUNT}")
+            return
         cause = self._complaint or "the target is not in view"
-        if 0 <= now - self.cycle.last <= self.settings.resume_within:
+        if 0 <= now - self.cycle.last <= settings.resume_within:
             self._enter(State.LOST, cause, enabled=True)
         else:
             self._enter(State.LOST, f"{cause}, for too long: enable again", enabled=False)
 
     def _judge(self, estimate: Estimate, now: float) -> str:
         """Why the estimate cannot be used, or nothing."""
-        if not (
-            np.isfinite(estimate.base_M_target).all() and (np.abs(estimate.velocity) < 1e3).all()
-        ):
+        is_finite = (
+            np.isfinite(estimate.base_M_target).all() and np.isfinite(estimate.covariance).all()
+        )
+        if not (is_finite and (np.abs(estimate.velocity) < 1e3).all()):
             return "the estimate is not finite"
         if self._cell.held.target and not (
             self.grasp and abs(now - self.grasp.stamp) < _GRASP_LIFE
         ):
             return "the held object is not in view"
         age = now - estimate.stamp
-        if age > self.settings.max_delay:
-            return f"the estimate is {age:.2f} s old, over control.max_delay: check the stamps"
+        if age > self._cell.control.max_delay:
+            return f"the estimate is {age:.2f} s old, over control.max_delay: check the clocks"
         if age < -0.1:
-            return f"the estimate is stamped {-age:.2f} s in the future: check the camera's clock"
+            return f"the estimate is stamped {-age:.2f} s in the future: check the clocks"
         return ""
+
+    def _judge_leap(self, estimate: Estimate, now: float) -> str:
+        leap = self._leaps.check(estimate) if self.is_enabled else ""
+        self._leapt = min(self._leapt, now) if leap else np.inf
+        if now - self._leapt > _LEAP_LIFE:
+            self.fail(f"{leap}: it may be another target")
+        return leap
 
     def _enter(self, state: State, reason: str, enabled: bool) -> None:
         self.state, self.reason, self.is_enabled = state, reason, enabled
         self._convergence.reset()
+        self._progress.reset()

@@ -6,6 +6,7 @@ import numpy as np
 
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.errors import InputError
+from pbvs_ros.estimation.hygiene import FrameCheck
 from pbvs_ros.estimation.interface import Estimate, Setup, View
 from pbvs_ros.estimation.registry import create_estimator
 from pbvs_ros.estimation.selection import Selector
@@ -38,10 +39,17 @@ class Observer:
         self._coast = cell.filter.coast
         self._selector = Selector(setup.target, cell.filter.budget) if cell.filter.budget else None
         self._oldest, self._newest = math.inf, -math.inf
+        self._check, self.problem = FrameCheck(), ""  # why the last view was passed over
         self.estimate: Estimate | None = None
 
     def observe(self, *views: View) -> Estimate | None:
         """The estimate that a view, or several simultaneous ones, gave; if they gave one."""
+        problems = [self._check.problem(view) for view in views]
+        self.problem = max(problems)
+        if not (
+            views := tuple(v for v, problem in zip(views, problems, strict=True) if not problem)
+        ):
+            return None
         stamp = views[0].stamp
         if stamp < self._newest - TIME_JUMP:
             self.estimator.reset()

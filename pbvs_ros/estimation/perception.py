@@ -32,10 +32,9 @@ class Perception:
             return views, observer.observe(*views)
         seen, estimate = [], None
         for view in views:
-            assert view.image is not None
             tracker = self._trackers[view.camera_index]
             tracker.wanted = observer.wanted(view.camera_index, view.stamp)
-            if tracker.wanted is None or len(tracker.wanted):
+            if view.image is not None and (tracker.wanted is None or len(tracker.wanted)):
                 expected = observer.expected(view.stamp, view.base_M_camera)
                 features = tracker.track(view.image, view.stamp, view.camera, expected)
                 view = replace(view, features=features)

@@ -10,6 +10,7 @@ import numpy as np
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.geometry.se3 import Array
 
+MAX_PIXELS = 64 << 20
 _COEFFICIENTS = {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4}
 
 
@@ -33,6 +34,10 @@ class Camera:
                 "the camera matrix is zero or not finite, so the camera is not calibrated. "
                 "Calibrate it, and name the result in the camera's calibration parameter."
             )
+        if not 0 < self.width * max(self.height, 0) <= MAX_PIXELS:
+            raise InputError(
+                f"an image of {self.width}×{self.height} is empty or over 64 megapixels."
+            )
         if self.model not in _COEFFICIENTS:
             hint = suggestion(self.model, _COEFFICIENTS)
             raise InputError(f'distortion_model "{self.model}" is not known. {hint}')
@@ -41,6 +46,20 @@ class Camera:
                 f"distortion_model {self.model} takes {_COEFFICIENTS[self.model]} coefficients, "
                 f"not {len(self.distortion)}. Correct the model's name or the list."
             )
+
+    def is_like(self, other: "Camera") -> bool:
+        """Whether both are one calibration, perhaps at different image sizes."""
+        if self == other:
+            return True
+        corners = np.array([[0.1, 0.1], [0.9, 0.9]])
+        ours, theirs = (c.rays(corners * (c.width, c.height) - 0.5) for c in (self, other))
+        return bool(np.allclose(ours, theirs, atol=1e-3, equal_nan=True))
+
+    def resized(self, width: int, height: int) -> "Camera":
+        """The camera of the same image, scaled to another size."""
+        x, y = width / self.width, height / self.height
+        centre = (self.cx + 0.5) * x - 0.5, (self.cy + 0.5) * y - 0.5
+        return Camera(width, height, self.fx * x, self.fy * y, *centre, self.distortion, self.model)
 
     def pixels(self, rays: Array) -> Array:
         """Where rays, one a row, meet the image."""

@@ -24,6 +24,16 @@ def brake(state: Array, acceleration: Array, jerk: Array, dt: float) -> None:
 
 
 @njit(cache=True, error_model="numpy")
+def stopping_time(state: Array, acceleration: Array, jerk: Array) -> float:
+    """How long the slowest joint takes to stop."""
+    longest = 0.0
+    for i in range(state.shape[1]):
+        _, ramp, hold, release = _plan(state[1, i], state[2, i], acceleration[i], jerk[i])
+        longest = max(longest, ramp + hold + release)
+    return longest
+
+
+@njit(cache=True, error_model="numpy")
 def can_stop(
     state: Array, lower: Array, upper: Array, velocity: Array, acceleration: Array, jerk: Array
 ) -> bool:

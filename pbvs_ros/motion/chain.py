@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pinocchio
 
-from pbvs_ros.config.files import read_text
 from pbvs_ros.config.settings import Cell, RobotSettings
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.urdf import Joint, Urdf
+from pbvs_ros.motion.xacro_file import read_description
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +91,14 @@ def load_chain(cell: Cell, description: str = "") -> Chain:
     """The cell's arm: from its URDF file, or else from the text of `/robot_description`."""
     try:
         if cell.robot.urdf:
-            return Chain(Urdf(read_text(Path(cell.robot.urdf)), cell.robot.urdf), cell.robot)
-        return Chain(Urdf(description, "/robot_description"), cell.robot)
+            return Chain(
+                Urdf(
+                    read_description(Path(cell.robot.urdf), cell.robot.xacro_arguments),
+                    cell.robot.urdf,
+                ),
+                cell.robot,
+            )
+        return Chain(Urdf(description, cell.robot.description_topic), cell.robot)
     except InputError as error:
         field = "" if str(error).startswith("robot.") else "robot.urdf: "
         raise InputError(f"{cell.source}: {field}{error}") from None
@@ -166,9 +172,6 @@ def _limits(joints: list[Joint], path: list[Joint], settings: RobotSettings) -> 
     for joint, limit in zip(joints, velocity, strict=True):
         if not np.isfinite(limit):
             raise InputError(f'robot.max_velocity is needed: the URDF has none for "{joint.name}".')
-    for field in ("max_acceleration", "max_jerk"):
-        if not getattr(settings, field):
-            raise InputError(f"robot.{field} is empty. Give one value, or one per joint.")
     gaps = per_joint("max_gap", [0.03 if joint.kind == "prismatic" else 0.1 for joint in joints])
     return Limits(
         lower, upper, velocity, per_joint("max_acceleration"), per_joint("max_jerk"), gaps

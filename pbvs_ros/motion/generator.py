@@ -8,43 +8,52 @@ import numpy as np
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion import ik
 from pbvs_ros.motion.chain import Chain, Limits
 from pbvs_ros.motion.cycle import Cycle
-from pbvs_ros.motion.ik import joint_velocities
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
+from pbvs_ros.motion.workspace import Workspace
 
 _LAG = 0.3  # seconds by which a healthy arm may trail its commands
+_DRIFT = 0.3  # share of its motion by which an arm under velocity commands may stray
+_APPROACH = 3.0  # 1/s; rate at which the arm closes on a singularity's margin
 
 
 class TrajectoryGenerator:
-    """Profile, inverse kinematics and limiter. It integrates its own commands, never the arm's lag.
+    """Profile, inverse kinematics and limiter. It integrates its commands, never the arm's lag.
 
-    `reason` says why the arm is not being moved, and is empty while it is.
+    `reason` says why the arm is not being moved, and `hindrance` what slows it while it is.
     """
 
     def __init__(self, chain: Chain, cell: Cell) -> None:
-        self.dt = 1 / cell.arm.rate
-        self.cycle = Cycle()
-        self.reason = "not enabled"
-        self._chain, self._timeout = chain, cell.control.timeout
+        self.chain, self.dt, self.cycle = chain, 1 / cell.arm.rate, Cycle()
+        self.reason, self.hindrance = "not enabled", ""
+        self.limiter: Limiter | None = None
+        self._cell = cell
         self._max_speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
         self._profile = VariableCycleProfile(self.dt, *self._max_speeds)
-        self._limiter: Limiter | None = None
-        self._is_enabled = False
+        self._is_cartesian = cell.arm.output in ("twist", "pose")  # the receiver picks the joints
+        self._workspace: Workspace | None = None
+        self._is_enabled, self._ticks, self._reconciled, self._singular_share = False, 0, 0, 1.0
         self._recent: deque[Array] = deque(maxlen=math.ceil(_LAG / self.dt))
 
     @property
     def is_streaming(self) -> bool:
         """True from `enable` until the arm has come to rest after `disable`."""
-        return self._limiter is not None
+        return self.limiter is not None
 
     def enable(self, measured: Array) -> None:
         """Start from the measured joints, or carry on if the last stop has not ended."""
-        if self._limiter is None:
-            self._limiter = Limiter(self._chain.limits, measured, self.dt)
+        if self.limiter is None:
+            self.limiter = Limiter(self.chain.limits, measured, self.dt)
             self._recent.clear()
-            self._recent.append(self._limiter.position)
+            self._recent.append(self.limiter.position)
+            if self._cell.guard.workspace_min:
+                self._workspace = box = Workspace(
+                    self._cell.guard, self.chain.pose(measured)[:3, 3]
+                )
+                self.limiter.may_rest = lambda q: box.contains(self.chain.pose(q)[:3, 3])
         self._is_enabled = True
         self.halt("waiting for a twist")
 
@@ -65,43 +74,39 @@ class TrajectoryGenerator:
             return
         if not (np.abs(twist) < 1e100).all():
             self.halt("the twist is not finite")
-            return
-        self.cycle.tick(now)
-        if not twist.any():
+        elif not twist.any():
             self.halt("the twist is zero")
-            return
-        self.reason, cycle = "", self.cycle.period
-        self._profile.command(se3.saturate(twist, *self._max_speeds) * (cycle + self.dt), cycle)
+        else:
+            self.cycle.tick(now)
+            self.reason, cycle = "", self.cycle.period
+            self._profile.command(se3.saturate(twist, *self._max_speeds) * (cycle + self.dt), cycle)
 
     def tick(self, now: float) -> Array | None:
         """The next joint positions, or None when nothing is to be sent."""
-        limiter = self._limiter
+        limiter = self.limiter
         if limiter is None:
             return None
         if not self._is_enabled and limiter.is_at_rest:
-            self._limiter = None
+            self.limiter = None
             return limiter.position
-        if not self.reason and self.cycle.is_overdue(now, self._timeout):
+        if not self.reason and self.cycle.is_overdue(now, self._cell.control.timeout):
             self.halt("the twists have stopped")
-        if self.reason:
-            q = limiter.brake()
-        else:
-            q, chain = limiter.position, self._chain
-            q = limiter.follow(
-                joint_velocities(chain.jacobian(q), self._profile.step(), q, chain.limits)
-            )
+        q = limiter.brake() if self.reason else limiter.follow(self._velocities(limiter.position))
         self._recent.append(q)
+        self._ticks += 1
         return q
 
     def straggler(self, measured: Array) -> str:
         """A sentence on the joint that is too far from all its recent commands, if there is one."""
-        if self._limiter is None:
+        if self.limiter is None:
             return ""
-        limits = self._chain.limits
+        limits, latest = self.chain.limits, self._recent[-1]
         is_endless = np.isinf(limits.upper)  # such a joint may be reported modulo a turn
-        latest = self._recent[-1]
-        turns = np.where(is_endless, np.round((latest - measured) / math.tau), 0.0)
-        measured = measured + math.tau * turns
+        measured = measured + math.tau * np.where(
+            is_endless, np.round((latest - measured) / math.tau), 0.0
+        )
+        if self._cell.arm.output not in ("joint_position", "joint_trajectory"):
+            self._reconcile(self.limiter, measured)
         if (np.abs(measured - latest) <= limits.gap).all():
             return ""
         gaps = np.abs(np.array(self._recent) - measured).min(axis=0)
@@ -109,15 +114,63 @@ class TrajectoryGenerator:
         if gaps[joint] <= limits.gap[joint]:
             return ""
         return (
-            f"joint {self._chain.names[joint]} is {gaps[joint]:.3f} from its command: the arm is "
+            f"joint {self.chain.names[joint]} is {gaps[joint]:.3f} from its command: the arm is "
             "blocked or stopped, its controller is not listening, or robot.joints is out of order"
         )
+
+    def _velocities(self, q: Array) -> Array:
+        chain, twist, share = self.chain, self._profile.step(), 1.0
+        if self._workspace:
+            share = self._workspace.share(chain.pose(q), twist)
+        jacobian = chain.jacobian(q)
+        velocities, slowed = ik.solve(
+            jacobian, share * twist, q, chain.limits, not self._is_cartesian
+        )
+        if self._ticks % max(1, round(0.005 / self.dt)) == 0:
+            self._singular_share = self._clear_of_singularity(jacobian, q, velocities)
+        self.hindrance = ""
+        if share < 0.5:
+            self.hindrance = "the tip is at the edge of the workspace"
+        elif self._singular_share < 0.5:
+            self.hindrance = "the arm is near a singularity"
+        elif slowed >= 0:
+            self.hindrance = f"joint {chain.names[slowed]} is near its limit"
+        return velocities * self._singular_share
+
+    def _clear_of_singularity(self, jacobian: Array, q: Array, velocities: Array) -> float:
+        """The share of these velocities at which the least singular value keeps its margin."""
+        margin, here = self._cell.guard.singularity, ik.least_singular_value(jacobian)
+        if here > 15 * margin:
+            return 1.0
+        falling = (
+            here - ik.least_singular_value(self.chain.jacobian(q + 1e-3 * velocities))
+        ) / 1e-3
+        return min(1.0, _APPROACH * max(here - margin, 0.0) / falling) if falling > 1e-6 else 1.0
+
+    def _reconcile(self, limiter: Limiter, measured: Array) -> None:
+        """Follow the joints where our commands do not fix them, so that limits keep their meaning.
+
+        Velocities leave the arm free to drift, and a tip's pose leaves its spare joints free. The
+        drift is followed only in proportion to the motion, so a blocked arm still shows.
+        """
+        elapsed, self._reconciled = (self._ticks - self._reconciled) * self.dt, self._ticks
+        newest, shift = self._recent[-1], np.zeros(len(measured))
+        if self._cell.arm.output != "pose":
+            ends = np.sort([self._recent[0], newest], axis=0)
+            bound = _DRIFT * elapsed * np.abs(limiter.state[1])
+            shift = np.clip(measured - np.clip(measured, *ends), -bound, bound)
+        if self._is_cartesian and len(measured) > 6:
+            spare = np.linalg.svd(self.chain.jacobian(newest))[2][6:]
+            shift += min(5 * elapsed, 0.2) * spare.T @ spare @ (measured - newest)
+        limiter.shift(shift)
 
 
 def compile_kernels() -> None:
     """Compile, or load from the cache, all that a tick calls, so that no tick waits for it."""
-    one = np.ones(1)
+    one, jacobian = np.ones(1), np.ones((6, 1))
     limits = Limits(-one, one, one, one, one, one)
     limiter = Limiter(limits, 0 * one, 0.001)
-    limiter.follow(joint_velocities(np.ones((6, 1)), np.ones(6), limiter.position, limits))
+    limiter.follow(ik.solve(jacobian, np.ones(6), limiter.position, limits)[0])
     limiter.brake()
+    limiter.stop_ahead(2)
+    ik.least_singular_value(jacobian)

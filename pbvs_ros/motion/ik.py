@@ -15,15 +15,17 @@ _APPROACH = 4.0  # 1/s; rate at which a joint closes on that margin
 _CLEARANCE = 0.6  # speed of the motion away from joint limits, over the speed of the task
 
 
-def joint_velocities(jacobian: Array, twist: Array, q: Array, limits: Limits) -> Array:
-    """Damped least squares, within the joints' velocity limits.
+def solve(
+    jacobian: Array, twist: Array, q: Array, limits: Limits, keeps_clear: bool = True
+) -> tuple[Array, int]:
+    """Damped least squares within the velocity limits; and a joint that is held back, or −1.
 
     A joint that nears a position limit is slowed, and the others make up for it as far as they
     can. Spare joints move the arm away from its limits, but only while the tip moves: an arm that
     has arrived stands still. At a velocity limit all joints slow alike, which keeps the direction.
     """
     velocities = np.zeros(len(q))
-    _solve(
+    slowed = _solve(
         jacobian,
         twist,
         q,
@@ -31,9 +33,32 @@ def joint_velocities(jacobian: Array, twist: Array, q: Array, limits: Limits) ->
         limits.upper,
         limits.velocity,
         limits.acceleration,
+        _CLEARANCE if keeps_clear else 0.0,
         velocities,
     )
-    return velocities
+    return velocities, slowed
+
+
+@njit(cache=True, error_model="numpy")
+def least_singular_value(jacobian: Array) -> float:
+    """How far the arm is from a singularity, in metres a radian."""
+    n = jacobian.shape[1]
+    columns, lengths = jacobian.copy(), np.zeros(n)
+    for i in range(3, 6):
+        for j in range(n):
+            columns[i, j] *= _LEVER
+    _orthogonalise(columns, np.zeros((n, n)))
+    for i in range(6):
+        for j in range(n):
+            lengths[j] += columns[i, j] ** 2
+    least = math.inf
+    for j in range(n):  # an arm of more than six joints has n − 6 zeros that do not count
+        larger = 0
+        for k in range(n):
+            larger += lengths[k] > lengths[j]
+        if larger < 6:
+            least = min(least, lengths[j])
+    return math.sqrt(least)
 
 
 @njit(cache=True, error_model="numpy")
@@ -45,9 +70,10 @@ def _solve(
     upper: Array,
     max_velocity: Array,
     max_acceleration: Array,
+    clearance: float,
     velocities: Array,
-) -> None:
-    n = len(q)
+) -> int:
+    n, slowed = len(q), -1
     weighted, rest, away = np.empty((6, n)), np.empty(6), np.zeros(n)
     lows, highs, is_free = np.empty(n), np.empty(n), np.ones(n, np.bool_)
     speed = 0.0
@@ -64,7 +90,7 @@ def _solve(
             lows[j] = -_approach_speed(q[j] - lower[j] - _MARGIN * span, max_acceleration[j])
             highs[j] = _approach_speed(upper[j] - q[j] - _MARGIN * span, max_acceleration[j])
             place = min(max((2 * q[j] - lower[j] - upper[j]) / span, -1.0), 1.0)
-            away[j] = -_CLEARANCE * math.sqrt(speed) / _LEVER * 4 * place**3
+            away[j] = -clearance * math.sqrt(speed) / _LEVER * 4 * place**3
     for _ in range(n + 1):
         _least_squares(weighted, rest, away, is_free, velocities)
         worst, excess = -1, 0.0
@@ -74,7 +100,7 @@ def _solve(
                 worst, excess = j, beyond
         if worst < 0:
             break
-        is_free[worst] = False
+        is_free[worst], slowed = False, worst
         velocities[worst] = min(max(velocities[worst], lows[worst]), highs[worst])
         for i in range(6):
             rest[i] -= weighted[i, worst] * velocities[worst]
@@ -84,6 +110,7 @@ def _solve(
         scale = max(scale, abs(velocities[j]) / max_velocity[j])
     for j in range(n):
         velocities[j] /= scale
+    return slowed
 
 
 @njit(cache=True)

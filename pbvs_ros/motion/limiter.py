@@ -1,10 +1,12 @@
 """The last stage before the arm: position, velocity, acceleration and jerk stay in bounds."""
 
+from collections.abc import Callable
+
 import numpy as np
 import ruckig
 
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.braking import brake, can_stop
+from pbvs_ros.motion.braking import brake, can_stop, stopping_time
 from pbvs_ros.motion.chain import Limits
 
 _HEADROOM = 0.995  # share of each limit that is used, so that rounding cannot pass it
@@ -18,8 +20,9 @@ class Limiter:
     """
 
     def __init__(self, limits: Limits, q: Array, dt: float) -> None:
+        self.may_rest: Callable[[Array], bool] | None = None  # a further test of where a stop ends
         self._dt = dt
-        self._state = np.vstack([q, np.zeros((2, len(q)))])
+        self.state = np.vstack([q, np.zeros((2, len(q)))])
         # A joint that starts outside its range may only move towards it.
         self._lower = np.minimum(limits.lower + 1e-9, q)
         self._upper = np.maximum(limits.upper - 1e-9, q)
@@ -34,11 +37,11 @@ class Limiter:
 
     @property
     def position(self) -> Array:
-        return self._state[0]
+        return self.state[0]
 
     @property
     def is_at_rest(self) -> bool:
-        return not self._state[1:].any()
+        return not self.state[1:].any()
 
     def follow(self, velocity: Array) -> Array:
         """One tick towards `velocity`. Returns the joint positions."""
@@ -47,21 +50,43 @@ class Limiter:
             step, self._lower, self._upper, self._velocity, self._acceleration, self._jerk
         ):
             return self.brake()
-        self._state = step
+        if self.may_rest:
+            end = step.copy()
+            brake(end, self._acceleration, self._jerk, 1e6)
+            if not self.may_rest(end[0]):
+                return self.brake()
+        self.state = step
         return self.position
 
     def brake(self) -> Array:
         """One tick of the quickest stop. Returns the joint positions."""
-        self._state = self._state.copy()
-        brake(self._state, self._acceleration, self._jerk, self._dt)
+        self.state = self.state.copy()
+        brake(self.state, self._acceleration, self._jerk, self._dt)
         return self.position
+
+    def stop_ahead(self, count: int) -> tuple[Array, float]:
+        """`count` states along the stop from here, the last at rest, and the time between them."""
+        step = max(
+            stopping_time(self.state, self._acceleration, self._jerk) * 1.001 / count, self._dt
+        )
+        states = np.tile(self.state, (count, 1, 1))
+        for index, state in enumerate(states):
+            brake(state, self._acceleration, self._jerk, (index + 1) * step)
+        return states, step
+
+    def shift(self, offset: Array) -> None:
+        """Correct the positions, for an arm that is not commanded by them."""
+        self.state = self.state.copy()
+        self.state[0] += offset
+        self._lower = np.minimum(self._lower, self.state[0])
+        self._upper = np.maximum(self._upper, self.state[0])
 
     def _step_towards(self, velocity: Array) -> Array | None:
         excess = (np.abs(velocity) / self._velocity).max() / _HEADROOM
         if not np.isfinite(excess):
             return None
         request = self._input
-        position, request.current_velocity, request.current_acceleration = self._state.tolist()
+        position, request.current_velocity, request.current_acceleration = self.state.tolist()
         request.current_position = position
         request.target_velocity = (velocity / max(excess, 1.0)).tolist()
         # Joints that arrive together keep the tip's direction, but that solution can fail.
@@ -80,6 +105,6 @@ class Limiter:
     def _is_smooth(self, step: Array) -> bool:
         """Whether the jerk limit allows this step. Ruckig's answer is checked, not trusted."""
         dt = self._dt
-        coast = np.array([[1.0, dt, dt * dt / 2], [0.0, 1.0, dt], [0.0, 0.0, 1.0]]) @ self._state
+        coast = np.array([[1.0, dt, dt * dt / 2], [0.0, 1.0, dt], [0.0, 0.0, 1.0]]) @ self.state
         allowed = np.outer((dt**3 / 6, dt**2 / 2, dt), self._jerk * 1.001)
         return bool((np.abs(step - coast) <= allowed).all())

@@ -30,8 +30,6 @@ class Urdf:
             self._root = ElementTree.fromstring(text.strip())
         except ElementTree.ParseError as error:
             raise InputError(f"{source}: is not valid XML ({error}). Give a URDF file.") from None
-        if any("xacro" in element.tag for element in self._root.iter()):
-            raise InputError(f"{source}: is a xacro file. Run xacro on it, and give the result.")
         self.links = [link.get("name", "") for link in self._root.findall("link")]
         if self._root.tag != "robot" or not self.links:
             raise InputError(f"{source}: has no <robot> with links. Give a URDF file.")

@@ -59,6 +59,10 @@ class CellNode(Node):
         """ROS time in seconds."""
         return float(self.get_clock().now().nanoseconds * 1e-9)
 
+    def steady(self) -> float:
+        """The clock of timeouts: simulated time if that is in use, or else one that never jumps."""
+        return self.now() if self.cell.use_sim_time else time.monotonic()
+
     def run(self, stop: Event) -> None:
         gc.freeze()  # so that collections pass over all that start-up made
         while not stop.is_set():

@@ -12,6 +12,7 @@ from std_msgs.msg import Header
 
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.messages import read_pose, read_twist, seconds
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
@@ -101,12 +102,18 @@ def to_cloud(header: Header, features: Features, rays: Array) -> PointCloud2:
     )
 
 
-def from_cloud(cloud: PointCloud2) -> Features:
-    """The features of a cloud in our layout; none for any other."""
-    if list(cloud.fields) != _FIELDS or len(cloud.data) != cloud.width * _FEATURE.itemsize:
+def from_cloud(cloud: PointCloud2, camera: Camera | None = None) -> Features:
+    """The features of a cloud in our layout; none for any other.
+
+    With a `camera`, pixels come from the rays, and so are that model's whatever the image's size.
+    """
+    if cloud.point_step != _FEATURE.itemsize or len(cloud.data) != cloud.width * cloud.point_step:
         return Features()
     rows = np.frombuffer(cloud.data, _FEATURE)
-    return Features(rows["id"].astype(np.int64), np.column_stack([rows["u"], rows["v"]]))
+    pixels = np.column_stack([rows["x"], rows["y"]] if camera else [rows["u"], rows["v"]]).astype(
+        float
+    )
+    return Features(rows["id"].astype(np.int64), camera.pixels(pixels) if camera else pixels)
 
 
 def to_image(header: Header, image: Array) -> Image:

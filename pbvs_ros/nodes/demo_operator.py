@@ -31,7 +31,7 @@ class DemoOperator(Node):
             *(Channel(camera.image_topic, Image, 20) for camera in cell.camera.values()),
             *(Channel(camera.camera_info_topic, CameraInfo) for camera in cell.camera.values()),
             Channel(cell.robot.joint_states_topic, JointState),
-            Channel(cell.arm.topic, Float64MultiArray, 2000, is_reliable=True),
+            Channel(cell.arm.command_topic, Float64MultiArray, 2000, is_reliable=True),
             Channel(f"{cell.cameras[0]}/features", PointCloud2),
             Channel("target", Odometry),
             Channel("twist", TwistStamped),

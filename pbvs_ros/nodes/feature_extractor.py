@@ -1,7 +1,5 @@
 """`feature_extractor`: one camera's images in, features out."""
 
-import time
-
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import CompressedImage, Image, PointCloud2
@@ -52,17 +50,19 @@ class FeatureExtractor(CellNode):
         subscribe_to_images(self, self._settings, self._on_image)
 
     def health(self) -> Health:
-        if self._cycle.is_overdue(time.monotonic(), self.cell.control.timeout):
+        if self._cycle.is_overdue(self.steady(), self.cell.control.timeout):
             return WARN, f"no images on {self._settings.image_topic}", {}
         values = {
             "rate (Hz)": f"{1 / self._cycle.period:.1f}",
             "image delay (ms)": f"{1e3 * self._delay:.1f}",
             "work (ms)": f"{1e3 * self._work:.1f}",
         }
+        if self._status[0] == OK and self._feed.note:
+            return WARN, self._feed.note, values
         return *self._status, values
 
     def _on_image(self, message: Image | CompressedImage) -> None:
-        self._cycle.tick(time.monotonic())
+        self._cycle.tick(self.steady())
         stamp = seconds(message.header.stamp) + self._settings.time_offset
         self._delay = self.now() - stamp
         if self._goals and (goal := self._goals.newest()):
@@ -86,7 +86,7 @@ class FeatureExtractor(CellNode):
                 (OK, "the target is in view") if features else (WARN, "the target is not in view")
             )
         self._features.publish(convert.to_cloud(message.header, features, rays))
-        self._work = time.monotonic() - self._cycle.last
+        self._work = self.steady() - self._cycle.last
         if is_shown:
             overlay = draw_overlay(image, camera, self._target, features, expected, self._goal)
             self._overlay.publish(convert.to_image(message.header, overlay))
@@ -96,7 +96,7 @@ class FeatureExtractor(CellNode):
         for message, arrival in self._requests.take():
             ids = np.array(message.data, int)
             self._request = ids[ids < len(self._target.points)], arrival
-        is_fresh = self._request and time.monotonic() - self._request[1] < _HINT_LIFE / 2
+        is_fresh = self._request and self.steady() - self._request[1] < _HINT_LIFE / 2
         return self._request[0] if self._request and is_fresh else None
 
     def _expected(self, stamp: float) -> Array | None:

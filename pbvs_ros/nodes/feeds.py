@@ -22,6 +22,10 @@ class CameraFeed:
         topic = self._intrinsics.topic
         self._inbox = Inbox(node, CameraInfo, topic, sensor(1)) if topic else None
 
+    @property
+    def note(self) -> str:
+        return self._intrinsics.note
+
     def camera(self, image_shape: tuple[int, ...] | None = None) -> Camera:
         if self._inbox and (info := self._inbox.newest()) is not None:
             self._intrinsics.receive(info)
@@ -37,23 +41,34 @@ class RigFeed:
         if not cell.has_arm or cell.robot.urdf:
             self._rig = Rig(cell, load_chain(cell) if cell.has_arm else None)
         else:
-            self._description = Inbox(node, String, "/robot_description", latched())
+            self._description = Inbox(node, String, cell.robot.description_topic, latched())
         topic = cell.robot.joint_states_topic
         self._joints = Inbox(node, JointState, topic, sensor(depth)) if cell.has_arm else None
         if with_tf:
             self._static = Inbox(node, TFMessage, "/tf_static", latched(100))
             self._dynamic = Inbox(node, TFMessage, "/tf", sensor(100))
         self._with_tf = with_tf
+        self.clock_offset = 0.0  # of the joint states' stamps from their arrival
+
+    def clock_warning(self, beyond: float = 0.08) -> str:
+        if abs(self.clock_offset) <= beyond:
+            return ""
+        return f"the clocks disagree: joint states are stamped {self.clock_offset:+.1f} s from ours"
 
     def rig(self) -> Rig:
         """The rig, with the joint states and static transforms that have arrived."""
         if self._rig is None:
             if (description := self._description.newest()) is None:
-                raise Unavailable("no URDF on /robot_description: publish it, or set robot.urdf")
+                raise Unavailable(
+                    f"no URDF on {self._description.topic}: publish it, or set robot.urdf"
+                )
             self._rig = Rig(self._node.cell, load_chain(self._node.cell, description.data))
-        for state, arrival in self._joints.take() if self._joints else ():
-            stamp = seconds(state.header.stamp) or self._node.now()
-            self._rig.joints.add(stamp, state.name, state.position, arrival)
+        if states := list(self._joints.take()) if self._joints else []:
+            epoch = self._node.now() - self._node.steady()
+            for state, arrival in states:
+                stamp = seconds(state.header.stamp) or epoch + arrival
+                self._rig.joints.add(stamp, state.name, state.position, arrival)
+            self.clock_offset = stamp - epoch - arrival
         for message, _ in self._static.take() if self._with_tf else ():
             add_transforms(self._rig.tf, message, is_static=True)
         return self._rig

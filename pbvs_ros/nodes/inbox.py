@@ -37,17 +37,21 @@ class Inbox:
         self._subscription = node.create_subscription(
             kind, topic, lambda _: None, qos, callback_group=self._group, raw=raw
         )
+        self._sim_clock = node.get_clock() if node.get_parameter("use_sim_time").value else None
         self._depth = qos if isinstance(qos, int) else qos.depth
         self.topic: str = self._subscription.topic_name
 
     def take(self) -> Iterator[tuple[Any, float]]:
-        """The waiting messages, oldest first, each with its arrival on `time.monotonic`."""
+        """The waiting messages, oldest first, each with its arrival on `CellNode.steady`."""
         handle = self._subscription.handle
         for _ in range(self._depth):  # bounded, so that a flood cannot hold up the caller
             with handle:
                 taken = handle.take_message(self._kind, self._raw)
             if taken is None:
                 return
+            if self._sim_clock:
+                yield taken[0], self._sim_clock.now().nanoseconds * 1e-9
+                continue
             received = taken[1]["received_timestamp"]
             waited = max(time.time() - received * 1e-9, 0.0) if received else 0.0
             yield taken[0], time.monotonic() - waited

@@ -25,7 +25,9 @@ class Markers:
         self._target, self._shown = target, -math.inf
         self._trail: deque[Point] = deque(maxlen=300)
 
-    def show(self, rig: Rig, estimate: Estimate, controller: Controller) -> None:
+    def show(
+        self, rig: Rig, estimate: Estimate, controller: Controller, twist: Array | None
+    ) -> None:
         """Publish ten times a second, while someone subscribes."""
         if (
             abs(estimate.stamp - self._shown) < _PERIOD

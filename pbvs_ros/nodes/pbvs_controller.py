@@ -4,6 +4,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from threading import Event
 
@@ -27,7 +28,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.rig import Rig
 from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
-from pbvs_ros.nodes.feeds import RigFeed
+from pbvs_ros.nodes.feeds import CameraFeed, RigFeed
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.markers import Markers
 
@@ -36,7 +37,7 @@ _HEARTBEAT = 1.0  # silence of the generator after which it counts as gone
 
 
 class PbvsController(CellNode):
-    PARAMETERS = ("target", "camera", "control.", "goal.", "robot.", "held.", "estimator")
+    PARAMETERS = ("target", "camera", "control.", "goal.", "robot.", "held.", "guard.", "estimator")
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -44,6 +45,7 @@ class PbvsController(CellNode):
         target = cell_target(cell)
         self._controller, self._feed = Controller(cell, target), RigFeed(self, 50)
         self._frames = Inbox(self, PointCloud2, f"{cell.cameras[0]}/features", sensor(1))
+        self._camera = CameraFeed(self, cell.cameras[0])
         self._heartbeats = Inbox(self, DiagnosticStatus, "generator_status", 20)
         self._generator, self._generator_heard = DiagnosticStatus(), -math.inf
         self._announced: tuple[State, bool] | None = None
@@ -59,13 +61,16 @@ class PbvsController(CellNode):
         goal, note = starting_goal(cell.goal)
         self.get_logger().info(note)
         if goal is not None:
-            self._controller.set_goal(goal)
+            try:
+                self._controller.set_goal(goal)
+            except InputError as error:
+                raise InputError(f"{cell.source}: goal.xyz: {error}.") from None
         self._announce()
         self.create_subscription(Odometry, "target", self._on_target, sensor(1))
         self.create_subscription(PoseStamped, "goal", self._on_goal, 10)
         self.create_service(SetBool, "enable", self._on_enable)
         self.create_service(Trigger, "teach", self._on_teach)
-        self.create_timer(0.025, self._watch)
+        self.create_timer(0.04, self._watch)
         self.add_on_set_parameters_callback(self._on_parameters)
 
     def health(self) -> Health:
@@ -76,7 +81,9 @@ class PbvsController(CellNode):
             values["position error (mm)"] = f"{1e3 * distance:.2f}"
             values["angle error (deg)"] = f"{math.degrees(angle):.3f}"
         levels = {State.FAULT: ERROR, State.LOST: WARN, State.SEARCHING: WARN}
-        parts = (controller.state.value, controller.reason, self._refusal)
+        hindrance = self._generator.message if self._generator.level == OK else ""
+        is_stuck = controller.state in (State.SERVOING, State.FAULT)
+        parts = (controller.state.value, controller.reason, hindrance * is_stuck, self._refusal)
         level = levels.get(controller.state, WARN if self._refusal else OK)
         return level, ": ".join(filter(None, parts)), values
 
@@ -93,7 +100,7 @@ class PbvsController(CellNode):
 
     def _placement(self, rig: Rig) -> tuple[Array, Array]:
         """`base_M_tip` and the pose on the tip of the frame that holds the goal, now."""
-        since = time.monotonic() - self.cell.control.timeout
+        since = self.steady() - self.cell.control.timeout
         return rig.tip_pose(since), rig.tip_M_steered(self.now())
 
     def _on_target(self, message: Odometry) -> None:
@@ -109,7 +116,7 @@ class PbvsController(CellNode):
             twist = self._controller.update(estimate, now, *placement)
             if twist is not None:
                 self._send(twist, rig.tip_frame)
-            self._markers.show(rig, estimate, self._controller)
+            self._markers.show(rig, estimate, self._controller, twist)
         self._announce()
 
     def _send(self, twist: Array, frame: str) -> None:
@@ -118,6 +125,8 @@ class PbvsController(CellNode):
 
     def _watch(self) -> None:
         self._controller.watch(self.now())
+        with suppress(InputError, Unavailable):  # the extractor reports these
+            self._controller.set_camera(self._camera.camera())
         if self.cell.has_arm:
             try:
                 self._check_generator()
@@ -128,7 +137,7 @@ class PbvsController(CellNode):
     def _check_generator(self) -> None:
         for status, arrival in self._heartbeats.take():
             self._generator, self._generator_heard = status, arrival
-        if time.monotonic() - self._generator_heard > _HEARTBEAT:
+        if self.steady() - self._generator_heard > _HEARTBEAT:
             raise Unavailable("trajectory_generator is not running")
         if self._generator.level != OK:
             raise Unavailable(self._generator.message)
@@ -163,6 +172,8 @@ class PbvsController(CellNode):
 
     def _check_ready(self) -> None:
         self._placement(self._rig())
+        if warning := self._feed.clock_warning(self.cell.control.max_delay / 2):
+            raise Unavailable(warning)
         if self.cell.has_arm:
             self._check_generator()
 
@@ -215,7 +226,9 @@ class PbvsController(CellNode):
             values = {k.split(".")[1]: v for k, v in check_values(changes, Path()).items()}
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self._controller.settings = dataclasses.replace(self._controller.settings, **values)
+        self._controller.servo.settings = dataclasses.replace(
+            self._controller.servo.settings, **values
+        )
         return SetParametersResult(successful=True)
 
 

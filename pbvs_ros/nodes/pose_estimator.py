@@ -1,6 +1,6 @@
 """`pose_estimator`: every camera's features, or images, in; the target's pose out."""
 
-import time
+import math
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from pbvs_ros.config.cell import target_frame
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
+from pbvs_ros.estimation.hygiene import stamp_problem
 from pbvs_ros.estimation.observer import SIMULTANEOUS, Observer
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.messages import read_twist, seconds
@@ -71,7 +72,7 @@ class PoseEstimator(CellNode):
         self._mounts = MountPublisher(self, self._feed)
         self._waiting: deque[_Arrival] = deque(maxlen=50)
         self._arrivals, self._estimates = Cycle(), Cycle()
-        self._problem, self._delay = "", 0.0
+        self._problem, self._delay = ("", -math.inf), 0.0
         self._twists = Inbox(self, TwistStamped, "twist", sensor(20))
         self._target = self.create_publisher(Odometry, "target", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
@@ -87,21 +88,19 @@ class PoseEstimator(CellNode):
         self._subscribe()
 
     def health(self) -> Health:
-        now, timeout = time.monotonic(), self.cell.control.timeout
+        now, timeout = self.steady(), self.cell.control.timeout
         if self._arrivals.is_overdue(now, timeout):
             return WARN, f"no {'images' if self._needs_images else 'features'} are arriving", {}
+        problem = self._problem[0] if abs(now - self._problem[1]) < 1.0 else ""
         if self._estimates.is_overdue(now, timeout):
-            return (
-                (ERROR, self._problem, {})
-                if self._problem
-                else (WARN, "the target is not in view", {})
-            )
+            return (ERROR, problem, {}) if problem else (WARN, "the target is not in view", {})
         values = {
             "estimator": self.cell.estimator,
             "rate (Hz)": f"{1 / self._estimates.period:.1f}",
             "delay (ms)": f"{1e3 * self._delay:.1f}",
         }
-        return OK, "tracking", values
+        problem = problem or self._feed.clock_warning()
+        return (WARN, f"tracking, but {problem}", values) if problem else (OK, "tracking", values)
 
     def _subscribe(self) -> None:
         for camera, settings in self.cell.camera.items():
@@ -145,7 +144,7 @@ class PoseEstimator(CellNode):
             self.get_logger().warning(f"an initial pose was refused: {error}")
 
     def _on_frame(self, camera: str, message: Any) -> None:
-        self._arrivals.tick(time.monotonic())
+        self._arrivals.tick(self.steady())
         exposure = seconds(message.header.stamp) + self.cell.camera[camera].time_offset
         self._waiting.append(_Arrival(camera, message, exposure, self._arrivals.last))
         self._process()
@@ -153,16 +152,17 @@ class PoseEstimator(CellNode):
     def _process(self) -> None:
         while self._waiting:
             group = self._oldest_group()
-            waited = time.monotonic() - group[0].time
+            waited = self.steady() - group[0].time
             if self._needs_images and len(group) < len(self._cameras) and waited < _COMPANY:
                 return self._retry.reset()
             try:
                 self._fuse(group)
-                self._problem = ""
+                if self._observer.problem:
+                    self._problem = self._observer.problem, self.steady()
             except (InputError, Unavailable) as error:  # a later frame or camera_info may be good
                 if isinstance(error, Unavailable) and waited < _PATIENCE:
                     return self._retry.reset()
-                self._problem = str(error)
+                self._problem = str(error), self.steady()
             for arrival in group:
                 self._waiting.remove(arrival)
         return self._retry.cancel()
@@ -182,10 +182,11 @@ class PoseEstimator(CellNode):
         for arrival in group:
             rig.optical_frames[arrival.camera] = arrival.message.header.frame_id.lstrip("/")
             self._mounts.note(arrival.camera)
-            if not seconds(arrival.message.header.stamp):
-                raise InputError(
-                    f"the images of camera {arrival.camera} are stamped zero: fix its driver"
-                )
+            stamp = seconds(arrival.message.header.stamp)
+            if problem := stamp_problem(
+                stamp, arrival.exposure, self.now() if self.cell.has_arm else math.inf
+            ):
+                raise InputError(problem)
         poses = [rig.camera_pose(a.camera, a.exposure, self._in_tip) for a in group]
         views = [self._view(rig, *pair) for pair in zip(group, poses, strict=True)]
         estimate = self._observer.observe(*sorted(views, key=lambda view: view.camera_index))
@@ -204,7 +205,7 @@ class PoseEstimator(CellNode):
         name, stamp = arrival.camera, arrival.exposure
         image = decode(arrival.message) if self._needs_images else None
         camera = self._cameras[name].camera(None if image is None else image.shape)
-        features = Features() if self._needs_images else convert.from_cloud(arrival.message)
+        features = Features() if self._needs_images else convert.from_cloud(arrival.message, camera)
         index = self.cell.cameras.index(name)
         return View(
             stamp, features, camera, base_M_camera, index, image, rig.camera_twist(name, stamp)
@@ -214,7 +215,7 @@ class PoseEstimator(CellNode):
         self._target.publish(convert.to_odometry(header, self._frame, estimate))
         transform = convert.to_transform(header, self._frame, estimate.base_M_target)
         self._tf.publish(TFMessage(transforms=[transform]))
-        self._estimates.tick(time.monotonic())
+        self._estimates.tick(self.steady())
         self._delay = self.now() - estimate.stamp
         for name, publisher in self._hints.items():
             with suppress(Unavailable):

@@ -32,7 +32,7 @@ class SimulatedCell(CellNode):
         self._world = World(cell, SCENARIOS[robot_name(cell.sim.scenario)])
         self._world.advance(0.0)  # compiles the renderer
         self._joints = Urdf(description, cell.robot.urdf).above
-        self._commands = Inbox(self, Float64MultiArray, cell.arm.topic, 100)
+        self._commands = Inbox(self, Float64MultiArray, cell.arm.command_topic, 100)
         self._cameras = [
             (
                 f"{name}_optical_frame",
@@ -82,6 +82,7 @@ class SimulatedCell(CellNode):
     def _publish(self, frame: Frame) -> None:
         optical_frame, info, infos, images = self._cameras[frame.camera_index]
         info.header = convert.to_header(frame.stamp, optical_frame)
+        assert frame.image is not None
         infos.publish(info)
         images.publish(convert.to_image(info.header, frame.image))
         if frame.camera_index == 0:

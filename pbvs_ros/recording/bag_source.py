@@ -64,6 +64,7 @@ class BagSource(Source):
                 waiting.popleft()
                 yield shot
         yield from filter(None, (self._shot(*entry, True) for entry in waiting))
+        self.notes += [f"{item.note}." for item in self._intrinsics.values() if item.note]
         self._bag.close()
 
     def _shot(self, name: str, recorded: float, message: Any, is_due: bool) -> Shot | None:
@@ -103,7 +104,7 @@ class BagSource(Source):
             return None
         if cell.robot.urdf:
             return load_chain(cell)
-        if (description := bag.first("/robot_description")) is None:
+        if (description := bag.first(resolve_topic(cell.robot.description_topic))) is None:
             raise InputError(
                 f"{cell.source}: robot.urdf is missing, and {bag.path} has no /robot_description. "
                 "Name the URDF file."

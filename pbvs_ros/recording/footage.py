@@ -78,7 +78,9 @@ class _Footage(Source):
             ) from None
 
     def _shot(self, stamp: float, image: Array) -> Shot:
-        return Shot(self._index, stamp, image, self._intrinsics.camera(image.shape), self._pose)
+        camera = self._intrinsics.camera(image.shape)
+        self.notes = [f"{self._intrinsics.note}."] if self._intrinsics.note else []
+        return Shot(self._index, stamp, image, camera, self._pose)
 
 
 class _Images(_Footage):

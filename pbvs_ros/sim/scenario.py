@@ -63,6 +63,7 @@ class Scenario:
     servo_lag: float = 0.03  # time constant of each joint
     joint_rate: float = 250.0
     seed: int = 0
+    pixel_noise: float | None = None  # if given, cameras report noisy features and no images
     has_arm_camera: bool = True
     fixed_cameras: tuple[FixedCamera, ...] = ()
     is_synchronised: bool = False

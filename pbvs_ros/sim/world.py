@@ -14,8 +14,12 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.render import Renderer
 from pbvs_ros.sim.scenario import Optics, Scenario
+from pbvs_ros.vision.features import Features
+
+_FEATURE_RADIUS = 0.01  # a feature nearer than this to the image's border is cut off
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +27,10 @@ class Frame:
     """An image, the middle of its exposure, and `World.truth` then."""
 
     stamp: float
-    image: Array
+    image: Array | None
     truth: Array
     camera_index: int = 0
+    features: Features = field(default_factory=Features)
 
 
 @dataclass(eq=False)
@@ -35,7 +40,7 @@ class Eye:
     optics: Optics
     parent: str
     parent_M_camera: Array
-    renderer: Renderer
+    renderer: Renderer | None
     random: np.random.Generator
     is_covered: bool = False
     next_exposure: float = field(default=0.0, init=False)
@@ -55,7 +60,8 @@ class World:
             raise InputError(
                 f"{cell.source}: goal.xyz is missing. The simulated cell needs a goal."
             )
-        self.chain, self.scenario = load_chain(cell), scenario
+        self.chain, self.scenario, self._target = load_chain(cell), scenario, target
+        self._noise = np.random.default_rng([scenario.seed, 99])
         self.target_motion: Callable[[float], Array] = lambda _: np.eye(4)
         self.hidden: Sequence[int] = ()
         self.joints = self._setpoint = np.array(scenario.start_joints, float)
@@ -74,7 +80,9 @@ class World:
             mounts.append((fixed.optics, self.chain.base, base_M_camera))
         self.eyes: list[Eye] = []
         for index, (optics, parent, mount) in enumerate(mounts[: len(cell.cameras)]):
-            renderer = Renderer(optics, target, scenario.seed, held, noise_seed=index)
+            renderer = None
+            if scenario.pixel_noise is None:
+                renderer = Renderer(optics, target, scenario.seed, held, noise_seed=index)
             timing = np.random.default_rng(
                 [scenario.seed, 0 if scenario.is_synchronised else index]
             )
@@ -105,10 +113,8 @@ class World:
                 eye.next_exposure = time
                 continue
             self._settle(eye.next_exposure)
-            frame, optics = (
-                Frame(self.time, self._expose(eye), self.truth(), self.eyes.index(eye)),
-                eye.optics,
-            )
+            optics, image, features = eye.optics, self._expose(eye), self._project(eye)
+            frame = Frame(self.time, image, self.truth(), self.eyes.index(eye), features)
             heapq.heappush(self._frames, (self.time + optics.delay, frame.camera_index, frame))
             eye.next_exposure += (1 + optics.jitter * eye.random.uniform(-1, 1)) / optics.rate
         self._settle(time)
@@ -129,7 +135,26 @@ class World:
     def _target_pose(self, ahead: float) -> Array:
         return self._base_M_target @ self.target_motion(self.time + ahead - self._start)
 
-    def _expose(self, eye: Eye) -> Array:
+    def _project(self, eye: Eye) -> Features:
+        """What a good extractor would find, for runs that cannot afford images."""
+        if eye.renderer or eye.is_covered:
+            return Features()
+        base_M_camera = self.chain.pose(self.joints, eye.parent) @ eye.parent_M_camera
+        points = se3.transform(
+            se3.inverse(base_M_camera) @ self._target_pose(0.0), self._target.points
+        )
+        depths = np.maximum(points[:, 2:], 1e-3)
+        pixels = image_points(eye.optics, np.hstack([points[:, :2], depths]))
+        margins = _FEATURE_RADIUS * eye.optics.focal / depths
+        inside = (pixels > margins) & (
+            pixels < np.array([eye.optics.width, eye.optics.height]) - margins
+        )
+        ids = np.setdiff1d(np.flatnonzero(inside.all(axis=1)), self.hidden).astype(int)
+        return Features(ids, self._noise.normal(pixels[ids], self.scenario.pixel_noise or 0.0))
+
+    def _expose(self, eye: Eye) -> Array | None:
+        if eye.renderer is None:
+            return None
         if eye.is_covered:
             return eye.renderer.darkness()
         poses, held_poses = [], []

@@ -72,7 +72,10 @@ def decode_file(data: Any) -> Array:
     except cv2.error:
         image = None
     if image is None or image.dtype not in (np.uint8, np.uint16):
-        raise InputError("the image cannot be decoded. It is damaged, or not of 8 or 16 bits.")
+        raise InputError(
+            "the image cannot be decoded. It is damaged, over 64 megapixels, or not of 8 or 16 "
+            "bits."
+        )
     return _eight_bits(image)
 
 

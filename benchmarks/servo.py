@@ -1,0 +1,225 @@
+"""Servo quality in the simulated cell, beside the classic scheme under the same limits and noise.
+
+The classic scheme takes each frame's own pose in the camera, and multiplies the error by a gain.
+It is given its best gain, fixed or adaptive, and either form of the law, for each test.
+"""
+
+import sys
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from pbvs_ros.config.cell import load_cell
+from pbvs_ros.control.law import servo_twist, straight_twist
+from pbvs_ros.geometry import se3
+from pbvs_ros.sim.canvas import image_points
+from pbvs_ros.sim.loop import Loop
+from pbvs_ros.sim.scenario import SCENARIOS, cell_file
+
+PA10 = replace(SCENARIOS["pa10"], pixel_noise=0.05)
+UNGUARDED = {
+    "estimator": "epnp",
+    "guard.max_growth": 100,
+    "guard.max_leap": 100,
+    "guard.max_leap_angle": 4,
+}
+
+
+def make(scenario=PA10, classic=None, **overrides):
+    """`classic` is (gain at zero error, gain at large errors, law)."""
+    values = {k.replace("__", "."): v for k, v in overrides.items()} | {"goal.file": ""}
+    loop = Loop(load_cell([cell_file("pa10")], values | (UNGUARDED if classic else {})), scenario)
+    if classic:
+        near, far, law = classic
+
+        def twist(estimate, now, base_M_camera, goal, tip_M_camera):
+            then = loop.world.chain.pose(loop._rig.joints.at(estimate.stamp)) @ tip_M_camera
+            seen = se3.inverse(then) @ estimate.base_M_target
+            way = (
+                straight_twist(seen, goal, 1.0)
+                if law == "straight"
+                else servo_twist(seen, goal, np.zeros(3), 1.0)
+            )
+            gain = far + (near - far) * np.exp(-30 * np.abs(way).max() / max(near - far, 1e-9))
+            return se3.saturate(
+                se3.adjoint(tip_M_camera) @ se3.saturate(gain * way, 0.2, 0.7), 0.2, 0.7
+            )
+
+        loop.controller.servo.twist = twist
+    loop.controller.enable()
+    return loop
+
+
+def errors(trace, since=0.0):
+    return np.array(
+        [(t, *se3.separation(pose, trace.camera_M_goal)) for t, pose in trace.truths if t >= since]
+    )
+
+
+def settling(loop, duration=5.0):
+    """Seconds until the error stays within 1 mm and 0.5°, and the overshoot in millimetres."""
+    trace = loop.run(duration)
+    table = errors(trace)
+    late = table[(table[:, 1] > 1e-3) | (table[:, 2] > np.radians(0.5)), 0]
+    shifts = np.array([pose[:3, 3] - trace.camera_M_goal[:3, 3] for _, pose in trace.truths])
+    overshoot = max(0.0, -(shifts @ shifts[0]).min() / np.linalg.norm(shifts[0]))
+    return (late.max() if late.max() < duration - 0.5 else np.inf), 1e3 * overshoot
+
+
+def circle(time):
+    """30 mm/s on a radius of 5 cm, turning up to 4°/s."""
+    angle = 0.6 * time
+    return se3.compose(
+        se3.exp_rotation(np.array([0.03, 0.0, 0.11]) * np.sin(angle)),
+        (0.05 * np.sin(angle), 0.05 * (1 - np.cos(angle)), 0),
+    )
+
+
+def following(loop):
+    loop.world.target_motion = circle
+    rms = np.sqrt((errors(loop.run(15.0), since=4.0)[:, 1:] ** 2).mean(axis=0))
+    return 1e3 * rms[0], np.degrees(rms[1])
+
+
+def joints_for(camera_M_target):
+    """Joints within the limits at which the PA-10's camera sees the target so, or None."""
+    world = WORLD.world
+    chain, goal = world.chain, np.array(PA10.goal_joints)
+    wanted = (
+        chain.pose(goal)
+        @ world.tip_M_camera
+        @ WORLD.trace.camera_M_goal
+        @ se3.inverse(camera_M_target)
+    )
+    wanted = wanted @ se3.inverse(world.tip_M_camera)
+    start = goal + np.eye(7)[6] * -se3.log_rotation(camera_M_target)[2]
+    bounds = 0.97 * chain.limits.lower, 0.97 * chain.limits.upper
+    fit = least_squares(
+        lambda q: np.append(se3.minus(chain.pose(q), wanted), 1e-3 * (q - start)),
+        start,
+        bounds=bounds,
+    )
+    return tuple(fit.x) if np.abs(fit.fun[:6]).max() < 1e-3 else None
+
+
+def visible_start(random):
+    """Anywhere in the image, 0.3 to 0.8 m away, tilted up to 45° and turned up to 180°."""
+    corners = 0.085 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
+    while True:
+        depth, heading, tilt = random.uniform((0.3, -np.pi, 0), (0.8, np.pi, np.pi / 4))
+        rotation = se3.exp_rotation(tilt * np.array([np.cos(heading), np.sin(heading), 0]))
+        rotation = rotation @ se3.exp_rotation(np.array([0, 0, random.uniform(-np.pi, np.pi)]))
+        pose = se3.compose(rotation, depth * np.append(random.uniform(-1, 1, 2) * (0.5, 0.38), 1))
+        pixels = image_points(PA10.optics, se3.transform(pose, corners))
+        if ((pixels > 8) & (pixels < (632, 472))).all() and (joints := joints_for(pose)):
+            return joints
+
+
+def converges(loop):
+    while (
+        loop.world.time < 20 and loop.controller.is_enabled and loop.controller.state != "converged"
+    ):
+        loop.run(0.25)
+    return loop.controller.state == "converged"
+
+
+def main(starts=1000):
+    near = joints_for(
+        se3.plus(WORLD.trace.camera_M_goal, np.array([0.015, -0.01, 0.015, 0.03, 0.02, 0.08]))
+    )
+    gains = [(g, g) for g in (1.5, 2.5, 3.5, 4.5)] + [
+        (4.0, 2.5),
+        (6.0, 2.5),
+        (6.0, 4.0),
+        (3.0, 5.0),
+    ]
+    tunings = [(*pair, law) for pair, law in product(gains, ("centred", "straight"))]
+    for name, scenario in (
+        ("21 cm and 45°", PA10),
+        ("2 cm and 5°", replace(PA10, start_joints=near)),
+    ):
+        time, overshoot = settling(make(scenario))
+        best, tuning = min((settling(make(scenario, tuning))[0], tuning) for tuning in tunings)
+        print(
+            f"Settling from {name}: {time:.2f} s, overshoot {overshoot:.2f} mm; classic "
+            f"{best:.2f} s {tuning}; ratio {time / best:.2f}"
+        )
+    at_goal = replace(PA10, start_joints=PA10.goal_joints)
+    ours, plain = following(make(at_goal)), following(make(at_goal, (1.5, 1.5, "centred")))
+    best = min(following(make(at_goal, (g, g, "centred"))) for g in (5.0, 7.0, 9.0))
+    for name, (distance, angle) in (
+        ("ours", ours),
+        ("classic, gain 1.5", plain),
+        ("classic, best gain", best),
+    ):
+        print(f"Following the circle, {name}: {distance:.2f} mm, {angle:.3f}° RMS")
+    for name, classic in (("ours", None), ("classic, gain 3.5", (3.5, 3.5, "centred"))):
+        poses = [
+            se3.inverse(pose)[:3, 3] for t, pose in make(at_goal, classic).run(10.0).truths if t > 4
+        ]
+        print(
+            f"Camera's wander on a still target, {name}: "
+            f"{1e3 * np.linalg.norm(np.std(poses, axis=0)):.3f} mm RMS"
+        )
+    for name, loop in wrong_cells():
+        print(f"With {name}: settles in {settling(loop, 8.0)[0]:.2f} s")
+    random = np.random.default_rng(0)
+    cases = [replace(PA10, start_joints=visible_start(random), seed=k) for k in range(starts)]
+    for name, classic in (
+        ("ours", None),
+        ("classic, centred", (2.5, 2.5, "centred")),
+        ("classic, straight", (2.5, 2.5, "straight")),
+    ):
+        count = sum(
+            converges(
+                make(
+                    case,
+                    classic,
+                    arm__rate=250,
+                    control__angle_tolerance=0.005,
+                    control__position_tolerance=0.001,
+                )
+            )
+            for case in cases
+        )
+        print(f"Random visible starts, {name}: {count} of {starts} converge", flush=True)
+
+
+def wrong_cells():
+    for sign in (1, -1):
+        loop = make()
+        loop.misplace(
+            "wrist", se3.plus(np.eye(4), sign * np.array([6e-3, -6e-3, 6e-3, 0.05, 0.05, -0.05]))
+        )
+        yield f"the mount wrong by {10 * sign:+} mm and 5°", loop
+        loop = make()
+        camera, goal = loop.cameras[0], loop.trace.camera_M_goal.copy()
+        loop.cameras[0] = replace(
+            camera, fx=camera.fx * (1 + sign / 10), fy=camera.fy * (1 + sign / 10)
+        )
+        loop.trace.camera_M_goal = goal @ se3.pose((0, 0, taught_depth(sign) - goal[2, 3]))
+        yield f"the focal length wrong by {10 * sign:+} %", loop
+        yield f"the stamps wrong by {50 * sign:+} ms", make(camera__wrist__time_offset=0.05 * sign)
+    yield "an arm that lags by 150 ms", make(replace(PA10, servo_lag=0.15))
+    yield (
+        "a 10 Hz camera, 150 ms late",
+        make(replace(PA10, optics=replace(PA10.optics, rate=10, delay=0.15))),
+    )
+
+
+def taught_depth(sign):
+    """Where a camera with the wrong focal length really is when it believes that it has arrived."""
+    loop = make(replace(PA10, start_joints=PA10.goal_joints))
+    camera = loop.cameras[0]
+    loop.cameras[0] = replace(
+        camera, fx=camera.fx * (1 + sign / 10), fy=camera.fy * (1 + sign / 10)
+    )
+    return loop.run(4.0).truths[-1][1][2, 3]
+
+
+WORLD = make()
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

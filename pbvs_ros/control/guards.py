@@ -1,0 +1,97 @@
+"""Signs that servoing has gone wrong. Each guard gives a sentence on the cause, or nothing."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbvs_ros.config.settings import GuardSettings
+from pbvs_ros.estimation import Estimate
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_BRIDGE = 0.2  # seconds of a gap in which the target is allowed to have moved
+_SPEEDS = np.array([0.5, 2.0])  # at which it may have
+_GROWTH_SPAN, _STALL_SPAN = 1.5, 2.0
+_LEVER = 0.25  # metres that a radian counts as
+
+WRONG_MOUNT = "the camera's mount is probably wrong, or the target is moving away too fast"
+
+
+class LeapGuard:
+    """No real target jumps: such a pose is another object, a flip or a mismatch."""
+
+    def __init__(self, settings: GuardSettings, centre: Array) -> None:
+        self._leap, self._centre = np.array([settings.max_leap, settings.max_leap_angle]), centre
+        self.last: Estimate | None = None
+
+    def check(self, estimate: Estimate) -> str:
+        if (last := self.last) is not None:
+            here, there = estimate.base_M_target, last.base_M_target
+            distance = np.linalg.norm(
+                se3.transform(here, self._centre) - se3.transform(there, self._centre)
+            )
+            angle = se3.separation(here, there)[1]
+            if (
+                (distance, angle)
+                > self._leap + _SPEEDS * min(abs(estimate.stamp - last.stamp), _BRIDGE)
+            ).any():
+                return f"the pose leapt by {1e3 * distance:.0f} mm and {np.degrees(angle):.0f}°"
+        self.last = estimate
+        return ""
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    time: float
+    errors: Array  # sideways, in depth, and in angle
+    base_M_camera: Array
+    speed: float  # commanded
+
+
+class ProgressGuard:
+    """Watches for an error that keeps growing, and for an arm that gets nowhere."""
+
+    def __init__(self, settings: GuardSettings) -> None:
+        self._max_growth = settings.max_growth
+        self._samples: deque[_Sample] = deque(maxlen=1000)
+
+    def reset(self) -> None:
+        self._samples.clear()
+
+    def check(self, now: float, error: Array, base_M_camera: Array, twist: Array) -> str:
+        errors = np.array([np.hypot(*error[:2]), abs(error[2]), _LEVER * se3.magnitudes(error)[1]])
+        samples = self._samples
+        if samples and now - samples[-1].time < 0.02:
+            return ""
+        samples.append(_Sample(now, errors, base_M_camera, _length(twist)))
+        if self.growth() > self._max_growth:
+            return f"the error keeps growing: {WRONG_MOUNT}"
+        if now - samples[0].time < _STALL_SPAN:
+            return ""
+        start = samples.popleft()
+        asked = min(sample.speed for sample in samples) * _STALL_SPAN
+        if asked > 0.02 and _length(se3.minus(base_M_camera, start.base_M_camera)) < 0.02 * asked:
+            return "the arm gets no nearer: the goal is out of reach, or the arm is not following"
+        return ""
+
+    def growth(self) -> float:
+        """How much some part of the error has grown while the arm was moving to reduce it."""
+        if len(self._samples) < 3:
+            return 0.0
+        now = self._samples[-1]
+        recent = [s for s in self._samples if 0.25 < now.time - s.time < _GROWTH_SPAN]
+        if not recent:
+            return 0.0
+        errors = np.array([sample.errors for sample in recent])
+        growths = (now.errors - errors.min(axis=0)) * (now.errors > self._samples[-3].errors)
+        part = int(growths.argmax())
+        moved = _length(
+            se3.minus(now.base_M_camera, recent[errors[:, part].argmin()].base_M_camera)
+        )
+        return float(min(growths[part], 2 * moved))
+
+
+def _length(step: Array) -> float:
+    linear, angular = se3.magnitudes(step)
+    return linear + _LEVER * angular

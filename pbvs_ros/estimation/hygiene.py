@@ -1,0 +1,53 @@
+"""Frames that must not reach an estimator."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbvs_ros.estimation.interface import View
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.geometry.timeline import TIME_JUMP
+
+_DEPTH = 0.5  # metres; a typical distance, to turn the camera's travel into pixels
+_MOVED = 2.0  # pixels by which any real image would have changed
+
+
+@dataclass(eq=False)
+class _Memory:
+    stamp: float
+    content: int
+    base_M_camera: Array  # where the camera was when that content first came
+
+
+class FrameCheck:
+    """Finds frames that are repeated, out of order or frozen."""
+
+    def __init__(self) -> None:
+        self._cameras: dict[int, _Memory] = {}
+
+    def problem(self, view: View) -> str:
+        last = self._cameras.get(view.camera_index)
+        if last and last.stamp - TIME_JUMP < view.stamp <= last.stamp:
+            return "frames come repeated or out of order"
+        data = view.features.pixels if view.image is None or len(view.features) else view.image[::7]
+        content = zlib.crc32(np.ascontiguousarray(data).data) if data.size else 0
+        if last is None or not content or content != last.content:
+            self._cameras[view.camera_index] = _Memory(view.stamp, content, view.base_M_camera)
+            return ""
+        last.stamp = view.stamp
+        # A noiseless camera that stands still repeats itself too, and that is harmless.
+        distance, angle = se3.separation(view.base_M_camera, last.base_M_camera)
+        if view.camera.fx * (distance / _DEPTH + angle) > _MOVED:
+            return "the camera is frozen: its image stays the same while the arm moves"
+        return ""
+
+
+def stamp_problem(stamp: float, exposure: float, now: float) -> str:
+    """What is wrong with a live frame's stamp, by this host's clock."""
+    if stamp == 0:
+        return "images are stamped zero: fix the camera's driver"
+    if exposure > now + 0.1:
+        return f"images are stamped {exposure - now:.1f} s in the future: check the clocks"
+    return ""
