@@ -1,0 +1,211 @@
+"""`epipolar_pf` as a plugin: which view is the reference, and where the target is in it."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pbvs_ros.config.goal import starting_goal
+from pbvs_ros.config.texture import Texture
+from pbvs_ros.errors import InputError, JobError
+from pbvs_ros.estimation import gating
+from pbvs_ros.estimation.epipolar.filter import ParticleFilter, compile_kernels
+from pbvs_ros.estimation.epipolar.references import Corners, NamedPoints
+from pbvs_ros.estimation.epipolar.taught import Anchor, load_view, save_view, view_file
+from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS
+from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_SMOOTHING = 0.2  # time constant of the velocity, in seconds
+_PATIENCE = 1.0  # seconds after which a lost scene that no goal refers to is given up
+_PLENTY = 16  # points of the desired view that are enough to stay with it
+
+
+@dataclass(eq=False)
+class _Track:
+    """A filter that follows one anchor's points. `count` of them were last seen."""
+
+    anchor: Anchor
+    filter: ParticleFilter
+    count: int = 0
+
+    def update(self, view: View) -> bool:
+        seen = self.anchor.reference.find(view)
+        self.count = int(np.isfinite(seen[:, 0]).sum())
+        return self.filter.update(view.stamp, seen, view.twist)
+
+    @property
+    def camera_M_target(self) -> Array:
+        return se3.inverse(self.filter.reference_M_camera) @ self.anchor.camera_M_target
+
+    @property
+    def points(self) -> Array:
+        """The triangulated points in the present view."""
+        return se3.transform(se3.inverse(self.filter.reference_M_camera), self.filter.points)
+
+
+class EpipolarFilter(Estimator):
+    """Follows the first camera against the desired view, so no error of scale or depth outlasts
+    the approach. With none in sight, it follows it against the first view and its successors.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._target, self._cell = setup.target, setup.cell
+        self.needs_images = isinstance(setup.target, Texture)
+        self._has_goal = False
+        self._taught = self._load()
+        self._desired: Anchor | None = None
+        self.reset()
+        compile_kernels()
+
+    def reset(self) -> None:
+        self._homing: _Track | None = None  # against the desired view
+        self._roaming: _Track | None = None  # against a view on the way
+        self._last: tuple[View, _Track, Estimate] | None = None
+
+    def aim(self, camera_M_goal: Array) -> None:
+        self._has_goal = True
+        if self._desired and self._desired.is_at(camera_M_goal):
+            return
+        if self._taught and self._taught.is_at(camera_M_goal):
+            self._desire(self._taught)
+        elif not self.needs_images:
+            points = se3.transform(camera_M_goal, self._target.points)
+            ids = np.flatnonzero(points[:, 2] > 1e-3)
+            if len(ids) >= LEAST_POINTS:
+                image = NamedPoints(ids, points[ids, :2] / points[ids, 2:])
+                self._desire(Anchor(image, camera_M_goal, _plane(points[ids])))
+
+    def teach(self, camera_M_goal: Array) -> None:
+        if self._last is None:
+            raise JobError("the scene has not been seen, so there is no view to teach")
+        view, track, _ = self._last
+        if (reference := self._reference(view)) is None:
+            raise JobError("the present view has too few features to be taught")
+        anchor = Anchor(reference, camera_M_goal, _plane(track.points))
+        self._taught = anchor
+        self.aim(camera_M_goal)
+        self._desire(anchor)
+        if self._cell.goal.file:
+            save_view(view_file(self._cell.goal.file), anchor)
+
+    def correct(self, view: View) -> Estimate | None:
+        if view.camera_index:
+            return None
+        track = self._home(view) or self._roam(view)
+        if track is None:
+            return None
+        estimate = self._estimate(view, track)
+        self._last = view, track, estimate
+        size = len(track.anchor.reference.rays)
+        if track.count < (min(size / 2, _PLENTY) if track is self._homing else size / 2):
+            self._roaming = self._succeed(view, track) or self._roaming
+        return estimate
+
+    def _desire(self, anchor: Anchor) -> None:
+        self._desired, self._homing, self._roaming = anchor, None, None
+
+    def _home(self, view: View) -> _Track | None:
+        """The track against the desired view, if enough of that is in sight."""
+        if self._desired is None:
+            return None
+        self._homing = track = self._homing or self._start(self._desired, view)
+        if not track.update(view):
+            return None
+        if self._roaming and track.count < min(len(self._desired.reference.rays) / 2, _PLENTY):
+            return self._roam(view) or track
+        self._roaming = None
+        return track
+
+    def _roam(self, view: View) -> _Track | None:
+        if self._roaming and self._roaming.update(view):
+            is_behind = self._roaming.camera_M_target[2, 3] <= 0  # where no goal could be taught
+            if self._has_goal or not is_behind:
+                return self._roaming
+        elif self.needs_images:
+            is_recent = self._last and abs(view.stamp - self._last[0].stamp) < _PATIENCE
+            if self._desired or (self._roaming and (self._has_goal or is_recent)):
+                return None
+        elif self._desired:
+            return None
+        if (anchor := self._first_anchor(view)) is None:
+            return None
+        self._roaming = self._start(anchor, view)
+        return self._roaming if self._roaming.update(view) else None
+
+    def _first_anchor(self, view: View) -> Anchor | None:
+        """The frame to report: a model's own, or else one that faces the camera on its axis."""
+        if (reference := self._reference(view)) is None:
+            return None
+        if isinstance(self._target, Texture):
+            distance = self._target.distance
+            return Anchor(reference, se3.pose((0, 0, distance)), np.array([0, 0, 1 / distance]))
+        sighting = view.sighting(self._target)
+        if not (fits := gating.solve_robustly(sighting, gating.first_tolerance(sighting))):
+            return None
+        pose = fits[0].camera_M_target
+        return Anchor(reference, pose, _plane(se3.transform(pose, sighting.points)))
+
+    def _succeed(self, view: View, track: _Track) -> _Track | None:
+        """A track that carries the target's frame on from this view, if it shows more."""
+        reference = self._reference(view)
+        if reference is None or len(reference.rays) <= 1.5 * track.count:
+            return None
+        successor = self._start(
+            Anchor(reference, track.camera_M_target, _plane(track.points)), view
+        )
+        return successor if successor.update(view) else None
+
+    def _start(self, anchor: Anchor, view: View) -> _Track:
+        rays, focal = anchor.reference.rays, math.sqrt(view.camera.fx * view.camera.fy)
+        is_metric = not self.needs_images
+        return _Track(anchor, ParticleFilter(rays, anchor.plane, is_metric, focal, self._cell))
+
+    def _reference(self, view: View) -> NamedPoints | Corners | None:
+        reference: NamedPoints | Corners = NamedPoints.of(view)
+        if self.needs_images and view.image is not None:
+            reference = Corners(view.image, view.camera)
+        return reference if len(reference.rays) >= LEAST_POINTS else None
+
+    def _estimate(self, view: View, track: _Track) -> Estimate:
+        """The camera's pose in the base serves here alone. A texture is taken to stand still."""
+        camera_M_target = track.camera_M_target
+        base_M_target = view.base_M_camera @ camera_M_target
+        lever = se3.adjoint(se3.pose(-camera_M_target[:3, 3]))
+        jacobian = se3.rotate_twice(view.base_M_camera[:3, :3]) @ lever
+        spread = jacobian @ track.filter.covariance @ jacobian.T
+        velocity = np.zeros(6)
+        if self._last and not self.needs_images:
+            last = self._last[2]
+            if 0 <= (interval := view.stamp - last.stamp) < 0.5:
+                miss = se3.minus(base_M_target, last.pose_at(view.stamp))
+                is_motion = track is self._last[1] and not track.filter.is_revised
+                velocity = last.velocity + is_motion * miss / (_SMOOTHING + interval)
+        covariance = np.kron(np.diag([1.0, _SMOOTHING**-2]), spread)
+        return Estimate(view.stamp, base_M_target, velocity, covariance)
+
+    def _load(self) -> Anchor | None:
+        settings = self._cell.goal
+        if not settings.file:
+            return None
+        path = view_file(settings.file)
+        taught = load_view(path)
+        if taught and isinstance(taught.reference, Corners) != self.needs_images:
+            taught = None
+        if self.needs_images and Path(settings.file).is_file():
+            goal, configured = starting_goal(settings)[0], settings.camera_M_goal
+            is_configured = configured is not None and np.array_equal(goal, configured)
+            if goal is not None and not is_configured and not (taught and taught.is_at(goal)):
+                raise InputError(
+                    f"{settings.file}: the image of this taught goal is not in {path.name}. "
+                    "Restore that file, or delete the goal and teach again."
+                )
+        return taught
+
+
+def _plane(points: Array) -> Array:
+    """The plane nearest to points of a camera's frame, as `1/z = plane · (x/z, y/z, 1)`."""
+    ahead = points[points[:, 2] > 0.05 * np.abs(points[:, 2]).max()]
+    return np.linalg.lstsq(ahead / ahead[:, 2:], 1 / ahead[:, 2], rcond=None)[0]

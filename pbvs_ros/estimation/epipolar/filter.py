@@ -1,0 +1,169 @@
+"""The particle filter: the camera's pose in the frame of one reference view."""
+
+import numpy as np
+
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.estimation.epipolar.odometer import Odometer
+from pbvs_ros.estimation.epipolar.particles import Cycle, advance, offset_of, pose_of
+from pbvs_ros.estimation.epipolar.scene import KeyView, Scene
+from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS, Mode
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_NOISE = (0.05, 2.5)  # least noise of a point, and the misfit at which the scene is lost (px)
+_TILTS = (0.5, 0.02)  # doubt of the starting plane's slope: guessed, and measured
+_WANDER = 0.03  # motion that no command explains, in radians or scene distances a second
+_DISOBEDIENCE = 0.3  # error of the arm's motion, as a share of the command
+_SURPRISE = 16.0  # squared Mahalanobis distance at which the motion's noise is widened
+_GAP = 0.5  # seconds without a view after which the particles say nothing
+
+
+class ParticleFilter:
+    """Follows the points on the reference view's `rays` (n×2). It is told nothing of their shape.
+
+    Their inverse depths start at `plane · (x, y, 1)`. If that `is_metric`, it sets the scale;
+    otherwise the commanded motion does. `is_revised` says that the last pose holds a correction of
+    the depths as well as a motion.
+    """
+
+    def __init__(
+        self, rays: Array, plane: Array, is_metric: bool, focal: float, cell: Cell
+    ) -> None:
+        self._scene = Scene(rays, plane, _TILTS[is_metric])
+        self._odometer = Odometer(cell.epipolar.lag)
+        self._is_metric, self._random = is_metric, np.random.default_rng(0)
+        self._least, self._tolerance = (np.array(_NOISE) / focal) ** 2
+        self._variance = max((cell.filter.pixel_noise / focal) ** 2, self._least)
+        self._particles = np.zeros((12, cell.epipolar.particles))
+        self._centre, self._mean = np.eye(4), np.zeros(12)
+        self._spread, self._unrest = np.zeros((6, 6)), np.zeros((6, 6))
+        self._stamp = -np.inf
+        self.is_revised = True
+
+    @property
+    def reference_M_camera(self) -> Array:
+        pose = self._pose
+        pose[:3, 3] *= self._odometer.scale
+        return pose
+
+    @property
+    def covariance(self) -> Array:
+        """Of the camera's pose, in its own axes, given the depths and the scale."""
+        units = np.repeat([self._odometer.scale, 1.0], 3)
+        return self._spread * np.outer(units, units)
+
+    @property
+    def points(self) -> Array:
+        """The triangulated points, in metres in the reference view."""
+        return self._scene.points * self._odometer.scale
+
+    def update(self, stamp: float, seen: Array, twist: Array | None) -> bool:
+        """Take in the points' present rays, NaN for those unseen. False if they give no pose."""
+        if np.isfinite(seen[:, 0]).sum() < LEAST_POINTS:
+            return False
+        interval, self.is_revised = stamp - self._stamp, False
+        try:
+            is_followed = 0 <= interval < _GAP and self._follow(interval, seen, twist)
+            if not (is_followed or self._acquire(seen)):
+                return False
+            if self._scene.is_new(self._pose, self._spread):
+                self._triangulate(seen)
+        except np.linalg.LinAlgError:  # the points coincide, or lie on a line
+            return False
+        self._stamp = stamp
+        return True
+
+    @property
+    def _pose(self) -> Array:
+        return self._centre @ pose_of(self._mean)
+
+    def _follow(self, interval: float, seen: Array, twist: Array | None) -> bool:
+        """Move the particles by the command, weigh them by the image, and resample."""
+        step = self._odometer.step(twist, interval, self._pose[:3, :3])
+        predicted = self._pose @ pose_of(step + interval * self._mean[6:])
+        mode = self._scene.locate(predicted, seen, self._variance)
+        if mode is None or mode.variance > min(self._tolerance, 100 * self._variance):
+            return False
+        miss = offset_of(se3.inverse(mode.pose) @ predicted)
+        if se3.magnitudes(miss)[1] > 0.5:
+            return False
+        cycle = self._cycle(
+            mode, seen, step, interval, self._motion_noise(step, interval, miss, mode)
+        )
+        noise = self._random.standard_normal((6, self._particles.shape[1]))
+        self._mean, spread = advance(self._particles, cycle, noise, self._random.random())
+        self._centre, self._spread = mode.pose, spread + 0.01 * cycle.root @ cycle.root.T
+        weight = min(0.3, 0.02 * len(mode.inliers))
+        self._variance = max(
+            self._variance + weight * (mode.variance - self._variance), self._least
+        )
+        return True
+
+    def _motion_noise(self, step: Array, interval: float, miss: Array, mode: Mode) -> Array:
+        """The covariance of the motion's error. It widens at once when the image belies it."""
+        wander = _WANDER * max(interval, 1e-3) * np.array([1 / self._scene.nearness, 1.0])
+        noise = np.diag(np.repeat(wander + _DISOBEDIENCE * np.array(se3.magnitudes(step)), 3) ** 2)
+        self._unrest *= 0.8
+        expected = noise + self._unrest + self._spread + _covariance(mode)
+        if miss @ np.linalg.solve(expected, miss) > _SURPRISE:
+            self._unrest += 10 * np.outer(miss, miss) + np.diag(0.1 * miss**2)
+        return noise + self._unrest
+
+    def _cycle(self, mode: Mode, seen: Array, step: Array, interval: float, noise: Array) -> Cycle:
+        """Draw each particle where its own motion and the linearised likelihood agree.
+
+        Drawn from the motion alone, hardly one in a thousand would come within a pixel's noise.
+        """
+        precision, index = np.linalg.inv(noise), mode.inliers
+        spread = np.linalg.inv(precision + mode.information)
+        mode_M_reference, rho = se3.inverse(mode.pose), self._scene.inverse_depths[index]
+        points = np.column_stack([self._scene.rays[index], rho]) @ mode_M_reference.T
+        return Cycle(
+            offset_of(mode_M_reference @ self._centre),
+            step,
+            float(interval),
+            spread @ precision,
+            spread @ mode.gradient,
+            np.linalg.cholesky((spread + spread.T) / 2),
+            precision,
+            np.ascontiguousarray(np.column_stack([points, seen[index], mode.excuses])),
+            mode_M_reference[:3, 3].copy(),
+            float(1 / self._variance),
+        )
+
+    def _acquire(self, seen: Array) -> bool:
+        """Find the pose with no help from the motion, and start the particles there."""
+        self._odometer.interrupt()
+        scene, variance = self._scene, self._variance
+        mode = scene.relocate(self._pose, seen, variance)
+        if mode is None or mode.variance > 4 * variance:
+            view = KeyView(mode.pose if mode else np.eye(4), seen, self._odometer.reading)
+            if not scene.learn(view, variance, self._tolerance):
+                return False
+            mode = scene.locate(view.pose, seen, variance)
+        if mode is None or mode.variance > self._tolerance:
+            return False
+        self._centre, self._mean, self._spread = mode.pose, np.zeros(12), _covariance(mode)
+        noise = self._random.standard_normal((6, self._particles.shape[1]))
+        self._particles[:6], self._particles[6:] = np.linalg.cholesky(self._spread) @ noise, 0.0
+        self._variance, self.is_revised = max(variance, mode.variance), True
+        return True
+
+    def _triangulate(self, seen: Array) -> None:
+        view, scene = KeyView(self._pose, seen, self._odometer.reading), self._scene
+        if scene.learn(view, self._variance, self._tolerance):
+            self._centre, self.is_revised = view.pose @ se3.inverse(pose_of(self._mean)), True
+            if not self._is_metric:
+                self._odometer.calibrate([(v.reading, v.pose[:3, 3]) for v in scene.views])
+
+
+def _covariance(mode: Mode) -> Array:
+    return np.linalg.inv(mode.information + np.eye(6))
+
+
+def compile_kernels() -> None:
+    """Compile, or load from the cache, all that a filter calls, so that no frame waits for it."""
+    rays = 0.2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    rehearsal = ParticleFilter(rays, np.array([0.0, 0.0, 1.0]), True, 500.0, Cell())
+    for stamp in (0.0, 0.1):
+        rehearsal.update(stamp, rays, None)
