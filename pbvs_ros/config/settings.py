@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from pbvs_ros.config.epipolar import EpipolarSettings
 from pbvs_ros.config.schema import parameter, section
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -283,6 +284,7 @@ class Cell:
     camera: dict[str, CameraSettings] = field(default_factory=dict)
     dots: DotSettings = section(DotSettings)
     filter: FilterSettings = section(FilterSettings)
+    epipolar: EpipolarSettings = section(EpipolarSettings)
     control: ControlSettings = section(ControlSettings)
     robot: RobotSettings = section(RobotSettings)
     arm: ArmSettings = section(ArmSettings)

@@ -10,12 +10,14 @@ from pbvs_ros.config.polyhedron import read_polyhedron
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
+from pbvs_ros.config.texture import read_texture
 from pbvs_ros.errors import InputError
 
 # Each reader takes the file's content and its folder.
 _READERS: dict[str, Callable[[dict[str, Any], Path], Target]] = {
     "dots": read_dots,
     "polyhedron": read_polyhedron,
+    "texture": read_texture,
 }
 
 

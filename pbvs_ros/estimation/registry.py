@@ -13,6 +13,13 @@ from pbvs_ros.geometry import pnp
 
 ENTRY_POINT_GROUP = "pbvs_ros.estimators"
 
+
+def _epipolar_filter(setup: Setup) -> Estimator:
+    from pbvs_ros.estimation.epipolar.estimator import EpipolarFilter
+
+    return EpipolarFilter(setup)
+
+
 _BUILT_IN: dict[str, Callable[[Setup], Estimator]] = {
     "iaekf": partial(KalmanFilter, iterated=True, adaptive=True),
     "ekf": partial(KalmanFilter, iterated=False, adaptive=False),
@@ -20,6 +27,7 @@ _BUILT_IN: dict[str, Callable[[Setup], Estimator]] = {
     "iekf": partial(KalmanFilter, iterated=True, adaptive=False),
     "posit": partial(SingleFrame, plain=posit, refined=refined_posit),
     "epnp": partial(SingleFrame, plain=pnp.epnp, refined=pnp.solve),
+    "epipolar_pf": _epipolar_filter,
 }
 
 
