@@ -1,7 +1,8 @@
 """`epipolar_pf` as a plugin: which view is the reference, and where the target is in it."""
 
 import math
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,8 @@ from pbvs_ros.geometry.se3 import Array
 
 _SMOOTHING = 0.2  # time constant of the velocity, in seconds
 _PATIENCE = 1.0  # seconds after which a lost scene that no goal refers to is given up
+_MISFITS = 10  # views that belie the triangulated depths before those are given up
+_STEADYING = 15  # views over which taught points are averaged
 _PLENTY = 16  # points of the desired view that are enough to stay with it
 
 
@@ -30,11 +33,14 @@ class _Track:
     anchor: Anchor
     filter: ParticleFilter
     count: int = 0
+    misfits: int = 0  # views in a row whose points gave no pose
 
     def update(self, view: View) -> bool:
         seen = self.anchor.reference.find(view)
         self.count = int(np.isfinite(seen[:, 0]).sum())
-        return self.filter.update(view.stamp, seen, view.twist)
+        fits = self.filter.update(view.stamp, seen, view.twist)
+        self.misfits = 0 if fits else self.misfits + (self.count >= LEAST_POINTS)
+        return fits
 
     @property
     def camera_M_target(self) -> Array:
@@ -63,6 +69,7 @@ class EpipolarFilter(Estimator):
     def reset(self) -> None:
         self._homing: _Track | None = None  # against the desired view
         self._roaming: _Track | None = None  # against a view on the way
+        self._recent: deque[View] = deque(maxlen=_STEADYING)
         self._last: tuple[View, _Track, Estimate] | None = None
 
     def aim(self, camera_M_goal: Array) -> None:
@@ -84,6 +91,8 @@ class EpipolarFilter(Estimator):
         view, track, _ = self._last
         if (reference := self._reference(view)) is None:
             raise JobError("the present view has too few features to be taught")
+        if isinstance(reference, NamedPoints):
+            reference = reference.steadied(list(self._recent)[:-1])
         anchor = Anchor(reference, camera_M_goal, _plane(track.points))
         self._taught = anchor
         self.aim(camera_M_goal)
@@ -99,6 +108,7 @@ class EpipolarFilter(Estimator):
             return None
         estimate = self._estimate(view, track)
         self._last = view, track, estimate
+        self._recent.append(replace(view, image=None))
         size = len(track.anchor.reference.rays)
         if track.count < (min(size / 2, _PLENTY) if track is self._homing else size / 2):
             self._roaming = self._succeed(view, track) or self._roaming
@@ -111,7 +121,9 @@ class EpipolarFilter(Estimator):
         """The track against the desired view, if enough of that is in sight."""
         if self._desired is None:
             return None
-        self._homing = track = self._homing or self._start(self._desired, view)
+        if self._homing is None or self._homing.misfits > _MISFITS:
+            self._homing = self._start(self._desired, view)
+        track = self._homing
         if not track.update(view):
             return None
         if self._roaming and track.count < min(len(self._desired.reference.rays) / 2, _PLENTY):
@@ -196,8 +208,9 @@ class EpipolarFilter(Estimator):
             taught = None
         if self.needs_images and Path(settings.file).is_file():
             goal, configured = starting_goal(settings)[0], settings.camera_M_goal
-            is_configured = configured is not None and np.array_equal(goal, configured)
-            if goal is not None and not is_configured and not (taught and taught.is_at(goal)):
+            if goal is None or (configured is not None and np.array_equal(goal, configured)):
+                return taught
+            if not (taught and taught.is_at(goal)):
                 raise InputError(
                     f"{settings.file}: the image of this taught goal is not in {path.name}. "
                     "Restore that file, or delete the goal and teach again."

@@ -12,9 +12,10 @@ from pbvs_ros.geometry.se3 import Array
 
 _NOISE = (0.05, 2.5)  # least noise of a point, and the misfit at which the scene is lost (px)
 _TILTS = (0.5, 0.02)  # doubt of the starting plane's slope: guessed, and measured
-_WANDER = 0.03  # motion that no command explains, in radians or scene distances a second
+_WANDER = 0.015  # motion that no command explains, in radians or scene distances a second
 _DISOBEDIENCE = 0.3  # error of the arm's motion, as a share of the command
 _SURPRISE = 16.0  # squared Mahalanobis distance at which the motion's noise is widened
+_LEAP = 0.5  # radians from the prediction beyond which the pose is sought afresh
 _GAP = 0.5  # seconds without a view after which the particles say nothing
 
 
@@ -59,16 +60,17 @@ class ParticleFilter:
 
     def update(self, stamp: float, seen: Array, twist: Array | None) -> bool:
         """Take in the points' present rays, NaN for those unseen. False if they give no pose."""
-        if np.isfinite(seen[:, 0]).sum() < LEAST_POINTS:
-            return False
+        rays = seen[np.isfinite(seen[:, 0])]
+        if len(rays) < LEAST_POINTS or np.linalg.eigvalsh(np.cov(rays.T))[0] < self._tolerance:
+            return False  # too few, or all on one line
         interval, self.is_revised = stamp - self._stamp, False
         try:
-            is_followed = 0 <= interval < _GAP and self._follow(interval, seen, twist)
-            if not (is_followed or self._acquire(seen)):
+            mode = self._follow(interval, seen, twist) if 0 <= interval < _GAP else None
+            if (mode := mode or self._acquire(seen)) is None:
                 return False
-            if self._scene.is_new(self._pose, self._spread):
+            if self._scene.is_new(self._pose, mode.resolution):
                 self._triangulate(seen)
-        except np.linalg.LinAlgError:  # the points coincide, or lie on a line
+        except np.linalg.LinAlgError:  # the reference's own points fix no pose
             return False
         self._stamp = stamp
         return True
@@ -77,37 +79,34 @@ class ParticleFilter:
     def _pose(self) -> Array:
         return self._centre @ pose_of(self._mean)
 
-    def _follow(self, interval: float, seen: Array, twist: Array | None) -> bool:
+    def _follow(self, interval: float, seen: Array, twist: Array | None) -> Mode | None:
         """Move the particles by the command, weigh them by the image, and resample."""
-        step = self._odometer.step(twist, interval, self._pose[:3, :3])
-        predicted = self._pose @ pose_of(step + interval * self._mean[6:])
-        mode = self._scene.locate(predicted, seen, self._variance)
+        pose, scene = self._pose, self._scene
+        step = self._odometer.step(twist, interval, pose[:3, :3])
+        predicted = pose @ pose_of(step + interval * self._mean[6:])
+        wander = _WANDER * max(interval, 1e-3) * np.array([1 / scene.nearness, 1.0])
+        noise = np.diag(np.repeat(wander + _DISOBEDIENCE * np.array(se3.magnitudes(step)), 3) ** 2)
+        self._unrest *= 0.8
+        doubt = noise + self._unrest + self._spread
+        mode = scene.locate(predicted, seen, self._variance, np.linalg.inv(_SURPRISE * doubt))
+        if mode is None or mode.gradient @ mode.covariance @ mode.gradient > _SURPRISE:
+            mode = scene.locate(predicted, seen, self._variance)
         if mode is None or mode.variance > min(self._tolerance, 100 * self._variance):
-            return False
+            return None
         miss = offset_of(se3.inverse(mode.pose) @ predicted)
-        if se3.magnitudes(miss)[1] > 0.5:
-            return False
-        cycle = self._cycle(
-            mode, seen, step, interval, self._motion_noise(step, interval, miss, mode)
-        )
-        noise = self._random.standard_normal((6, self._particles.shape[1]))
-        self._mean, spread = advance(self._particles, cycle, noise, self._random.random())
+        if se3.magnitudes(miss)[1] > _LEAP:
+            return None
+        if miss @ np.linalg.solve(doubt + mode.covariance, miss) > _SURPRISE:
+            self._unrest += 10 * np.outer(miss, miss) + np.diag(0.1 * miss**2)
+        cycle = self._cycle(mode, seen, step, interval, noise + self._unrest)
+        draws = self._random.standard_normal((6, self._particles.shape[1]))
+        self._mean, spread = advance(self._particles, cycle, draws, self._random.random())
         self._centre, self._spread = mode.pose, spread + 0.01 * cycle.root @ cycle.root.T
-        weight = min(0.3, 0.02 * len(mode.inliers))
+        weight = min(0.3, 0.015 * (2 * len(mode.inliers) - 6))
         self._variance = max(
             self._variance + weight * (mode.variance - self._variance), self._least
         )
-        return True
-
-    def _motion_noise(self, step: Array, interval: float, miss: Array, mode: Mode) -> Array:
-        """The covariance of the motion's error. It widens at once when the image belies it."""
-        wander = _WANDER * max(interval, 1e-3) * np.array([1 / self._scene.nearness, 1.0])
-        noise = np.diag(np.repeat(wander + _DISOBEDIENCE * np.array(se3.magnitudes(step)), 3) ** 2)
-        self._unrest *= 0.8
-        expected = noise + self._unrest + self._spread + _covariance(mode)
-        if miss @ np.linalg.solve(expected, miss) > _SURPRISE:
-            self._unrest += 10 * np.outer(miss, miss) + np.diag(0.1 * miss**2)
-        return noise + self._unrest
+        return mode
 
     def _cycle(self, mode: Mode, seen: Array, step: Array, interval: float, noise: Array) -> Cycle:
         """Draw each particle where its own motion and the linearised likelihood agree.
@@ -131,7 +130,7 @@ class ParticleFilter:
             float(1 / self._variance),
         )
 
-    def _acquire(self, seen: Array) -> bool:
+    def _acquire(self, seen: Array) -> Mode | None:
         """Find the pose with no help from the motion, and start the particles there."""
         self._odometer.interrupt()
         scene, variance = self._scene, self._variance
@@ -139,15 +138,15 @@ class ParticleFilter:
         if mode is None or mode.variance > 4 * variance:
             view = KeyView(mode.pose if mode else np.eye(4), seen, self._odometer.reading)
             if not scene.learn(view, variance, self._tolerance):
-                return False
+                return None
             mode = scene.locate(view.pose, seen, variance)
         if mode is None or mode.variance > self._tolerance:
-            return False
-        self._centre, self._mean, self._spread = mode.pose, np.zeros(12), _covariance(mode)
+            return None
+        self._centre, self._mean, self._spread = mode.pose, np.zeros(12), mode.covariance
         noise = self._random.standard_normal((6, self._particles.shape[1]))
         self._particles[:6], self._particles[6:] = np.linalg.cholesky(self._spread) @ noise, 0.0
         self._variance, self.is_revised = max(variance, mode.variance), True
-        return True
+        return mode
 
     def _triangulate(self, seen: Array) -> None:
         view, scene = KeyView(self._pose, seen, self._odometer.reading), self._scene
@@ -155,10 +154,6 @@ class ParticleFilter:
             self._centre, self.is_revised = view.pose @ se3.inverse(pose_of(self._mean)), True
             if not self._is_metric:
                 self._odometer.calibrate([(v.reading, v.pose[:3, 3]) for v in scene.views])
-
-
-def _covariance(mode: Mode) -> Array:
-    return np.linalg.inv(mode.information + np.eye(6))
 
 
 def compile_kernels() -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ class Odometer:
     def calibrate(self, stops: Sequence[tuple[Reading, Array]]) -> None:
         """Fit the scale to the places seen at these readings, where the arm went as commanded."""
         commanded, seen = _INERTIA**2, _INERTIA**2 / self.scale
-        for (first, start), (second, end) in pairwise(stops):
+        for (first, start), (second, end) in combinations(stops, 2):
             asked, made = second.travel - first.travel, end - start
             is_along = asked @ made > 0.9 * np.linalg.norm(asked) * np.linalg.norm(made)
             if first.run == second.run and is_along:

@@ -3,6 +3,7 @@
 Both kinds have `rays`, n×2, and `find`, which gives them in another view, NaN where unseen.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from pbvs_ros.estimation.interface import View
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.corners import CornerTracker
+
+_STILL = 0.3  # pixels by which the points of two views of one pose differ
 
 
 @dataclass(eq=False)
@@ -26,6 +29,15 @@ class NamedPoints:
         rays = view.camera.rays(view.features.pixels)
         good = np.isfinite(rays).all(axis=1)
         return cls(view.features.ids[good], rays[good])
+
+    def steadied(self, earlier: Iterable[View]) -> "NamedPoints":
+        """These rays, averaged with those of the views in which the camera stood just as now."""
+        stack = [self.rays]
+        for view in earlier:
+            rays = self.find(view)
+            if np.abs(rays - self.rays).mean() * view.camera.fx < _STILL:
+                stack.append(rays)
+        return NamedPoints(self.ids, np.mean(stack, axis=0))
 
     def find(self, view: View) -> Array:
         present, seen = NamedPoints.of(view), np.full_like(self.rays, np.nan)

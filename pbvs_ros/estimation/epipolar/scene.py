@@ -10,8 +10,9 @@ from pbvs_ros.estimation.epipolar.two_view import Mode, find_mode
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
 
-_VIEWS = 6
-_BASELINE = 0.02  # least distance between two views, as a share of the scene's
+_VIEWS = 8
+_CLEAR = 10.0  # least distance between two views, in standard deviations
+_BASELINE = 0.02  # and as a share of the scene's distance
 
 
 @dataclass(eq=False)
@@ -35,8 +36,11 @@ class Scene:
     def points(self) -> Array:
         return self.rays / self.inverse_depths[:, None]
 
-    def locate(self, guess: Array, seen: Array, variance: float) -> Mode | None:
-        return find_mode(guess, self.rays, (self.inverse_depths, self._variances), seen, variance)
+    def locate(
+        self, guess: Array, seen: Array, variance: float, tether: Array | None = None
+    ) -> Mode | None:
+        depths = self.inverse_depths, self._variances
+        return find_mode(guess, self.rays, depths, seen, variance, tether)
 
     def relocate(self, last: Array, seen: Array, variance: float) -> Mode | None:
         """The best pose from anywhere; of those that fit alike, the one nearest to the `last`."""
@@ -49,11 +53,11 @@ class Scene:
         alike = [mode for mode in modes if mode.variance < 3 * least]
         return min(alike, key=lambda mode: se3.separation(mode.pose, last)[1], default=None)
 
-    def is_new(self, pose: Array, covariance: Array) -> bool:
-        """Whether a view from here adds a baseline that is more than noise."""
-        places = np.array([np.zeros(3), *(view.pose[:3, 3] for view in self.views)])
-        gap = np.linalg.norm(places - pose[:3, 3], axis=1).min()
-        return bool(gap > max(_BASELINE / self.nearness, 8 * np.trace(covariance[:3, :3]) ** 0.5))
+    def is_new(self, pose: Array, resolution: Array) -> bool:
+        """Whether a view from here adds a baseline that is well beyond the noise."""
+        gaps = np.array([np.zeros(3), *(view.pose[:3, 3] for view in self.views)]) - pose[:3, 3]
+        is_clear = (gaps @ resolution * gaps).sum(axis=1) > _CLEAR**2
+        return bool((is_clear & (np.linalg.norm(gaps, axis=1) * self.nearness > _BASELINE)).all())
 
     def learn(self, view: KeyView, variance: float, tolerance: float) -> bool:
         """Triangulate again with this view, and correct its pose. False if it does not fit.
