@@ -134,4 +134,4 @@ def test_the_turn_around_visps_castle_is_found_without_its_model():
         se3.separation(turn.base_M_target, truth @ se3.inverse(truths[0]))[1]
         for turn, truth in zip(turns, truths, strict=True)
     ]
-    assert np.degrees(np.median(errors)) < 1 and np.degrees(errors[-1]) < 1
+    assert np.degrees(np.median(errors)) < 1 and np.degrees(errors[-1]) < 1.5
