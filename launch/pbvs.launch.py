@@ -1,28 +1,26 @@
 """The nodes of `pbvs up`: ros2 launch pbvs_ros pbvs.launch.py config:=cell.yaml"""
 
-from pathlib import Path
-
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from launch import LaunchContext, LaunchDescription
-from pbvs_ros.nodes.launching import node_actions
+from pbvs_ros.nodes import launching
+from pbvs_ros.nodes.layout import CELL, read_parts
 
 
 def _nodes(context: LaunchContext) -> list[object]:
     arguments = context.launch_configurations
-    configs = [Path(name.strip()).expanduser() for name in arguments["config"].split(",")]
-    return node_actions(configs, arguments["namespace"], arguments["estimator"])
+    return launching.node_actions(
+        launching.read_cell(arguments), arguments, read_parts(arguments["only"])
+    )
 
 
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
+            launching.config_argument(),
+            *launching.common_arguments(),
             DeclareLaunchArgument(
-                "config", description="Parameter files, with commas between; later ones win"
-            ),
-            DeclareLaunchArgument("namespace", default_value="/pbvs", description="Of the cell"),
-            DeclareLaunchArgument(
-                "estimator", default_value="", description="Replaces the configured one"
+                "only", default_value=",".join(CELL), description="Parts to start"
             ),
             OpaqueFunction(function=_nodes),
         ]

@@ -10,6 +10,7 @@
       urdf: ../robots/afma6.urdf
       base_frame: base_link
       tip_frame: tool0
+      description_topic: sim/robot_description
       joint_states_topic: sim/joint_states
       # No source gives these two for this arm: they are our choice.
       max_acceleration: [1.0, 1.0, 1.0, 4.0, 4.0, 4.0]

@@ -10,6 +10,7 @@
       urdf: ../robots/pa10.urdf
       base_frame: base_link
       tip_frame: tool0
+      description_topic: sim/robot_description
       joint_states_topic: sim/joint_states
       # No source gives these two for this arm: they are our choice.
       max_acceleration: 4.0

@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from pbvs_ros.cli import call, demo, prepare, replay, reproduce, up
+from pbvs_ros.cli import call, compare, demo, doctor, init, prepare, replay, reproduce, up
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.process import configure_libraries
 
@@ -13,7 +13,10 @@ _COMMANDS = {
     "demo": demo,
     "up": up,
     "call": call,
+    "init": init,
+    "doctor": doctor,
     "replay": replay,
+    "compare": compare,
     "reproduce": reproduce,
     "prepare": prepare,
 }

@@ -1,7 +1,13 @@
 """Options and output that several subcommands share."""
 
+import sys
+import time
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 def add_config(parser: ArgumentParser) -> None:
@@ -34,3 +40,30 @@ def print_facts(facts: dict[str, str]) -> None:
 
 def add_namespace(parser: ArgumentParser) -> None:
     parser.add_argument("--namespace", default="/pbvs", help="of the cell (default: %(default)s)")
+
+
+def add_recording(parser: ArgumentParser, out_help: str) -> None:
+    parser.add_argument(
+        "input", type=Path, metavar="INPUT", help="a bag, a video or a folder of images"
+    )
+    add_config(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help=out_help)
+    parser.add_argument(
+        "--fps", type=float, metavar="N", help="frame rate of a folder (default: 30) or a video"
+    )
+
+
+def progress(items: Iterable[T], label: str, total: int | None) -> Iterator[T]:
+    """Show a bar on a terminal, and elsewhere a line every few seconds."""
+    from rich.console import Console
+    from rich.progress import track
+
+    if (console := Console(stderr=True)).is_terminal:
+        yield from track(items, label, total, console=console)
+        return
+    shown = time.monotonic()
+    for index, item in enumerate(items):
+        if time.monotonic() - shown > 5:
+            shown = time.monotonic()
+            print(f"{label}: frame {index} of {total or 'many'}", file=sys.stderr, flush=True)
+        yield item

@@ -2,50 +2,40 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
-from pbvs_ros.cli.options import add_config, add_estimator, overrides, print_facts
+from pbvs_ros.cli.options import add_estimator, add_recording, overrides, print_facts, progress
 from pbvs_ros.errors import InputError, JobError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="INPUT", help="the recording")
-    add_config(parser)
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="for poses.csv and report.html"
-    )
+    add_recording(parser, "for poses.csv and report.html")
     add_estimator(parser)
-    parser.add_argument(
-        "--fps", type=float, metavar="N", help="frame rate of a folder (default: 30) or a video"
-    )
+    parser.add_argument("--video", action="store_true", help="also write overlay.mp4")
 
 
 def run(options: Namespace) -> int:
-    from rich.console import Console
-    from rich.progress import track
-
     from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.files import make_folder, replacing
     from pbvs_ros.config.target_file import cell_target
+    from pbvs_ros.recording.overlay_video import OverlayVideo
     from pbvs_ros.recording.replay import CSV_HEADER, Status, open_source, replay
     from pbvs_ros.recording.replay_report import ReplayReport
 
-    if options.fps is not None and not 0 < options.fps < 1e5:
-        raise InputError(f"--fps is {options.fps}. Give a positive frame rate.")
     cell = load_cell(options.config, overrides(options))
     target = cell_target(cell)
     source, report = open_source(options.input, cell, options.fps), ReplayReport(cell, target)
     make_folder(options.out)
-    console = Console(stderr=True)
-    results = replay(source, cell, target)
+    video = OverlayVideo(options.out / "overlay.mp4", target)
     with replacing(options.out / "poses.csv") as table:
         print(CSV_HEADER, file=table)
-        quiet = not console.is_terminal
-        for result in track(results, "Replaying", source.length, console=console, disable=quiet):
+        for result in progress(replay(source, cell, target), "Replaying", source.length):
             print(result.csv_row(), file=table)
             report.add(result)
+            if options.video:
+                video.add(result)
         if report.unusable == report.counts.total():
             raise InputError(report.first_problem or f"{options.input}: holds no images.")
+    video.finish()
     notes = list(source.notes)
     if report.unusable:
         notes.append(f"{report.unusable} images were not usable. The first: {report.first_problem}")

@@ -2,32 +2,67 @@
 
 import tempfile
 from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
 from pathlib import Path
 
 from pbvs_ros.cli.options import add_config, add_estimator, add_namespace, overrides
+from pbvs_ros.errors import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_config(parser)
     add_estimator(parser)
     add_namespace(parser)
+    parser.add_argument(
+        "--only",
+        default="generator,controller,estimation",
+        metavar="PARTS",
+        help=(
+            "which of generator, controller, estimation and simulator to start (default: "
+            "%(default)s)"
+        ),
+    )
+    parser.add_argument(
+        "--record",
+        type=Path,
+        nargs="?",
+        const=Path(),
+        metavar="DIR",
+        help="save a bag (default: pbvs_DATE_TIME)",
+    )
 
 
 def run(options: Namespace) -> int:
+    from datetime import datetime
+
     from pbvs_ros.config.cell import check_namespace, load_cell
-    from pbvs_ros.nodes.layout import lay_out
+    from pbvs_ros.nodes.layout import lay_out, read_parts
     from pbvs_ros.nodes.standalone import ensure_ros
     from pbvs_ros.nodes.supervisor import Supervisor
 
     namespace = check_namespace(options.namespace)
     cell = load_cell(options.config, overrides(options), namespace)
-    with tempfile.TemporaryDirectory(prefix="pbvs_") as folder:
-        nodes = lay_out(cell, namespace, Path(folder))
+    bag = (
+        Path(f"pbvs_{datetime.now():%Y%m%d_%H%M%S}") if options.record == Path() else options.record
+    )
+    if bag and bag.exists():
+        raise InputError(f"{bag}: exists already. Give --record a new folder.")
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pbvs_")))
+        if not (nodes := lay_out(cell, namespace, folder, read_parts(options.only))):
+            raise InputError(f"{cell.source}: robot is missing, so there is no generator to start.")
         ensure_ros()
-
         print(f"Starting {', '.join(node.name for node in nodes)}. Ctrl-C brakes and ends them.")
         print("Nothing moves until the enable service is called: pbvs call enable", flush=True)
-        with Supervisor(nodes) as supervisor:
-            while not supervisor.stop.wait(0.1):
-                supervisor.check()
+        recorder = None
+        if bag:
+            from pbvs_ros.nodes.recorder import recording
+
+            recorder = stack.enter_context(recording(cell, namespace, bag))
+            print(f"Recording to {bag}.", flush=True)
+        supervisor = stack.enter_context(Supervisor(nodes))
+        while not supervisor.stop.wait(0.03 if recorder else 0.1):
+            supervisor.check()
+            if recorder:
+                recorder.poll()
     return 0

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -123,27 +123,52 @@ def cell_text(cell: Cell) -> str:
     return parameter_text({k: v for k, v in cell_values(cell).items() if v != known[k].default})
 
 
-def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
-    """The cell of the nodes that track the held object, in a namespace below `namespace`."""
+def with_full_topics(cell: Cell, namespace: str) -> Cell:
+    """`cell` with input topics that mean the same in any namespace."""
+    full = partial(resolve_topic, namespace=namespace)
     cameras = {
         name: replace(
-            camera,
-            image_topic=resolve_topic(camera.image_topic, namespace),
-            info_topic=resolve_topic(camera.camera_info_topic, namespace),
-            publish_mount=False,
+            camera, image_topic=full(camera.image_topic), info_topic=full(camera.camera_info_topic)
         )
         for name, camera in cell.camera.items()
     }
-    joint_states = resolve_topic(cell.robot.joint_states_topic, namespace)
-    description = resolve_topic(cell.robot.description_topic, namespace)
+    robot = cell.robot
+    if cell.has_arm:
+        robot = replace(
+            robot,
+            joint_states_topic=full(robot.joint_states_topic),
+            description_topic=full(robot.description_topic),
+        )
+    return replace(cell, camera=cameras, robot=robot)
+
+
+def input_topics(cell: Cell, namespace: str) -> list[str]:
+    """The topics from which the target is estimated."""
+    cell = with_full_topics(cell, namespace)
+    topics = [
+        topic
+        for camera in cell.camera.values()
+        for topic in (camera.image_topic, camera.info_topic)
+    ]
+    return [
+        *topics,
+        cell.robot.joint_states_topic,
+        cell.robot.description_topic,
+        "/tf",
+        "/tf_static",
+    ]
+
+
+def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
+    """The cell of the nodes that track the held object, in a namespace below `namespace`."""
+    cell = with_full_topics(cell, namespace)
     return replace(
         cell,
         target=cell.held.target,
         target_frame="",
         estimator=cell.held.estimator or cell.estimator,
         estimate_in="tip",
-        camera=cameras,
-        robot=replace(cell.robot, joint_states_topic=joint_states, description_topic=description),
+        camera={name: replace(camera, publish_mount=False) for name, camera in cell.camera.items()},
         goal=GoalSettings(),
         held=HeldSettings(),
     )

@@ -126,6 +126,12 @@ def write_text(path: Path, text: str) -> None:
         file.write(text)
 
 
+def natural_order(path: Path) -> list[str | int]:
+    """A sort key by which 2 comes before 10."""
+    parts = re.split(r"([0-9]+)", path.name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
 def make_folder(path: Path) -> None:
     """Create the folder that the user named for a command's output."""
     try:

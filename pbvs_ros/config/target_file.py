@@ -10,7 +10,7 @@ from pbvs_ros.config.polyhedron import read_polyhedron
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
-from pbvs_ros.config.texture import read_texture
+from pbvs_ros.config.texture import Texture, read_texture
 from pbvs_ros.errors import InputError
 
 # Each reader takes the file's content and its folder.
@@ -34,5 +34,5 @@ def load_target(path: Path) -> Target:
 
 
 def cell_target(cell: Cell) -> Target:
-    """The target that a cell names."""
-    return load_target(Path(cell.target))
+    """The target that a cell names; with none, whatever the camera sees."""
+    return load_target(Path(cell.target)) if cell.target else Texture()

@@ -8,7 +8,7 @@ import numpy as np
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
 from pbvs_ros.control.convergence import Convergence
-from pbvs_ros.control.guards import WRONG_MOUNT, LeapGuard, ProgressGuard
+from pbvs_ros.control.guards import LeapGuard, ProgressGuard
 from pbvs_ros.control.servo import Servo
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate
@@ -56,6 +56,11 @@ class Controller:
 
     def set_goal(self, camera_M_goal: Array) -> None:
         """Aim for this pose of the target in the camera. A bad goal leaves the old one."""
+        self.check_goal(camera_M_goal)
+        self.camera_M_goal = camera_M_goal
+        self._progress.reset()
+
+    def check_goal(self, camera_M_goal: Array) -> None:
         if not np.isfinite(camera_M_goal).all() or np.abs(camera_M_goal).max() > 100:
             raise InputError("the goal is not finite, or is over 100 m away")
         points = se3.transform(camera_M_goal, np.vstack([self._target.points, self._target.centre]))
@@ -66,8 +71,14 @@ class Controller:
             and np.linalg.norm(points, axis=1).min() < self._cell.guard.min_distance
         ):
             raise InputError("the goal is nearer to the target than guard.min_distance")
-        self.camera_M_goal = camera_M_goal
-        self._progress.reset()
+
+    def start_with(self, camera_M_goal: Array | None) -> None:
+        """Take the goal of the cell's files, if they have one."""
+        try:
+            if camera_M_goal is not None:
+                self.set_goal(camera_M_goal)
+        except InputError as error:
+            raise InputError(f"{self._cell.source}: goal.xyz: {error}. Move the goal.") from None
 
     def set_camera(self, camera: Camera) -> None:
         """Learn the first camera's model. A change of it moves the estimate, and so is a fault."""
@@ -135,7 +146,7 @@ class Controller:
         twist = self.servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
         # Without an arm there are no joints to tell whether the camera moves.
         if self._cell.has_arm and (
-            cause := self._progress.check(now, self.error, self.base_M_camera, twist)
+            cause := self._progress.check(now, self.error, self.base_M_camera, base_M_target, twist)
         ):
             self.fail(cause)
         return twist if self.is_enabled else None
@@ -148,8 +159,9 @@ class Controller:
         if self.state is State.SEARCHING:
             self.reason = self._complaint or "the target has not been seen"
             return
-        if self._progress.growth() > self._cell.guard.max_growth / 3:
-            self.fail(f"the error grew until the target was lost: {WRONG_MOUNT}")
+        growth, culprit = self._progress.growth()
+        if growth > self._cell.guard.max_growth / 3:
+            self.fail(f"the error grew until the target was lost: {culprit}")
             return
         cause = self._complaint or "the target is not in view"
         if 0 <= now - self.cycle.last <= settings.resume_within:

@@ -15,7 +15,8 @@ _SPEEDS = np.array([0.5, 2.0])  # at which it may have
 _GROWTH_SPAN, _STALL_SPAN = 1.5, 2.0
 _LEVER = 0.25  # metres that a radian counts as
 
-WRONG_MOUNT = "the camera's mount is probably wrong, or the target is moving away too fast"
+_OUT_OF_REACH = "the goal is out of reach, or the arm is not following"
+_WRONG_MOUNT = "the camera's mount is probably wrong, or the target is moving away too fast"
 
 
 class LeapGuard:
@@ -46,6 +47,7 @@ class _Sample:
     time: float
     errors: Array  # sideways, in depth, and in angle
     base_M_camera: Array
+    base_M_target: Array
     speed: float  # commanded
 
 
@@ -59,37 +61,40 @@ class ProgressGuard:
     def reset(self) -> None:
         self._samples.clear()
 
-    def check(self, now: float, error: Array, base_M_camera: Array, twist: Array) -> str:
+    def check(
+        self, now: float, error: Array, base_M_camera: Array, base_M_target: Array, twist: Array
+    ) -> str:
         errors = np.array([np.hypot(*error[:2]), abs(error[2]), _LEVER * se3.magnitudes(error)[1]])
         samples = self._samples
         if samples and now - samples[-1].time < 0.02:
             return ""
-        samples.append(_Sample(now, errors, base_M_camera, _length(twist)))
-        if self.growth() > self._max_growth:
-            return f"the error keeps growing: {WRONG_MOUNT}"
+        samples.append(_Sample(now, errors, base_M_camera, base_M_target, _length(twist)))
+        growth, culprit = self.growth()
+        if growth > self._max_growth:
+            return f"the error keeps growing: {culprit}"
         if now - samples[0].time < _STALL_SPAN:
             return ""
         start = samples.popleft()
         asked = min(sample.speed for sample in samples) * _STALL_SPAN
         if asked > 0.02 and _length(se3.minus(base_M_camera, start.base_M_camera)) < 0.02 * asked:
-            return "the arm gets no nearer: the goal is out of reach, or the arm is not following"
+            return f"the arm gets no nearer: {_OUT_OF_REACH}"
         return ""
 
-    def growth(self) -> float:
-        """How much some part of the error has grown while the arm was moving to reduce it."""
-        if len(self._samples) < 3:
-            return 0.0
+    def growth(self) -> tuple[float, str]:
+        """How much some part of the error has grown while the arm was moving, and why."""
+        recent = [s for s in self._samples if 0.25 < self._samples[-1].time - s.time < _GROWTH_SPAN]
+        if len(self._samples) < 3 or not recent:
+            return 0.0, ""
         now = self._samples[-1]
-        recent = [s for s in self._samples if 0.25 < now.time - s.time < _GROWTH_SPAN]
-        if not recent:
-            return 0.0
         errors = np.array([sample.errors for sample in recent])
         growths = (now.errors - errors.min(axis=0)) * (now.errors > self._samples[-3].errors)
         part = int(growths.argmax())
-        moved = _length(
-            se3.minus(now.base_M_camera, recent[errors[:, part].argmin()].base_M_camera)
-        )
-        return float(min(growths[part], 2 * moved))
+        then = recent[errors[:, part].argmin()]
+        moved = _length(se3.minus(now.base_M_camera, then.base_M_camera))
+        # Through a wrong mount, a still target seems to move with the arm.
+        drift = _length(se3.minus(now.base_M_target, then.base_M_target))
+        culprit = _WRONG_MOUNT if drift > growths[part] / 2 else _OUT_OF_REACH
+        return float(min(growths[part], 2 * moved)), culprit
 
 
 def _length(step: Array) -> float:

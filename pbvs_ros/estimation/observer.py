@@ -1,6 +1,7 @@
 """The cell's estimator, guarded against jumps in time and results that are not finite."""
 
 import math
+import time
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class Observer:
         self._coast = cell.filter.coast
         self._selector = Selector(setup.target, cell.filter.budget) if cell.filter.budget else None
         self._oldest, self._newest = math.inf, -math.inf
+        self.work = 0.0  # seconds that the estimator took over the last views
         self._check, self.problem = FrameCheck(), ""  # why the last view was passed over
         self.estimate: Estimate | None = None
 
@@ -61,8 +63,9 @@ class Observer:
         if self._selector:
             for view in views:
                 self._selector.note(view)
-        estimator = self.estimator
+        estimator, start = self.estimator, time.perf_counter()
         estimate = estimator.correct_together(views) if views[1:] else estimator.correct(views[0])
+        self.work = time.perf_counter() - start
         if estimate is None:
             return None
         parts = (estimate.base_M_target, estimate.velocity, estimate.covariance)

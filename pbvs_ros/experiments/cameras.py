@@ -15,7 +15,6 @@ from pbvs_ros.experiments.outcome import Outcome, Table
 from pbvs_ros.experiments.tracking import (
     AXES,
     Run,
-    error_plot,
     estimator,
     follow,
     observe,
@@ -23,6 +22,7 @@ from pbvs_ros.experiments.tracking import (
 )
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.recording.plots import error_curves
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.loop import Loop, calibration
 from pbvs_ros.sim.render import Renderer
@@ -87,7 +87,7 @@ def _spiral(outcome: Outcome, seed: int, duration: float) -> None:
     outcome.tables.append(
         Table("The spiral: image error, and mean absolute pose error", columns, rows)
     )
-    outcome.figures["The spiral"] = error_plot(curves, "image error (px)")
+    outcome.figures["The spiral"] = error_curves(curves, "image error (px)")
 
 
 def _hybrid(outcome: Outcome, seed: int, duration: float) -> None:

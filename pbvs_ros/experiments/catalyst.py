@@ -11,7 +11,6 @@ from pbvs_ros.estimation import Estimator
 from pbvs_ros.experiments.outcome import Outcome, Table
 from pbvs_ros.experiments.tracking import (
     AXES,
-    error_plot,
     estimator,
     follow,
     observe,
@@ -21,6 +20,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.chain import load_chain
 from pbvs_ros.motion.generator import TrajectoryGenerator
+from pbvs_ros.recording.plots import error_curves
 from pbvs_ros.sim.scenario import SCENARIOS, Optics, cell_file
 
 _CUBE = Target(0.05 * np.array(list(product((-1, 1), repeat=3))))
@@ -93,7 +93,7 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
     outcome.tables.append(
         Table("Servoing: worst error of the last 0.5 s of 5 s", ["method", "mm", "°"], rows)
     )
-    outcome.figures["Servoing"] = error_plot(curves, "position error (mm)")
+    outcome.figures["Servoing"] = error_curves(curves, "position error (mm)")
     return outcome
 
 

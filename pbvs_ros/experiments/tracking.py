@@ -11,6 +11,7 @@ from pbvs_ros.config.target import Target
 from pbvs_ros.estimation import Estimator, Setup, View, create_estimator
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.recording.plots import error_curves
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.loop import calibration
 from pbvs_ros.sim.scenario import Optics
@@ -85,20 +86,8 @@ def follow(filter_: Estimator, views: Sequence[View], motion: Motion) -> Run:
     return Run.of(np.array([view.stamp for view in views]), errors, poses)
 
 
-def error_plot(curves: dict[str, tuple[Array, Array]], label: str) -> Figure:
-    """Named curves of times and errors, on a logarithmic scale."""
-    figure = Figure((6.4, 4.0), layout="constrained")
-    axes = figure.subplots()
-    for name, (times, errors) in curves.items():
-        axes.semilogy(times, np.clip(errors, 1e-3, 1e3), label=name, linewidth=1.1)
-    axes.set(xlabel="time (s)", ylabel=label)
-    axes.grid(alpha=0.25)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    return figure
-
-
 def position_plot(runs: dict[str, Run]) -> Figure:
     curves = {
         name: (run.stamps, np.linalg.norm(run.errors[:, :3], axis=1)) for name, run in runs.items()
     }
-    return error_plot(curves, "position error (mm)")
+    return error_curves(curves, "position error (mm)")

@@ -16,8 +16,10 @@ _MAX_HOLE = 0.5  # seconds between two measurements that are still interpolated
 class JointHistory:
     """Matches joint states by name, in any order and from any number of publishers."""
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self._timelines: dict[str, Timeline[tuple[float, float]]] = {n: Timeline() for n in names}
+    def __init__(self, names: Sequence[str], span: float = 3.0) -> None:
+        self._timelines: dict[str, Timeline[tuple[float, float]]] = {
+            n: Timeline(span) for n in names
+        }
         self._arrivals = dict.fromkeys(names, -math.inf)
 
     def add(

@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from pbvs_ros.config.cell import cell_text
-from pbvs_ros.config.files import make_folder, write_text
+from pbvs_ros.config.files import make_folder
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.isolation import private_domain
-from pbvs_ros.nodes.layout import lay_out
+from pbvs_ros.nodes.layout import PARTS, lay_out
 from pbvs_ros.nodes.standalone import ensure_ros
 from pbvs_ros.nodes.supervisor import Supervisor
-from pbvs_ros.recording.bag_writer import BagWriter
 from pbvs_ros.recording.trace import Trace, error_text
 
 if TYPE_CHECKING:
@@ -31,30 +29,26 @@ def run_demo(cell: Cell, out: Path) -> tuple[Trace, Path, str]:
     assert cell.goal.camera_M_goal is not None
     trace = Trace(cell.goal.camera_M_goal)
     with tempfile.TemporaryDirectory(prefix="pbvs_") as folder:
-        nodes = lay_out(cell, DEFAULT_NAMESPACE, Path(folder), simulated=True)
+        nodes = lay_out(cell, DEFAULT_NAMESPACE, Path(folder), PARTS)
         make_folder(out)
         ensure_ros()
-        from pbvs_ros.nodes.base import ros_context
-        from pbvs_ros.nodes.demo_operator import DemoOperator
+        from pbvs_ros.nodes.demo_operator import TRUTH, DemoOperator
+        from pbvs_ros.nodes.recorder import recording
 
         names = chain(["bag"], (f"bag_{number}" for number in count(2)))
         bag_folder = next(out / name for name in names if not (out / name).exists())
         with (
             private_domain() as domain,
             (out / "nodes.log").open("w") as log,
-            BagWriter(bag_folder) as bag,
+            recording(cell, DEFAULT_NAMESPACE, bag_folder, (TRUTH,)) as recorder,
             Supervisor(nodes, log) as supervisor,
-            ros_context([]),
         ):
-            write_text(bag_folder / "cell.yaml", cell_text(cell))
             print(f"Starting the nodes on this host only, in ROS domain {domain}.", flush=True)
-            operator = DemoOperator(cell, bag, trace)
+            operator = DemoOperator(cell, recorder, trace)
             try:
                 _operate(operator, supervisor, trace)
             except (InputError, JobError) as error:
                 return trace, bag_folder, str(error)
-            finally:
-                operator.destroy_node()
     return trace, bag_folder, ""
 
 

@@ -3,34 +3,95 @@
 import atexit
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from launch.actions import Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    SetEnvironmentVariable,
+    Shutdown,
+    UnsetEnvironmentVariable,
+)
 from launch_ros.actions import Node
 
 from pbvs_ros.config.cell import check_namespace, load_cell
-from pbvs_ros.nodes.layout import lay_out
+from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
+from pbvs_ros.nodes.isolation import LOCAL_ONLY, NETWORK_VARIABLES
+from pbvs_ros.nodes.layout import RESPAWN_DELAY, lay_out
+from pbvs_ros.nodes.rviz import write_rviz_config
 
 
-def node_actions(
-    configs: Sequence[Path], namespace: str, estimator: str = "", simulated: bool = False
-) -> list[Any]:
-    """The cell's nodes. If one ends, all do, and the generator brakes on its way out."""
-    namespace = check_namespace(namespace)
-    cell = load_cell(configs, {"estimator": estimator} if estimator else {}, namespace)
-    folder = Path(tempfile.mkdtemp(prefix="pbvs_"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+def common_arguments() -> list[Any]:
     return [
+        DeclareLaunchArgument(
+            "namespace", default_value=DEFAULT_NAMESPACE, description="Of the cell"
+        ),
+        DeclareLaunchArgument(
+            "estimator", default_value="", description="Replaces the configured one"
+        ),
+        DeclareLaunchArgument("rviz", default_value="false", description="Open RViz"),
+    ]
+
+
+def config_argument() -> Any:
+    return DeclareLaunchArgument(
+        "config", description="Parameter files, with commas between; later ones win"
+    )
+
+
+def is_on(text: str) -> bool:
+    return text.lower() in ("true", "1")
+
+
+def read_cell(arguments: Mapping[str, str], configs: Sequence[Path] = (), **overrides: Any) -> Cell:
+    """The cell of the `config` argument, or of `configs`."""
+    configs = configs or [
+        Path(name.strip()).expanduser() for name in arguments["config"].split(",")
+    ]
+    if arguments["estimator"]:
+        overrides["estimator"] = arguments["estimator"]
+    return load_cell(configs, overrides, check_namespace(arguments["namespace"]))
+
+
+def local_only() -> list[Any]:
+    """Actions that keep what follows them off the network."""
+    unset = [UnsetEnvironmentVariable(name) for name in NETWORK_VARIABLES]
+    return unset + [SetEnvironmentVariable(name, value) for name, value in LOCAL_ONLY.items()]
+
+
+def node_actions(cell: Cell, arguments: Mapping[str, str], parts: Collection[str]) -> list[Any]:
+    namespace, folder = (
+        check_namespace(arguments["namespace"]),
+        Path(tempfile.mkdtemp(prefix="pbvs_")),
+    )
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    actions = [
         Node(
             package="pbvs_ros",
             executable=node.executable,
             name=node.name,
             namespace=node.namespace,
             ros_arguments=node.parameter_arguments,
+            additional_env=node.environment,
             output="screen",
-            on_exit=Shutdown(reason=f"{node.name} ended"),
+            respawn=not node.is_required,
+            respawn_delay=RESPAWN_DELAY,
+            on_exit=Shutdown(reason=f"{node.name} ended") if node.is_required else None,
         )
-        for node in lay_out(cell, namespace, folder, simulated)
+        for node in lay_out(cell, namespace, folder, parts)
     ]
+    if is_on(arguments["rviz"]):
+        config, clock = (
+            write_rviz_config(cell, namespace, folder),
+            {"use_sim_time": cell.use_sim_time},
+        )
+        actions.append(
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                arguments=["-d", str(config)],
+                parameters=[clock],
+            )
+        )
+    return actions

@@ -1,17 +1,31 @@
 """Which nodes make up a cell: the one description behind `pbvs up` and the launch files."""
 
+import os
+import shutil
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from pbvs_ros.config.cell import cell_text, held_cell, resolve_topic
-from pbvs_ros.config.files import write_text
+from pbvs_ros.config.files import shipped, write_text
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
+from pbvs_ros.control.controller import Controller
+from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.motion.chain import load_chain
+
+PARTS = ("generator", "controller", "estimation", "simulator")
+CELL = PARTS[:3]
+RESPAWN_DELAY = 2.0  # seconds; with the start-up, longer than a loss that is resumed
+_DDS_SETTINGS = (
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_BUILTIN_TRANSPORTS",
+)
 
 
 @dataclass(frozen=True)
@@ -27,33 +41,69 @@ class NodeSpec:
         flags = [word for override in self.overrides for word in ("-p", override)]
         return ["--params-file", str(self.parameter_file), *flags]
 
+    @property
+    def is_required(self) -> bool:
+        """Whether the cell ends with this node. Any other is started again."""
+        return self.executable in ("trajectory_generator", "simulated_cell")
 
-def lay_out(cell: Cell, namespace: str, folder: Path, simulated: bool = False) -> list[NodeSpec]:
+    @property
+    def environment(self) -> dict[str, str]:
+        """Our Fast DDS profile for a node that sends images, unless the user has settings."""
+        has_own = any(map(os.environ.get, _DDS_SETTINGS)) or any(
+            Path().glob("DEFAULT_FAST*_PROFILES.xml")
+        )
+        has_room = os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > 256 << 20
+        if (
+            has_own
+            or not has_room
+            or self.executable not in ("feature_extractor", "simulated_cell")
+        ):
+            return {}
+        is_old = os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")
+        return {_DDS_SETTINGS[is_old]: str(shipped("fastdds.xml"))}
+
+
+def read_parts(text: str) -> list[str]:
+    """The parts that a user lists with commas."""
+    parts = [part.strip() for part in text.split(",")]
+    for part in parts:
+        if part not in PARTS:
+            raise InputError(f'"{part}" is not a part of a cell. {suggestion(part, PARTS)}')
+    return parts
+
+
+def lay_out(
+    cell: Cell, namespace: str, folder: Path, parts: Collection[str] = CELL
+) -> list[NodeSpec]:
     """Check the files that `cell` names, and list its nodes in the order in which to stop them.
 
     The nodes get one merged parameter file in `folder`, with absolute paths and strict types,
     since ROS's parser refuses such harmless things as `[0, 0, 0.35]`.
     """
-    starting_goal(cell.goal)
-    for camera in cell.cameras:
-        Intrinsics(cell, camera)
     if cell.has_arm and cell.robot.urdf:
         load_chain(cell)
-    file = folder / "cell.yaml"
-    names = ["trajectory_generator"] * cell.has_arm + ["pbvs_controller"]
-    nodes = [NodeSpec(name, name, namespace, file) for name in names]
-    nodes += _perception(cell, namespace, file)
-    if cell.held.target:
-        held = held_cell(cell, namespace)
-        nodes += _perception(held, resolve_topic("held", namespace), folder / "held.yaml")
-    return nodes + [NodeSpec("simulated_cell", "simulated_cell", namespace, file)] * simulated
+    write_text(file := folder / "cell.yaml", cell_text(cell))
+    nodes = []
+    if "generator" in parts and cell.has_arm:
+        nodes.append(NodeSpec("trajectory_generator", "trajectory_generator", namespace, file))
+    if "controller" in parts:
+        Controller(cell, cell_target(cell)).start_with(starting_goal(cell.goal)[0])
+        nodes.append(NodeSpec("pbvs_controller", "pbvs_controller", namespace, file))
+    if "estimation" in parts:
+        nodes += _estimation(cell, namespace, file)
+        if cell.held.target:
+            write_text(folder / "held.yaml", cell_text(held := held_cell(cell, namespace)))
+            nodes += _estimation(held, resolve_topic("held", namespace), folder / "held.yaml")
+    if "simulator" in parts:
+        nodes.append(NodeSpec("simulated_cell", "simulated_cell", namespace, file))
+    return nodes
 
 
-def _perception(cell: Cell, namespace: str, file: Path) -> list[NodeSpec]:
+def _estimation(cell: Cell, namespace: str, file: Path) -> list[NodeSpec]:
     Observer(Setup(cell_target(cell), cell))
-    write_text(file, cell_text(cell))
     nodes = [NodeSpec("pose_estimator", "pose_estimator", namespace, file)]
     for index, camera in enumerate(cell.cameras):
+        Intrinsics(cell, camera)
         name = f"feature_extractor_{camera}" if index else "feature_extractor"
         overrides = (f'extractor.camera:="{camera}"',)
         nodes.append(NodeSpec("feature_extractor", name, namespace, file, overrides))

@@ -44,8 +44,11 @@ class PbvsController(CellNode):
         cell = self.cell
         target = cell_target(cell)
         self._controller, self._feed = Controller(cell, target), RigFeed(self, 50)
-        self._frames = Inbox(self, PointCloud2, f"{cell.cameras[0]}/features", sensor(1))
-        self._camera = CameraFeed(self, cell.cameras[0])
+        self._frames = {
+            c: Inbox(self, PointCloud2, f"{c}/features", sensor(1)) for c in cell.cameras
+        }
+        cameras = {name: CameraFeed(self, name) for name in cell.cameras}
+        self._camera = cameras[cell.cameras[0]]
         self._heartbeats = Inbox(self, DiagnosticStatus, "generator_status", 20)
         self._generator, self._generator_heard = DiagnosticStatus(), -math.inf
         self._announced: tuple[State, bool] | None = None
@@ -56,15 +59,12 @@ class PbvsController(CellNode):
         self._enabled = self.create_publisher(Bool, "enabled", latched(1))
         self._active_goal = self.create_publisher(PoseStamped, "active_goal", latched())
         self._taught_goal = self.create_publisher(PoseStamped, "taught_goal", 10)
+        self._taught = Inbox(self, String, "taught_result", 10)
         self._grasps = Inbox(self, Odometry, "held/target", sensor(1)) if cell.held.target else None
-        self._markers = Markers(self, target)
+        self._markers = Markers(self, target, cameras)
         goal, note = starting_goal(cell.goal)
         self.get_logger().info(note)
-        if goal is not None:
-            try:
-                self._controller.set_goal(goal)
-            except InputError as error:
-                raise InputError(f"{cell.source}: goal.xyz: {error}.") from None
+        self._controller.start_with(goal)
         self._announce()
         self.create_subscription(Odometry, "target", self._on_target, sensor(1))
         self.create_subscription(PoseStamped, "goal", self._on_goal, 10)
@@ -94,8 +94,9 @@ class PbvsController(CellNode):
 
     def _rig(self) -> Rig:
         rig = self._feed.keep_up()
-        if (cloud := self._frames.newest()) is not None:
-            rig.optical_frames[self.cell.cameras[0]] = cloud.header.frame_id.lstrip("/")
+        for camera, inbox in self._frames.items():
+            if not rig.optical_frames[camera] and (cloud := inbox.newest()) is not None:
+                rig.optical_frames[camera] = cloud.header.frame_id.lstrip("/")
         return rig
 
     def _placement(self, rig: Rig) -> tuple[Array, Array]:
@@ -204,21 +205,38 @@ class PbvsController(CellNode):
     def _on_teach(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
             view = self._controller.present_view(self.now())
+            self._controller.check_goal(view)
+            self._teach_estimator(view)
             path = save_goal(self.cell.goal, view)
-            self._set_goal(view, is_taught=True)
+            self._set_goal(view)
         except (InputError, JobError, Unavailable) as error:
             response.message = str(error)
         else:
             response.success, response.message = True, f"goal saved to {path}"
         return response
 
-    def _set_goal(self, goal: Array, is_taught: bool = False) -> None:
-        header = convert.to_header(self.now(), self._steered_frame())
+    def _teach_estimator(self, goal: Array) -> None:
+        """An estimator without a model keeps the view itself, and may fail to."""
+        if not self._taught_goal.get_subscription_count():
+            return
+        self._taught.newest()
+        self._taught_goal.publish(self._goal_message(goal))
+
+        def check_answer() -> None:
+            if (answer := self._taught.newest()) is None:
+                raise Unavailable("pose_estimator did not answer")
+            if answer.data:
+                raise JobError(answer.data)
+
+        _wait_for(check_answer)
+
+    def _set_goal(self, goal: Array) -> None:
         self._controller.set_goal(goal)
-        self._refusal, message = "", convert.to_pose_stamped(header, goal)
-        if is_taught:
-            self._taught_goal.publish(message)
-        self._active_goal.publish(message)
+        self._refusal = ""
+        self._active_goal.publish(self._goal_message(goal))
+
+    def _goal_message(self, goal: Array) -> PoseStamped:
+        return convert.to_pose_stamped(convert.to_header(self.now(), self._steered_frame()), goal)
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = {item.name: item.value for item in parameters if item.name.startswith("control.")}
@@ -233,7 +251,7 @@ class PbvsController(CellNode):
 
 
 def _wait_for(check: Callable[[], None]) -> None:
-    """Block while `check` finds something unavailable. The arm is not enabled meanwhile."""
+    """Block while `check` finds something unavailable. No twist is sent meanwhile."""
     deadline = time.monotonic() + _PATIENCE
     while True:
         try:

@@ -11,7 +11,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Header, UInt32MultiArray
+from std_msgs.msg import Header, String, UInt32MultiArray
 from tf2_msgs.msg import TFMessage
 
 from pbvs_ros.config.cell import target_frame
@@ -53,7 +53,7 @@ class PoseEstimator(CellNode):
         "robot.",
         "goal.",
         "appearance.",
-        "particles.",
+        "epipolar.",
     )
 
     def __init__(self, name: str) -> None:
@@ -75,6 +75,7 @@ class PoseEstimator(CellNode):
         self._problem, self._delay = ("", -math.inf), 0.0
         self._twists = Inbox(self, TwistStamped, "twist", sensor(20))
         self._target = self.create_publisher(Odometry, "target", 10)
+        self._taught = self.create_publisher(String, "taught_result", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
         self._hints = {
             c: self.create_publisher(PoseStamped, f"{c}/expected", 1) for c in cell.cameras
@@ -124,11 +125,13 @@ class PoseEstimator(CellNode):
             )
 
     def _on_goal(self, is_taught: bool, message: PoseStamped) -> None:
-        estimator = self._observer.estimator
+        estimator, problem = self._observer.estimator, ""
         try:
             (estimator.teach if is_taught else estimator.aim)(convert.from_pose(message.pose))
         except (InputError, JobError, Unavailable) as error:
-            self.get_logger().error(f"the estimator did not take the goal: {error}")
+            self.get_logger().error(problem := f"the estimator did not take the goal: {error}")
+        if is_taught:
+            self._taught.publish(String(data=problem))
 
     def _restart(self, header: Header, pose: Any) -> None:
         try:
@@ -152,7 +155,7 @@ class PoseEstimator(CellNode):
     def _process(self) -> None:
         while self._waiting:
             group = self._oldest_group()
-            waited = self.steady() - group[0].time
+            waited = abs(self.steady() - group[0].time)
             if self._needs_images and len(group) < len(self._cameras) and waited < _COMPANY:
                 return self._retry.reset()
             try:

@@ -1,13 +1,26 @@
-"""Recording topics to a bag."""
+"""Recording a cell's topics to a bag."""
 
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from sensor_msgs.msg import CameraInfo, JointState, PointCloud2
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
 
+from pbvs_ros.config.cell import cell_text, with_full_topics
+from pbvs_ros.config.files import write_text
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.nodes.base import ros_context
+from pbvs_ros.nodes.images import image_type
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.outputs import MESSAGE_TYPES
 from pbvs_ros.recording.bag_writer import BagWriter
 
 
@@ -17,34 +30,78 @@ class Channel:
 
     topic: str
     kind: type
-    depth: int = 200
+    depth: int = 500
     is_latched: bool = False
-    is_reliable: bool = False
-
-    @property
-    def qos(self) -> QoSProfile | int:
-        if self.is_latched:
-            return latched(self.depth)
-        return self.depth if self.is_reliable else sensor(self.depth)
 
 
-class Recorder:
-    """Copies serialised messages to a bag, under their times of arrival."""
+def cell_channels(cell: Cell) -> list[Channel]:
+    """All that replay needs, and what the nodes made of it."""
+    channels = []
+    for name, camera in cell.camera.items():
+        channels.append(Channel(camera.image_topic, image_type(camera), 20))
+        channels.append(Channel(camera.camera_info_topic, CameraInfo))
+        channels.append(Channel(f"{name}/features", PointCloud2))
+    if cell.has_arm:
+        channels.append(Channel(cell.robot.joint_states_topic, JointState))
+        channels.append(Channel(cell.robot.description_topic, String, 1, is_latched=True))
+        channels.append(Channel(cell.arm.command_topic, MESSAGE_TYPES[cell.arm.output], 2000))
+    return [
+        *dict.fromkeys(channels),
+        *[Channel("held/target", Odometry)] * bool(cell.held.target),
+        Channel("target", Odometry),
+        Channel("twist", TwistStamped),
+        Channel("state", String, is_latched=True),
+        Channel("/tf", TFMessage),
+        Channel("/tf_static", TFMessage, is_latched=True),
+        Channel("/diagnostics", DiagnosticArray),
+    ]
 
-    def __init__(self, node: Node, channels: list[Channel], bag: BagWriter) -> None:
+
+class Recorder(Node):
+    """Copies serialised messages to a bag, under their times of arrival.
+
+    The arm's commands go under the topic `commands` of the cell's namespace, so that playing the
+    bag back cannot move an arm.
+    """
+
+    def __init__(
+        self, cell: Cell, namespace: str, bag: BagWriter, extra: tuple[Channel, ...] = ()
+    ) -> None:
+        super().__init__("recorder", namespace=namespace, start_parameter_services=False)
         self._bag, self._epoch = bag, time.time() - time.monotonic()
-        self._inboxes = {c: Inbox(node, c.kind, c.topic, c.qos, raw=True) for c in channels}
-        for channel, inbox in self._inboxes.items():
+        self._inboxes: list[tuple[Channel, Inbox, str]] = []
+        for channel in (*cell_channels(cell), *extra):
+            qos = latched(channel.depth) if channel.is_latched else sensor(channel.depth)
+            inbox = Inbox(self, channel.kind, channel.topic, qos, raw=True)
+            is_command = channel.topic == cell.arm.command_topic
+            topic = self.resolve_topic_name("commands") if is_command else inbox.topic
             package = channel.kind.__module__.split(".")[0]
-            bag.add_topic(inbox.topic, f"{package}/msg/{channel.kind.__name__}", channel.is_latched)
+            bag.add_topic(topic, f"{package}/msg/{channel.kind.__name__}", channel.is_latched)
+            self._inboxes.append((channel, inbox, topic))
 
-    def poll(self) -> Iterator[tuple[Channel, float, bytes]]:
-        """Write what has arrived, and pass it on with its time."""
+    def poll(self) -> list[tuple[float, Channel, bytes]]:
+        """Write what has arrived, and return it with its time."""
         waiting = [
-            (c, self._epoch + t, data)
-            for c, inbox in self._inboxes.items()
+            (self._epoch + t, c, topic, data)
+            for c, inbox, topic in self._inboxes
             for data, t in inbox.take()
         ]
-        for channel, stamp, data in sorted(waiting, key=lambda entry: entry[1]):
-            self._bag.write(self._inboxes[channel].topic, stamp, data)
-            yield channel, stamp, data
+        waiting.sort(key=lambda entry: entry[0])
+        for stamp, _, topic, data in waiting:
+            self._bag.write(topic, stamp, data)
+        return [(stamp, channel, data) for stamp, channel, _, data in waiting]
+
+
+@contextmanager
+def recording(
+    cell: Cell, namespace: str, folder: Path, extra: tuple[Channel, ...] = ()
+) -> Iterator[Recorder]:
+    """A recorder to poll. The cell's settings are saved in the bag's folder, for replay."""
+    with BagWriter(folder) as bag, ros_context([]):
+        write_text(folder / "cell.yaml", cell_text(with_full_topics(cell, namespace)))
+        recorder = Recorder(cell, namespace, bag, extra)
+        try:
+            yield recorder
+        finally:
+            recorder.poll()
+            recorder.destroy_node()

@@ -45,7 +45,7 @@ class SimulatedCell(CellNode):
         self._states = self.create_publisher(JointState, cell.robot.joint_states_topic, 10)
         self._truths = self.create_publisher(PoseStamped, "sim/truth", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
-        self.create_publisher(String, "sim/robot_description", latched()).publish(
+        self.create_publisher(String, cell.robot.description_topic, latched()).publish(
             String(data=description)
         )
         fixed = self._transforms(is_fixed=True)

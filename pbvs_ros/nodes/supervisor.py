@@ -1,19 +1,22 @@
 """Running a cell's nodes as child processes, where there is no `ros2 launch`."""
 
 import ctypes
+import os
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from threading import Event
 from typing import IO, Any
 
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.executables import STOP_SIGNALS
-from pbvs_ros.nodes.layout import NodeSpec
+from pbvs_ros.nodes.layout import RESPAWN_DELAY, NodeSpec
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 10.0  # seconds for a node to end, braking included, before it is killed
+_MAX_DEATHS = 4  # of one node within a minute
 
 
 class Supervisor:
@@ -25,41 +28,45 @@ class Supervisor:
     def __init__(self, nodes: Sequence[NodeSpec], log: IO[Any] | None = None) -> None:
         self.stop = Event()
         self._nodes, self._log = nodes, log
-        self._children: list[subprocess.Popen[bytes]] = []
+        self._children: dict[NodeSpec, subprocess.Popen[bytes]] = {}
+        self._deaths: dict[NodeSpec, list[float]] = {node: [] for node in nodes}
 
     def __enter__(self) -> "Supervisor":
         self._handlers = [signal.signal(n, lambda *_: self.stop.set()) for n in STOP_SIGNALS]
-        prctl = ctypes.CDLL(None).prctl
-
-        def prepare() -> None:
-            signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # until it has its handlers
-            prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
-
         for node in self._nodes:
-            command = [sys.executable, "-m", "pbvs_ros.nodes", node.executable, "--ros-args"]
-            command += ["-r", f"__node:={node.name}", "-r", f"__ns:={node.namespace}"]
-            child = subprocess.Popen(
-                [*command, *node.parameter_arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=self._log,
-                stderr=self._log,
-                preexec_fn=prepare,
-            )
-            self._children.append(child)
+            self._start(node)
         return self
 
     def check(self) -> None:
-        """Raise if a node has ended unasked."""
-        for node, child in zip(self._nodes, self._children, strict=True):
-            if child.poll() is not None and not self.stop.wait(0.05):
-                kind = InputError if child.returncode == 2 else JobError
-                raise kind(f"{node.name} ended with status {child.returncode}, so the cell stops.")
+        """Start again a node that has ended unasked, or raise if the cell cannot go on."""
+        now = time.monotonic()
+        for node, deaths in self._deaths.items():
+            if (child := self._children.get(node)) is None:
+                if now > deaths[-1] + RESPAWN_DELAY:
+                    self._start(node)
+            elif child.poll() is not None and not self.stop.wait(0.05):
+                deaths[:] = [death for death in deaths if now - death < 60] + [now]
+                fact = f"{node.name} ended with status {child.returncode}"
+                if node.is_required or child.returncode == 2 or len(deaths) >= _MAX_DEATHS:
+                    raise (InputError if child.returncode == 2 else JobError)(
+                        f"{fact}, so the cell stops."
+                    )
+                print(
+                    f"{fact}, and will be started again.", file=self._log or sys.stderr, flush=True
+                )
+                del self._children[node]
 
     def __exit__(self, *_: object) -> None:
-        # The first is the generator: the others, a simulated arm among them, outlast its braking.
-        for group in (self._children[:1], self._children[1:]):
+        # The generator goes first: the others, a simulated arm among them, outlast its braking.
+        for is_generator in (True, False):
+            group = [
+                c
+                for n, c in self._children.items()
+                if (n.executable == "trajectory_generator") == is_generator
+            ]
             for child in group:
                 child.terminate()
+                child.send_signal(signal.SIGCONT)
             for child in group:
                 try:
                     child.wait(_GRACE)
@@ -68,3 +75,21 @@ class Supervisor:
                     child.wait()
         for number, handler in zip(STOP_SIGNALS, self._handlers, strict=True):
             signal.signal(number, handler)
+
+    def _start(self, node: NodeSpec) -> None:
+        prctl = ctypes.CDLL(None).prctl
+
+        def prepare() -> None:
+            signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # until it has its handlers
+            prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
+
+        command = [sys.executable, "-m", "pbvs_ros.nodes", node.executable, "--ros-args"]
+        command += ["-r", f"__node:={node.name}", "-r", f"__ns:={node.namespace}"]
+        self._children[node] = subprocess.Popen(
+            [*command, *node.parameter_arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=self._log,
+            env=os.environ | node.environment,
+            preexec_fn=prepare,
+        )

@@ -1,62 +1,116 @@
 """Reading the messages of a ROS 1 or ROS 2 bag, without a ROS installation."""
 
+import tempfile
+from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from pbvs_ros.config.files import natural_order
 from pbvs_ros.errors import InputError
+from pbvs_ros.recording import salvage
 
-_SUFFIXES = (".bag", ".mcap", ".db3")
+_SUFFIXES = (".bag", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 
 
 def is_bag(path: Path) -> bool:
-    if path.is_dir():
-        return (path / "metadata.yaml").exists() or bool(_storage_files(path))
-    return path.suffix in _SUFFIXES
+    return bool(_storage_files(path)) or (path / "metadata.yaml").exists()
 
 
 class BagReader:
-    """`types` and `counts` describe each topic."""
+    """`types` and `counts` describe each topic. `damage` says what could not be read.
+
+    A whole bag is read through its index. Any other is read file by file, as far as each goes.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        is_bare = path.is_dir() and not (path / "metadata.yaml").exists()
-        try:
-            paths = _storage_files(path) if is_bare else [path]
-            self._reader = AnyReader(paths, default_typestore=get_typestore(Stores.ROS2_JAZZY))
-            self._reader.open()
-        except Exception as error:  # rosbags passes on whatever its storage libraries raise
-            raise InputError(f"{path}: cannot be read as a bag ({error}).") from None
+        self.path, self.damage = path, ""
         self.types: dict[str, str] = {}
-        self.counts: dict[str, int] = {}
-        for connection in self._reader.connections:
-            topic = _absolute(connection.topic)
-            self.types[topic] = connection.msgtype
-            self.counts[topic] = self.counts.get(topic, 0) + connection.msgcount
+        self.counts: Counter[str] = Counter()
+        self._store = get_typestore(Stores.ROS2_JAZZY)
+        self._reader: AnyReader | None = None
+        try:
+            reader = AnyReader([path], default_typestore=self._store)
+            reader.open()
+        except Exception as error:  # rosbags passes on whatever its storage libraries raise
+            self._open_files(error)
+            return
+        self._reader = reader
+        for connection in reader.connections:
+            self.types[_absolute(connection.topic)] = connection.msgtype
+            self.counts[_absolute(connection.topic)] += connection.msgcount
+        if not self.counts.total() and _storage_files(path):  # a recorder that was killed
+            self.close()
+            self._open_files(ValueError("it holds no messages"))
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
         """Topic, time of recording and message, in order of that time."""
-        wanted = [c for c in self._reader.connections if _absolute(c.topic) in topics]
+        if not any(self.counts[topic] for topic in topics):
+            return
         try:
-            for connection, stamp, data in self._reader.messages(wanted) if wanted else ():
-                message = self._reader.deserialize(data, connection.msgtype)
-                yield _absolute(connection.topic), stamp * 1e-9, message
+            if reader := self._reader:
+                wanted = [c for c in reader.connections if _absolute(c.topic) in topics]
+                for connection, stamp, data in reader.messages(wanted):
+                    message = reader.deserialize(data, connection.msgtype)
+                    yield _absolute(connection.topic), stamp * 1e-9, message
+                return
+            for topic, kind, stamp, data in self._records():
+                if topic in topics:
+                    decode = (
+                        self._store.deserialize_ros1
+                        if self._is_ros1
+                        else self._store.deserialize_cdr
+                    )
+                    yield topic, stamp * 1e-9, decode(data, kind)
         except Exception as error:
-            raise InputError(f"{self.path}: is damaged ({error}).") from None
+            self._note_damage(self.path, error)
 
     def first(self, topic: str) -> Any:
         """The topic's first message, or None."""
         return next((message for _, _, message in self.messages([topic])), None)
 
     def close(self) -> None:
-        self._reader.close()
+        if self._reader:
+            self._reader.close()
+        self._reader = None
+
+    def _open_files(self, cause: Exception) -> None:
+        self._files = _storage_files(self.path)
+        self._is_ros1 = any(file.suffix == ".bag" for file in self._files)
+        if self._is_ros1:
+            self._store = get_typestore(Stores.ROS1_NOETIC)
+            definition = "geometry_msgs/TransformStamped[] transforms"
+            self._store.register(get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
+        self._unpacked = tempfile.TemporaryDirectory(prefix="pbvs_")
+        for topic, kind, _, _ in self._records():
+            self.types[topic] = kind
+            self.counts[topic] += 1
+        if not self.counts:
+            raise InputError(f"{self.path}: cannot be read as a bag ({cause}).")
+
+    def _records(self) -> Iterator[salvage.Record]:
+        for index, file in enumerate(self._files):
+            try:
+                if file.suffix == ".zstd":
+                    self._files[index] = salvage.unpack(file, Path(self._unpacked.name))
+                for topic, kind, stamp, data in salvage.read_records(self._files[index]):
+                    yield _absolute(topic), kind, stamp, data
+            except Exception as error:
+                self._note_damage(file, error)
+
+    def _note_damage(self, path: Path, error: Exception) -> None:
+        cause = str(error) or type(error).__name__
+        self.damage = (
+            self.damage or f"{path} is damaged or cut short ({cause}), and was read up to there."
+        )
 
 
-def _storage_files(folder: Path) -> list[Path]:
-    return sorted(file for file in folder.iterdir() if file.suffix in _SUFFIXES)
+def _storage_files(path: Path) -> list[Path]:
+    files = path.iterdir() if path.is_dir() else [path]
+    return sorted((file for file in files if file.name.endswith(_SUFFIXES)), key=natural_order)
 
 
 def _absolute(topic: str) -> str:

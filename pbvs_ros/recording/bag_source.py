@@ -65,6 +65,7 @@ class BagSource(Source):
                 yield shot
         yield from filter(None, (self._shot(*entry, True) for entry in waiting))
         self.notes += [f"{item.note}." for item in self._intrinsics.values() if item.note]
+        self.notes += filter(None, [self._bag.damage])
         self._bag.close()
 
     def _shot(self, name: str, recorded: float, message: Any, is_due: bool) -> Shot | None:

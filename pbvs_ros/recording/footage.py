@@ -1,13 +1,13 @@
 """Videos and folders of images. They have no arm, so the first camera is the fixed frame."""
 
 import heapq
-import re
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
 import cv2
 
+from pbvs_ros.config.files import natural_order
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
@@ -44,15 +44,9 @@ def _open(path: Path, entries: list[Path], cell: Cell, index: int, fps: float | 
 
 
 def _entries(folder: Path) -> list[Path]:
-    """In the natural order of their names, so that 2 comes before 10."""
-
-    def natural(entry: Path) -> list[str | int]:
-        parts = re.split(r"([0-9]+)", entry.name.lower())
-        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
-
     suffixes = IMAGE_SUFFIXES + _VIDEO_SUFFIXES
     entries = (e for e in folder.iterdir() if e.is_dir() or e.suffix.lower() in suffixes)
-    return sorted((entry for entry in entries if entry.name[0] != "."), key=natural)
+    return sorted((entry for entry in entries if entry.name[0] != "."), key=natural_order)
 
 
 def _owner(entry: Path, cell: Cell) -> str:

@@ -98,3 +98,36 @@ def contact_sheet(pictures: Sequence[tuple[str, Array]]) -> Figure:
         axes.set_title(caption, fontsize=9)
         axes.set_axis_off()
     return figure
+
+
+def error_curves(curves: dict[str, tuple[Array, Array]], label: str) -> Figure:
+    """Named curves of times and errors, on a logarithmic scale."""
+    figure = Figure(_SIZE, layout="constrained")
+    axes = figure.subplots()
+    for name, (times, errors) in curves.items():
+        axes.semilogy(times, np.clip(errors, 1e-3, 1e3), label=name, linewidth=1.1)
+    axes.set(xlabel="time (s)", ylabel=label)
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def bars(charts: dict[str, dict[str, float]]) -> Figure:
+    """A small bar chart for each label that has any finite value."""
+    charts = {
+        label: values for label, values in charts.items() if np.isfinite([*values.values()]).any()
+    }
+    figure = Figure(_SIZE, layout="constrained")
+    for index, (label, values) in enumerate(charts.items()):
+        axes = figure.add_subplot((len(charts) + 1) // 2, 2, index + 1)
+        axes.barh(
+            list(values),
+            np.nan_to_num([*values.values()]),
+            color=[f"C{k}" for k in range(len(values))],
+        )
+        axes.set_title(label, fontsize=9)
+        axes.set_xlim(left=0)
+        axes.invert_yaxis()
+        axes.tick_params(labelsize=7)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure

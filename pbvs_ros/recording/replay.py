@@ -11,15 +11,17 @@ import numpy as np
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
 from pbvs_ros.errors import InputError
-from pbvs_ros.estimation import Setup, View
+from pbvs_ros.estimation import Estimate, Setup, View
 from pbvs_ros.estimation.observer import SIMULTANEOUS
 from pbvs_ros.estimation.perception import Perception
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.recording.bag_reader import is_bag
+from pbvs_ros.recording.bag_source import BagSource
 from pbvs_ros.recording.footage import open_footage
 from pbvs_ros.recording.source import Shot, Source
 from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.overlay import draw_overlay
 
 CSV_HEADER = "stamp,status,x,y,z,qx,qy,qz,qw,features,error_px"
 
@@ -39,6 +41,15 @@ class Result:
     features: Features
     camera_M_target: Array | None = None
     error: float | None = None
+    view: View | None = None
+    estimate: Estimate | None = None
+    work: float = 0.0  # seconds that the estimator took
+
+    def overlay(self, target: Target) -> Array:
+        """The image in RGB, with what was found drawn on it."""
+        shot = self.shot
+        assert shot.image is not None and shot.camera is not None
+        return draw_overlay(shot.image, shot.camera, target, self.features, self.camera_M_target)
 
     def csv_row(self) -> str:
         pose = self.camera_M_target
@@ -52,11 +63,11 @@ class Result:
 
 def open_source(path: Path, cell: Cell, fps: float | None = None) -> Source:
     """The recording at `path`: a bag, a folder of images, one image or a video."""
+    if fps is not None and not 0 < fps < 1e5:
+        raise InputError(f"--fps is {fps}. Give a positive frame rate.")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: does not exist or cannot be read. Check the path.")
     if is_bag(path):
-        from pbvs_ros.recording.bag_source import BagSource
-
         return BagSource(path, cell)
     return open_footage(path, cell, fps)
 
@@ -81,7 +92,17 @@ def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
                     if is_seen
                     else Status.PREDICTED
                 )
-                yield Result(first, status, view.features, pose, _error(view, target, pose))
+                error, observer = _error(view, target, pose), perception.observer
+                yield Result(
+                    first,
+                    status,
+                    view.features,
+                    pose,
+                    error,
+                    view,
+                    observer.estimate,
+                    observer.work,
+                )
             is_seen = False
 
 

@@ -17,7 +17,6 @@ from pbvs_ros.recording import plots
 from pbvs_ros.recording.page import write_page
 from pbvs_ros.recording.plots import Series
 from pbvs_ros.recording.replay import Result, Status
-from pbvs_ros.vision.overlay import draw_overlay
 
 T = TypeVar("T")
 
@@ -46,7 +45,9 @@ class ReplayReport:
 
     def add(self, result: Result) -> None:
         self.counts[result.status] += 1
-        self._rows.add(replace(result, shot=replace(result.shot, image=None)))
+        self._rows.add(
+            replace(result, shot=replace(result.shot, image=None), view=None, estimate=None)
+        )
         if result.shot.problem:
             self.unusable += 1
             self.first_problem = self.first_problem or result.shot.problem
@@ -75,15 +76,8 @@ class ReplayReport:
         write_page(path, "pbvs replay", notes, self.facts(), panels, cell_text(self._cell))
 
     def _picture(self, result: Result) -> tuple[str, Array]:
-        shot = result.shot
-        assert shot.image is not None and shot.camera is not None
-        picture = draw_overlay(
-            shot.image, shot.camera, self._target, result.features, result.camera_M_target
-        )
-        return (
-            f"{shot.stamp - self._rows.items[0].shot.stamp:.1f} s, {result.status.value}",
-            picture,
-        )
+        time = result.shot.stamp - self._rows.items[0].shot.stamp
+        return f"{time:.1f} s, {result.status.value}", result.overlay(self._target)
 
     def _curves(self) -> dict[str, Figure]:
         rows = self._rows.items

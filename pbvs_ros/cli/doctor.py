@@ -1,0 +1,62 @@
+"""Check a live cell without moving it, and give a remedy for each finding."""
+
+from argparse import ArgumentParser, Namespace
+
+from pbvs_ros.cli.options import add_config, add_namespace
+from pbvs_ros.errors import InputError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_config(parser)
+    add_namespace(parser)
+    parser.add_argument(
+        "--seconds",
+        type=float,
+        default=2.0,
+        metavar="S",
+        help="how long to listen; jog the arm meanwhile to check the mount (default: %(default)s)",
+    )
+
+
+def run(options: Namespace) -> int:
+    from pbvs_ros.config.cell import check_namespace, load_cell
+    from pbvs_ros.config.target_file import cell_target
+    from pbvs_ros.diagnosis import arm, sight, topics
+    from pbvs_ros.diagnosis.survey import Finding, Level
+    from pbvs_ros.nodes.standalone import ensure_ros
+
+    if not 0 < options.seconds <= 600:
+        raise InputError(f"--seconds is {options.seconds}. Give up to 600.")
+    namespace = check_namespace(options.namespace)
+    cell = load_cell(options.config, namespace=namespace)
+    target = cell_target(cell)
+    ensure_ros()
+    from pbvs_ros.nodes.base import ros_context
+    from pbvs_ros.nodes.surveyor import Surveyor
+
+    with ros_context([]):
+        surveyor = Surveyor(cell, target, namespace)
+        print("Listening...", flush=True)
+        survey = surveyor.survey(options.seconds)
+    findings: list[Finding] = []
+    for name in cell.cameras:
+        findings += topics.check_images(cell, name, survey, namespace)
+        findings += sight.check_camera(cell, name, survey, target)
+    if cell.has_arm:
+        findings += topics.check_joint_states(cell, survey, namespace)
+        findings += arm.check_joints(cell, survey)
+        findings += topics.check_commands(cell, survey, namespace)
+        findings.append(arm.check_host(cell.arm.rate))
+    findings += arm.check_goal(cell, survey, target)
+    findings += [
+        Finding(Level.OK, name.rpartition("/")[2], f"says: {text}")
+        for name, text in survey.reports.items()
+    ]
+    width = max(len(finding.subject) for finding in findings)
+    for finding in findings:
+        print(f"{finding.level.value:4}  {finding.subject:{width}}  {finding.fact}")
+        if finding.remedy:
+            print(f"{'':{width + 6}}  -> {finding.remedy[0].upper()}{finding.remedy[1:]}")
+    levels = [finding.level for finding in findings]
+    print(f"Failures: {levels.count(Level.FAIL)}. Warnings: {levels.count(Level.WARN)}.")
+    return int(Level.FAIL in levels)

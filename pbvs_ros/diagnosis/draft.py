@@ -1,0 +1,120 @@
+"""A first cell file, from what is on the network."""
+
+import json
+
+from pbvs_ros.config.settings import ArmSettings
+from pbvs_ros.diagnosis.survey import Graph
+from pbvs_ros.motion.urdf import Urdf
+
+_OUTPUTS = (  # type, a word of the topic's name, and output; the safest first
+    ("/JointTrajectory", "", "joint_trajectory"),
+    ("/Float64MultiArray", "position", "joint_position"),
+    ("/TwistStamped", "twist", "twist"),
+    ("/PoseStamped", "target_frame", "pose"),
+    ("/Float64MultiArray", "velocity", "joint_velocity"),
+)
+
+
+def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[str]]:
+    """The file's text, and what was not found."""
+    missing: list[str] = []
+
+    def choose(key: str, found: list[str], fallback: str, what: str) -> str:
+        if not found:
+            missing.append(what)
+            return f"{key}: {fallback}  # NOT FOUND: check this"
+        others = f"  # also found: {', '.join(map(_quoted, found[1:6]))}" if found[1:] else ""
+        return f"{key}: {_quoted(found[0])}{others}"
+
+    images = [t for t in graph.topics("Image") if not t.endswith(("overlay", "Depth"))]
+    images.sort(
+        key=lambda topic: ("depth" in topic, topic.endswith("compressed"), "infra" in topic)
+    )
+    folder = images[0].removesuffix("/compressed").rpartition("/")[0] if images else ""
+    infos = sorted(graph.topics("/CameraInfo"), key=lambda topic: topic != f"{folder}/camera_info")
+    joint_states = sorted(
+        graph.topics("/JointState"), key=lambda t: (not t.endswith("franka/joint_states"), len(t))
+    )
+    receivers = [
+        (topic, output)
+        for kind, word, output in _OUTPUTS
+        for topic in graph.topics(kind, graph.subscribers)
+        if word in topic and "gripper" not in topic and not topic.startswith("/pbvs/")
+    ]
+    bases, tips = _ends(urdf) if urdf else ([], [])
+    descriptions = [
+        topic for topic in graph.topics("/String") if topic.endswith("robot_description")
+    ]
+    commands = choose(
+        "topic",
+        [topic for topic, _ in receivers],
+        ArmSettings().command_topic,
+        "the arm's controller",
+    )
+    text = f"""# Written by `pbvs init`. Read it, then run `pbvs doctor`.
+/**:
+  ros__parameters:
+    target: {_quoted(target)}  # `pbvs target` prints one, and writes this file
+
+    cameras: [wrist]
+    camera:
+      wrist:
+        {choose("image_topic", images, "/camera/image_raw", "images")}
+        {choose("info_topic", infos, "/camera/camera_info", "camera_info")}
+        # The mount comes from tf, or from the file of `pbvs calibrate` as a further --config.
+
+    robot:
+      {choose("description_topic", descriptions, "/robot_description", "a URDF")}
+      {choose("base_frame", bases, "base_link", "the base frame")}
+      {choose("tip_frame", tips, "tool0", "the tip frame")}
+      {choose("joint_states_topic", joint_states, "/joint_states", "joint states")}
+      # A forward controller takes no names. If its joints are not base to tip, list them:
+      # joints: [...]
+      max_acceleration: 2.0
+      max_jerk: 40.0
+
+    arm:
+      output: {receivers[0][1] if receivers else "joint_position"}  # must suit the topic
+      {commands}
+      rate: 500.0  # the controller's own rate
+
+    control:  # slow, for a first motion; the defaults are 0.2 m/s and 0.7 rad/s
+      max_linear_speed: 0.03
+      max_angular_speed: 0.15
+
+    # No goal yet: jog the arm to it and run `pbvs call teach`, or give the target's pose there.
+    # goal:
+    #   xyz: [0.0, 0.0, 0.35]
+"""
+    return text, missing
+
+
+def _ends(urdf: Urdf) -> tuple[list[str], list[str]]:
+    """Likely base and tip frames, the likeliest first."""
+    paths = {link: urdf.path(link) for link in urdf.links}
+    fingers = ("finger", "gripper", "knuckle", "jaw")
+    arm = {
+        link: len(path)
+        for link, path in paths.items()
+        if not any(w in j.name.lower() for j in path for w in fingers)
+    }
+    longest = max(arm.values())
+    if not longest:
+        return [], []
+    favourites = ("tool0", "flange", "link8", "tcp", "ee_link")
+    tips = sorted(
+        (link for link, depth in arm.items() if depth == longest),
+        key=lambda link: next(
+            (i for i, name in enumerate(favourites) if link.endswith(name)), len(favourites)
+        ),
+    )
+    first = paths[tips[0]][0].parent
+    bases = sorted(
+        (link for link, depth in arm.items() if depth == 0),
+        key=lambda link: (not link.endswith("base_link"), link != first),
+    )
+    return bases, tips
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text)

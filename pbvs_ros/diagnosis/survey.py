@@ -1,0 +1,65 @@
+"""What a few seconds of listening to a cell gave, and what is made of it."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from enum import Enum
+
+from pbvs_ros.estimation import View
+from pbvs_ros.motion.rig import Rig
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    node: str
+    kind: str  # such as sensor_msgs/msg/Image
+    is_reliable: bool
+    is_latched: bool
+
+
+@dataclass
+class Graph:
+    """Other nodes' publishers and subscribers, by topic."""
+
+    publishers: dict[str, list[Endpoint]] = field(default_factory=lambda: defaultdict(list))
+    subscribers: dict[str, list[Endpoint]] = field(default_factory=lambda: defaultdict(list))
+
+    def topics(self, kind: str, side: dict[str, list[Endpoint]] | None = None) -> list[str]:
+        """The topics on which this type, such as `/Image`, is published."""
+        side = self.publishers if side is None else side
+        return sorted(t for t, ends in side.items() if any(end.kind.endswith(kind) for end in ends))
+
+
+@dataclass
+class Stream:
+    """One topic's messages: their stamps, and their arrivals by this host's clock."""
+
+    stamps: list[float] = field(default_factory=list)
+    arrivals: list[float] = field(default_factory=list)
+
+
+@dataclass
+class Survey:
+    """`streams` are by full topic name. `views` are by camera, and hold features but no images."""
+
+    graph: Graph = field(default_factory=Graph)
+    streams: dict[str, Stream] = field(default_factory=lambda: defaultdict(Stream))
+    views: dict[str, list[View]] = field(default_factory=lambda: defaultdict(list))
+    problems: dict[str, str] = field(default_factory=dict)  # why a camera gave no views
+    rig: Rig | None = None
+    joint_names: set[str] = field(default_factory=set)
+    parents: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))  # on tf
+    reports: dict[str, str] = field(default_factory=dict)  # the running nodes' diagnostics
+
+
+class Level(str, Enum):
+    OK = "ok"
+    WARN = "warn"
+    FAIL = "FAIL"
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Level
+    subject: str
+    fact: str
+    remedy: str = ""

@@ -1,0 +1,158 @@
+"""Listening to a cell, for `pbvs doctor` and `pbvs init`. It sends nothing."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+from sensor_msgs.msg import CameraInfo, JointState
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
+
+from pbvs_ros.config.goal import starting_goal
+from pbvs_ros.config.intrinsics import Intrinsics
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.target import Target
+from pbvs_ros.diagnosis.survey import Endpoint, Graph, Survey
+from pbvs_ros.errors import InputError, Unavailable
+from pbvs_ros.estimation import View
+from pbvs_ros.geometry.messages import add_transforms, seconds
+from pbvs_ros.geometry.transform_tree import TransformTree
+from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.motion.joint_history import JointHistory
+from pbvs_ros.motion.rig import Rig
+from pbvs_ros.nodes.images import decode, image_type
+from pbvs_ros.nodes.inbox import Inbox, latched, sensor
+from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.trackers import compile_kernels, create_tracker
+
+DISCOVERY = 2.0  # seconds for the other participants to be found
+_LOOK = 0.1  # seconds between the images that are searched for the target
+
+
+def read_graph(node: Node) -> Graph:
+    graph = Graph()
+    sides = (
+        (graph.publishers, node.get_publishers_info_by_topic),
+        (graph.subscribers, node.get_subscriptions_info_by_topic),
+    )
+    for topic, _ in node.get_topic_names_and_types():
+        for side, ask in sides:
+            side[topic] = [
+                Endpoint(
+                    f"{info.node_namespace.rstrip('/')}/{info.node_name}",
+                    info.topic_type,
+                    info.qos_profile.reliability == ReliabilityPolicy.RELIABLE,
+                    info.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL,
+                )
+                for info in ask(topic)
+                if info.node_name != node.get_name()
+            ]
+    return graph
+
+
+def read_description(node: Node, topic: str) -> str:
+    """The URDF on a topic, or nothing."""
+    inbox, deadline = Inbox(node, String, topic, latched()), time.monotonic() + DISCOVERY
+    while (message := inbox.newest()) is None and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return "" if message is None else str(message.data)
+
+
+class Surveyor(Node):
+    def __init__(self, cell: Cell, target: Target, namespace: str) -> None:
+        sim_time = Parameter("use_sim_time", value=cell.use_sim_time)
+        super().__init__("doctor", namespace=namespace, parameter_overrides=[sim_time])
+        self._cell, self._survey, self._tf = cell, Survey(), TransformTree()
+        self._intrinsics = {name: Intrinsics(cell, name) for name in cell.cameras}
+        self._trackers = {name: create_tracker(target, cell) for name in cell.cameras}
+        if (first := self._trackers[cell.cameras[0]]) and cell.steers_camera:
+            first.goal = starting_goal(cell.goal)[0]
+        compile_kernels()
+        self._spinner = SingleThreadedExecutor()
+        self._spinner.add_node(self)
+
+    def survey(self, duration: float) -> Survey:
+        cell, survey = self._cell, self._survey
+        description = (
+            read_description(self, cell.robot.description_topic)
+            if cell.has_arm and not cell.robot.urdf
+            else ""
+        )
+        if not cell.has_arm or cell.robot.urdf or description:
+            rig = survey.rig = Rig(
+                cell, load_chain(cell, description) if cell.has_arm else None, self._tf
+            )
+            rig.joints = JointHistory(rig.chain.names if rig.chain else [], duration + DISCOVERY)
+        images = {
+            n: Inbox(self, image_type(c), c.image_topic, sensor(10)) for n, c in cell.camera.items()
+        }
+        infos = {
+            n: Inbox(self, CameraInfo, c.camera_info_topic, sensor(50))
+            for n, c in cell.camera.items()
+        }
+        joints = Inbox(self, JointState, cell.robot.joint_states_topic, sensor(500))
+        transforms = (
+            Inbox(self, TFMessage, "/tf", sensor(200)),
+            Inbox(self, TFMessage, "/tf_static", latched(100)),
+        )
+        reports = Inbox(self, DiagnosticArray, "/diagnostics", 50)
+        deadline = time.monotonic() + DISCOVERY + duration
+        while time.monotonic() < deadline:
+            self._spinner.spin_once(0.01)
+            for state in self._read(joints):
+                survey.joint_names.update(state.name)
+                if survey.rig:
+                    survey.rig.joints.add(
+                        seconds(state.header.stamp) or self._now(), state.name, state.position
+                    )
+            for is_static, inbox in enumerate(transforms):
+                for message, _ in inbox.take():
+                    add_transforms(self._tf, message, bool(is_static))
+                    for item in message.transforms:
+                        survey.parents[item.child_frame_id].add(item.header.frame_id)
+            for name in cell.cameras:
+                for info in self._read(infos[name]):
+                    if self._intrinsics[name].topic:
+                        self._intrinsics[name].receive(info)
+                for image in list(self._read(images[name]))[-1:]:
+                    self._look(name, image)
+            for report, _ in reports.take():
+                ours = (s for s in report.status if s.hardware_id == self.get_namespace())
+                survey.reports.update((status.name, status.message) for status in ours)
+        survey.graph = read_graph(self)
+        return survey
+
+    def _now(self) -> float:
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def _read(self, inbox: Inbox) -> Iterator[Any]:
+        stream = self._survey.streams[inbox.topic]
+        epoch = 0.0 if self._cell.use_sim_time else self._now() - time.monotonic()
+        for message, arrival in inbox.take():
+            stream.stamps.append(seconds(message.header.stamp))
+            stream.arrivals.append(epoch + arrival)
+            yield message
+
+    def _look(self, name: str, message: Any) -> None:
+        survey, intrinsics = self._survey, self._intrinsics[name]
+        stamp = (seconds(message.header.stamp) or self._now()) + self._cell.camera[name].time_offset
+        if survey.views[name] and abs(stamp - survey.views[name][-1].stamp) < _LOOK:
+            return
+        if survey.rig:
+            survey.rig.optical_frames[name] = message.header.frame_id.lstrip("/")
+        try:
+            image = decode(message)
+            view = View(stamp, Features(), intrinsics.camera(image.shape))
+        except (InputError, Unavailable) as error:
+            survey.problems[name] = str(error)
+            return
+        survey.problems[name] = intrinsics.note
+        if tracker := self._trackers[name]:
+            view = replace(view, features=tracker.track(image, stamp, view.camera))
+        survey.views[name].append(view)

@@ -1,0 +1,112 @@
+"""Scoring estimators on one recording, where there is no truth."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbvs_ros.config.target import Target
+from pbvs_ros.estimation import Estimate
+from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.recording.replay import Result, Status
+
+METRICS = {  # each is better when lower
+    "jitter": "jitter (mm)",
+    "lag": "lag (ms)",
+    "prediction": "prediction error (mm)",
+    "lost": "frames not tracked",
+    "time": "time a frame (ms)",
+    "kinematic": "error against the arm (mm)",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """For each frame, where an estimator puts the target's outermost points in the base frame.
+
+    Points, not poses, so that one distance covers both position and orientation. `predicted` is
+    from the frame before, and `single` from this frame's features alone. NaN is no estimate.
+    """
+
+    stamps: Array
+    places: Array
+    predicted: Array
+    single: Array
+    work: Array
+    has_arm_moved: bool
+
+    @classmethod
+    def of(cls, results: Iterable[Result], target: Target) -> "Track":
+        probes = target.points[
+            np.unique([target.points.argmin(axis=0), target.points.argmax(axis=0)])
+        ]
+        nowhere = np.full(probes.shape, np.nan)
+        rows, first_camera, travel = [], None, 0.0
+        last: Estimate | None = None
+        for result in results:
+            view, estimate = result.view, result.estimate
+            poses: list[Array | None] = [None] * 3
+            if view and estimate and result.status is Status.TRACKING:
+                poses[0] = estimate.pose_at(view.stamp)
+                poses[1] = last.pose_at(view.stamp) if last else None
+                if len(seen := view.sighting(target)) >= 4 and result.camera_M_target is not None:
+                    poses[2] = (
+                        view.base_M_camera
+                        @ pnp.refine(seen, result.camera_M_target).camera_M_target
+                    )
+                first_camera = view.base_M_camera if first_camera is None else first_camera
+                travel = max(travel, *se3.separation(view.base_M_camera, first_camera))
+            last = estimate if poses[0] is not None else None
+            places = [nowhere if pose is None else se3.transform(pose, probes) for pose in poses]
+            rows.append((result.shot.stamp, *places, result.work))
+        stamps, places_, predicted, single, work = (
+            np.array(column) for column in zip(*rows, strict=True)
+        )
+        return cls(stamps, places_, predicted, single, work, travel > 0.01)
+
+    def scores(self) -> dict[str, float]:
+        """The `METRICS`; NaN for one that the recording cannot give."""
+        places, steps = self.places, np.maximum(np.diff(self.stamps), 1e-6)[:, None, None]
+        before, after = steps[:-1], steps[1:]
+        between = (after * places[:-2] + before * places[2:]) / (before + after)
+        velocities = (self.single[2:] - self.single[:-2]) / (before + after)
+        behind = (self.single - places)[1:-1]
+        known = np.isfinite(velocities * behind)
+        is_moving = known.any() and _rms(self.single - _middle(self.single)) > 5 * _rms(
+            np.diff(self.single, 2, axis=0)
+        )
+        lag = (
+            (behind * velocities)[known].sum() / (velocities[known] ** 2).sum()
+            if is_moving
+            else np.nan
+        )
+        measured = np.where(np.isfinite(self.single), self.single, places)
+        return {
+            "jitter": 1e3 * _rms(places[1:-1] - between) / np.sqrt(1.5),
+            "lag": 1e3 * abs(lag),
+            "prediction": 1e3 * _rms(self.predicted - measured),
+            "lost": float(np.isnan(places[:, 0, 0]).sum()),
+            "time": 1e3 * float(np.median(self.work)),
+            "kinematic": 1e3 * _rms(places - _middle(places)) if self.has_arm_moved else np.nan,
+        }
+
+
+def rank(scores: dict[str, dict[str, float]]) -> dict[str, float]:
+    """Each estimator's mean place over the metrics, best first. Within 5 % is a tie."""
+    table = np.array([list(row.values()) for row in scores.values()])
+    table = np.nan_to_num(table[:, np.isfinite(table).any(axis=0)], nan=np.inf)
+    places = 1 + (1.05 * table[None] + 1e-3 < table[:, None]).sum(axis=1)
+    return dict(
+        sorted(zip(scores, places.mean(axis=1).tolist(), strict=True), key=lambda pair: pair[1])
+    )
+
+
+def _middle(places: Array) -> Array:
+    known = places[np.isfinite(places[:, 0, 0])]
+    return np.median(known, axis=0) if len(known) else places[0]
+
+
+def _rms(offsets: Array) -> float:
+    squares = (offsets**2).sum(axis=-1)
+    return float(np.sqrt(np.nanmean(squares))) if np.isfinite(squares).any() else np.nan

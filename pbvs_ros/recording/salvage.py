@@ -1,0 +1,98 @@
+"""Reading a bag's files from front to back, for those whose index or metadata is missing."""
+
+import bz2
+import io
+import sqlite3
+import struct
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import BinaryIO
+
+import lz4.frame
+import zstandard
+from mcap import records
+from mcap.stream_reader import StreamReader
+
+Record = tuple[str, str, int, bytes]  # topic, type, time in nanoseconds, serialised message
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_MAX_RECORD = 1 << 30
+
+
+def read_records(file: Path) -> Iterator[Record]:
+    """The file's messages. It raises whatever its storage's library does, where the damage is."""
+    reader = {".mcap": _mcap, ".db3": _sqlite, ".bag": _ros1}[file.suffix]
+    for topic, kind, stamp, data in reader(file):
+        if data[:4] == _ZSTD and file.suffix != ".bag":  # compressed message by message
+            data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+        yield topic, kind, stamp, data
+
+
+def unpack(file: Path, folder: Path) -> Path:
+    """A `.zstd` file, or what is left of it, decompressed into `folder`."""
+    with file.open("rb") as packed, (folder / file.stem).open("wb") as plain:
+        zstandard.ZstdDecompressor().copy_stream(packed, plain)
+    return folder / file.stem
+
+
+def _mcap(file: Path) -> Iterator[Record]:
+    kinds: dict[int, str] = {}
+    channels: dict[int, tuple[str, str]] = {}
+    with file.open("rb") as stream:
+        for record in StreamReader(stream).records:
+            if isinstance(record, records.Schema):
+                kinds[record.id] = record.name
+            elif isinstance(record, records.Channel):
+                channels[record.id] = record.topic, kinds.get(record.schema_id, "")
+            elif isinstance(record, records.Message):
+                yield *channels[record.channel_id], record.log_time, record.data
+
+
+def _sqlite(file: Path) -> Iterator[Record]:
+    with closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode=ro", uri=True)) as database:
+        database.execute("PRAGMA writable_schema = ON")  # lets a short file be opened at all
+        topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
+        for topic, stamp, data in database.execute(
+            "SELECT topic_id, timestamp, data FROM messages"
+        ):
+            yield *topics[topic], stamp, data
+
+
+def _ros1(file: Path) -> Iterator[Record]:
+    with file.open("rb") as stream:
+        if stream.readline(20) != b"#ROSBAG V2.0\n":
+            raise ValueError("it is not a ROS 1 bag")
+        yield from _ros1_records(stream, {})
+
+
+def _ros1_records(stream: BinaryIO, connections: dict[bytes, tuple[str, str]]) -> Iterator[Record]:
+    while header := _block(stream):
+        fields = _fields(header)
+        if fields[b"op"] == b"\x05" and fields[b"compression"] == b"none":
+            stream.read(4)  # the chunk's records follow in line, even if it was never closed
+            continue
+        data = _block(stream)
+        if fields[b"op"] == b"\x05":
+            plain = (bz2 if fields[b"compression"] == b"bz2" else lz4.frame).decompress(data)
+            yield from _ros1_records(io.BytesIO(plain), connections)
+        elif fields[b"op"] == b"\x07":
+            kind = _fields(data)[b"type"].decode().replace("/", "/msg/")
+            connections[fields[b"conn"]] = fields[b"topic"].decode(), kind
+        elif fields[b"op"] == b"\x02":
+            sec, nanosec = struct.unpack("<II", fields[b"time"])
+            yield *connections[fields[b"conn"]], sec * 10**9 + nanosec, data
+
+
+def _block(stream: BinaryIO) -> bytes:
+    length = int.from_bytes(stream.read(4), "little")
+    if length > _MAX_RECORD or len(data := stream.read(length)) < length:
+        raise EOFError("it ends in the middle of a record")
+    return data
+
+
+def _fields(header: bytes) -> dict[bytes, bytes]:
+    stream = io.BytesIO(header)
+    return {
+        name: value
+        for name, _, value in (f.partition(b"=") for f in iter(lambda: _block(stream), b""))
+    }
