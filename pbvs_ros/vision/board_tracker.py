@@ -1,0 +1,122 @@
+"""Following chessboards and ChArUco boards."""
+
+import cv2
+import numpy as np
+
+from pbvs_ros.config.boards import CharucoTarget, ChessboardTarget
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.grid_tracker import GridTracker, by_angle
+from pbvs_ros.vision.marker_tracker import detect_markers, follow_markers, refine_markers
+from pbvs_ros.vision.pattern_match import PatternMatch
+from pbvs_ros.vision.saddles import measure_saddles
+
+_SEARCH_WIDTH = 800  # pixels to which a larger image is first reduced
+_QUICK = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK
+
+
+class _BoardTracker(GridTracker):
+    def __init__(self, target: ChessboardTarget, reach: float) -> None:
+        super().__init__(target, target.square * np.eye(3)[:2])
+        self._reach, self._shades = reach, 1 - 2 * (self._lattice.sum(axis=1) % 2)
+        self._first_shade = 0  # 1 if the top-left square is dark, −1 if light, 0 if not yet known
+
+    def _measure(self, image: Array, camera: Camera, guess: Array, ids: Array) -> Features:
+        windows = self._windows(camera, guess, self._points[ids])
+        corners, shades = measure_saddles(image, windows, self._reach, search=True)
+        votes = shades * self._shades[ids]
+        good = votes == (self._first_shade or (1 if votes.sum() >= 0 else -1))
+        return Features(ids[good], corners[good])
+
+    def _count(self, image: Array, camera: Camera, pose: Array, points: Array) -> int:
+        windows = self._windows(camera, pose, points)
+        return int(np.count_nonzero(measure_saddles(image, windows, self._reach, search=False)[1]))
+
+
+class ChessboardTracker(_BoardTracker):
+    """The board must be whole to be found, and may then be partly covered or out of view.
+
+    The colour of its top-left square is learned on first sight. Where a half turn changes that
+    colour, the board's orientation is certain from then on.
+    """
+
+    def __init__(self, target: ChessboardTarget) -> None:
+        super().__init__(target, reach=0.35)
+        self._size = target.columns, target.rows
+
+    def _forget_orientation(self) -> None:
+        super()._forget_orientation()
+        self._first_shade = 0
+
+    def _search(self, image: Array, camera: Camera, reference: Array) -> PatternMatch | None:
+        grid = _find_corners(image, self._size)
+        if grid is None:
+            return None
+        right, down = grid[0, -1] - grid[0, 0], grid[-1, 0] - grid[0, 0]
+        grid = (
+            grid if right[0] * down[1] > right[1] * down[0] else grid[::-1]
+        )  # seen from the front
+        turned = (np.rot90(grid, k) for k in range(4))
+        labelled = (Features(self._all, g.reshape(-1, 2)) for g in turned if g.shape == grid.shape)
+        rough = (PatternMatch.solve(self._points, features, camera) for features in labelled)
+        for guess in by_angle([match for match in rough if match], reference):
+            match = self._follow(image, camera, guess.camera_M_target)
+            if match and not self._goes_on(image, camera, match):
+                ids = match.features.ids
+                windows = self._windows(camera, match.camera_M_target, self._points[ids])
+                _, shades = measure_saddles(image, windows, self._reach, search=True)
+                self._first_shade = int(np.sign(shades @ self._shades[ids]))
+                return match
+        return None
+
+
+class CharucoTracker(_BoardTracker):
+    """Any part of the board will do that shows a marker and four corners off a line."""
+
+    def __init__(self, target: CharucoTarget) -> None:
+        markers = target.layouts[0].markers
+        size = markers.markers[0].size
+        symmetric = (target.square - size) / 2 + 0.7 * size / markers.cells.shape[1]
+        super().__init__(target, reach=min(symmetric / target.square, 0.35))
+        self._layouts, self._layout = target.layouts, target.layouts[0]
+
+    def _search(self, image: Array, camera: Camera, reference: Array) -> PatternMatch | None:
+        detections = detect_markers(image, self._layout.markers.dictionary)
+        best, best_layout = None, self._layout
+        for layout in self._layouts:
+            self._layout, self._first_shade = layout, 1 if layout.starts_dark else -1
+            features = refine_markers(image, camera, layout.markers, detections, reference)
+            rough = PatternMatch.solve(layout.markers.points, features, camera)
+            match = self._follow(image, camera, rough.camera_M_target) if rough else None
+            if match and (best is None or len(match) > len(best)):
+                best, best_layout = match, layout
+        self._layout, self._first_shade = best_layout, 1 if best_layout.starts_dark else -1
+        return best
+
+    def _is_anchored(self, image: Array, camera: Camera, match: PatternMatch) -> bool:
+        """Whether one of the markers among the corners is the one that belongs there."""
+        markers = self._layout.markers
+        centres = markers.points.reshape(-1, 4, 3).mean(axis=1)
+        gaps = np.linalg.norm(centres[:, None] - self._points[match.features.ids], axis=2)
+        order = np.argsort(np.sort(gaps, axis=1)[:, :4].sum(axis=1))
+        return any(
+            follow_markers(image, camera, markers, match.camera_M_target, some)
+            for some in (order[:2], order[2:])
+        )
+
+
+def _find_corners(image: Array, size: tuple[int, int]) -> Array | None:
+    """A whole board's rough corners, rows × columns × 2, by the quickest way that finds them."""
+    scale = min(1.0, _SEARCH_WIDTH / max(image.shape))
+    small = cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    if min(small.shape) < 20:
+        return None
+    found, corners = cv2.findChessboardCorners(small, size, flags=_QUICK)
+    if not found:
+        found, corners = cv2.findChessboardCornersSB(small, size)
+    if not found and scale < 1:
+        scale, (found, corners) = 1.0, cv2.findChessboardCorners(image, size, flags=_QUICK)
+    return (
+        (corners.reshape(size[1], size[0], 2).astype(float) + 0.5) / scale - 0.5 if found else None
+    )

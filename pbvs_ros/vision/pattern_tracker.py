@@ -1,0 +1,114 @@
+"""Following a printed pattern from image to image: what markers, boards and grids share."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from pbvs_ros.config.target import Target
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.pattern_match import PatternMatch, only, read_only
+
+_MEMORY = 2.0  # seconds for which a lost target's pose is preferred to the goal
+_WINDOWS_LAST = 0.5  # seconds for which a lost target is still looked for in windows
+_RECHECK = 0.5  # seconds between searches that are not urgent
+_DISSENT = 3  # frames in a row in which the estimator holds another orientation before it wins
+
+
+class PatternTracker(ABC):
+    """Measures features in predicted windows, and searches the whole image when that fails.
+
+    `goal` is the target's wanted pose in this camera. Of the look-alike orientations of a
+    symmetric target, the nearest to it is taken, and then kept. While `wanted` holds feature ids
+    and a pose is expected, only those features are measured.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self.goal: Array | None = None
+        self.wanted: Array | None = None
+        self._points, self._all = target.points, np.arange(len(target.points))
+        self._last: PatternMatch | None = None
+        self._seen = self._searched = -math.inf
+        self._velocity, self._dissent = np.zeros(6), 0
+
+    def track(
+        self, image: Array, stamp: float, camera: Camera, expected: Array | None = None
+    ) -> Features:
+        """The features in a grey image. `expected` is the estimator's guess at the pose."""
+        image = read_only(image)
+        if not 0 <= stamp - self._seen < _MEMORY:
+            self._last = None
+        if self.wanted is None or expected is None:
+            return self._track_all(image, stamp, camera, expected)
+        ids = np.intersect1d(self._all, self.wanted)
+        features = self._measure(image, camera, expected, ids) if len(ids) else Features()
+        if len(ids) and not features and self._is_due(stamp):
+            features = self._track_all(image, stamp, camera, expected)
+        return only(features, np.isin(features.ids, ids))
+
+    @abstractmethod
+    def _measure(self, image: Array, camera: Camera, guess: Array, ids: Array) -> Features:
+        """Those of the features `ids` that lie near where the pose `guess` puts them."""
+
+    @abstractmethod
+    def _follow(self, image: Array, camera: Camera, guess: Array) -> PatternMatch | None:
+        """The target near the pose `guess`, if it is certain to be the target."""
+
+    @abstractmethod
+    def _search(self, image: Array, camera: Camera, reference: Array) -> PatternMatch | None:
+        """The target anywhere in the image. Of look-alikes, the nearest to `reference`."""
+
+    def _forget_orientation(self) -> None:
+        """Drop whatever has been learned that tells look-alike orientations apart."""
+        self._last = None
+
+    def _is_doubtful(self, match: PatternMatch, last: PatternMatch, stamp: float) -> bool:
+        """Whether a search might do better than following did."""
+        return len(match) < 0.7 * len(last)
+
+    def _is_due(self, stamp: float) -> bool:
+        return not 0 <= stamp - self._searched < _RECHECK
+
+    def _track_all(
+        self, image: Array, stamp: float, camera: Camera, expected: Array | None
+    ) -> Features:
+        last, age, match = self._last, stamp - self._seen, None
+        if last and age < _WINDOWS_LAST:
+            guess = se3.plus(last.camera_M_target, self._velocity * min(age, 0.1))
+            match = self._follow(image, camera, guess)
+            if match is None:
+                guess = last.camera_M_target if expected is None else expected
+                match = self._follow(image, camera, guess)
+        # Another camera may have settled on another of the look-alike orientations.
+        is_turned = match and expected is not None and _is_turned(match.camera_M_target, expected)
+        self._dissent = self._dissent + 1 if is_turned else 0
+        if self._dissent == _DISSENT:
+            self._forget_orientation()
+        if not (match and self._last) or self._is_doubtful(match, self._last, stamp):
+            self._searched = stamp
+            poses = (expected, last.camera_M_target if last else self.goal, np.eye(4))
+            found = self._search(image, camera, next(pose for pose in poses if pose is not None))
+            if found and (match is None or len(found) >= len(match)):
+                match = found
+        if match is None:
+            return Features()
+        self._update(match, stamp)
+        return match.features
+
+    def _update(self, match: PatternMatch, stamp: float) -> None:
+        age = stamp - self._seen
+        if self._last is None or age > _WINDOWS_LAST:
+            self._velocity = np.zeros(6)
+        elif age > 0:
+            step = se3.minus(match.camera_M_target, self._last.camera_M_target)
+            is_leap = se3.magnitudes(step)[1] > 0.3
+            self._velocity = 0 * step if is_leap else (self._velocity + step / max(age, 0.005)) / 2
+        self._last, self._seen = match, stamp
+
+
+def _is_turned(a_M_b: Array, a_M_c: Array) -> bool:
+    """Whether two poses are more than 60° apart."""
+    return bool((a_M_b[:3, :3] * a_M_c[:3, :3]).sum() < 2)

@@ -1,0 +1,44 @@
+"""The tracker for each kind of printed pattern."""
+
+import numpy as np
+
+from pbvs_ros.config.boards import CharucoTarget, ChessboardTarget
+from pbvs_ros.config.circle_grid import CircleGridTarget
+from pbvs_ros.config.markers import MarkerTarget
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.target import Target
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.vision.board_tracker import CharucoTracker, ChessboardTracker
+from pbvs_ros.vision.circle_tracker import CircleGridTracker
+from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.marker_edges import measure_markers
+from pbvs_ros.vision.marker_tracker import MarkerTracker
+from pbvs_ros.vision.pattern_match import PatternMatch, read_only
+from pbvs_ros.vision.pattern_tracker import PatternTracker
+from pbvs_ros.vision.saddles import measure_saddles
+
+PATTERNS = (MarkerTarget, ChessboardTarget, CircleGridTarget)
+
+
+def create_pattern_tracker(target: Target, cell: Cell) -> PatternTracker:
+    if isinstance(target, MarkerTarget):
+        return MarkerTracker(target)
+    if isinstance(target, CharucoTarget):
+        return CharucoTracker(target)
+    if isinstance(target, ChessboardTarget):
+        return ChessboardTracker(target)
+    assert isinstance(target, CircleGridTarget)
+    return CircleGridTracker(target, cell.dots)
+
+
+def compile_pattern_kernels(target: Target | None) -> None:
+    """Compile what this target's tracker calls, apart from the dots' kernels; with None, all."""
+    image = read_only(np.zeros((8, 8), np.uint8))
+    if target is None or isinstance(target, PATTERNS):
+        camera = Camera(8, 8, 8.0, 8.0, 4.0, 4.0)
+        PatternMatch.near(np.zeros((1, 3)), Features(), camera, se3.pose((0, 0, 1)))
+    if target is None or isinstance(target, (MarkerTarget, CharucoTarget)):
+        measure_markers(image, np.zeros((1, 8, 2)), np.zeros((1, 6, 6), bool))
+    if target is None or isinstance(target, ChessboardTarget):
+        measure_saddles(image, np.zeros((1, 3, 2)), 0.3, search=False)
