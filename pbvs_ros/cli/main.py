@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from pbvs_ros.cli import call, demo, prepare, replay, reproduce, up
+from pbvs_ros.cli import call, demo, prepare, replay, reproduce, target, up
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.process import configure_libraries
 
@@ -14,6 +14,7 @@ _COMMANDS = {
     "up": up,
     "call": call,
     "replay": replay,
+    "target": target,
     "reproduce": reproduce,
     "prepare": prepare,
 }

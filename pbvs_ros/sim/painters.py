@@ -1,11 +1,14 @@
 """The painter for each kind of target."""
 
+from pbvs_ros.config.boards import ChessboardTarget
 from pbvs_ros.config.dots import DotTarget
+from pbvs_ros.config.markers import MarkerTarget
 from pbvs_ros.config.polyhedron import Polyhedron
 from pbvs_ros.config.target import Target
 from pbvs_ros.sim.canvas import Painter
 from pbvs_ros.sim.dot_painter import DotPainter
 from pbvs_ros.sim.polyhedron_painter import PolyhedronPainter
+from pbvs_ros.sim.tile_painter import TilePainter
 
 
 def create_painter(target: Target) -> Painter | None:
@@ -14,4 +17,6 @@ def create_painter(target: Target) -> Painter | None:
         return DotPainter(target)
     if isinstance(target, Polyhedron):
         return PolyhedronPainter(target)
+    if isinstance(target, (MarkerTarget, ChessboardTarget)):
+        return TilePainter(target)
     return None

@@ -14,6 +14,11 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.dot_tracker import DotTracker
 from pbvs_ros.vision.edge_tracker import EdgeTracker
 from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.pattern_trackers import (
+    PATTERNS,
+    compile_pattern_kernels,
+    create_pattern_tracker,
+)
 
 
 class Tracker(Protocol):
@@ -29,6 +34,8 @@ class Tracker(Protocol):
 
 def create_tracker(target: Target, cell: Cell) -> Tracker | None:
     """None for a target without features, whose estimator reads the images itself."""
+    if isinstance(target, PATTERNS):  # before the dots, of which a circle grid is a kind
+        return create_pattern_tracker(target, cell)
     if isinstance(target, DotTarget):
         return DotTracker(target, cell.dots)
     if isinstance(target, Polyhedron):
@@ -36,8 +43,17 @@ def create_tracker(target: Target, cell: Cell) -> Tracker | None:
     return None
 
 
-def compile_kernels() -> None:
-    """Compile, or load from the cache, all that tracking calls, so that no frame waits for it."""
+def compile_kernels(target: Target | None = None) -> None:
+    """Compile, or load from the cache, all that tracking calls, so that no frame waits for it.
+
+    With a target, only what its tracker calls.
+    """
+    compile_pattern_kernels(target)
+    if target is None or isinstance(target, DotTarget):
+        _compile_dot_kernels()
+
+
+def _compile_dot_kernels() -> None:
     corners = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
     image = np.zeros((120, 120), np.uint8)
     for x, y, _ in corners.tolist():
