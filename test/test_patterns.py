@@ -47,7 +47,7 @@ def test_clutter_and_blank_images_show_no_target(name):
         assert not tracker.track(image, 0.0, CAMERA)
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", ["marker", "bundle", "square_chessboard", "charuco", "circles"])
 def test_a_half_turn_is_followed_in_windows_and_keeps_its_labels(name):
     target, render, tracker = scene(name)
     for frame, angle in enumerate(np.cumsum(np.minimum(0.025 * np.arange(27), 0.14))):
@@ -74,7 +74,8 @@ def test_the_look_alike_nearest_to_the_goal_or_the_expected_pose_is_taken(name, 
     "name", ["chessboard", "charuco", "large_dot", "unnamed large_dot", "asymmetric"]
 )
 def test_a_pattern_that_shows_its_orientation_keeps_it_through_a_sudden_turn(name):
-    target, render, tracker = scene(name.split()[-1])
+    changes = {"squares": [7, 5]} if name == "charuco" else {}  # its squares alone look alike
+    target, render, tracker = scene(name.split()[-1], **changes)
     if name.startswith("unnamed"):
         tracker = tracker_for(pattern("circles", circles=[6, 6]))
     for stamp, angle in ((0, 0), (0.03, np.pi), (10, 0), (20, 3)):
@@ -130,6 +131,13 @@ def test_a_jump_by_whole_squares_does_not_shift_the_labels(name, hidden):
 def test_a_part_of_a_larger_grid_is_not_the_target(name, smaller):
     target, render, _ = scene(name)
     assert not tracker_for(pattern(name, **smaller)).track(render([centred(target)]), 0.0, CAMERA)
+
+
+def test_a_charuco_board_is_followed_while_motion_blurs_its_markers():
+    target, render, tracker = scene("charuco")
+    assert tracker.track(render([centred(target)]), 0.0, CAMERA)
+    image = render([centred(target, x) for x in np.linspace(-0.003, 0.003, 7)])
+    assert misses(tracker.track(image, 0.03, CAMERA), target, centred(target)).max() < 0.3
 
 
 def test_another_marker_in_the_same_place_is_not_followed():

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from pbvs_ros.config.boards import CharucoTarget, ChessboardTarget
+from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
@@ -13,6 +14,7 @@ from pbvs_ros.vision.pattern_match import PatternMatch
 from pbvs_ros.vision.saddles import measure_saddles
 
 _SEARCH_WIDTH = 800  # pixels to which a larger image is first reduced
+_MAX_UNREAD = 30  # frames for which a ChArUco board is followed with its markers blurred
 _QUICK = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK
 
 
@@ -80,29 +82,44 @@ class CharucoTracker(_BoardTracker):
         symmetric = (target.square - size) / 2 + 0.7 * size / markers.cells.shape[1]
         super().__init__(target, reach=min(symmetric / target.square, 0.35))
         self._layouts, self._layout = target.layouts, target.layouts[0]
+        self._centre, self._unread = target.centre, _MAX_UNREAD
 
     def _search(self, image: Array, camera: Camera, reference: Array) -> PatternMatch | None:
         detections = detect_markers(image, self._layout.markers.dictionary)
-        best, best_layout = None, self._layout
+        best, best_layout, unread = None, self._layout, self._unread
         for layout in self._layouts:
             self._layout, self._first_shade = layout, 1 if layout.starts_dark else -1
             features = refine_markers(image, camera, layout.markers, detections, reference)
+            self._unread = _MAX_UNREAD
             rough = PatternMatch.solve(layout.markers.points, features, camera)
             match = self._follow(image, camera, rough.camera_M_target) if rough else None
             if match and (best is None or len(match) > len(best)):
                 best, best_layout = match, layout
         self._layout, self._first_shade = best_layout, 1 if best_layout.starts_dark else -1
+        self._unread = 0 if best else unread
         return best
 
     def _is_anchored(self, image: Array, camera: Camera, match: PatternMatch) -> bool:
-        """Whether one of the markers among the corners is the one that belongs there."""
+        """By a marker. Motion blurs those first, and the board then counts as a chessboard."""
+        pose, centre = match.camera_M_target, se3.pose(self._centre)
+        if self._shows_marker(image, camera, match, pose):
+            self._unread = 0
+            return True
+        self._unread += 1
+        if self._unread > _MAX_UNREAD or not super()._is_anchored(image, camera, match):
+            return False
+        turns = (se3.pose((0, 0, 0), (0, 0, z, w)) for z, w in ((1, 0), (1, 1), (-1, 1)))
+        turned = (pose @ centre @ turn @ se3.inverse(centre) for turn in turns)
+        return not any(self._shows_marker(image, camera, match, other) for other in turned)
+
+    def _shows_marker(self, image: Array, camera: Camera, match: PatternMatch, pose: Array) -> bool:
+        """Whether a marker is where `pose` puts it. Those among the corners are tried first."""
         markers = self._layout.markers
         centres = markers.points.reshape(-1, 4, 3).mean(axis=1)
         gaps = np.linalg.norm(centres[:, None] - self._points[match.features.ids], axis=2)
         order = np.argsort(np.sort(gaps, axis=1)[:, :4].sum(axis=1))
         return any(
-            follow_markers(image, camera, markers, match.camera_M_target, some)
-            for some in (order[:2], order[2:])
+            follow_markers(image, camera, markers, pose, some) for some in (order[:2], order[2:])
         )
 
 
