@@ -1,0 +1,1 @@
+"""Hand-eye calibration: where a camera is mounted, and how late its stamps are."""

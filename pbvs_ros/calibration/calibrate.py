@@ -1,0 +1,96 @@
+"""Calibrating a cell's camera from any input."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from pbvs_ros.calibration import easy_handeye, poses, sources
+from pbvs_ros.calibration.poses import Motion
+from pbvs_ros.calibration.report import Report
+from pbvs_ros.calibration.solve import Calibration, solve_motion, solve_stills
+from pbvs_ros.calibration.symmetry import symmetries
+from pbvs_ros.calibration.table import read_stream
+from pbvs_ros.calibration.views import Sight
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.target_file import cell_target
+from pbvs_ros.errors import InputError, JobError, suggestion
+from pbvs_ros.recording.bag_reader import is_bag
+
+_ROUGH = (0.005, np.radians(0.5))  # deviations beyond which more views are advised
+
+
+def calibrate(path: Path, cell: Cell, camera: str = "", arm_poses: Path | None = None) -> Report:
+    """The mount of a camera, by default the first. Its configured mount is not used.
+
+    `path` is a bag, a CSV of images or an easy_handeye2 result. With `arm_poses`, both are CSVs of
+    stamped poses: of the camera in the target's frame, and of the tip in the base.
+    """
+    camera = camera or cell.cameras[0]
+    if camera not in cell.cameras:
+        raise InputError(
+            f'{cell.source}: has no camera "{camera}". {suggestion(camera, cell.cameras)}'
+        )
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path}: does not exist or cannot be read. Check the path.")
+    if path.suffix.lower() in easy_handeye.SUFFIXES:
+        return _imported(path, camera)
+    notes: list[str] = []
+    configured, robot = cell.camera[camera].parent_frame, cell.robot
+    is_fixed = bool(configured) and configured == robot.base_frame
+    try:
+        result = _solve(path, cell, camera, arm_poses, is_fixed, notes)
+    except JobError as error:
+        raise JobError(" ".join([f"{path}: {error}", *notes])) from None
+    parent = robot.base_frame if result.is_fixed else robot.tip_frame
+    if not parent:
+        parent = configured or ("base_link" if result.is_fixed else "tool0")
+        role = "base" if result.is_fixed else "tip"
+        notes.append(f'The cell has no robot, so the {role} is taken to be "{parent}".')
+    elif configured in (robot.base_frame, robot.tip_frame) and configured != parent:
+        notes.append(
+            f"The views show a camera that is rigid on {parent}, not on {configured}. If that is "
+            "wrong, the poses are inverted: give the tip in the base."
+        )
+    return Report(camera, parent, result.parent_M_camera, result, notes + _advice(result))
+
+
+def _solve(
+    path: Path, cell: Cell, camera: str, arm_poses: Path | None, is_fixed: bool, notes: list[str]
+) -> Calibration:
+    offset = cell.camera[camera].time_offset
+    if arm_poses:
+        stamps, target_M_camera = read_stream(path)
+        stream = list(zip(stamps.tolist(), poses.inverse(target_M_camera), strict=True))
+        stream = stream[:: len(stream) // sources.MAX_SIGHTS + 1]
+        sights = [Sight.of_pose(f"{stamp:.3f} s", stamp, pose) for stamp, pose in stream]
+        return solve_motion(sights, Motion(*read_stream(arm_poses)), [np.eye(4)], is_fixed, offset)
+    target = cell_target(cell)
+    if is_bag(path):
+        arm = sources.bag_arm(path, cell)
+        sights = sources.bag_sights(path, cell, camera, target, notes)
+        return solve_motion(sights, arm, symmetries(target), is_fixed, offset)
+    if path.is_dir():
+        raise InputError(f"{path}: is not a bag. Give a bag, or the CSV that lists the images.")
+    sights, tips = sources.table_sights(path, cell, camera, target, notes)
+    return solve_stills(sights, tips, symmetries(target), is_fixed)
+
+
+def _imported(path: Path, camera: str) -> Report:
+    parent, frame, mount = easy_handeye.read_mount(path)
+    doubt = f'The mount is that of "{frame}". It is right only if that frame is the optical one.'
+    return Report(camera, parent, mount, notes=[] if "optical" in frame else [doubt])
+
+
+def _advice(result: Calibration) -> list[str]:
+    notes = []
+    if result.is_rescaled and abs(result.scale - 1) > max(0.003, 3 * result.scale_deviation):
+        notes.append(
+            f"By the arm's motion the target is {100 * abs(result.scale - 1):.1f}% "
+            f"{'larger' if result.scale > 1 else 'smaller'} than its file says, and the mount "
+            "allows for that. Measure the target, and multiply the file's lengths by "
+            f"{result.scale:.4f}. If they are right, check the camera's intrinsics."
+        )
+    if (result.deviations.reshape(2, 3).max(axis=1) > _ROUGH).any():
+        notes.append("The mount is rough. Add views that are closer, and turned further.")
+    return notes

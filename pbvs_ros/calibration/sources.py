@@ -1,0 +1,176 @@
+"""Sights and the arm's poses, from a table of images or from a bag."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pbvs_ros.calibration.poses import Motion
+from pbvs_ros.calibration.table import read_poses
+from pbvs_ros.calibration.views import Sight
+from pbvs_ros.config.cell import resolve_topic
+from pbvs_ros.config.intrinsics import Intrinsics
+from pbvs_ros.config.settings import Cell, RobotSettings
+from pbvs_ros.config.target import Target
+from pbvs_ros.errors import InputError
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.messages import add_transforms, seconds
+from pbvs_ros.geometry.pnp import Sighting
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.geometry.transform_tree import TransformTree
+from pbvs_ros.recording.bag_reader import BagReader
+from pbvs_ros.vision.encodings import decode_file
+from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.trackers import Tracker, create_tracker
+
+MAX_SIGHTS = 800
+_NEW_VIEW = 1.5  # pixels by which the features must move for an image to count as another view
+_ARM_PERIOD = 0.004  # seconds; closer poses of the arm add nothing
+
+
+def table_sights(
+    path: Path, cell: Cell, camera: str, target: Target, notes: list[str]
+) -> tuple[list[Sight], Array]:
+    """The sights of a CSV's images, and `base_M_tip` for each."""
+    rows, tracker = read_poses(path, "image"), _tracker(target, cell)
+    intrinsics = Intrinsics(cell, camera)
+    if intrinsics.topic:
+        raise InputError(
+            f"{cell.source}: camera.{camera}.calibration is missing, and {path} has no "
+            "camera_info. Name the camera's calibration file."
+        )
+    sights, tips, missed = [], [], []
+    for index, row in enumerate(rows):
+        try:
+            image = decode_file((path.parent / row.key.replace("\\", "/")).read_bytes())
+            model = intrinsics.camera(image.shape)
+        except OSError as error:
+            raise InputError(
+                f'{row.place}: image "{row.key}" cannot be read ({error.strerror}). Give its path '
+                "from the table's folder."
+            ) from None
+        except InputError as error:
+            raise InputError(f'{row.place}: image "{row.key}": {error}') from None
+        features = tracker.track(image, 60.0 * index, model)  # too far apart to be followed
+        sighting = Sighting.of(target.points[features.ids], features.pixels, model)
+        if sight := Sight.of(row.key, 0.0, sighting):
+            sights.append(sight)
+            tips.append(row.pose)
+        else:
+            missed.append(row.key)
+    if missed:
+        notes.append(f"The target of {cell.target} was not found in {listing(missed)}.")
+    return sights, np.reshape(tips, (-1, 4, 4))
+
+
+def bag_sights(
+    path: Path, cell: Cell, camera: str, target: Target, notes: list[str]
+) -> list[Sight]:
+    """The sights in a bag's images, without repeats of one view."""
+    from pbvs_ros.recording.bag_source import BagSource
+
+    alone = replace(cell, cameras=(camera,), camera={camera: cell.camera[camera]})
+    source, tracker = BagSource(path, replace(alone, robot=RobotSettings())), _tracker(target, cell)
+    kept, last, problems, found = [], Features(), [], 0
+    for shot in source.shots():
+        if shot.image is None or shot.camera is None:
+            problems.append(shot.problem)
+            continue
+        features = tracker.track(shot.image, shot.stamp, shot.camera)
+        found += len(features) >= 4
+        if len(features) >= 4 and _has_moved(features, last):
+            kept.append((shot.stamp, features, shot.camera))
+            last = features
+    notes += source.notes
+    if problems and len(problems) == source.length:
+        raise InputError(f"{path}: {problems[0]}")
+    if source.length and found < 0.8 * source.length:
+        notes.append(f"The target of {cell.target} was found in {found} of {source.length} images.")
+    sights = (
+        Sight.of(f"{stamp:.3f} s", stamp, Sighting.of(target.points[seen.ids], seen.pixels, model))
+        for stamp, seen, model in kept[:: len(kept) // MAX_SIGHTS + 1]
+    )
+    return [sight for sight in sights if sight]
+
+
+def bag_arm(path: Path, cell: Cell) -> Motion:
+    """`base_M_tip` over time: by the joint states and the URDF, or failing those by tf."""
+    if not cell.has_arm:
+        raise InputError(
+            f"{cell.source}: robot.base_frame and robot.tip_frame are missing. Name them."
+        )
+    bag, topic = BagReader(path), resolve_topic(cell.robot.joint_states_topic)
+    try:
+        has_joints = bag.types.get(topic, "").endswith("JointState") and bag.counts[topic]
+        description = bag.first("/robot_description")
+        if has_joints and (cell.robot.urdf or description):
+            stamps, tips = _by_joints(bag, topic, cell, description.data if description else "")
+        else:
+            stamps, tips = _by_tf(bag, cell.robot.base_frame, cell.robot.tip_frame)
+    finally:
+        bag.close()
+    if len(set(stamps)) < 2:
+        raise InputError(
+            f"{path}: does not show the arm's motion. Record {topic} and set robot.urdf, or record "
+            f'/tf from "{cell.robot.base_frame}" to "{cell.robot.tip_frame}". The bag has: '
+            f"{', '.join(bag.types)}."
+        )
+    return Motion(np.array(stamps), np.array(tips))
+
+
+def listing(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def _by_joints(
+    bag: BagReader, topic: str, cell: Cell, urdf: str
+) -> tuple[list[float], list[Array]]:
+    from pbvs_ros.motion.chain import load_chain
+
+    chain = load_chain(cell, urdf)
+    samples: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for _, recorded, message in bag.messages([topic]):
+        stamp = seconds(message.header.stamp) or recorded
+        for name, position in zip(message.name, message.position, strict=False):
+            own = samples[name]
+            if np.isfinite(position) and not (own and abs(stamp - own[-1][0]) < 0.9 * _ARM_PERIOD):
+                own.append((stamp, position))
+    if absent := [name for name in chain.names if not samples[name]]:
+        raise InputError(f"{bag.path}: {topic} lacks {listing(absent)}. Check robot.urdf.")
+    tracks = [np.array(sorted(samples[name])).T for name in chain.names]
+    stamps = tracks[0][0]
+    joints = np.column_stack([np.interp(stamps, times, np.unwrap(q)) for times, q in tracks])
+    return stamps.tolist(), [chain.pose(q) for q in joints]
+
+
+def _by_tf(bag: BagReader, base: str, tip: str) -> tuple[list[float], list[Array]]:
+    tree, tips = TransformTree(), {}
+    for _, _, message in bag.messages(["/tf_static"]):
+        add_transforms(tree, message, is_static=True)
+    for _, _, message in bag.messages(["/tf"]):
+        add_transforms(tree, message, is_static=False)
+        moving = tree.static_ancestors(tip)[-1]
+        for item in message.transforms:
+            if item.child_frame_id.lstrip("/") == moving:
+                stamp = seconds(item.header.stamp)
+                above = dict(tree.ancestors(tip, stamp))
+                for frame, frame_M_base in tree.ancestors(base, stamp):
+                    if frame in above:
+                        tips[stamp] = se3.inverse(frame_M_base) @ above[frame]
+                        break
+    return list(tips), list(tips.values())
+
+
+def _tracker(target: Target, cell: Cell) -> Tracker:
+    if (tracker := create_tracker(target, cell)) is None:
+        raise InputError(
+            f"{cell.source}: target has no features to calibrate with. Print a board with "
+            "`pbvs target charuco`, and name its file as target in a further --config."
+        )
+    return tracker
+
+
+def _has_moved(features: Features, last: Features) -> bool:
+    _, ours, theirs = np.intersect1d(features.ids, last.ids, return_indices=True)
+    return not len(ours) or np.abs(features.pixels[ours] - last.pixels[theirs]).max() > _NEW_VIEW

@@ -1,0 +1,48 @@
+"""Giving every view of a symmetric target the same one of its look-alike orientations."""
+
+import numpy as np
+
+from pbvs_ros.calibration.views import Sight
+from pbvs_ros.config.boards import CharucoTarget
+from pbvs_ros.config.markers import MarkerTarget
+from pbvs_ros.config.target import Target
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_WITNESSES = 30
+
+
+def symmetries(target: Target) -> list[Array]:
+    """The turns about its normal that leave a flat target's features in place; identity first."""
+    turns = [np.eye(4)]
+    if target.normal is None or isinstance(target, (MarkerTarget, CharucoTarget)):
+        return turns
+    centre, size = se3.pose(target.centre), np.ptp(target.points, axis=0).max()
+    for degrees in range(6, 360, 6):
+        turn = se3.compose(se3.exp_rotation(np.radians(degrees) * target.normal), np.zeros(3))
+        turn = centre @ turn @ se3.inverse(centre)
+        gaps = np.linalg.norm(se3.transform(turn, target.points)[:, None] - target.points, axis=2)
+        if gaps.min(axis=1).max() < 1e-3 * size:
+            turns.append(turn)
+    return turns
+
+
+def align(sights: list[Sight], base_M_tip: Array, turns: list[Array]) -> list[Sight]:
+    """Between any two views the target turns as far as the tip does, whatever the mount."""
+    if len(turns) == 1:
+        return sights
+    options = np.array([sight.camera_M_target for sight in sights])[:, None] @ np.array(turns)
+    choices = np.zeros(len(sights), int)
+    for sweep in range(2):  # by the earlier views, and then by all
+        for index in range(1 - sweep, len(sights)):
+            known = np.linspace(0, len(sights) - 1 if sweep else index - 1, _WITNESSES).astype(int)
+            known = np.setdiff1d(known, [index])
+            arm = _angles(base_M_tip[[index]], base_M_tip[known])
+            seen = _angles(options[index], options[known, choices[known]])
+            choices[index] = np.minimum(np.abs(seen - arm), 0.3).sum(axis=1).argmin()
+    return [sight.relabelled(turns[k]) for sight, k in zip(sights, choices, strict=True)]
+
+
+def _angles(first: Array, second: Array) -> Array:
+    traces = np.einsum("aij,bij->ab", first[:, :3, :3], second[:, :3, :3])
+    return np.arccos(np.clip((traces - 1) / 2, -1, 1))

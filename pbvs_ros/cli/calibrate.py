@@ -1,0 +1,60 @@
+"""Find a camera's mount and time offset, and write them as a parameter file."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from pbvs_ros.cli.options import add_config, print_facts
+from pbvs_ros.errors import InputError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "input",
+        type=Path,
+        metavar="INPUT",
+        help="a bag, a CSV of image,x,y,z,qx,qy,qz,qw (tip in base), or an easy_handeye2 result",
+    )
+    add_config(parser)
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="to give as a further --config"
+    )
+    parser.add_argument("--camera", default="", metavar="NAME", help="default: the first")
+    parser.add_argument(
+        "--arm-poses",
+        type=Path,
+        metavar="FILE",
+        help="a CSV of t,x,y,z,qx,qy,qz,qw (tip in base); INPUT is then one of the camera in the "
+        "target's frame",
+    )
+
+
+def run(options: Namespace) -> int:
+    from pbvs_ros.calibration.calibrate import calibrate
+    from pbvs_ros.config.cell import load_cell
+    from pbvs_ros.config.files import make_folder, write_text
+
+    cell = load_cell(options.config)
+    _check_out(options.out)
+    report = calibrate(options.input, cell, options.camera, options.arm_poses)
+    make_folder(options.out.parent)
+    write_text(options.out, report.text())
+    print_facts(report.facts() | {"Written to": str(options.out)})
+    for note in report.notes:
+        print(note, file=sys.stderr)
+    return 0
+
+
+def _check_out(out: Path) -> None:
+    """Only an earlier calibration may be replaced, and never the cell's own file by a slip."""
+    from pbvs_ros.config.cell import read_values
+
+    if not out.exists() or (out.is_file() and not out.stat().st_size):
+        return
+    ours = ("format_version", "parent_frame", "xyz", "quaternion_xyzw", "time_offset")
+    try:
+        names = [name.split(".", 2)[-1] for name in read_values(out)]
+    except InputError:
+        names = [""]
+    if not all(name in ours for name in names):
+        raise InputError(f"{out}: holds something other than a calibration. Choose another --out.")
