@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from pbvs_ros.cli import call, demo, prepare, replay, reproduce, target, up
+from pbvs_ros.cli import calibrate, call, demo, prepare, replay, reproduce, target, up
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.process import configure_libraries
 
@@ -15,6 +15,7 @@ _COMMANDS = {
     "call": call,
     "replay": replay,
     "target": target,
+    "calibrate": calibrate,
     "reproduce": reproduce,
     "prepare": prepare,
 }
