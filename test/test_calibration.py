@@ -30,10 +30,10 @@ def run(source, cell, out, *flags):
     return load_cell([cell, out]).camera["wrist"]
 
 
-def show(settings, truth):
-    distance, angle = se3.separation(settings.parent_M_camera, truth)
+def show(result, truth):
+    distance, angle = se3.separation(result.parent_M_camera, truth)
     print(f"Error: {1e3 * distance:.3f} mm, {np.degrees(angle):.3f}°")
-    assert_near(settings.parent_M_camera, truth, 1, 0.1)
+    assert_near(result.parent_M_camera, truth, 1, 0.1)
 
 
 @pytest.mark.parametrize("is_fixed", [False, True])
@@ -147,8 +147,9 @@ def test_noisy_motion_gives_the_mount_and_the_time_offset(is_fixed):
     sights = [replace(sight, stamp=time + 0.061) for sight, time in pairs]
     measured = Motion(times, shaken(arm.at(times), random, 2e-4, 3e-4))
     result = solve_motion(sights, measured, TURNS)
+    show(result, mount)
+    print(f"Error: {1e3 * (result.time_offset + 0.061):.3f} ms")
     assert result.is_fixed == is_fixed and result.time_offset == pytest.approx(-0.061, abs=0.002)
-    assert_near(result.parent_M_camera, mount, 1, 0.1)
 
 
 def test_it_needs_no_closed_form_of_opencvs(monkeypatch):

@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
+_GENERATORS = np.array([se3.skew(axis).ravel() for axis in np.eye(3)])
 _HALF_SPAN = 0.025  # seconds either way over which a velocity is taken
 _AT_REST = (0.005, 0.02)  # m/s and rad/s
 
@@ -42,7 +43,7 @@ def mean(poses: Array) -> Array:
 
 
 def skews(vectors: Array) -> Array:
-    return np.cross(np.eye(3), vectors[:, None, :])
+    return (vectors @ _GENERATORS).reshape(-1, 3, 3)
 
 
 class Motion:

@@ -110,8 +110,8 @@ def _fit(views: Views, parent_M_camera: Array, free_scale: bool, is_wary: bool) 
             )
         if is_wary:
             variances[0] = max(variances[0], np.median(misfits) ** 2)
-        is_still = step[free] @ normal @ step[free] < 1e-3
-        if iteration > 3 and is_still and due @ np.abs(variances / before - 1) < 0.003 * due.sum():
+        is_still = step[free] @ normal @ step[free] < 1e-2
+        if iteration > 3 and is_still and due @ np.abs(variances - before) < 0.003 * due @ before:
             break
     covariance[np.ix_(free, free)] = spread * (_TAILS + 8) / (_TAILS + 6)
     return Solution(mount, target, scale, delay, np.sqrt(variances), covariance, is_outlier)

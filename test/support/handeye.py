@@ -74,7 +74,7 @@ def write_stills(folder, seen, tips, target=BOARD):
     return write_table(folder / "views.csv", [f"{n}.pgm" for n in range(len(seen))], tips)
 
 
-def write_bag(folder, time_offset, by_tf=False, duration=6.0):
+def write_bag(folder, time_offset, by_tf=False, duration=4.0):
     """The outside arm waving its camera over the board. Exposure is at stamp + `time_offset`."""
     store, renderer = get_typestore(Stores.ROS2_JAZZY), Renderer(OPTICS, BOARD)
 
