@@ -49,7 +49,7 @@ def compile_kernels(target: Target | None = None) -> None:
     With a target, only what its tracker calls.
     """
     compile_pattern_kernels(target)
-    if target is None or isinstance(target, DotTarget):
+    if target is None or isinstance(target, (DotTarget, Polyhedron)):
         _compile_dot_kernels()
 
 
