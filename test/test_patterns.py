@@ -1,5 +1,7 @@
 """Markers, boards and circle grids in rendered images."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -138,6 +140,34 @@ def test_a_charuco_board_is_followed_while_motion_blurs_its_markers():
     assert tracker.track(render([centred(target)]), 0.0, CAMERA)
     image = render([centred(target, x) for x in np.linspace(-0.003, 0.003, 7)])
     assert misses(tracker.track(image, 0.03, CAMERA), target, centred(target)).max() < 0.3
+
+
+@pytest.mark.parametrize("name", ["marker", *GRIDS])
+def test_a_fisheye_lens_bends_no_feature(name):
+    target, lens = (
+        pattern(name),
+        Camera(640, 480, 400, 400, 320, 240, (0.02, 0, 0, 0), "equidistant"),
+    )
+    flat = replace(OPTICS, centre=(0, 240), distortion=(0, 0, 0, 0), noise=0)
+    truth = centred(target, 0.22, z=0.42, turn=(0.2, 0.2, 0.1))
+    rays = lens.rays(np.indices((640, 480)).T.reshape(-1, 2).astype(float)).reshape(480, 640, 2)
+    places = (flat.focal * rays + flat.centre).astype(np.float32)
+    image = cv2.remap(Renderer(flat, target).render([truth]), places, None, cv2.INTER_LINEAR)
+    features = tracker_for(target).track(image, 0.0, lens)
+    assert (
+        len(features) == len(target.points) and misses(features, target, truth, lens).max() < 0.12
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["bundle", *GRIDS])
+def test_an_absurd_expected_pose_does_no_harm(name):
+    (target, render, tracker), random = scene(name), np.random.default_rng(0)
+    image = render([centred(target)])
+    tracker.wanted, tracker._search = np.arange(len(target.points)), lambda *_: None
+    for depth in np.tile([-0.3, 0, 1e-5, 0.02, 0.1, 0.45, 500], 8):
+        expected = pose(*random.normal(0, 0.05, 2), depth, random.normal(0, 1, 3))
+        assert np.isfinite(tracker.track(image, 0.0, CAMERA, expected).pixels).all()
 
 
 def test_another_marker_in_the_same_place_is_not_followed():
