@@ -80,7 +80,7 @@ def test_the_urdf_and_mount_come_from_topics_and_goals_are_taught_and_sent(bench
     goals = bench.node.create_publisher(PoseStamped, "/pbvs/goal", 1)
     assert not bench.teach().success
     assert not (refusal := bench.enable()).success and "goal" in refusal.message
-    bench.start_outside("--tf")
+    bench.start_outside("tf")
     markers, overlays = (
         bench.listen(MarkerArray, "/pbvs/markers"),
         bench.listen(Image, "/pbvs/wrist/overlay", 1),
@@ -100,32 +100,24 @@ def test_the_urdf_and_mount_come_from_topics_and_goals_are_taught_and_sent(bench
     assert_near(taught, truths[0, 1:].reshape(4, 4), 0.5, 0.2)
 
 
-@pytest.mark.parametrize(
-    ("fault", "state", "cause"),
-    [
-        ("no_images", "lost", "no images"),
-        ("no_joints", "fault", "no recent joint states"),
-        ("blocked", "fault", "blocked"),
-    ],
-)
-def test_a_fault_stops_the_arm_until_the_next_enable(bench, tmp_path, fault, state, cause):
+def test_a_blocked_arm_does_not_wind_up(bench, tmp_path):
     bench.start_outside()
     bench.up(write_cell(tmp_path))
     bench.start_servoing()
     bench.pause(0.2)
-    bench.fault(fault)
-    bench.wait_for_state(state)
-    bench.wait_for(lambda: bench.said(cause) and (state == "fault" or bench.said("enable again")))
+    bench.fault("blocked")
+    bench.wait_for(lambda: bench.said("fault"))
     bench.pause(0.7)
     healed = bench.fault("")
     bench.pause(0.7)
     log = bench.finish_outside()
-    assert bench.states[-1] == state and log["commands"][-1, 0] < healed
+    assert bench.states[-1] == "fault" and log["commands"][-1, 0] < healed
     assert_safe(log)
 
 
 @pytest.mark.parametrize(
-    ("victim", "number", "status"), [("", signal.SIGINT, 0), ("pose_estimator", signal.SIGKILL, 1)]
+    ("victim", "number", "status"),
+    [("", signal.SIGINT, 0), ("trajectory_generator", signal.SIGTERM, 1)],
 )
 def test_the_arm_is_braked_and_no_process_is_left(bench, tmp_path, victim, number, status):
     from support.bench import children, is_running

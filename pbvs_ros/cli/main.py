@@ -4,7 +4,19 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from pbvs_ros.cli import call, compare, demo, doctor, init, prepare, replay, reproduce, up
+from pbvs_ros.cli import (
+    calibrate,
+    call,
+    compare,
+    demo,
+    doctor,
+    init,
+    prepare,
+    replay,
+    reproduce,
+    target,
+    up,
+)
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.process import configure_libraries
 
@@ -17,6 +29,8 @@ _COMMANDS = {
     "doctor": doctor,
     "replay": replay,
     "compare": compare,
+    "target": target,
+    "calibrate": calibrate,
     "reproduce": reproduce,
     "prepare": prepare,
 }

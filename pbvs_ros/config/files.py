@@ -1,6 +1,7 @@
 """Reading and writing the user's files."""
 
 import codecs
+import itertools
 import os
 import re
 from collections.abc import Iterator
@@ -130,6 +131,14 @@ def natural_order(path: Path) -> list[str | int]:
     """A sort key by which 2 comes before 10."""
     parts = re.split(r"([0-9]+)", path.name.lower())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def unused(path: Path) -> Path:
+    """`path`, or if that exists the first of `path_2`, `path_3`... that does not."""
+    numbered = (path.with_name(f"{path.name}_{number}") for number in itertools.count(2))
+    return next(
+        candidate for candidate in itertools.chain([path], numbered) if not candidate.exists()
+    )
 
 
 def make_folder(path: Path) -> None:

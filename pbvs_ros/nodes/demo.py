@@ -2,13 +2,12 @@
 
 import tempfile
 import time
-from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from pbvs_ros.config.files import make_folder
+from pbvs_ros.config.files import make_folder, unused
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.isolation import private_domain
@@ -35,8 +34,7 @@ def run_demo(cell: Cell, out: Path) -> tuple[Trace, Path, str]:
         from pbvs_ros.nodes.demo_operator import TRUTH, DemoOperator
         from pbvs_ros.nodes.recorder import recording
 
-        names = chain(["bag"], (f"bag_{number}" for number in count(2)))
-        bag_folder = next(out / name for name in names if not (out / name).exists())
+        bag_folder = unused(out / "bag")
         with (
             private_domain() as domain,
             (out / "nodes.log").open("w") as log,

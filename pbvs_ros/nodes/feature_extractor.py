@@ -39,7 +39,7 @@ class FeatureExtractor(CellNode):
         if camera == cell.cameras[0] and cell.steers_camera:
             self._goal = starting_goal(cell.goal)[0]
             self._goals = Inbox(self, PoseStamped, "active_goal", latched())
-        compile_kernels()
+        compile_kernels(self._target)
         self._hints = Inbox(self, PoseStamped, f"{camera}/expected", sensor(1))
         self._requests = Inbox(self, UInt32MultiArray, f"{camera}/wanted", sensor(1))
         self._request: tuple[Array, float] | None = None

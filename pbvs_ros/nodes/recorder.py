@@ -21,6 +21,7 @@ from pbvs_ros.nodes.base import ros_context
 from pbvs_ros.nodes.images import image_type
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.outputs import MESSAGE_TYPES
+from pbvs_ros.nodes.supervisor import Supervisor
 from pbvs_ros.recording.bag_writer import BagWriter
 
 
@@ -105,3 +106,11 @@ def recording(
         finally:
             recorder.poll()
             recorder.destroy_node()
+
+
+def record_until_stopped(cell: Cell, namespace: str, folder: Path, duration: float) -> None:
+    """Record for `duration` seconds, or until Ctrl-C."""
+    with Supervisor([]) as supervisor, recording(cell, namespace, folder) as recorder:
+        deadline = time.monotonic() + duration
+        while time.monotonic() < deadline and not supervisor.stop.wait(0.03):
+            recorder.poll()

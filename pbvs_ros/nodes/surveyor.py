@@ -73,7 +73,7 @@ class Surveyor(Node):
         self._trackers = {name: create_tracker(target, cell) for name in cell.cameras}
         if (first := self._trackers[cell.cameras[0]]) and cell.steers_camera:
             first.goal = starting_goal(cell.goal)[0]
-        compile_kernels()
+        compile_kernels(target)
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
 

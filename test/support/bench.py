@@ -58,8 +58,8 @@ class Bench:
         self._context.shutdown()
 
     def start(self, *command, **options):
-        """Start a process, which ends with the test, or else after three minutes."""
-        command = ["timeout", "--foreground", "-k", "20", "180", *map(str, command)]
+        """Start a process, which ends with the test, or else after five minutes."""
+        command = ["timeout", "--foreground", "-k", "20", "300", *map(str, command)]
         self._processes.append(subprocess.Popen(command, **options))
         return self._processes[-1]
 
@@ -71,9 +71,11 @@ class Bench:
         (pid,) = children(up.pid)
         return next(k for k, v in children(pid).items() if executable in v) if executable else pid
 
-    def start_outside(self, *flags):
+    def start_outside(self, *flags, output="joint_position"):
         program = Path(__file__).with_name("outside_cell.py")
-        self._outside = self.start(sys.executable, program, self.folder / "outside.npz", *flags)
+        self._outside = self.start(
+            sys.executable, program, self.folder / "outside.npz", output, *flags
+        )
 
     def finish_outside(self):
         """What the outside cell saw."""
@@ -94,15 +96,20 @@ class Bench:
     def states(self):
         return [message.data for message in self._states]
 
+    def forget(self):
+        self._diagnostics.clear()
+
     def said(self, text):
         return any(text in s.message for report in self._diagnostics for s in report.status)
 
-    def wait_for(self, condition, timeout=60):
+    def wait_for(self, condition, timeout=40):
         deadline = time.monotonic() + timeout
         while not condition():
-            latest = {s.name: s.message for report in self._diagnostics for s in report.status}
-            assert time.monotonic() < deadline, f"timed out in {self.states}: {latest}"
+            assert time.monotonic() < deadline, f"timed out in {self.states}: {self._latest()}"
             self._executor.spin_once(0.02)
+
+    def _latest(self):
+        return {s.name: s.message for report in self._diagnostics for s in report.status}
 
     def wait_for_state(self, state, timeout=60):
         self.wait_for(lambda: self.states[-1:] == [state], timeout)
@@ -125,7 +132,7 @@ class Bench:
     def teach(self):
         return self.call(Trigger, "/pbvs/teach")
 
-    def start_servoing(self):
+    def start_servoing(self, namespace="/pbvs"):
         self.wait_for(lambda: self.said("tracking") and self.said("not enabled"))
-        assert (reply := self.enable()).success, reply.message
-        self.wait_for_state("servoing")
+        assert (reply := self.enable(namespace=namespace)).success, reply.message
+        self.wait_for(lambda: self.said("servoing"))

@@ -1,67 +1,62 @@
 """A camera and an arm played by a program that imports nothing of pbvs_ros.
 
-It writes what it received, and the truth, to the .npz file named on its command line when it gets
-SIGTERM. Words on /outside/faults switch faults on; an empty message ends them.
+Arguments: the .npz file for what it received and the truth, written on SIGTERM; the arm's kind of
+command; and words that switch options and faults on. A message on /outside/faults replaces them.
 """
 
 import signal
 import sys
 import threading
 import time
-from array import array
-from collections import deque
 
-import cv2
 import numpy as np
 import rclpy
-from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 from outside_arm import GOAL_JOINTS, NAMES, forward, matrix, urdf
-from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from outside_camera import Camera, stamp
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
+from receivers import RECEIVERS
+from rosgraph_msgs.msg import Clock
 from scipy.optimize import least_squares
-from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import CameraInfo, Image, JointState
-from std_msgs.msg import Float64MultiArray, String
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
-K = np.array([[585.0, 0, 316.2], [0, 590.0, 243.9], [0, 0, 1]])
-D = np.array([0.09, -0.12, -0.001, 0.0008, 0.0])
-DOTS = np.array([[-0.07, -0.06, 0], [0.07, -0.06, 0], [0.07, 0.06, 0], [-0.07, 0.06, 0]])
 MOUNT, GOAL = matrix((0, -0.05, 0.03)), matrix((0, 0, 0.35))
 TARGET = forward(GOAL_JOINTS) @ MOUNT @ GOAL
-RING = 0.008 * np.array([(np.cos(a), np.sin(a), 0) for a in np.linspace(0, 2 * np.pi, 64)])
-DELAY, LAG = 0.04, 0.025
+LAG, ORDER = 0.025, [3, 0, 5, 2, 4, 1]
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def joints_at(camera_pose, start):
+    return least_squares(lambda q: (forward(q) @ MOUNT - camera_pose)[:3].ravel(), start).x
 
 
 def start_joints():
     """20 cm and 45° from the goal."""
     offset, axis = np.array([0.06, -0.08, -0.2]), np.array([-0.25, -0.2, -0.85])
     away = matrix(0.2 * offset / np.linalg.norm(offset), np.pi / 4 * axis / np.linalg.norm(axis))
-    wanted = forward(GOAL_JOINTS) @ MOUNT @ away
-    return least_squares(lambda q: (forward(q) @ MOUNT - wanted)[:3].ravel(), GOAL_JOINTS).x
+    return joints_at(forward(GOAL_JOINTS) @ MOUNT @ away, GOAL_JOINTS)
 
 
-def render(pose, background):
-    image = background.copy()
-    turn = Rotation.from_matrix(pose[:3, :3]).as_rotvec()
-    for dot in DOTS:
-        outline = cv2.projectPoints(dot + RING, turn, pose[:3, 3], K, D)[0][:, 0]
-        (left, top), (right, bottom) = (
-            outline.min(0).astype(int) - 3,
-            outline.max(0).astype(int) + 4,
-        )
-        if left >= 0 and top >= 0 and right <= 640 and bottom <= 480:
-            fine = np.zeros((8 * (bottom - top), 8 * (right - left)), np.uint8)
-            corners = ((outline - (left, top) + 0.5) * 8 - 0.5) * 16
-            cv2.fillPoly(fine, [corners.round().astype(np.int32)], 180, shift=4)
-            patch = cv2.resize(fine, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA)
-            image[top:bottom, left:right] += cv2.GaussianBlur(patch, (0, 0), 0.7)
-    return image
+def jogs():
+    """Joint motions that each swing the camera about one axis through the target."""
+    middle = joints_at(TARGET @ matrix((0, 0, -0.5)), GOAL_JOINTS)
+    swung = [
+        joints_at(TARGET @ matrix(rotvec=0.3 * axis) @ matrix((0, 0, -0.5)), middle)
+        for axis in np.eye(3)
+    ]
+    return middle, np.array(swung) - middle
 
 
-def stamp(seconds):
-    return Time(sec=int(seconds), nanosec=int(seconds % 1 * 1e9))
+def circle(time):
+    """30 mm/s on a radius of 5 cm, turning up to 4°/s."""
+    angle = 0.6 * time
+    return matrix(
+        (0.05 * np.sin(angle), 0.05 * (1 - np.cos(angle)), 0),
+        np.array([0.03, 0, 0.11]) * np.sin(angle),
+    )
 
 
 def take(subscription):
@@ -69,78 +64,79 @@ def take(subscription):
         yield taken[0], taken[1]["source_timestamp"] * 1e-9
 
 
-def main():
+def publish_mounts(node, words):
+    pairs = [("tool0", "optical")] * ("tf" in words) + [("wrist_2_link", "optical")] * (
+        "two_parents" in words
+    )
+    pairs += [("tool0", "camera_link"), ("camera_link", "optical")] * ("link_frame" in words)
+    message = TFMessage(transforms=[TransformStamped(child_frame_id=child) for _, child in pairs])
+    for mount, (parent, _) in zip(message.transforms, pairs, strict=True):
+        mount.header.frame_id = parent
+        mount.transform.translation.y, mount.transform.translation.z = -0.05, 0.03
+    if pairs:
+        node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(message)
+
+
+def joint_state(q, now, faults):
+    positions = q[ORDER] * (np.nan if "nan_joints" in faults else 1)
+    state = JointState(
+        name=["left_" * ("prefix" in faults) + NAMES[i] for i in ORDER], position=positions.tolist()
+    )
+    state.name.insert(2, "finger")
+    state.position.insert(2, 0.01)
+    state.header.stamp = stamp(now - 30 * ("time_back" in faults) + 2 * ("skew" in faults))
+    return state
+
+
+def main(log, output, *faults):
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("outside_cell")
-    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    images = node.create_publisher(Image, "/camera/image_raw", qos_profile_sensor_data)
-    infos = node.create_publisher(CameraInfo, "/camera/camera_info", qos_profile_sensor_data)
-    joints = node.create_publisher(JointState, "/joint_states", 10)
-    node.create_publisher(String, "/robot_description", latched).publish(String(data=urdf()))
-    if "--tf" in sys.argv:
-        mount = TransformStamped(child_frame_id="optical")
-        mount.header.frame_id = "tool0"
-        mount.transform.translation.y, mount.transform.translation.z = -0.05, 0.03
-        node.create_publisher(TFMessage, "/tf_static", latched).publish(
-            TFMessage(transforms=[mount])
-        )
-    inbox = node.create_subscription(
-        Float64MultiArray, "/forward_position_controller/commands", print, 2000
-    )
+    camera, joints = Camera(node), node.create_publisher(JointState, "/joint_states", 10)
+    node.create_publisher(String, "/robot_description", LATCHED).publish(String(data=urdf()))
+    publish_mounts(node, faults)
+    clock = node.create_publisher(Clock, "/clock", 1) if "sim_time" in faults else None
+    q = start = start_joints()
+    middle, swings = jogs()
+    receiver = RECEIVERS[output](q)
+    inbox = node.create_subscription(receiver.kind, receiver.topic, print, 2000)
     switches = node.create_subscription(String, "/outside/faults", print, 10)
-    random = np.random.default_rng(1)
-    backgrounds = random.normal(40, 2, (7, 480, 640)).astype(np.uint8)
-    info = CameraInfo(
-        width=640, height=480, k=K.ravel(), d=D.tolist(), distortion_model="plumb_bob"
-    )
-    q = setpoint = start_joints()
-    order = [3, 0, 5, 2, 4, 1]
-    commands, truths, frames, faults = [], [], deque(), ""
-    now = exposure = time.time()
-    end = now + 150
-    while not stop.is_set() and now < end:
+    commands, truths, refused, began = [], [], 0, time.time()
+    now = exposure = 100.0 if clock else began
+    while not stop.is_set() and time.time() < began + 600:
         time.sleep(0.002)
+        before, now = now, 100 + (time.time() - began) / 2 if clock else time.time()
         for message, sent in take(inbox):
-            commands.append([sent, *message.data])
-            setpoint = np.array(message.data)
+            if (values := receiver.accept(message, now)) is None:
+                refused += 1
+            else:
+                commands.append([now if clock else sent, *values])
         for message, _ in take(switches):
-            faults = message.data
-        before, now = now, time.time()
-        if "blocked" not in faults:
+            faults = message.data.split()
+        if "jog" in faults:
+            q = middle + np.sin((now - began) * np.array([1.9, 2.3, 1.5])) @ swings
+        elif "blocked" not in faults:
+            setpoint = receiver.setpoint(now, now - before)
             q = setpoint + (q - setpoint) * np.exp((before - now) / LAG)
-        state = JointState(name=[NAMES[i] for i in order], position=q[order].tolist())
-        state.name.insert(2, "finger")
-        state.position.insert(2, 0.01)
-        state.header.stamp = stamp(now)
+        if clock:
+            clock.publish(Clock(clock=stamp(now)))
         if "no_joints" not in faults:
-            joints.publish(state)
+            joints.publish(joint_state(q, now, faults))
         if now >= exposure:
-            exposure = now + random.uniform(0.026, 0.038)
-            pose, image = np.linalg.inv(forward(q) @ MOUNT) @ TARGET, backgrounds[len(truths) % 7]
+            exposure = now + camera.random.uniform(0.026, 0.038)
+            pose = (
+                np.linalg.inv(forward(q) @ MOUNT)
+                @ TARGET
+                @ circle((now - began) * ("circle" in faults))
+            )
             truths.append([now, *pose.ravel()])
-            frames.append((now, image if "covered" in faults else render(pose, image)))
-        if frames and now >= frames[0][0] + DELAY:
-            taken, image = frames.popleft()
-            info.header.stamp, info.header.frame_id = stamp(taken), "optical"
-            infos.publish(info)
-            data = array("B", image.tobytes())
-            if "no_images" not in faults:
-                images.publish(
-                    Image(
-                        header=info.header,
-                        width=640,
-                        height=480,
-                        step=640,
-                        encoding="mono8",
-                        data=data,
-                    )
-                )
+            camera.expose(now, pose, faults)
+        camera.deliver(now, faults)
     np.savez(
-        sys.argv[1], commands=np.reshape(commands, (-1, 7)), truths=truths, start=start_joints()
+        log, commands=np.reshape(commands, (-1, 7)), truths=truths, start=start, refused=refused
     )
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -1,0 +1,103 @@
+"""The outside cell's camera, with the faults of real drivers. It owes nothing to pbvs_ros."""
+
+from array import array
+from collections import deque
+
+import cv2
+import numpy as np
+from builtin_interfaces.msg import Time
+from outside_arm import matrix
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import CameraInfo, Image
+
+K = np.array([[585.0, 0, 316.2], [0, 590.0, 243.9], [0, 0, 1]])
+D = np.array([0.09, -0.12, -0.001, 0.0008, 0.0])
+DOTS = np.array([[-0.07, -0.06, 0], [0.07, -0.06, 0], [0.07, 0.06, 0], [-0.07, 0.06, 0]])
+RING = 0.008 * np.array([(np.cos(a), np.sin(a), 0) for a in np.linspace(0, 2 * np.pi, 64)])
+DELAY = 0.04
+STAMP_ERRORS = {"future": 5.0, "time_back": -30.0, "late_stamps": 0.035, "old_stamps": -0.4}
+
+
+def stamp(seconds):
+    return Time(sec=int(seconds), nanosec=int(seconds % 1 * 1e9))
+
+
+def render(pose, background, distortion=D):
+    image = background.copy()
+    for dot in DOTS:
+        outline = cv2.projectPoints(
+            dot + RING, cv2.Rodrigues(pose[:3, :3])[0], pose[:3, 3], K, distortion
+        )[0][:, 0]
+        (left, top), (right, bottom) = (
+            outline.min(0).astype(int) - 3,
+            outline.max(0).astype(int) + 4,
+        )
+        if left >= 0 and top >= 0 and right <= 640 and bottom <= 480:
+            fine = np.zeros((8 * (bottom - top), 8 * (right - left)), np.uint8)
+            corners = ((outline - (left, top) + 0.5) * 8 - 0.5) * 16
+            cv2.fillPoly(fine, [corners.round().astype(np.int32)], 180, shift=4)
+            patch = cv2.resize(fine, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA)
+            image[top:bottom, left:right] += cv2.GaussianBlur(patch, (0, 0), 0.7)
+    return image
+
+
+class Camera:
+    def __init__(self, node):
+        self._images = node.create_publisher(Image, "/camera/image_raw", qos_profile_sensor_data)
+        self._infos = node.create_publisher(
+            CameraInfo, "/camera/camera_info", qos_profile_sensor_data
+        )
+        self.random = np.random.default_rng(1)
+        self._backgrounds = self.random.normal(40, 2, (7, 480, 640)).astype(np.uint8)
+        self._held = []
+        self._frames, self._count, self._last, self._frozen = deque(), 0, None, None
+
+    def expose(self, now, pose, faults):
+        self._count += 1
+        image = self._backgrounds[self._count % 7]
+        if "second" in faults:
+            pose = matrix((0, 0, 0.25)) @ pose
+        if "far" in faults:
+            pose = matrix((0, 0, 1.9), (0.25, 0, 0))
+        if "covered" not in faults:
+            image = render(pose, image)
+        self._frozen = self._frozen if "frozen" in faults and self._frozen is not None else image
+        self._frames.append((now, self._frozen))
+
+    def deliver(self, now, faults):
+        if not self._frames or now < self._frames[0][0] + DELAY:
+            return
+        taken, image = self._frames.popleft()
+        taken += sum(error for word, error in STAMP_ERRORS.items() if word in faults)
+        taken = 1000 + taken % 1.5 if "looping" in faults else taken * ("zero" not in faults)
+        scale = 0.0 if "info_zero" in faults else 1.15 if "info_changes" in faults else 1.0
+        info = CameraInfo(
+            width=640, height=480, k=(K * [[scale], [scale], [1]]).ravel(), d=D.tolist()
+        )
+        info.p = np.column_stack([K, np.zeros(3)]).ravel()
+        info.distortion_model = "equidistant" if "info_model" in faults else "plumb_bob"
+        info.header.stamp, info.header.frame_id = (
+            stamp(taken),
+            "camera_link" if "link_frame" in faults else "optical",
+        )
+        self._infos.publish(info)
+        if "large" in faults:
+            image = cv2.cvtColor(cv2.resize(image, (1920, 1440)), cv2.COLOR_GRAY2RGB)
+        message = Image(
+            header=info.header, height=image.shape[0], width=image.shape[1], step=image[0].nbytes
+        )
+        message.encoding, message.data = (
+            "mono8" if image.ndim == 2 else "rgb8",
+            array("B", image.tobytes()),
+        )
+        last, self._last, outgoing = self._last, message, [message]
+        if "no_images" in faults or ("drop" in faults and self.random.random() < 0.6):
+            outgoing = []
+        elif "repeat" in faults and self._count % 3 == 0:
+            outgoing = [last or message]
+        elif "reorder" in faults and self._count % 3 == 0:
+            outgoing, self._held = [], [message]
+        elif "reorder" in faults and self._count % 3 == 2:
+            outgoing, self._held = self._held, []
+        for item in outgoing:
+            self._images.publish(item)

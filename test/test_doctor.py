@@ -1,0 +1,163 @@
+"""`pbvs doctor` finds planted faults; `init`, `up --record` and live `calibrate` set a cell up."""
+
+import subprocess
+
+import numpy as np
+import pytest
+from support.cells import CELL, DOTS, MOUNT, write_cell
+from support.scenes import assert_near, pose
+
+from pbvs_ros.cli.main import main
+from pbvs_ros.config.cell import load_cell
+
+pytestmark = pytest.mark.ros
+NO_MOUNT = CELL.replace(MOUNT, "")
+
+
+def pbvs(bench, *arguments):
+    from support.bench import PBVS
+
+    process = bench.start(
+        *PBVS,
+        *arguments,
+        cwd=bench.folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    output = process.communicate()[0]
+    assert "Traceback" not in output
+    return process.returncode, output
+
+
+def doctor(bench, text, *faults, seconds=1.5):
+    bench.start_outside(*faults)
+    return pbvs(bench, "doctor", "--config", write_cell(bench.folder, text), "--seconds", seconds)
+
+
+def test_a_sound_cell_passes_and_is_not_moved(bench):
+    bench.up(write_cell(bench.folder))
+    bench.wait_for(lambda: bench.said("not enabled"))
+    status, output = doctor(bench, CELL)
+    assert status == 0 and "within reach: the tip will move" in output, output
+    assert "pbvs_controller" in output and "idle: not enabled" in output
+    assert not [
+        line
+        for line in output.splitlines()
+        if line.startswith("warn") and "this host" not in line and "lost" not in line
+    ]
+    assert not len(bench.finish_outside()["commands"])
+
+
+@pytest.mark.parametrize(
+    ("text", "faults", "expected"),
+    [
+        (
+            CELL.replace("image_raw", "image").replace("joint_position", "pose"),
+            "prefix",
+            [
+                "one of: /camera/image_raw",
+                "nothing listens on",
+                "no finite position for pan",
+                "left_pan",
+            ],
+        ),
+        (CELL, "info_zero zero skew", ["not calibrated", "they are zero", "ms in the future"]),
+        (CELL, "large", ["fastdds.xml"]),
+        (
+            NO_MOUNT,
+            "drop old_stamps",
+            ["frames are lost", "old on arrival", "neither the URDF nor tf"],
+        ),
+        (
+            NO_MOUNT,
+            "link_frame looping covered",
+            ["optical frame", "time jumps back", "found in 0 of"],
+        ),
+        (
+            NO_MOUNT.replace("0.35]", "2.5]"),
+            "tf two_parents info_model",
+            ["several parents", "plumb_bob", "out of reach"],
+        ),
+        (CELL, "far", ["may flip"]),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
+)
+def test_planted_faults_are_found_with_remedies(bench, text, faults, expected):
+    _, output = doctor(bench, text, *faults.split())
+    assert all(words in output for words in expected) and "->" in output, output
+
+
+def test_a_reliable_subscriber_to_a_best_effort_camera_is_named(bench):
+    from sensor_msgs.msg import Image
+
+    bench.listen(Image, "/camera/image_raw")
+    assert "hear nothing: /bench" in doctor(bench, CELL)[1]
+
+
+def test_jogging_reveals_a_wrong_size_and_wrong_stamps(bench):
+    (bench.folder / "large.yaml").write_text(DOTS.replace("0.07", "0.084").replace("0.06", "0.072"))
+    _, output = doctor(bench, CELL.replace("dots.target", "large"), "jog", "late_stamps", seconds=3)
+    assert "0.83 times the size" in output and "time_offset to -0.035" in output, output
+
+
+def test_jogging_reveals_a_wrong_mount(bench):
+    assert (
+        "the mount is wrong"
+        in doctor(bench, CELL.replace("[0, -0.05", "[0, 0.05"), "jog", seconds=3)[1]
+    )
+
+
+def test_from_init_through_live_calibration_to_a_recorded_motion(bench, tmp_path):
+    from mcap.reader import make_reader
+
+    (tmp_path / "dots.target.yaml").write_text(DOTS)
+    bench.start_outside("jog", "late_stamps")
+    assert pbvs(bench, "init")[0] == 0 and "NOT FOUND" not in (tmp_path / "cell.yaml").read_text()
+    assert pbvs(bench, "init")[0] == 2
+    status, output = pbvs(
+        bench, "calibrate", "live", "--seconds", 7, "--config", "cell.yaml", "--out", "mount.yaml"
+    )
+    assert status == 0, output
+    camera = load_cell([tmp_path / "cell.yaml", tmp_path / "mount.yaml"]).camera["wrist"]
+    assert_near(camera.parent_M_camera, pose(0, -0.05, 0.03), 1.0, 0.1)
+    assert camera.time_offset == pytest.approx(-0.035, abs=0.002)
+    bench.fault("late_stamps")
+    up = bench.up(
+        tmp_path / "cell.yaml", "--config", tmp_path / "mount.yaml", "--record", tmp_path / "bag"
+    )
+    bench.wait_for(lambda: bench.said("tracking"))
+    assert "no goal" in pbvs(bench, "call", "enable")[1]
+    assert pbvs(bench, "call", "teach")[0] == pbvs(bench, "call", "enable")[0] == 0
+    bench.wait_for_state("converged")
+    up.terminate()
+    assert up.wait(20) == 0
+    with next((tmp_path / "bag").glob("*.mcap")).open("rb") as file:
+        topics = {channel.topic for channel in make_reader(file).get_summary().channels.values()}
+    assert {"/camera/image_raw", "/pbvs/commands"} <= topics and not any(
+        "controller" in topic for topic in topics
+    )
+    flags = [
+        "--config",
+        str(tmp_path / "cell.yaml"),
+        "--config",
+        str(tmp_path / "mount.yaml"),
+        "--out",
+        str(tmp_path),
+    ]
+    assert (
+        main(
+            [
+                "compare",
+                str(tmp_path / "mount_bag"),
+                *flags,
+                "--estimator",
+                "iaekf",
+                "--estimator",
+                "epnp",
+            ]
+        )
+        == 0
+    )
+    table = np.genfromtxt(tmp_path / "compare.csv", delimiter=",", skip_header=1)
+    assert len(table) == 2 and (table[:, -1] < 1.0).all()
