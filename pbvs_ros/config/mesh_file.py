@@ -1,0 +1,102 @@
+"""Triangles and their grey levels from OBJ, STL, PLY and glTF files."""
+
+import logging
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pbvs_ros.errors import InputError
+from pbvs_ros.geometry.se3 import Array
+
+MAX_TRIANGLES = 1_000_000
+_MAX_BYTES = 256 << 20
+_SUFFIXES = (".obj", ".stl", ".ply", ".gltf", ".glb")
+_RAMP = np.arange(256, dtype=np.uint8)[None]  # vertex colours are places in this image
+
+
+@dataclass(frozen=True, eq=False)
+class Texture:
+    """Grey `images`, and for each face its image's index (or -1) and its corners' places there.
+
+    A place is `(x, y)` from the image's top left, as shares of its size. Images repeat.
+    """
+
+    images: list[Array]
+    indices: Array
+    places: Array
+
+
+def read_mesh_file(path: Path) -> tuple[Array, Array, Texture | None]:
+    """The vertices, triangles and texture of all the parts in a file, each in its place."""
+    parts = _load_parts(path)
+    count = sum(len(part.faces) for part, _ in parts)
+    if not 0 < count <= MAX_TRIANGLES:
+        remedy = "Decimate it." if count else "Export it with faces, not as points or lines."
+        raise InputError(
+            f"mesh {path} has {count} triangles, but must have from 1 to {MAX_TRIANGLES}. {remedy}"
+        )
+    vertices, faces, images, indices, places, start = [], [], [], [], [], 0
+    for part, placement in parts:
+        if part.faces.min() < 0 or part.faces.max() >= len(part.vertices):
+            raise InputError(f"mesh {path} has a face with an unknown vertex. Export it again.")
+        if not np.isfinite(part.vertices).all():
+            raise InputError(f"mesh {path} has a vertex that is not finite. Export it again.")
+        vertices.append(np.asarray(part.vertices) @ placement[:3, :3].T + placement[:3, 3])
+        faces.append(np.asarray(part.faces) + start)
+        start += len(part.vertices)
+        painted = _paint(part)
+        indices.append(np.full(len(part.faces), len(images) if painted else -1))
+        places.append(painted[1] if painted else np.zeros((len(part.faces), 3, 2)))
+        images += [painted[0]] if painted else []
+    if not any(part.area > 0 for part, _ in parts):
+        raise InputError(f"mesh {path} has only triangles with no area. Export it again.")
+    texture = Texture(images, np.concatenate(indices), np.concatenate(places)) if images else None
+    return np.concatenate(vertices), np.concatenate(faces), texture
+
+
+def _load_parts(path: Path) -> list[tuple[Any, Array]]:
+    import trimesh  # slow to import, and only mesh targets need it
+
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"mesh {path} is of an unknown kind. Use {', '.join(_SUFFIXES)}.")
+    if not path.is_file():
+        raise InputError(f"mesh {path} is not a file. Check the path.")
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"mesh {path} is over {_MAX_BYTES >> 20} MB. Decimate it.")
+    logging.getLogger("trimesh").setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            scene: Any = trimesh.load(str(path), force="scene", process=False)
+        placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
+        parts = [(scene.geometry[name], placement) for placement, name in placed]
+    except Exception as error:  # each of trimesh's parsers fails in its own ways
+        reason = (str(error).splitlines() or [type(error).__name__])[0][:100]
+        raise InputError(f"mesh {path} cannot be read ({reason}). Export it again.") from None
+    return [(part, at) for part, at in parts if len(getattr(part, "faces", ()))]
+
+
+def _paint(part: Any) -> tuple[Array, Array] | None:
+    """A part's image and its corners' places in it; None if it is of one colour."""
+    visual = part.visual
+    if visual.kind == "texture":
+        material, uv = visual.material, visual.uv
+        picture = getattr(material, "image", None) or getattr(material, "baseColorTexture", None)
+        if picture is None or uv is None or len(uv) != len(part.vertices):
+            return None
+        try:
+            image = np.array(picture.convert("L"))
+        except (OSError, ValueError) as error:
+            raise InputError(f"mesh has a damaged texture ({error}). Export it again.") from None
+        places = np.nan_to_num(uv[part.faces][..., :2]) * (1, -1) + (0, 1)
+        return (image, places) if np.ptp(image) else None
+    if visual.kind not in ("vertex", "face"):
+        return None
+    by_vertex = visual.kind == "vertex"
+    colours = visual.vertex_colors[part.faces] if by_vertex else visual.face_colors[:, None]
+    grey = np.broadcast_to(colours[..., :3] @ (0.299, 0.587, 0.114), part.faces.shape)
+    places = np.stack([(grey + 0.5) / 256, np.full(grey.shape, 0.5)], axis=2)
+    return (_RAMP, places) if np.ptp(grey) > 1 else None

@@ -1,0 +1,1 @@
+"""`vvs_wls` and `vvs_hybrid`: pose from comparing images with renderings of a mesh."""

@@ -1,0 +1,53 @@
+"""Where the mesh is rendered and the photometric cost is reduced."""
+
+from typing import Protocol
+
+import numpy as np
+
+from pbvs_ros.estimation.appearance.model import Model
+from pbvs_ros.estimation.appearance.patches import Patches, reduce_patches
+from pbvs_ros.estimation.appearance.raster import rasterise
+from pbvs_ros.estimation.appearance.window import Window
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+
+class Backend(Protocol):
+    is_threaded: bool  # whether cameras may use it at the same time
+
+    def render(self, camera_M_body: Array, pinhole: Array, shape: tuple[int, int]) -> Array:
+        """The index of the face at each pixel, or -1."""
+
+    def reduce(
+        self, patches: Patches, window: Window, projection: Array, noise: float, cutoff: float
+    ) -> tuple[Array, int, int]:
+        """As `reduce_patches`. `projection` is from body points to the patches' level."""
+
+
+class CpuBackend:
+    is_threaded = True
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def render(self, camera_M_body: Array, pinhole: Array, shape: tuple[int, int]) -> Array:
+        seen, points = (
+            np.full(shape, -1, np.int32),
+            se3.transform(camera_M_body, self._model.vertices),
+        )
+        rasterise(points, self._model.faces, pinhole, np.zeros(shape, np.float32), seen)
+        return seen
+
+    def reduce(
+        self, patches: Patches, window: Window, projection: Array, noise: float, cutoff: float
+    ) -> tuple[Array, int, int]:
+        image = window.levels[patches.level]
+        return reduce_patches(patches.samples, patches.axes, image, projection, noise, cutoff)
+
+
+def create_backend(name: str, model: Model) -> Backend:
+    if name == "opengl":
+        from pbvs_ros.estimation.appearance.opengl import OpenGlBackend  # needs ModernGL
+
+        return OpenGlBackend(model)
+    return CpuBackend(model)

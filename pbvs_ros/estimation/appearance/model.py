@@ -1,0 +1,81 @@
+"""The mesh, prepared for tracking. Nothing here depends on the winding of its faces.
+
+The body frame is the target's, moved to the centre of its bounding box. A step `[v, ω]` moves a
+body point X to `X + v + ω × X`, so that all cameras' equations are in the same six unknowns.
+"""
+
+import numpy as np
+
+from pbvs_ros.config.mesh import MeshTarget
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_CREASE = np.radians(28)  # a gentler bend is part of a curved surface
+_WELD = 1e-5  # vertices closer than this share of the radius are one
+
+
+class Model:
+    """`planes` hold each face's `[n, d]`, with `n · X = d`.
+
+    A row of `edges` is its two vertices, and the third vertices of the faces on either side. The
+    last is -1 for a border or a crease, which can be seen from anywhere; any other edge shows only
+    while it is on the outline.
+    """
+
+    def __init__(self, target: MeshTarget) -> None:
+        self.target_M_body = se3.pose(target.centre)
+        self.corners = target.points - target.centre
+        self.radius = float(np.linalg.norm(self.corners[0]))
+        vertices = target.vertices - target.centre
+        first, merged = _unique_rows(np.round(vertices / (_WELD * self.radius)))
+        self.vertices, faces = np.ascontiguousarray(vertices[first]), merged[target.faces]
+        a, b, c = self.vertices[faces].transpose(1, 0, 2)
+        normals = np.cross(b - a, c - a)
+        areas = np.linalg.norm(normals, axis=1)
+        kept = _unique_rows(np.sort(faces, axis=1))[0]
+        self.source_faces = kept = np.sort(kept[areas[kept] > 1e-12 * self.radius**2])
+        self.faces, normals = np.ascontiguousarray(faces[kept]), normals[kept] / areas[kept, None]
+        self.planes = np.column_stack([normals, (normals * a[kept]).sum(axis=1)])
+        self.edges = _edges(self.vertices, self.faces)
+        self.texture = target.texture
+
+    def reach(self, step: Array) -> float:
+        """Roughly how far a step moves the surface, in metres."""
+        linear, angular = se3.magnitudes(step)
+        return linear + 0.7 * self.radius * angular
+
+
+def moved(a_M_body: Array, step: Array) -> Array:
+    """The body's pose after a step."""
+    return a_M_body @ se3.compose(se3.exp_rotation(step[3:]), step[:3])
+
+
+def step_between(start: Array, end: Array) -> Array:
+    """The step for which `moved(start, step)` is `end`."""
+    change = se3.inverse(start) @ end
+    return np.concatenate([change[:3, 3], se3.log_rotation(change)])
+
+
+def _unique_rows(rows: Array) -> tuple[Array, Array]:
+    """The index of one of each kind of row, and each row's kind."""
+    order = np.lexsort(rows.T)
+    is_new = np.append(True, np.diff(rows[order], axis=0).any(axis=1))
+    kinds = np.empty(len(rows), np.int64)
+    kinds[order] = np.cumsum(is_new) - 1
+    return order[is_new], kinds
+
+
+def _edges(vertices: Array, faces: Array) -> Array:
+    sides = np.concatenate([np.roll(faces, turn, axis=1) for turn in range(3)])
+    sides[:, :2].sort(axis=1)
+    keys = sides[:, 0] * len(vertices) + sides[:, 1]
+    order = np.argsort(keys, kind="stable")
+    _, first, count = np.unique(keys[order], return_index=True, return_counts=True)
+    edges = np.column_stack([sides[order[first]], sides[order[first + count - 1], 2]])
+    start, end, left, right = vertices[edges].transpose(1, 0, 2)
+    one, other = np.cross(end - start, left - start), np.cross(right - start, end - start)
+    bend = np.arctan2(np.linalg.norm(np.cross(one, other), axis=1), (one * other).sum(axis=1))
+    edges[(count != 2) | (bend > _CREASE), 3] = -1
+    # A fold of 180° is left by cutting a concave polygon into a fan. It is no edge of the object.
+    is_flat = (count == 2) & ((bend < 1e-4) | (bend > np.pi - 0.02))
+    return np.ascontiguousarray(edges[~is_flat])

@@ -1,0 +1,36 @@
+"""A camera's noise variance, measured as it runs: (8) of Nammoto et al."""
+
+import numpy as np
+
+from pbvs_ros.geometry.se3 import Array
+
+_FLOOR = 0.5  # grey levels squared: compression hides noise, but does not remove its effect
+
+
+class ImageNoise:
+    """Half the mean square difference of successive frames, on a grid of their pixels.
+
+    (8) assumes a still scene. So pixels that changed much are left out, and the result is capped
+    by the same measure between neighbouring pixels, which motion does not raise.
+    """
+
+    def __init__(self) -> None:
+        self.variance = _FLOOR
+        self._previous: Array | None = None
+
+    def observe(self, image: Array) -> None:
+        stride = max(2, max(image.shape) // 40)
+        grid = image[:-1:stride, :-1:stride].astype(np.float32)
+        variance = _half_mean_square(grid - image[1::stride, 1::stride])
+        if self._previous is None or self._previous.shape != grid.shape:
+            self.variance = variance
+        else:
+            variance = min(variance, _half_mean_square(grid - self._previous))
+            self.variance += 0.3 * (variance - self.variance)
+        self._previous = grid
+
+
+def _half_mean_square(differences: Array) -> float:
+    squares = np.sort(np.square(differences - differences.mean()), axis=None)
+    quiet = squares[: np.searchsorted(squares, 20 * squares[len(squares) // 2] + 2)]
+    return max(_FLOOR, float(quiet.mean()) / 2)

@@ -1,0 +1,97 @@
+"""Finding the object near a rough pose, by its edges alone.
+
+The outline is drawn at a grid of orientations and distances, and slid over maps of the image's
+oriented edges. The best places are starts for the aligner.
+"""
+
+from itertools import product
+
+import cv2
+import numpy as np
+from numba import njit
+
+from pbvs_ros.estimation.appearance.edges import project_edges
+from pbvs_ros.estimation.appearance.eye import Look
+from pbvs_ros.estimation.appearance.outline import visible_edges
+from pbvs_ros.estimation.appearance.window import LEVELS
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_DIRECTIONS = 12
+_TURNS = [np.radians(7.5) * np.array(turn) for turn in product((0, -1, 1), repeat=3)]
+_SHIFT = 0.025  # metres by which the centre may be off, besides what a turn about the origin adds
+_TURN = np.radians(12)
+
+
+def search_range(look: Look, guess: Array) -> float:
+    """How far from `guess` the object's centre is looked for, in metres."""
+    model = look.eye.model
+    lever = min(float(np.linalg.norm(model.target_M_body[:3, 3])), 3 * model.radius)
+    return max(_SHIFT + _TURN * lever, 25 / look.pixels_per_metre(guess))
+
+
+def candidates(look: Look, guess: Array, count: int) -> list[Array]:
+    """The `count` likeliest poses `base_M_body` near `guess`, best first."""
+    model, scale, span = look.eye.model, look.pixels_per_metre(guess), search_range(look, guess)
+    level = int(np.clip(np.log2(model.radius * scale / 28), 0, LEVELS - 1))
+    image, pinhole = look.window.levels[level], look.window.pinhole / 2**level
+    reach = int(min(span * scale / 2**level, 60)) + 1
+    maps, start = _edge_maps(image, reach), look.camera_M_base @ guess
+    if start[2, 3] <= 0:
+        return []
+    zoom, found = min(0.7 * span / np.linalg.norm(start[:3, 3]), 0.12), []
+    offsets = np.square(np.arange(-reach, reach + 1) / reach)
+    prior = 1 - 0.15 * (offsets + offsets[:, None])
+    for turn in _TURNS:
+        turned = se3.plus(start, np.append(np.zeros(3), turn))
+        seen = look.eye.backend.render(turned, pinhole, image.shape)
+        samples = visible_edges(model, turned, pinhole, seen, 150)
+        for distance in (1, 1 - zoom, 1 + zoom) if len(samples) >= 10 else ():
+            pose = se3.compose(turned[:3, :3], turned[:3, 3] * distance)
+            pixels, normals = project_edges(samples, pose, pinhole)
+            angles = np.arctan2(normals[:, 1], normals[:, 0]) * _DIRECTIONS / np.pi
+            places = np.rint(np.column_stack([angles, pixels])).astype(np.int64)
+            scores = _slide(maps, places, reach) * prior / len(samples)
+            for _ in range(2):
+                v, u = np.unravel_index(scores.argmax(), scores.shape)
+                shift = np.array([u - reach, v - reach]) / pinhole[:2] * pose[2, 3]
+                found.append((scores[v, u], _carried(pose, shift)))
+                scores[max(v - 3, 0) : v + 4, max(u - 3, 0) : u + 4] = -np.inf
+    found.sort(key=lambda entry: -entry[0])
+    base_M_camera = se3.inverse(look.camera_M_base)
+    return [base_M_camera @ pose for score, pose in found[:count] if score > 0]
+
+
+def _carried(camera_M_body: Array, shift: Array) -> Array:
+    """The pose shifted across the image, and turned so that the camera sees the same side."""
+    before = camera_M_body[:3, 3]
+    after = before + np.append(shift, 0)
+    turn = se3.skew(before) @ after / (before @ before)
+    return se3.compose(se3.exp_rotation(turn) @ camera_M_body[:3, :3], after)
+
+
+def _edge_maps(image: Array, border: int) -> Array:
+    """For each direction, how much more like an edge each pixel is than its surroundings."""
+    du, dv = (np.nan_to_num(cv2.Sobel(image, -1, x, 1 - x, scale=1 / 8)) for x in (1, 0))
+    square, maps = du * du + dv * dv + np.float32(1e-6), []
+    strength = np.sqrt(square) / (np.sqrt(square) + 4)
+    for angle in np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS:
+        aligned = np.square(du * float(np.cos(angle)) + dv * float(np.sin(angle))) / square
+        response = cv2.GaussianBlur(strength * np.square(np.square(aligned * aligned)), (0, 0), 0.9)
+        maps.append(np.pad(response - cv2.blur(response, (13, 13)), border))
+    return np.array(maps, np.float32)
+
+
+@njit(cache=True, nogil=True)
+def _slide(maps: Array, places: Array, reach: int) -> Array:
+    """The sum over `places`, each a direction and a pixel, for every shift up to `reach`."""
+    size = 2 * reach + 1
+    scores = np.zeros((size, size), np.float32)
+    for i in range(len(places)):
+        direction, u, v = places[i, 0] % len(maps), places[i, 1], places[i, 2]
+        if 0 <= u <= maps.shape[2] - size and 0 <= v <= maps.shape[1] - size:
+            for row in range(size):
+                source = maps[direction, v + row, u : u + size]
+                for column in range(size):
+                    scores[row, column] += source[column]
+    return scores

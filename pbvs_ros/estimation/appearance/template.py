@@ -1,0 +1,173 @@
+"""What the object looks like: patches cut from a camera's image, or from the textured mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from pbvs_ros.estimation.appearance.model import Model
+from pbvs_ros.estimation.appearance.patches import SIDE, SIZE, Patches
+from pbvs_ros.estimation.appearance.window import Window
+from pbvs_ros.geometry.se3 import Array
+
+_CELLS = (200, 120, 80, 60)  # most patches of each level
+_FEWEST = 6
+_TURN, _ZOOM = np.radians(5), 0.1  # changes of view beyond which a template is out of date
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """`levels` run from coarse to fine. `eye` is the camera's place in the body frame.
+
+    A template that was learned from an image shares the error of the pose that it was learned at,
+    whose covariance is `doubt`. One that was rendered has none.
+    """
+
+    levels: list[Patches]
+    eye: Array
+    doubt: Array | None
+
+    def suits(self, camera_M_body: Array) -> bool:
+        eye = -camera_M_body[:3, 3] @ camera_M_body[:3, :3]
+        now, then = np.sqrt(eye @ eye), np.sqrt(self.eye @ self.eye)
+        return abs(now / then - 1) < _ZOOM and eye @ self.eye > np.cos(_TURN) * now * then
+
+
+def cut_template(
+    model: Model,
+    window: Window,
+    seen: Array,
+    camera_M_body: Array,
+    noise: float,
+    doubt: Array | None,
+) -> Template:
+    """The patches of `window` with most contrast, spread over the faces in the rendering `seen`."""
+    rotation = np.ascontiguousarray(camera_M_body[:3, :3])
+    eye, area, levels = -camera_M_body[:3, 3] @ rotation, 16 * np.sum(seen[::4, ::4] >= 0), []
+    for level, image in enumerate(window.levels):
+        cell = max(4, int(np.sqrt(area / _CELLS[level]) / 2**level))
+        least = max(1.5, 0.8 * noise**0.5 / 2**level)
+        centres = _choose(image, seen, 2**level, cell, least)
+        samples, axes = np.empty((len(centres), SIZE, 6)), np.empty((len(centres), 2, 7))
+        lens = window.pinhole / 2**level
+        kept = _lift(centres, seen, 2**level, model.planes, rotation, eye, lens, samples)
+        _describe(centres, image, rotation, eye, lens, samples, axes)
+        if kept.sum() >= _FEWEST:
+            levels.append(Patches(level, samples[kept], axes[kept]))
+    return Template(levels[::-1], eye, doubt)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _choose(image: Array, seen: Array, scale: int, cell: int, least: float) -> Array:
+    """In each cell, the pixel with the steepest gradient whose patch is clear of the outline."""
+    rim = SIDE // 2 + 2
+    height, width = image.shape[0] - rim, image.shape[1] - rim
+    centres, count = (
+        np.empty((image.size // cell**2 + image.shape[0] + image.shape[1], 2), np.int64),
+        0,
+    )
+    for top in range(rim, height, cell):
+        for left in range(rim, width, cell):
+            best = (2 * least) ** 2
+            for v in range(top, min(top + cell, height), 1 + cell // 6):
+                for u in range(left, min(left + cell, width), 1 + cell // 6):
+                    if seen[v * scale, u * scale] < 0:
+                        continue
+                    du, dv = image[v, u + 1] - image[v, u - 1], image[v + 1, u] - image[v - 1, u]
+                    is_best = du * du + dv * dv > best
+                    for k in range(9 if is_best else 0):
+                        i, j = v + rim * (k // 3 - 1), u + rim * (k % 3 - 1)
+                        is_best = is_best and seen[i * scale, j * scale] >= 0
+                        is_best = is_best and np.isfinite(image[i, j])
+                    if is_best:
+                        best, centres[count, 0], centres[count, 1] = du * du + dv * dv, u, v
+            if best > (2 * least) ** 2:
+                count += 1
+    return centres[:count]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _lift(
+    centres: Array,
+    seen: Array,
+    scale: int,
+    planes: Array,
+    rotation: Array,
+    eye: Array,
+    lens: Array,
+    samples: Array,
+) -> Array:
+    """Put each pixel on the mesh. Returns which patches are neither grazing nor across a gap."""
+    kept, ray = np.empty(len(centres), np.bool_), np.empty(3)
+    for p in range(len(centres)):
+        nearest, farthest = np.inf, 0.0
+        for s in range(SIZE):
+            u, v = centres[p, 0] + s % SIDE - SIDE // 2, centres[p, 1] + s // SIDE - SIDE // 2
+            a, b, face = (
+                (u - lens[2]) / lens[0],
+                (v - lens[3]) / lens[1],
+                seen[v * scale, u * scale],
+            )
+            gap, along = planes[face, 3], 0.0
+            for k in range(3):
+                ray[k] = a * rotation[0, k] + b * rotation[1, k] + rotation[2, k]
+                gap, along = gap - planes[face, k] * eye[k], along + planes[face, k] * ray[k]
+            depth = gap / along if face >= 0 and along != 0 else 0.0
+            nearest, farthest = min(nearest, depth), max(farthest, depth)
+            for k in range(3):
+                samples[p, s, k] = eye[k] + depth * ray[k]
+        kept[p] = farthest - nearest < 4 * SIDE * nearest / lens[0]
+    return kept
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _describe(
+    centres: Array,
+    image: Array,
+    rotation: Array,
+    eye: Array,
+    lens: Array,
+    samples: Array,
+    axes: Array,
+) -> None:
+    """Fill in the grey levels, gradients and Jacobians that `Patches` describes."""
+    for p in range(len(centres)):
+        patch = samples[p]
+        for s in range(SIZE):
+            u, v = centres[p, 0] + s % SIDE - SIDE // 2, centres[p, 1] + s // SIDE - SIDE // 2
+            patch[s, 3] = image[v, u]
+            patch[s, 4] = (image[v, u + 1] - image[v, u - 1]) / 2
+            patch[s, 5] = (image[v + 1, u] - image[v - 1, u]) / 2
+        contrast = 1.0
+        for k in range(3, 6):  # remove what a change of offset or of gain could explain
+            mean = square = overlap = 0.0
+            for s in range(SIZE):
+                mean, square = mean + patch[s, k] / SIZE, square + patch[s, k] ** 2
+                overlap += patch[s, k] * patch[s, 3]
+            if k == 3:
+                contrast, overlap = np.sqrt(max(square - SIZE * mean**2, 1e-6)), 0.0
+            for s in range(SIZE):
+                patch[s, k] = (patch[s, k] - mean - overlap * patch[s, 3]) / contrast
+        uu = uv = vv = 0.0
+        for s in range(SIZE):
+            du, dv = patch[s, 4], patch[s, 5]
+            uu, uv, vv = uu + du * du, uv + du * dv, vv + dv * dv
+        angle = np.arctan2(2 * uv, uu - vv) / 2
+        cos, sin = np.cos(angle), np.sin(angle)
+        axes[p, 0, 6] = axes[p, 1, 6] = 1e-4
+        for s in range(SIZE):
+            du, dv = patch[s, 4], patch[s, 5]
+            patch[s, 4], patch[s, 5] = cos * du + sin * dv, cos * dv - sin * du
+            axes[p, 0, 6] += patch[s, 4] ** 2
+            axes[p, 1, 6] += patch[s, 5] ** 2
+        x, y, z = patch[SIZE // 2, 0], patch[SIZE // 2, 1], patch[SIZE // 2, 2]
+        depth = rotation[2, 0] * (x - eye[0]) + rotation[2, 1] * (y - eye[1])
+        depth += rotation[2, 2] * (z - eye[2])
+        a, b = (centres[p, 0] - lens[2]) / lens[0], (centres[p, 1] - lens[3]) / lens[1]
+        for axis, nu, nv in ((0, cos, sin), (1, -sin, cos)):
+            row = axes[p, axis]
+            for k in range(3):
+                row[k] = nu * lens[0] * (rotation[0, k] - a * rotation[2, k]) / depth
+                row[k] += nv * lens[1] * (rotation[1, k] - b * rotation[2, k]) / depth
+            row[3], row[4] = y * row[2] - z * row[1], z * row[0] - x * row[2]
+            row[5] = x * row[1] - y * row[0]

@@ -1,0 +1,150 @@
+"""From images and a guess to a fit that can be believed, or to none."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from pbvs_ros.errors import InputError
+from pbvs_ros.estimation.appearance import search
+from pbvs_ros.estimation.appearance.align import Aligner, Fit, Term
+from pbvs_ros.estimation.appearance.backend import create_backend
+from pbvs_ros.estimation.appearance.eye import Eye, Look
+from pbvs_ros.estimation.appearance.model import Model
+from pbvs_ros.estimation.appearance.texture import Shader
+from pbvs_ros.estimation.interface import View
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_MARGIN = 40  # pixels around the predicted object
+_STARTS = 16  # places that a search refines
+_FORGETTING = 1.5  # growth of the doubt in each new template, so that the edges undo any drift
+_POOL = ThreadPoolExecutor(3, "appearance")  # starts no thread until it is used
+
+
+class MeshTracker:
+    """Poses are `base_M_body`. `min_support` is the share of the edges that finds the object."""
+
+    def __init__(self, model: Model, backend: str, min_support: float) -> None:
+        self._model, self._min_support = model, min_support
+        self._backend = create_backend(backend, model)
+        self._shader = model.texture and Shader(model, model.texture)
+        self._aligner = Aligner(model, self._each)
+        self.eyes: dict[int, Eye] = {}
+
+    def forget(self) -> None:
+        for eye in self.eyes.values():
+            eye.forget()
+
+    def admit(self, view: View) -> None:
+        """Take note of a view's camera and noise. Each view comes here first, once."""
+        camera, eye = view.camera, self.eyes.get(view.camera_index)
+        if view.image is None or view.image.shape != (camera.height, camera.width):
+            raise InputError(
+                f"camera {view.camera_index + 1} gave no grey image of {camera.width}×"
+                f"{camera.height}, the size of its calibration. Calibrate it at the size in use."
+            )
+        if eye is None or eye.lens.camera != camera:
+            eye = Eye(camera, self._model, self._backend, self._shader)
+            self.eyes[view.camera_index] = eye
+        eye.noise.observe(view.image)
+
+    def track(self, views: Sequence[View], guess: Array) -> Fit | None:
+        """The best fit within a few pixels of `guess`; None if no camera looks there."""
+        looks = self._looks(views, guess, 0.0)
+        if not looks:
+            return None
+        templates = [look.eye.template for look in looks]
+        followed = self._aligner.follow(looks, templates, guess)
+        if followed is None:
+            return self._aligner.fit(looks, templates, guess, is_close=False)
+        fit = self._aligner.fit(looks, templates, followed, is_close=True)
+        if self.health(fit) > 0.85:
+            return fit
+        # The templates may have followed something that passed in front.
+        other = self._aligner.fit(looks, [None] * len(looks), guess, is_close=False)
+        return other if other.support > 1.15 * fit.support + 0.02 else fit
+
+    def search(self, views: Sequence[View], guess: Array) -> Fit | None:
+        """The best fit within a few centimetres and some ten degrees of `guess`."""
+        looks, aligner = self._looks(views, guess, 0.04 + 0.2 * self._model.radius), self._aligner
+        if not looks:
+            return None
+        none, starts = [None] * len(looks), [guess]
+        for look in looks:
+            starts += search.candidates(look, guess, max(4, _STARTS // len(looks)))
+        span = search.search_range(looks[0], guess)
+
+        def merit(fit: Fit) -> float:
+            distance, angle = se3.separation(fit.pose, guess)
+            is_near = distance < 2 * span and angle < 0.5
+            return fit.score - 0.02 * (distance / span + angle / 0.2) if is_near else -np.inf
+
+        rough = sorted((aligner.fit(looks, none, at, False, 150) for at in starts), key=merit)
+        fits = []
+        for pose in [guess, *(fit.pose for fit in rough[-3:])]:
+            templates = [look.imagine(pose) or look.eye.template for look in looks]
+            followed = aligner.follow(looks, templates, pose)
+            if followed is not None:
+                fits.append(aligner.fit(looks, templates, followed, is_close=True))
+            fits.append(aligner.fit(looks, templates, pose, is_close=True))
+        best = max(fits, key=merit)
+        return best if merit(best) > -np.inf else None
+
+    def health(self, fit: Fit) -> float:
+        """The fit's support, as a share of what its cameras are used to."""
+        usual = sum((t.look.eye.support or self._min_support) * t.samples for t in fit.terms)
+        return sum(term.confirmed for term in fit.terms) / max(usual, 1.0)
+
+    def believes(self, fit: Fit, is_following: bool) -> bool:
+        """Whether some camera sees the object. Keeping it takes less than finding it."""
+        return any(self.shows(term, is_following) for term in fit.terms)
+
+    def learn(self, fit: Fit) -> None:
+        """Renew the templates that are out of date, from the images of a believed fit."""
+        doubt = _FORGETTING * len(fit.terms) * fit.covariance
+
+        def renew(term: Term) -> None:
+            look, eye, old = term.look, term.look.eye, term.template
+            usual = eye.support or max(term.support, self._min_support)
+            eye.support = max(usual + 0.1 * (term.support - usual), self._min_support / 2)
+            is_alike = term.matched >= 0.6 * term.patches
+            if old and old.suits(look.camera_M_base @ fit.pose) and is_alike:
+                eye.template = old
+            elif self.shows(term, True):
+                eye.template = self._rendered(look, fit.pose) or look.learn(fit.pose, doubt)
+
+        for term in fit.terms:
+            renew(term)
+
+    def _rendered(self, look: Look, pose: Array) -> Any:
+        """The texture's template, unless the real object does not look like it."""
+        template = look.imagine(pose)
+        if not template or not template.levels:
+            return None
+        _, matched, inside = look.compare(template.levels[-1], pose, 1.0)
+        return template if matched >= max(10, 0.3 * inside) else None
+
+    def shows(self, term: Term, is_following: bool) -> bool:
+        least = self._min_support
+        if term.likeness > 0.4 and term.matched >= 15:
+            is_rendered = term.template is not None and term.template.doubt is None
+            return is_rendered or term.support > least / 3
+        if is_following:
+            return term.support > max(0.6 * least, 0.4 * (term.look.eye.support or 0))
+        return term.support > max(least, 0.7 * (term.look.eye.support or 0))
+
+    def _looks(self, views: Sequence[View], pose: Array, metres: float) -> list[Look]:
+        def look(view: View) -> Look | None:
+            distance = max(np.linalg.norm(pose[:3, 3] - view.base_M_camera[:3, 3]), 0.01)
+            margin = _MARGIN + view.camera.fx * max(metres, 0.15 * self._model.radius) / distance
+            return self.eyes[view.camera_index].look(view, pose, margin)
+
+        return [found for found in self._each(look, views) if found]
+
+    def _each(self, job: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        if not self._backend.is_threaded:
+            return [job(item) for item in items]
+        others = [_POOL.submit(job, item) for item in items[1:]]
+        return [job(items[0]), *(other.result() for other in others)]

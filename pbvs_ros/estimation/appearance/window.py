@@ -1,0 +1,76 @@
+"""The object's region of an image, as an ideal pinhole camera would have seen it."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.se3 import Array
+
+LEVELS = 4
+NEAR = 0.005  # nothing closer to the camera is drawn, in metres
+_WIDEST = 1.8  # the tangent of the widest angle that is used of a distorting lens
+_LARGEST = 1000  # pixels across; a larger region is halved
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A pyramid, NaN where the sensor saw nothing, and `[fx, fy, cx, cy]` of its finest level."""
+
+    levels: list[Array]
+    pinhole: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.levels[0].shape
+
+
+class Lens:
+    """Cuts windows from one camera's images, and removes their distortion."""
+
+    def __init__(self, camera: Camera) -> None:
+        self.camera = camera
+        self._focal, self._centre = np.array([camera.fx, camera.fy]), (camera.cx, camera.cy)
+        self._size = np.array([camera.width, camera.height])
+        self._map: Array | None = None
+        if camera.model == "equidistant" or any(camera.distortion):
+            self._map_rays()
+
+    def cut(self, image: Array, corners: Array, margin: float) -> Window | None:
+        """The window around points of the optical frame; None if they are out of sight."""
+        if corners[:, 2].max() < NEAR:
+            return None
+        pixels = corners[:, :2] / np.maximum(corners[:, 2:], NEAR) * self._focal + self._centre
+        left, top = np.clip(pixels.min(axis=0) - margin, 0, self._size).astype(int).tolist()
+        right, bottom = np.clip(pixels.max(axis=0) + margin, 0, self._size).astype(int).tolist()
+        if min(right - left, bottom - top) < 16:
+            return None
+        if self._map is None:
+            region = image[top:bottom, left:right].astype(np.float32)
+        else:
+            places = self._map[top:bottom, left:right]
+            region = cv2.remap(
+                image.astype(np.float32), places, None, cv2.INTER_LINEAR, borderValue=np.nan
+            )
+        pinhole = np.array([*self._focal, self._centre[0] - left, self._centre[1] - top], float)
+        while max(region.shape) > _LARGEST:
+            region, pinhole = cv2.pyrDown(region), pinhole / 2
+        return build_window(region, pinhole)
+
+    def _map_rays(self) -> None:
+        shares = np.linspace(0, 1, 17)
+        grid = np.stack(np.meshgrid(shares, shares), axis=2).reshape(-1, 2) * (self._size - 1)
+        rays = np.clip(np.nan_to_num(self.camera.rays(grid)), -_WIDEST, _WIDEST)
+        self._centre = tuple(np.ceil(-rays.min(axis=0) * self._focal))
+        self._size = np.ceil(rays.max(axis=0) * self._focal + self._centre).astype(int) + 1
+        pixels = np.stack(np.meshgrid(*map(np.arange, self._size)), axis=2)
+        places = self.camera.pixels((pixels.reshape(-1, 2) - self._centre) / self._focal)
+        self._map = places.reshape(pixels.shape).astype(np.float32)
+
+
+def build_window(region: Array, pinhole: Array) -> Window:
+    levels = [cv2.GaussianBlur(region, (3, 3), 0.7)]
+    while len(levels) < LEVELS:
+        levels.append(cv2.pyrDown(levels[-1]))
+    return Window(levels, pinhole)
