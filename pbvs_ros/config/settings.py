@@ -80,6 +80,19 @@ class DotSettings:
 
 
 @dataclass(frozen=True)
+class AppearanceSettings:
+    backend: str = parameter(
+        "cpu", "Where vvs_wls and vvs_hybrid render and compare.", choices=("cpu", "opengl")
+    )
+    min_support: float = parameter(
+        0.4,
+        "Share of a mesh's visible edges that an image must confirm for it to be found.",
+        low=0.05,
+        high=0.95,
+    )
+
+
+@dataclass(frozen=True)
 class FilterSettings:
     pixel_noise: float = parameter(
         0.3, "Noise of a feature (px). Adaptive filters only start from it.", low=0.001, high=20
@@ -337,6 +350,7 @@ class Cell:
     )
     camera: dict[str, CameraSettings] = field(default_factory=dict)
     dots: DotSettings = section(DotSettings)
+    appearance: AppearanceSettings = section(AppearanceSettings)
     filter: FilterSettings = section(FilterSettings)
     epipolar: EpipolarSettings = section(EpipolarSettings)
     control: ControlSettings = section(ControlSettings)

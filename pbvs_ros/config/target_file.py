@@ -9,6 +9,7 @@ from pbvs_ros.config.circle_grid import read_circle_grid
 from pbvs_ros.config.dots import read_dots
 from pbvs_ros.config.files import read_yaml
 from pbvs_ros.config.markers import read_markers
+from pbvs_ros.config.mesh import read_mesh
 from pbvs_ros.config.polyhedron import read_polyhedron
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import FORMAT_VERSION, Cell
@@ -26,6 +27,7 @@ _READERS: dict[str, Callable[[dict[str, Any], Path], Target]] = {
     "circle_grid": read_circle_grid,
     "polyhedron": read_polyhedron,
     "texture": read_texture,
+    "mesh": read_mesh,
 }
 
 

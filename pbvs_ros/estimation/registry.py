@@ -20,6 +20,12 @@ def _epipolar_filter(setup: Setup) -> Estimator:
     return EpipolarFilter(setup)
 
 
+def _virtual_servo(setup: Setup, is_hybrid: bool) -> Estimator:
+    from pbvs_ros.estimation.appearance.estimator import VirtualServo  # only its users load it
+
+    return VirtualServo(setup, is_hybrid)
+
+
 _BUILT_IN: dict[str, Callable[[Setup], Estimator]] = {
     "iaekf": partial(KalmanFilter, iterated=True, adaptive=True),
     "ekf": partial(KalmanFilter, iterated=False, adaptive=False),
@@ -28,6 +34,8 @@ _BUILT_IN: dict[str, Callable[[Setup], Estimator]] = {
     "posit": partial(SingleFrame, plain=posit, refined=refined_posit),
     "epnp": partial(SingleFrame, plain=pnp.epnp, refined=pnp.solve),
     "epipolar_pf": _epipolar_filter,
+    "vvs_wls": partial(_virtual_servo, is_hybrid=False),
+    "vvs_hybrid": partial(_virtual_servo, is_hybrid=True),
 }
 
 

@@ -3,10 +3,12 @@
 from pbvs_ros.config.boards import ChessboardTarget
 from pbvs_ros.config.dots import DotTarget
 from pbvs_ros.config.markers import MarkerTarget
+from pbvs_ros.config.mesh import MeshTarget
 from pbvs_ros.config.polyhedron import Polyhedron
 from pbvs_ros.config.target import Target
 from pbvs_ros.sim.canvas import Painter
 from pbvs_ros.sim.dot_painter import DotPainter
+from pbvs_ros.sim.mesh_painter import MeshPainter
 from pbvs_ros.sim.polyhedron_painter import PolyhedronPainter
 from pbvs_ros.sim.tile_painter import TilePainter
 
@@ -19,4 +21,6 @@ def create_painter(target: Target) -> Painter | None:
         return PolyhedronPainter(target)
     if isinstance(target, (MarkerTarget, ChessboardTarget)):
         return TilePainter(target)
+    if isinstance(target, MeshTarget):
+        return MeshPainter(target)
     return None
