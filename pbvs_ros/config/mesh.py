@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class MeshTarget(Target):
     faces: Array
     initial_pose: Array
     texture: Texture | None = None
+    has_features: ClassVar[bool] = False
 
     @classmethod
     def of(

@@ -85,7 +85,7 @@ class AppearanceSettings:
         "cpu", "Where vvs_wls and vvs_hybrid render and compare.", choices=("cpu", "opengl")
     )
     min_support: float = parameter(
-        0.4,
+        0.45,
         "Share of a mesh's visible edges that an image must confirm for it to be found.",
         low=0.05,
         high=0.95,

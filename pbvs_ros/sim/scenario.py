@@ -85,6 +85,18 @@ SCENARIOS["hybrid"] = replace(
         FixedCamera(Placement((0, 0, 0.7), (0, -0.7, 0)), Optics(rate=15, delay=0.02)),
     ),
 )
+_STEREO = Optics(focal=800)
+SCENARIOS["plug"] = Scenario(
+    (0.0482, 0.3675, -0.1032, 1.3373, -0.2143, 1.542, 0.2309),
+    SCENARIOS["pa10"].goal_joints,
+    has_arm_camera=False,
+    fixed_cameras=(
+        FixedCamera(Placement((0.061, 0.06, 0.506), (0.6, -0.4, 0)), _STEREO),
+        FixedCamera(Placement((0.06, 0.06, 0.5), (0.6, 0.35, 0)), replace(_STEREO, noise=4.0)),
+    ),
+    is_synchronised=True,
+    grasp=Placement((0, 0, 0.12), (0, 0, 1.0)),
+)
 ROBOTS = ("pa10", "afma6", "catalyst5")
 _ALIASES = {"catalyst": "catalyst5", "catalyst5t": "catalyst5", "pa107c": "pa10"}
 

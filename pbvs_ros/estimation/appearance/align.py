@@ -49,6 +49,10 @@ class Term:
     def likeness(self) -> float:
         return self.matched / max(self.patches, 20)
 
+    @property
+    def is_rendered(self) -> bool:
+        return self.template is not None and self.template.doubt is None
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:

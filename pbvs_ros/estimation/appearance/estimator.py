@@ -1,6 +1,5 @@
 """`vvs_wls` and `vvs_hybrid`: virtual visual servoing on a mesh."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.align import Fit
 from pbvs_ros.estimation.appearance.hybrid import Triangulator
 from pbvs_ros.estimation.appearance.model import Model, moved
+from pbvs_ros.estimation.appearance.schedule import SearchSchedule
 from pbvs_ros.estimation.appearance.smoother import Smoother
 from pbvs_ros.estimation.appearance.tracker import MeshTracker
 from pbvs_ros.estimation.appearance.warm_up import compile_kernels
@@ -17,7 +17,8 @@ from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-_SEARCH_PERIOD = 0.3  # seconds between searches, which cost as much as fifty frames
+_MOMENT = 0.25  # seconds for which a sighting is recent
+_CALIBRATION = 0.3  # pixels by which a good calibration is wrong over the whole object
 _SHARED = 30.0  # neighbouring residuals that share an error of the model, the light or the lens
 
 
@@ -52,7 +53,8 @@ class VirtualServo(Estimator):
             self._triangulator.forget()
         self._last: Array | None = None  # where the body was last seen, or said to be
         self._start: Array | None = None  # where the target file says it is
-        self._searched, self._searches, self._misses = -math.inf, 0, 0
+        self._sound: dict[int, float] = {}  # when each camera last saw it well
+        self._schedule, self._is_missing, self._was_seen = SearchSchedule(), False, False
 
     def restart(self, base_M_target: Array) -> None:
         self.reset()
@@ -70,45 +72,52 @@ class VirtualServo(Estimator):
             if view.camera_index == 0:
                 self._start = view.base_M_camera @ self._camera_M_start
         state = self._smoother.state
-        if state and self._misses and abs(stamp - state.stamp) > self._coast:
+        if state and self._is_missing and abs(stamp - state.stamp) > self._coast:
             self._smoother.forget()
-        state = self._smoother.state
+            state = None
         fit = self._follow(views, stamp, state) if state else self._find(views, stamp)
+        self._is_missing = fit is None
         if fit is None:
-            self._misses += 1
             return None
         self._tracker.learn(fit)
-        self._last, self._misses, self._searches = fit.pose, 0, 0
+        self._last, self._was_seen = fit.pose, True
         return self._estimate(fit, stamp)
 
     def _follow(self, views: Sequence[View], stamp: float, state: Estimate) -> Fit | None:
-        tracker = self._tracker
-        guess = state.pose_at(min(stamp, state.stamp + max(self._coast, 0.25)))
-        fit = tracker.track(views, guess)
-        if fit and not tracker.believes(fit, is_following=not self._misses):
-            fit = None
-        is_sound = fit and (tracker.health(fit) > 0.7 or fit.likeness > 0.5)
-        if not is_sound and (self._is_due(stamp) or (fit is None and not self._misses)):
-            found = self._search(views, stamp, guess)
-            if found and (fit is None or found.score > 1.15 * fit.score):
-                return found
-        return fit
+        """Track from the prediction. If that goes badly in every camera, search around it."""
+        tracker, cameras = self._tracker, {view.camera_index for view in views}
+        guess = state.pose_at(min(stamp, state.stamp + max(self._coast, _MOMENT)))
+        fit = tracker.track(views, guess, is_following=not self._is_missing)
+        if fit and tracker.is_sound(fit):
+            self._sound |= dict.fromkeys(cameras, stamp)
+            self._schedule.succeed(stamp)
+            return fit
+        others = [then for camera, then in self._sound.items() if camera not in cameras]
+        is_covered = any(abs(stamp - then) < _MOMENT for then in others)
+        if is_covered or not self._schedule.is_due(stamp, is_tracking=fit is not None):
+            return fit
+        return self._search(views, stamp, guess, fit) or fit
 
     def _find(self, views: Sequence[View], stamp: float) -> Fit | None:
         """Look where the object was last, and every third time where the target file says."""
-        guess = self._start if self._last is None or self._searches % 3 == 2 else self._last
-        guess = self._last if guess is None else guess
-        if guess is None or not self._is_due(stamp):
+        guess, schedule = self._start if self._last is None else self._last, self._schedule
+        if guess is None:
             return None
-        self._searches += 1
-        return self._search(views, stamp, guess)
+        if not schedule.is_due(stamp, is_tracking=False):
+            return self._tracker.track(views, guess, is_following=False) if self._was_seen else None
+        if self._was_seen and self._start is not None and schedule.failures % 3 == 2:
+            guess = self._start
+        return self._search(views, stamp, guess, None)
 
-    def _is_due(self, stamp: float) -> bool:
-        return abs(stamp - self._searched) >= _SEARCH_PERIOD
-
-    def _search(self, views: Sequence[View], stamp: float, guess: Array) -> Fit | None:
-        self._searched, fit = stamp, self._tracker.search(views, guess)
-        return fit if fit and self._tracker.believes(fit, is_following=False) else None
+    def _search(
+        self, views: Sequence[View], stamp: float, guess: Array, rival: Fit | None
+    ) -> Fit | None:
+        fit = self._tracker.search(views, guess)
+        if fit is None or (rival and fit.score < 1.15 * rival.score):
+            self._schedule.note(stamp)
+            return None
+        self._schedule = SearchSchedule()
+        return fit
 
     def _estimate(self, fit: Fit, stamp: float) -> Estimate:
         pose, covariance, state = fit.pose, fit.covariance, self._smoother.state
@@ -120,8 +129,10 @@ class VirtualServo(Estimator):
         to_base = se3.rotate_twice(pose[:3, :3])
         covariance = to_base @ covariance @ to_base.T
         body = self._smoother.update(stamp, pose, covariance)
+        offset = _CALIBRATION / max(term.look.pixels_per_metre(pose) for term in fit.terms)
+        offsets = np.repeat([offset, offset / self._model.radius], 3)
         total = body.covariance.copy()
-        total[:6, :6] += _SHARED * covariance  # which no filtering averages away
+        total[:6, :6] += _SHARED * covariance + np.diag(offsets**2)  # no filter averages these away
         base_M_target = body.base_M_target @ se3.inverse(self._model.target_M_body)
         lever = np.eye(12)
         arm = base_M_target[:3, 3] - body.base_M_target[:3, 3]

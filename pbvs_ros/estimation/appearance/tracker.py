@@ -12,6 +12,7 @@ from pbvs_ros.estimation.appearance.align import Aligner, Fit, Term
 from pbvs_ros.estimation.appearance.backend import create_backend
 from pbvs_ros.estimation.appearance.eye import Eye, Look
 from pbvs_ros.estimation.appearance.model import Model
+from pbvs_ros.estimation.appearance.template import Template
 from pbvs_ros.estimation.appearance.texture import Shader
 from pbvs_ros.estimation.interface import View
 from pbvs_ros.geometry import se3
@@ -50,24 +51,23 @@ class MeshTracker:
             self.eyes[view.camera_index] = eye
         eye.noise.observe(view.image)
 
-    def track(self, views: Sequence[View], guess: Array) -> Fit | None:
-        """The best fit within a few pixels of `guess`; None if no camera looks there."""
+    def track(self, views: Sequence[View], guess: Array, is_following: bool) -> Fit | None:
+        """The object within some pixels of `guess`. Keeping it takes less than finding it."""
         looks = self._looks(views, guess, 0.0)
         if not looks:
             return None
         templates = [look.eye.template for look in looks]
         followed = self._aligner.follow(looks, templates, guess)
-        if followed is None:
-            return self._aligner.fit(looks, templates, guess, is_close=False)
-        fit = self._aligner.fit(looks, templates, followed, is_close=True)
-        if self.health(fit) > 0.85:
-            return fit
-        # The templates may have followed something that passed in front.
-        other = self._aligner.fit(looks, [None] * len(looks), guess, is_close=False)
-        return other if other.support > 1.15 * fit.support + 0.02 else fit
+        is_close = followed is not None
+        fit = self._aligner.fit(looks, templates, guess if followed is None else followed, is_close)
+        if is_close and self._health(fit) < 0.85:
+            # The templates may have followed something that passed in front.
+            other = self._aligner.fit(looks, [None] * len(looks), guess, is_close=False)
+            fit = other if other.support > 1.15 * fit.support + 0.02 else fit
+        return fit if any(self.shows(term, is_following) for term in fit.terms) else None
 
     def search(self, views: Sequence[View], guess: Array) -> Fit | None:
-        """The best fit within a few centimetres and some ten degrees of `guess`."""
+        """The object within a few centimetres and some ten degrees of `guess`."""
         looks, aligner = self._looks(views, guess, 0.04 + 0.2 * self._model.radius), self._aligner
         if not looks:
             return None
@@ -90,22 +90,26 @@ class MeshTracker:
                 fits.append(aligner.fit(looks, templates, followed, is_close=True))
             fits.append(aligner.fit(looks, templates, pose, is_close=True))
         best = max(fits, key=merit)
-        return best if merit(best) > -np.inf else None
+        is_shown = any(self.shows(term, is_following=False) for term in best.terms)
+        return best if is_shown and merit(best) > -np.inf else None
 
-    def health(self, fit: Fit) -> float:
+    def is_sound(self, fit: Fit) -> bool:
+        """Whether a fit is so good, in some camera, that no search could better it."""
+        return any(
+            term.support > max(self._min_support, 0.7 * (term.look.eye.support or 0))
+            or (term.is_rendered and term.likeness > 0.4)
+            for term in fit.terms
+        )
+
+    def _health(self, fit: Fit) -> float:
         """The fit's support, as a share of what its cameras are used to."""
         usual = sum((t.look.eye.support or self._min_support) * t.samples for t in fit.terms)
         return sum(term.confirmed for term in fit.terms) / max(usual, 1.0)
 
-    def believes(self, fit: Fit, is_following: bool) -> bool:
-        """Whether some camera sees the object. Keeping it takes less than finding it."""
-        return any(self.shows(term, is_following) for term in fit.terms)
-
     def learn(self, fit: Fit) -> None:
         """Renew the templates that are out of date, from the images of a believed fit."""
         doubt = _FORGETTING * len(fit.terms) * fit.covariance
-
-        def renew(term: Term) -> None:
+        for term in fit.terms:
             look, eye, old = term.look, term.look.eye, term.template
             usual = eye.support or max(term.support, self._min_support)
             eye.support = max(usual + 0.1 * (term.support - usual), self._min_support / 2)
@@ -115,10 +119,7 @@ class MeshTracker:
             elif self.shows(term, True):
                 eye.template = self._rendered(look, fit.pose) or look.learn(fit.pose, doubt)
 
-        for term in fit.terms:
-            renew(term)
-
-    def _rendered(self, look: Look, pose: Array) -> Any:
+    def _rendered(self, look: Look, pose: Array) -> Template | None:
         """The texture's template, unless the real object does not look like it."""
         template = look.imagine(pose)
         if not template or not template.levels:
@@ -127,12 +128,12 @@ class MeshTracker:
         return template if matched >= max(10, 0.3 * inside) else None
 
     def shows(self, term: Term, is_following: bool) -> bool:
+        """Whether this camera sees the object."""
         least = self._min_support
         if term.likeness > 0.4 and term.matched >= 15:
-            is_rendered = term.template is not None and term.template.doubt is None
-            return is_rendered or term.support > least / 3
+            return term.is_rendered or term.support > least / 3
         if is_following:
-            return term.support > max(0.6 * least, 0.4 * (term.look.eye.support or 0))
+            return term.support > max(0.6 * least, 0.5 * (term.look.eye.support or 0))
         return term.support > max(least, 0.7 * (term.look.eye.support or 0))
 
     def _looks(self, views: Sequence[View], pose: Array, metres: float) -> list[Look]:

@@ -1,0 +1,148 @@
+"""Speed and accuracy of the mesh tracker. Run `python benchmarks/appearance.py [--overlays DIR]`.
+
+A frame's time is its median over the repeats. Loading and decoding images is not counted.
+"""
+
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import time
+from argparse import ArgumentParser
+from pathlib import Path
+
+sys.path[:0] = [str(Path(__file__).parents[1] / folder) for folder in ("", "test")]
+from pbvs_ros.process import configure_libraries
+
+configure_libraries()
+
+import cv2  # noqa: E402
+import numpy as np  # noqa: E402
+
+from pbvs_ros.geometry import se3  # noqa: E402
+from support import mesh_data, mesh_scenes  # noqa: E402
+
+REPEATS = 5
+UNITS = (1000, 180 / np.pi)
+
+
+def timed(clip, name="vvs_wls"):
+    """Each frame's milliseconds, and its estimate."""
+    estimator, times, estimates = clip.estimator(name), [], []
+    for index, images in enumerate(clip.frames):
+        views, start = clip.views(images, index / clip.rate), time.perf_counter()
+        estimates.append(estimator.correct_together(views))
+        times.append(1000 * (time.perf_counter() - start))
+    return times, estimates
+
+
+def report(label, times, errors=None):
+    times = np.median(times, axis=0)
+    mean = times[1:].mean()
+    line = f"{label:42}{mean:6.2f} ms {1000 / mean:5.0f}/s   first {times[0]:4.0f} ms"
+    if errors is not None:
+        line += "   median {:.2f} mm {:.2f}°".format(*np.median(errors, axis=0))
+        line += "   worst {:.2f} mm {:.2f}°".format(*errors.max(axis=0))
+    print(line, flush=True)
+    return mean
+
+
+def measure(label, clip, name="vvs_wls"):
+    times, estimates = zip(*(timed(clip, name) for _ in range(REPEATS)), strict=True)
+    report(label, times, clip.errors(estimates[0]) if clip.truths else None)
+
+
+def there_and_back(label, clip, overlays):
+    estimates = clip.play(frames=clip.frames + clip.frames[-2::-1])
+    line = f"{label}, forward and back: {estimates.count(None)} of {len(estimates)} frames lost"
+    if estimates[0] and estimates[-1]:
+        gap = se3.separation(estimates[0].base_M_target, estimates[-1].base_M_target)
+        line += ", gap {:.2f} mm {:.2f}°".format(*np.multiply(gap, UNITS))
+    print(line, flush=True)
+    for index in range(0, len(clip.frames), 20) if overlays else ():
+        if estimate := estimates[index]:
+            pictures = [
+                boxed(view, clip.target, estimate) for view in clip.views(clip.frames[index], 0)
+            ]
+            cv2.imwrite(
+                str(overlays / f"{label.replace('/', '-')}-{index:03}.png"), np.hstack(pictures)
+            )
+
+
+def boxed(view, target, estimate):
+    """The image with the target's bounding box."""
+    picture = cv2.cvtColor(view.image, cv2.COLOR_GRAY2BGR)
+    pose = se3.inverse(view.base_M_camera) @ estimate.base_M_target
+    corners = np.rint(16 * view.camera.project(se3.transform(pose, target.points))).astype(np.int32)
+    lines = [corners[[k, k | bit]] for k in range(8) for bit in (1, 2, 4)]
+    return cv2.polylines(picture, lines, False, (0, 0, 255), 1, cv2.LINE_AA, 4)
+
+
+def build_visp(folder):
+    """The path of the ViSP driver; None without g++ and Debian's libvisp-dev."""
+    program, source = folder / "visp_castle", Path(__file__).with_name("visp_castle.cpp")
+    includes = ["opencv4", "eigen3", sysconfig.get_config_var("MULTIARCH")]
+    command = ["g++", "-O2", source, "-o", program, *(f"-I/usr/include/{i}" for i in includes)]
+    try:
+        subprocess.run([*command, "-lvisp_mbt", "-lvisp_io", "-lvisp_core"], check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return program
+
+
+def run_visp(program, kind, clip):
+    output = subprocess.check_output([program, mesh_data.CASTLE, kind], text=True)
+    rows = np.array(
+        [line.split()[1:] for line in output.splitlines() if line[:6] == "frame "], float
+    )
+    poses = [np.vstack([row[1:].reshape(3, 4), (0, 0, 0, 1)]) for row in rows]
+    errors = [se3.separation(pose, truth) for pose, truth in zip(poses, clip.truths, strict=True)]
+    return rows[:, 0], np.multiply(errors, UNITS)
+
+
+def beside_visp():
+    clip = mesh_data.castle()
+    with tempfile.TemporaryDirectory() as folder:
+        if (program := build_visp(Path(folder))) is None:
+            print("ViSP is left out: it needs g++ and libvisp-dev.")
+            measure("Castle-simu", clip)
+            return
+        rounds = [
+            (timed(clip), run_visp(program, "edges", clip), run_visp(program, "hybrid", clip))
+            for _ in range(REPEATS)
+        ]
+    ours, *theirs = zip(*rounds, strict=True)
+    mean = report("Castle-simu", [times for times, _ in ours], clip.errors(ours[0][1]))
+    for kind, runs in zip(("edges", "edges and KLT"), theirs, strict=True):
+        other = report(f"Castle-simu, ViSP's {kind}", [times for times, _ in runs], runs[0][1])
+        print(f"  our time over that: {mean / other:.2f}")
+
+
+def main():
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--overlays", type=Path, metavar="DIR", help="save pictures of the real runs"
+    )
+    overlays = parser.parse_args().overlays
+    if overlays:
+        overlays.mkdir(parents=True, exist_ok=True)
+    jack = mesh_scenes.film(mesh_scenes.part(), 40, cameras=2)
+    for name in ("vvs_wls", "vvs_hybrid"):
+        measure(f"simulated jack, two cameras, {name}", jack, name)
+    pebble = mesh_scenes.pebble()
+    measure(f"simulated {len(pebble.faces)} triangles, one camera", mesh_scenes.film(pebble, 30))
+    if mesh_data.CASTLE.is_dir():
+        beside_visp()
+        measure("mbt/cube", clip := mesh_data.cube())
+        there_and_back("mbt/cube", clip, overlays)
+    else:
+        print("Castle-simu and mbt/cube are left out: they need Debian's visp-images-data.")
+    if mesh_data.TEABOX.is_dir():
+        measure("visp-teabox, two cameras", clip := mesh_data.teabox())
+        there_and_back("visp-teabox", clip, overlays)
+    else:
+        print("visp-teabox is left out: PBVS_DATA must name a folder with stereo/visp-teabox.")
+
+
+if __name__ == "__main__":
+    main()

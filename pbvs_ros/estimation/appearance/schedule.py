@@ -1,0 +1,29 @@
+"""When to search, which costs as much as twenty frames of tracking."""
+
+import math
+
+_EAGER = 3  # fruitless searches that follow one another with no pause
+_PAUSE, _LONGEST = 0.3, 5.0  # seconds
+
+
+class SearchSchedule:
+    """`failures` counts the searches since the object was last seen well."""
+
+    def __init__(self) -> None:
+        self.failures, self._last = 0, -math.inf
+
+    def is_due(self, stamp: float, is_tracking: bool) -> bool:
+        """While a doubtful fit goes on, as under a long occlusion, the pauses double."""
+        if is_tracking:
+            pause = min(_PAUSE * 2 ** min(self.failures, 8), _LONGEST) if self.failures else 0.0
+        else:
+            pause = _PAUSE if self.failures >= _EAGER else 0.0
+        return abs(stamp - self._last) >= pause
+
+    def note(self, stamp: float) -> None:
+        self.failures, self._last = self.failures + 1, stamp
+
+    def succeed(self, stamp: float) -> None:
+        """Start afresh, but not at once: a fit that wavers must not cause a search each time."""
+        if abs(stamp - self._last) > _PAUSE:
+            self.failures = 0

@@ -1,0 +1,57 @@
+"""Meshes, and clips of them from the simulator's renderer."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import trimesh
+
+from pbvs_ros.config.files import shipped
+from pbvs_ros.config.mesh import MeshTarget
+from pbvs_ros.config.mesh_file import Texture
+from pbvs_ros.config.target_file import load_target
+from pbvs_ros.geometry import se3
+from pbvs_ros.sim.loop import calibration
+from pbvs_ros.sim.render import Renderer
+from pbvs_ros.sim.scenario import Optics
+from support.mesh_data import Clip
+
+OPTICS = Optics(focal=800)
+START = se3.compose(se3.exp_rotation(np.array([0.6, -0.4, 0.1])), (0.02, 0.01, 0.4))
+VELOCITY = np.array([0.04, -0.03, 0.03, 0.2, 0.3, -0.3])
+MOUNTS = [np.eye(4), se3.compose(se3.exp_rotation(np.array([0, -0.6, 0])), (0.24, 0, 0.06))]
+
+
+def part(name="jack"):
+    return replace(load_target(shipped(f"sim/{name}.target.yaml")), initial_pose=START)
+
+
+def printed_box(seed=0):
+    """A box with the same random print on each side."""
+    box, random = trimesh.creation.box((0.1, 0.07, 0.05)), np.random.default_rng(seed)
+    image = cv2.resize(random.uniform(30, 255, (16, 16)), (256, 256), interpolation=cv2.INTER_CUBIC)
+    across = np.sort(np.argsort(np.abs(box.face_normals), axis=1)[:, :2], axis=1)
+    places = np.take_along_axis(box.triangles, across[:, None], axis=2) * 10 + 0.5
+    texture = Texture([image.clip(0, 255).astype(np.uint8)], np.zeros(12, int), places)
+    return MeshTarget.of(box.vertices, box.faces, START, texture)
+
+
+def pebble(rings=224):
+    """A smooth lump of about 2 · rings² triangles, with no crease."""
+    polar, around = np.meshgrid(
+        np.linspace(0, np.pi, rings + 1), np.linspace(0, 2 * np.pi, rings + 1)
+    )
+    x, y, z = np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around), np.cos(polar)
+    radius = 1 + 0.25 * np.sin(4 * x + 1) * np.cos(3 * y) + 0.2 * np.sin(5 * z + 2 * y)
+    vertices = (np.stack([x, y, z], axis=2) * radius[..., None]).reshape(-1, 3) * (0.06, 0.04, 0.03)
+    first = np.arange(len(vertices)).reshape(rings + 1, -1)[:-1, :-1].reshape(-1, 1)
+    faces = np.vstack([first + np.array(k) for k in ([0, 1, rings + 2], [0, rings + 2, rings + 1])])
+    return MeshTarget.of(vertices, faces, START)
+
+
+def film(target, count, cameras=1, velocity=VELOCITY, optics=OPTICS, seed=0):
+    """The target moving steadily from `START`, at 30 frames a second."""
+    truths = [se3.plus(START, velocity * index / 30) for index in range(count)]
+    eyes = [(Renderer(optics, target, seed, noise_seed=k), MOUNTS[k]) for k in range(cameras)]
+    frames = [[eye.render([se3.inverse(mount) @ pose]) for eye, mount in eyes] for pose in truths]
+    return Clip(target, [calibration(optics)] * cameras, frames, MOUNTS[:cameras], truths)
