@@ -1,6 +1,7 @@
 """Speed and accuracy of the mesh tracker. Run `python benchmarks/appearance.py [--overlays DIR]`.
 
-A frame's time is its median over the repeats. Loading and decoding images is not counted.
+A frame's time is its least over the repeats, which leaves out other programs' interruptions. The
+mean over the frames is shown, and the first frame's search apart. Decoding images is not counted.
 """
 
 import subprocess
@@ -22,7 +23,7 @@ import numpy as np  # noqa: E402
 from pbvs_ros.geometry import se3  # noqa: E402
 from support import mesh_data, mesh_scenes  # noqa: E402
 
-REPEATS = 5
+REPEATS = 9
 UNITS = (1000, 180 / np.pi)
 
 
@@ -37,7 +38,7 @@ def timed(clip, name="vvs_wls"):
 
 
 def report(label, times, errors=None):
-    times = np.median(times, axis=0)
+    times = np.min(times, axis=0)
     mean = times[1:].mean()
     line = f"{label:42}{mean:6.2f} ms {1000 / mean:5.0f}/s   first {times[0]:4.0f} ms"
     if errors is not None:
@@ -86,12 +87,15 @@ def build_visp(folder):
     try:
         subprocess.run([*command, "-lvisp_mbt", "-lvisp_io", "-lvisp_core"], check=True)
     except (OSError, subprocess.CalledProcessError):
+        print("ViSP is left out: it needs g++ and libvisp-dev.")
         return None
     return program
 
 
-def run_visp(program, kind, clip):
-    output = subprocess.check_output([program, mesh_data.CASTLE, kind], text=True)
+def run_visp(program, kind, with_cube, clip):
+    output = subprocess.check_output(
+        [program, mesh_data.CASTLE, kind, str(int(with_cube))], text=True
+    )
     rows = np.array(
         [line.split()[1:] for line in output.splitlines() if line[:6] == "frame "], float
     )
@@ -100,22 +104,20 @@ def run_visp(program, kind, clip):
     return rows[:, 0], np.multiply(errors, UNITS)
 
 
-def beside_visp():
-    clip = mesh_data.castle()
-    with tempfile.TemporaryDirectory() as folder:
-        if (program := build_visp(Path(folder))) is None:
-            print("ViSP is left out: it needs g++ and libvisp-dev.")
-            measure("Castle-simu", clip)
-            return
-        rounds = [
-            (timed(clip), run_visp(program, "edges", clip), run_visp(program, "hybrid", clip))
-            for _ in range(REPEATS)
-        ]
+def beside_visp(program, with_cube):
+    clip, label = mesh_data.castle(with_cube), "Castle-simu" + " and its cube" * with_cube
+    if program is None:
+        measure(label, clip)
+        return
+    rounds = [
+        (timed(clip), *(run_visp(program, kind, with_cube, clip) for kind in ("edges", "hybrid")))
+        for _ in range(REPEATS)
+    ]
     ours, *theirs = zip(*rounds, strict=True)
-    mean = report("Castle-simu", [times for times, _ in ours], clip.errors(ours[0][1]))
+    mean = report(label, [times for times, _ in ours], clip.errors(ours[0][1]))
     for kind, runs in zip(("edges", "edges and KLT"), theirs, strict=True):
-        other = report(f"Castle-simu, ViSP's {kind}", [times for times, _ in runs], runs[0][1])
-        print(f"  our time over that: {mean / other:.2f}")
+        other = report(f"  ViSP's {kind}", [times for times, _ in runs], runs[0][1])
+        print(f"    our time over that: {mean / other:.2f}")
 
 
 def main():
@@ -132,7 +134,10 @@ def main():
     pebble = mesh_scenes.pebble()
     measure(f"simulated {len(pebble.faces)} triangles, one camera", mesh_scenes.film(pebble, 30))
     if mesh_data.CASTLE.is_dir():
-        beside_visp()
+        with tempfile.TemporaryDirectory() as folder:
+            program = build_visp(Path(folder))
+            for with_cube in (False, True):
+                beside_visp(program, with_cube)
         measure("mbt/cube", clip := mesh_data.cube())
         there_and_back("mbt/cube", clip, overlays)
     else:

@@ -1,5 +1,6 @@
 // Runs ViSP's model-based tracker on Castle-simu with the settings that come with the sequence.
-// Usage: visp_castle FOLDER edges|hybrid. Prints "frame", the milliseconds and a 3x4 pose per frame.
+// Usage: visp_castle FOLDER edges|hybrid 0|1, where 1 adds the cube to the model.
+// Prints "frame", the milliseconds and a 3x4 pose for each frame.
 // appearance.py builds and calls it. ViSP is GPL, so the program is not to be shipped.
 #include <chrono>
 #include <cstdio>
@@ -10,13 +11,18 @@
 #include <visp3/mbt/vpMbGenericTracker.h>
 
 int main(int argc, char **argv) {
-  if (argc != 3) return 2;
+  if (argc != 4) return 2;
   const std::string folder = argv[1];
   int kind = vpMbGenericTracker::EDGE_TRACKER;
   if (std::string(argv[2]) == "hybrid") kind |= vpMbGenericTracker::KLT_TRACKER;
   vpMbGenericTracker tracker(1, kind);
   tracker.loadConfigFile(folder + "/Config/chateau.xml");
   tracker.loadModel(folder + "/Models/chateau.cao");
+  if (argv[3][0] == '1') {
+    const vpHomogeneousMatrix cube{-1, 0, 0, -0.2, 0, 0, 1, 0.12, 0, 1, 0, -0.15};
+    tracker.loadModel(folder + "/Models/cube.cao", false, cube);
+  }
+  tracker.setGoodMovingEdgesRatioThreshold(0.1);  // at its default, ViSP gives up on this model
   vpHomogeneousMatrix pose;
   std::ifstream first(folder + "/CameraPose/Camera_001.txt");
   pose.load(first);

@@ -19,6 +19,7 @@
     arm:
       topic: sim/commands
     control:
+      gain: 3.0
       angle_tolerance: 0.003    # the parts are only 100 pixels across
     goal:
       xyz: [-0.01, -0.01, 0.01]    # the jack in the plug's frame

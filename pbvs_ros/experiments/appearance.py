@@ -19,7 +19,7 @@ _PUBLISHED = {
     "vvs_hybrid": np.array([0.63, 1.90, 0.86, 1.09, 1.64, 1.57]),
 }
 _DISPLACEMENT, _DURATION = np.array([-125, -152, -66, -44, 43, 54]), 14.0  # Table II
-_SETTLING = 4.0  # seconds
+_SETTLING = 2.5  # seconds
 _MARGIN = (2.0, 1.0)  # mm and degrees
 
 

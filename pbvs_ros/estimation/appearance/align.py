@@ -10,18 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from pbvs_ros.estimation.appearance.descent import descend
 from pbvs_ros.estimation.appearance.edges import Edges
 from pbvs_ros.estimation.appearance.eye import Look
-from pbvs_ros.estimation.appearance.model import Model, moved, step_between
+from pbvs_ros.estimation.appearance.model import Model
 from pbvs_ros.estimation.appearance.template import Template
 from pbvs_ros.estimation.appearance.window import LEVELS
+from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+Source = tuple[Look, Edges, Template | None]
 
 _SAMPLES = 400  # points on the edges, for each camera
-_REACH = 12  # pixels searched to either side of an edge
-_WIDE, _NARROW = (12.0, 12.0, 8.0, 6.0, 4.0), (4.0, 3.0)  # cutoffs of the first iterations
+# Pixels searched to either side of an edge, and the cutoffs of the first iterations.
+_WIDE, _NARROW = (12, (12.0, 12.0, 8.0, 6.0, 4.0)), (7, (4.0,))
 _LEAST_MISFIT = 0.1
 _EYE = np.eye(6)
 
@@ -79,8 +82,9 @@ class Aligner:
     """`each` maps a function over the cameras, in threads or not."""
 
     def __init__(self, model: Model, each: Mapper) -> None:
-        self._model, self._each = model, each
-        self._metric = np.diag([1.0] * 3 + [(0.7 * model.radius) ** 2] * 3)
+        self._each, self._lever = each, 0.7 * model.radius
+        # What no image fixes, such as a cylinder's spin, is uncertain by a radius or a radian.
+        self._ignorance = np.diag(np.repeat([model.radius**-2, 1.0], 3))
 
     def follow(
         self, looks: Sequence[Look], templates: Sequence[Template | None], start: Array
@@ -94,15 +98,14 @@ class Aligner:
                 for patches in (template.levels if template else ())
                 if patches.level == level
             ]
-            if not pairs:
+            if not pairs or (level == 0 and is_matched):  # `fit` takes the finest level
                 continue
-            trial, damping = pose, self._metric * (scale / 2**level) ** 2
+            trial, pixels = pose, scale / 2**level
             for cutoff in (3.0, 2.0, 1.5, 1.0, 1.0, 1.0):
                 parts = [look.compare(patches, trial, cutoff) for look, patches in pairs]
                 system, matched, inside = map(sum, zip(*parts, strict=True))
-                step = np.linalg.solve(system[:, :6] + 2 * damping, system[:, 6])
-                trial = moved(trial, step)
-                if self._model.reach(step) * scale < 0.25 * 2**level:
+                trial, _, motion = descend(system, 2 * pixels**2, self._lever, trial)
+                if motion * pixels < 0.3:
                     break
             is_matched = matched >= max(5, 0.3 * inside)
             pose = trial if is_matched else pose
@@ -118,61 +121,55 @@ class Aligner:
     ) -> Fit:
         """The pose by edges and templates together, from a start that `is_close` or is not."""
         pose, scale = start, max(look.pixels_per_metre(start) for look in looks)
-        damping = self._metric * scale**2
-        for attempt in range(3):
-            origin = pose
+        for attempt in range(3):  # the mesh is drawn again if the pose has moved far
+            reach, cutoffs = _NARROW if is_close or attempt else _WIDE
 
-            def measure(look: Look, at: Array = pose) -> Edges:
-                return look.edges(look.outline(at, samples), at, _REACH)
+            def measure(look: Look, at: Array = pose, reach: int = reach) -> Edges:
+                return look.edges(look.outline(at, samples), at, reach)
 
-            edges = list(self._each(measure, looks))
-            is_wide = not is_close and attempt == 0
-            for cutoff in _WIDE if is_wide else _NARROW:
-                system = sum(
-                    self._equations(*part, pose, cutoff, cutoff / 4)[0]
-                    for part in zip(looks, edges, templates, strict=True)
-                )
-                stiffness = 4 * damping / cutoff**2
-                pose = moved(pose, np.linalg.solve(system[:, :6] + stiffness, system[:, 6]))
-            if self._model.reach(step_between(origin, pose)) * scale < 4:
+            sources, total = (
+                list(zip(looks, self._each(measure, looks), templates, strict=True)),
+                np.zeros(6),
+            )
+            for cutoff in cutoffs:
+                system = sum(_equations(*source, pose, cutoff, cutoff / 4)[0] for source in sources)
+                pose, step, _ = descend(system, (2 * scale / cutoff) ** 2, self._lever, pose)
+                total += step
+            if np.dot(se3.magnitudes(total), (1, self._lever)) * scale < 5:
                 break
-        misfits = [0.5] * len(looks)
-        for _ in range(6):
+        return self._settle(sources, pose, scale)
+
+    def _settle(self, sources: Sequence[Source], pose: Array, scale: float) -> Fit:
+        """Iterate to the end, with each camera's misfit measured from its residuals."""
+        misfits = [0.5] * len(sources)
+        for iteration in range(6):
             parts = [
-                self._equations(look, found, template, pose, min(2.5, 0.8 + 3 * misfit), misfit)
-                for look, found, template, misfit in zip(
-                    looks, edges, templates, misfits, strict=True
-                )
+                _equations(*source, pose, min(2.5, 0.8 + 3 * misfit), misfit)
+                for source, misfit in zip(sources, misfits, strict=True)
             ]
-            system = sum(part[0] for part in parts)
-            step = np.linalg.solve(system[:, :6] + damping, system[:, 6])
-            pose, before = moved(pose, step), misfits
-            misfits = [_misfit(part[1]) for part in parts]
-            if self._model.reach(step) * scale < 0.03 and before != [0.5] * len(looks):
+            system = np.add.reduce([part[0] for part in parts])
+            pose, step, motion = descend(system, scale**2, self._lever, pose)
+            if iteration and motion * scale < 0.05:
                 break
+            misfits = [_misfit(part[1]) for part in parts]
         terms = []
-        for look, found, template, part in zip(looks, edges, templates, parts, strict=True):
-            part[0][:, 6] -= part[0][:, :6] @ step
-            terms.append(Term(look, template, part[0], *found.evidence(part[1]), *part[2:]))
-        unknown = self._metric / self._model.radius**2  # what no image fixes is this uncertain
-        return Fit(pose, np.linalg.inv(system[:, :6] + unknown), terms)
+        for (look, edges, template), (own, distances, *counts) in zip(sources, parts, strict=True):
+            own[:, 6] -= own[:, :6] @ step
+            terms.append(Term(look, template, own, *edges.evidence(distances), *counts))
+        return Fit(pose, np.linalg.inv(system[:, :6] + self._ignorance), terms)
 
-    def _equations(
-        self,
-        look: Look,
-        edges: Edges,
-        template: Template | None,
-        pose: Array,
-        cutoff: float,
-        misfit: float,
-    ) -> tuple[Array, Array, int, int]:
-        system, distances = edges.equations(look.camera_M_base @ pose, cutoff, misfit)
-        if not template or not template.levels:
-            return system, distances, 0, 0
-        photometric, matched, inside = look.compare(template.levels[-1], pose, 1.0)
-        if template.doubt is not None:  # its pose's error is one more unknown, eliminated here
-            photometric = np.linalg.solve(_EYE + photometric[:, :6] @ template.doubt, photometric)
-        return system + min(1.0, 2.5 / cutoff) ** 2 * photometric, distances, matched, inside
+
+def _equations(
+    look: Look, edges: Edges, template: Template | None, pose: Array, cutoff: float, misfit: float
+) -> tuple[Array, Array, int, int]:
+    """One camera's `[H | b]`, its edges' distances, and its patches that match and that show."""
+    system, distances = edges.equations(look.camera_M_base @ pose, cutoff, misfit)
+    if not template or not template.levels or cutoff > 4:
+        return system, distances, 0, 0
+    photometric, matched, inside = look.compare(template.levels[-1], pose, 1.0)
+    if template.doubt is not None:  # its pose's error is one more unknown, eliminated here
+        photometric = np.linalg.solve(_EYE + photometric[:, :6] @ template.doubt, photometric)
+    return system + min(1.0, 2.5 / cutoff) ** 2 * photometric, distances, matched, inside
 
 
 def _misfit(distances: Array) -> float:

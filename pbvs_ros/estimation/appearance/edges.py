@@ -42,7 +42,8 @@ class Edges:
 
     def evidence(self, distances: Array) -> tuple[float, float]:
         """How many points lie on a step beyond those that would by chance, and how many could."""
-        chance = np.count_nonzero(self.strengths) * _CLOSE / (self.reach - 1)
+        strays = np.count_nonzero(self.strengths) - np.count_nonzero(distances < _CLOSE)
+        chance = strays * _CLOSE / (self.reach - 1 - _CLOSE)
         hits = np.clip(2 - distances / (_CLOSE / 1.5), 0, 1).sum()
         return float(hits - chance), len(distances) - chance
 

@@ -1,6 +1,8 @@
 """One camera: what is remembered of it, and one of its images."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,11 +14,13 @@ from pbvs_ros.estimation.appearance.outline import visible_edges
 from pbvs_ros.estimation.appearance.patches import Patches
 from pbvs_ros.estimation.appearance.template import Template, cut_template
 from pbvs_ros.estimation.appearance.texture import Shader
-from pbvs_ros.estimation.appearance.window import Lens, Window
+from pbvs_ros.estimation.appearance.window import LEVELS, Lens, Window
 from pbvs_ros.estimation.interface import View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
+
+_SHRINKS = np.array([[[0.5**level], [0.5**level], [1.0]] for level in range(LEVELS)])
 
 
 class Eye:
@@ -49,8 +53,14 @@ class Look:
     camera_M_base: Array
     camera_index: int
 
+    @cached_property
+    def _projections(self) -> Array:
+        """From the base frame to each level's homogeneous pixels."""
+        fx, fy, cx, cy = self.window.pinhole.tolist()
+        return _SHRINKS * (np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]]) @ self.camera_M_base[:3])
+
     def pixels_per_metre(self, pose: Array) -> float:
-        distance = float(np.linalg.norm(self.camera_M_base[:3] @ pose[:, 3]))
+        distance = math.hypot(*(self.camera_M_base[:3] @ pose[:, 3]).tolist())
         return self.window.pinhole[0] / max(distance, self.eye.model.radius)
 
     def render(self, pose: Array) -> Array:
@@ -68,9 +78,7 @@ class Look:
 
     def compare(self, patches: Patches, pose: Array, cutoff: float) -> tuple[Array, int, int]:
         """The photometric equations, and how many patches match of how many in the image."""
-        fx, fy, cx, cy = (self.window.pinhole / 2**patches.level).tolist()
-        lens = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
-        projection = lens @ (self.camera_M_base[:3] @ pose)
+        projection = self._projections[patches.level] @ pose
         noise = self.eye.noise.variance / 2**patches.level
         return self.eye.backend.reduce(patches, self.window, projection, noise, cutoff)
 

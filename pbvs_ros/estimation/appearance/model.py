@@ -7,6 +7,7 @@ body point X to `X + v + ω × X`, so that all cameras' equations are in the sam
 import numpy as np
 
 from pbvs_ros.config.mesh import MeshTarget
+from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
@@ -34,26 +35,17 @@ class Model:
         areas = np.linalg.norm(normals, axis=1)
         kept = _unique_rows(np.sort(faces, axis=1))[0]
         self.source_faces = kept = np.sort(kept[areas[kept] > 1e-12 * self.radius**2])
+        if not len(kept):
+            raise InputError("the target's mesh has only slivers, and no surface. Export it again.")
         self.faces, normals = np.ascontiguousarray(faces[kept]), normals[kept] / areas[kept, None]
         self.planes = np.column_stack([normals, (normals * a[kept]).sum(axis=1)])
         self.edges = _edges(self.vertices, self.faces)
         self.texture = target.texture
 
-    def reach(self, step: Array) -> float:
-        """Roughly how far a step moves the surface, in metres."""
-        linear, angular = se3.magnitudes(step)
-        return linear + 0.7 * self.radius * angular
-
 
 def moved(a_M_body: Array, step: Array) -> Array:
     """The body's pose after a step."""
     return a_M_body @ se3.compose(se3.exp_rotation(step[3:]), step[:3])
-
-
-def step_between(start: Array, end: Array) -> Array:
-    """The step for which `moved(start, step)` is `end`."""
-    change = se3.inverse(start) @ end
-    return np.concatenate([change[:3, 3], se3.log_rotation(change)])
 
 
 def _unique_rows(rows: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """A camera's noise variance, measured as it runs: (8) of Nammoto et al."""
 
 import numpy as np
+from numba import njit
 
 from pbvs_ros.geometry.se3 import Array
 
@@ -19,7 +20,7 @@ class ImageNoise:
         self._previous: Array | None = None
 
     def observe(self, image: Array) -> None:
-        stride = max(2, max(image.shape) // 40)
+        stride = max(2, max(image.shape) // 32)
         grid = image[:-1:stride, :-1:stride].astype(np.float32)
         variance = _half_mean_square(grid - image[1::stride, 1::stride])
         if self._previous is None or self._previous.shape != grid.shape:
@@ -30,7 +31,15 @@ class ImageNoise:
         self._previous = grid
 
 
+@njit(cache=True, nogil=True)
 def _half_mean_square(differences: Array) -> float:
-    squares = np.sort(np.square(differences - differences.mean()), axis=None)
-    quiet = squares[: np.searchsorted(squares, 20 * squares[len(squares) // 2] + 2)]
-    return max(_FLOOR, float(quiet.mean()) / 2)
+    """About their mean, and without the outliers, which each pass cuts more closely."""
+    centre, variance = 0.0, np.inf
+    for _ in range(5):
+        count, total, square = 1e-9, 0.0, 0.0
+        for value in differences.flat:
+            if (value - centre) ** 2 <= 9 * variance + 1:
+                count, total, square = count + 1, total + value, square + value * value
+        centre = total / count
+        variance = square / count - centre**2
+    return max(_FLOOR, variance / 2)

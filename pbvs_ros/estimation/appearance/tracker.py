@@ -90,6 +90,8 @@ class MeshTracker:
                 fits.append(aligner.fit(looks, templates, followed, is_close=True))
             fits.append(aligner.fit(looks, templates, pose, is_close=True))
         best = max(fits, key=merit)
+        for _ in range(3):  # it is about to be learned, so let it settle
+            best = aligner.fit(looks, [term.template for term in best.terms], best.pose, True)
         is_shown = any(self.shows(term, is_following=False) for term in best.terms)
         return best if is_shown and merit(best) > -np.inf else None
 

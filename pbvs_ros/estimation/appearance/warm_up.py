@@ -8,6 +8,7 @@ from pbvs_ros.config.mesh import MeshTarget
 from pbvs_ros.config.mesh_file import Texture
 from pbvs_ros.estimation.appearance import search
 from pbvs_ros.estimation.appearance.backend import CpuBackend
+from pbvs_ros.estimation.appearance.descent import descend
 from pbvs_ros.estimation.appearance.eye import Eye, Look
 from pbvs_ros.estimation.appearance.model import Model
 from pbvs_ros.estimation.appearance.texture import Shader
@@ -23,6 +24,7 @@ def compile_kernels() -> None:
     texture = Texture([image], np.zeros(1, int), corners[None, :, :2])
     model = Model(MeshTarget.of(corners, np.array([[0, 1, 2]]), pose, texture))
     eye = Eye(Camera(64, 64, 50, 50, 32, 32), model, CpuBackend(model), Shader(model, texture))
+    eye.noise.observe(image)
     window = eye.lens.cut(image, se3.transform(pose, model.corners), 10)
     assert window is not None
     look = Look(eye, window, np.eye(4), 0)
@@ -30,4 +32,5 @@ def compile_kernels() -> None:
     assert template is not None
     look.compare(template.levels[-1], pose, 1.0)
     look.edges(look.outline(pose, 50), pose, 5).equations(pose, 1.0, 1.0)
+    descend(np.zeros((6, 7)), 1.0, 1.0, pose)
     search.candidates(look, pose, 1)
