@@ -4,6 +4,7 @@ A frame's time is its least over the repeats, which leaves out other programs' i
 mean over the frames is shown, and the first frame's search apart. Decoding images is not counted.
 """
 
+# ruff: noqa: E402
 import subprocess
 import sys
 import sysconfig
@@ -17,11 +18,11 @@ from pbvs_ros.process import configure_libraries
 
 configure_libraries()
 
-import cv2  # noqa: E402
-import numpy as np  # noqa: E402
+import cv2
+import numpy as np
+from support import mesh_data, mesh_scenes
 
-from pbvs_ros.geometry import se3  # noqa: E402
-from support import mesh_data, mesh_scenes  # noqa: E402
+from pbvs_ros.geometry import se3
 
 REPEATS = 9
 UNITS = (1000, 180 / np.pi)
@@ -53,8 +54,8 @@ def measure(label, clip, name="vvs_wls"):
     report(label, times, clip.errors(estimates[0]) if clip.truths else None)
 
 
-def there_and_back(label, clip, overlays):
-    estimates = clip.play(frames=clip.frames + clip.frames[-2::-1])
+def there_and_back(label, clip, overlays, name="vvs_wls"):
+    estimates = clip.play(clip.estimator(name), clip.frames + clip.frames[-2::-1])
     line = f"{label}, forward and back: {estimates.count(None)} of {len(estimates)} frames lost"
     if estimates[0] and estimates[-1]:
         gap = se3.separation(estimates[0].base_M_target, estimates[-1].base_M_target)
@@ -145,6 +146,7 @@ def main():
     if mesh_data.TEABOX.is_dir():
         measure("visp-teabox, two cameras", clip := mesh_data.teabox())
         there_and_back("visp-teabox", clip, overlays)
+        there_and_back("visp-teabox, vvs_hybrid", clip, None, "vvs_hybrid")
     else:
         print("visp-teabox is left out: PBVS_DATA must name a folder with stereo/visp-teabox.")
 

@@ -9,6 +9,8 @@ import cv2
 import numpy as np
 import pytest
 import trimesh
+from support.cells import ROOT
+from support.mesh_scenes import OPTICS, START, VELOCITY, film, part, pebble, printed_box
 
 from pbvs_ros.config.mesh import MeshTarget
 from pbvs_ros.config.target import Target
@@ -17,8 +19,6 @@ from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.estimation.appearance.noise import ImageNoise
 from pbvs_ros.experiments import appearance
 from pbvs_ros.geometry import se3
-from support.cells import ROOT
-from support.mesh_scenes import OPTICS, START, VELOCITY, film, part, pebble, printed_box
 
 ROUGH = np.concatenate([0.02 * np.array([0.6, -0.48, 0.64]), np.radians([6, 4.8, -6.4])])
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.mesh_scenes import START, film, part, printed_box
 
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.backend import CpuBackend, create_backend
@@ -12,7 +13,6 @@ from pbvs_ros.estimation.appearance.eye import Eye
 from pbvs_ros.estimation.appearance.model import Model, moved
 from pbvs_ros.geometry import se3
 from pbvs_ros.sim.ray_caster import cast
-from support.mesh_scenes import START, film, part, printed_box
 
 PINHOLE, SHAPE = np.array([800.0, 790, 70.3, 90.8]), (200, 230)
 

@@ -6,10 +6,10 @@ import sys
 
 import numpy as np
 import pytest
-
-from pbvs_ros.geometry import se3
 from support import mesh_data
 from support.cells import ROOT, needs_visp
+
+from pbvs_ros.geometry import se3
 
 needs_teabox = pytest.mark.skipif(not mesh_data.TEABOX.is_dir(), reason="needs visp-teabox")
 

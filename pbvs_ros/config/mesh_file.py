@@ -38,7 +38,8 @@ def read_mesh_file(path: Path) -> tuple[Array, Array, Texture | None]:
         raise InputError(
             f"mesh {path} has {count} triangles, but must have from 1 to {MAX_TRIANGLES}. {remedy}"
         )
-    vertices, faces, images, indices, places, start = [], [], [], [], [], 0
+    images: list[Array] = []
+    vertices, faces, indices, places, start = [], [], [], [], 0
     for part, placement in parts:
         if part.faces.min() < 0 or part.faces.max() >= len(part.vertices):
             raise InputError(f"mesh {path} has a face with an unknown vertex. Export it again.")

@@ -7,7 +7,7 @@ import numpy as np
 from pbvs_ros.config.mesh import MeshTarget
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.align import Fit
-from pbvs_ros.estimation.appearance.hybrid import Triangulator
+from pbvs_ros.estimation.appearance.hybrid import triangulate
 from pbvs_ros.estimation.appearance.model import Model, moved
 from pbvs_ros.estimation.appearance.schedule import SearchSchedule
 from pbvs_ros.estimation.appearance.smoother import Smoother
@@ -42,15 +42,13 @@ class VirtualServo(Estimator):
         self._camera_M_start = target.initial_pose @ self._model.target_M_body
         settings = cell.appearance
         self._tracker = MeshTracker(self._model, settings.backend, settings.min_support)
-        self._triangulator, self._smoother = Triangulator() if is_hybrid else None, Smoother()
+        self._is_hybrid, self._smoother = is_hybrid, Smoother()
         compile_kernels()
         self.reset()
 
     def reset(self) -> None:
         self._tracker.forget()
         self._smoother.forget()
-        if self._triangulator:
-            self._triangulator.forget()
         self._last: Array | None = None  # where the body was last seen, or said to be
         self._start: Array | None = None  # where the target file says it is
         self._sound: dict[int, float] = {}  # when each camera last saw it well
@@ -120,11 +118,10 @@ class VirtualServo(Estimator):
         return fit
 
     def _estimate(self, fit: Fit, stamp: float) -> Estimate:
-        pose, covariance, state = fit.pose, fit.covariance, self._smoother.state
-        if self._triangulator:
+        pose, covariance = fit.pose, fit.covariance
+        if self._is_hybrid:
             terms = [term for term in fit.terms if self._tracker.shows(term, True)]
-            velocity = state.velocity[:3] if state else np.zeros(3)
-            step = self._triangulator.step(fit, terms, stamp, velocity)
+            step = triangulate(fit, terms)
             pose, covariance = moved(pose, step), covariance + np.outer(step, step) / _SHARED
         to_base = se3.rotate_twice(pose[:3, :3])
         covariance = to_base @ covariance @ to_base.T

@@ -41,7 +41,7 @@ class Eye:
         camera_M_base = se3.inverse(view.base_M_camera)
         corners = se3.transform(camera_M_base @ base_M_body, self.model.corners)
         window = self.lens.cut(view.image, corners, margin)
-        return window and Look(self, window, camera_M_base, view.camera_index)
+        return Look(self, window, camera_M_base, view.camera_index) if window else None
 
 
 @dataclass(frozen=True, eq=False)

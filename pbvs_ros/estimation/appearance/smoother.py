@@ -9,6 +9,8 @@ from pbvs_ros.geometry.se3 import Array
 
 _CALM = np.array([2e-3, 2e-2]) ** 2  # least densities of acceleration, in m²/s³ and rad²/s³
 _FIRST_SPEEDS = np.repeat([0.1, 0.5], 3)
+_POSE, _DRIFT, _RATE = np.diag([1] * 6 + [0] * 6), np.eye(12, k=6), np.diag([0] * 6 + [1] * 6)
+_HALVES = np.arange(12) // 3 % 2  # which components are linear, and which angular
 _MEMORY = 0.15  # seconds over which a manoeuvre is expected to go on
 
 
@@ -33,13 +35,13 @@ class Smoother:
             pose, stamp = se3.plus(pose, state.velocity * late), state.stamp
             covariance = covariance + state.covariance[6:, 6:] * late**2
         self._density = np.maximum(_CALM, self._density * np.exp(-interval / _MEMORY))
-        prior = motion_model.predict(state, stamp, self._density)
+        prior = _predict(state, stamp, self._density)
         innovation = se3.minus(pose, prior.base_M_target)
         spread = prior.covariance[:6, :6] + covariance
         if interval > 1e-3 and innovation @ np.linalg.solve(spread, innovation) > 15:
             extra = motion_model.likeliest_manoeuvre(innovation, spread, max(interval, 0.01))
             self._density = self._density + extra
-            prior = motion_model.predict(state, stamp, self._density)
+            prior = _predict(state, stamp, self._density)
             spread = prior.covariance[:6, :6] + covariance
         gain = np.linalg.solve(spread, prior.covariance[:6]).T
         change, keep = gain @ innovation, np.eye(12)
@@ -51,3 +53,12 @@ class Smoother:
             keep @ prior.covariance @ keep.T + gain @ covariance @ gain.T,
         )
         return self.state
+
+
+def _predict(state: Estimate, stamp: float, density: Array) -> Estimate:
+    """Constant velocity, with white linear and angular acceleration of these densities."""
+    interval = stamp - state.stamp
+    transition = _POSE + interval * _DRIFT + _RATE
+    noise = interval**3 / 3 * _POSE + interval**2 / 2 * (_DRIFT + _DRIFT.T) + interval * _RATE
+    covariance = transition @ state.covariance @ transition.T + noise * density[_HALVES]
+    return Estimate(stamp, state.pose_at(stamp), state.velocity, covariance)

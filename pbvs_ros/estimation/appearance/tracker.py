@@ -1,7 +1,9 @@
 """From images and a guess to a fit that can be believed, or to none."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from pbvs_ros.estimation.appearance import search
 from pbvs_ros.estimation.appearance.align import Aligner, Fit, Term
 from pbvs_ros.estimation.appearance.backend import create_backend
 from pbvs_ros.estimation.appearance.eye import Eye, Look
-from pbvs_ros.estimation.appearance.model import Model
+from pbvs_ros.estimation.appearance.model import Model, moved
 from pbvs_ros.estimation.appearance.template import Template
 from pbvs_ros.estimation.appearance.texture import Shader
 from pbvs_ros.estimation.interface import View
@@ -20,6 +22,7 @@ from pbvs_ros.geometry.se3 import Array
 
 _MARGIN = 40  # pixels around the predicted object
 _STARTS = 16  # places that a search refines
+_NUDGES = (7, -7, 4, -4)  # turns about each axis, in pixels at the rim
 _FORGETTING = 1.5  # growth of the doubt in each new template, so that the edges undo any drift
 _POOL = ThreadPoolExecutor(3, "appearance")  # starts no thread until it is used
 
@@ -30,7 +33,7 @@ class MeshTracker:
     def __init__(self, model: Model, backend: str, min_support: float) -> None:
         self._model, self._min_support = model, min_support
         self._backend = create_backend(backend, model)
-        self._shader = model.texture and Shader(model, model.texture)
+        self._shader = Shader(model, model.texture) if model.texture else None
         self._aligner = Aligner(model, self._each)
         self.eyes: dict[int, Eye] = {}
 
@@ -90,10 +93,20 @@ class MeshTracker:
                 fits.append(aligner.fit(looks, templates, followed, is_close=True))
             fits.append(aligner.fit(looks, templates, pose, is_close=True))
         best = max(fits, key=merit)
-        for _ in range(3):  # it is about to be learned, so let it settle
-            best = aligner.fit(looks, [term.template for term in best.terms], best.pose, True)
+        if best.support > self._min_support / 2:
+            best = self._polish(best)
         is_shown = any(self.shows(term, is_following=False) for term in best.terms)
         return best if is_shown and merit(best) > -np.inf else None
+
+    def _polish(self, fit: Fit) -> Fit:
+        """The best of nudged fits: where edges run close, one may lie on its neighbour."""
+        looks, templates = [t.look for t in fit.terms], [t.template for t in fit.terms]
+        radius = looks[0].pixels_per_metre(fit.pose) * self._model.radius
+        for pixels, axis in product(_NUDGES, np.eye(6)[3:]):
+            start = moved(fit.pose, pixels / radius * axis)
+            other = self._aligner.fit(looks, templates, start, is_close=True)
+            fit = other if other.score > fit.score + 0.02 else fit
+        return self._aligner.fit(looks, templates, fit.pose, is_close=True)
 
     def is_sound(self, fit: Fit) -> bool:
         """Whether a fit is so good, in some camera, that no search could better it."""
@@ -140,7 +153,7 @@ class MeshTracker:
 
     def _looks(self, views: Sequence[View], pose: Array, metres: float) -> list[Look]:
         def look(view: View) -> Look | None:
-            distance = max(np.linalg.norm(pose[:3, 3] - view.base_M_camera[:3, 3]), 0.01)
+            distance = max(math.dist(pose[:3, 3], view.base_M_camera[:3, 3]), 0.01)
             margin = _MARGIN + view.camera.fx * max(metres, 0.15 * self._model.radius) / distance
             return self.eyes[view.camera_index].look(view, pose, margin)
 
