@@ -144,6 +144,11 @@ def test_a_smooth_part_is_tracked_by_its_outline():
     assert_within(clip, clip.play(), 1.5, 2.5)
 
 
+def test_a_plain_part_tumbles_through_edge_on_views():
+    clip = film(part(), 40, velocity=np.array([0, 0, 0, 1.4, 0.2, -0.3]))
+    assert_within(clip, clip.play(), 4, 3)
+
+
 def test_a_cylinders_spin_is_reported_as_unknown():
     rod = trimesh.creation.cylinder(0.025, 0.08, sections=96)
     clip = film(MeshTarget.of(rod.vertices, rod.faces, START), 6, cameras=2)

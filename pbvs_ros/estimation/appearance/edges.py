@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from pbvs_ros.estimation.appearance.crowding import clearances
 from pbvs_ros.estimation.appearance.window import Window
 from pbvs_ros.geometry.se3 import Array
 
 _STEPS = 4  # the strongest are kept, and each iteration chooses among them
 _CLOSE = 1.25  # pixels within which a step confirms an edge
+_MERGED = 3.0  # pixels within which two edges blur into one step
 _CLEAR = 4.0  # grey levels a pixel at which a step counts half
 
 
@@ -18,12 +20,14 @@ class Edges:
     """Body `points`, their `normals` in the image, and the steps found along those.
 
     A step has a `place`, which is `normal · pixel`, and a slope: its `strength`, 0 for none.
+    `gaps` are the pixels to the model's next edge.
     """
 
     points: Array
     normals: Array
     places: Array
     strengths: Array
+    gaps: Array
     pinhole: Array
     noise: float
     reach: int
@@ -35,17 +39,18 @@ class Edges:
         """
         system, distances = np.zeros((6, 7)), np.empty(len(self.points))
         _accumulate(
-            self.points, self.normals, self.places, self.strengths, camera_M_body, self.pinhole,
-            cutoff, misfit, self.noise, system, distances,
+            self.points, self.normals, self.places, self.strengths, self.gaps, camera_M_body,
+            self.pinhole, cutoff, misfit, self.noise, system, distances,
         )  # fmt: skip
         return system, distances
 
     def evidence(self, distances: Array) -> tuple[float, float]:
         """How many points lie on a step beyond those that would by chance, and how many could."""
-        strays = np.count_nonzero(self.strengths) - np.count_nonzero(distances < _CLOSE)
+        weights = np.where(self.gaps < _MERGED, 0.4, 1.0)  # such edges share one step
+        strays = weights @ ((self.strengths > 0).sum(axis=1) - (distances < _CLOSE))
         chance = strays * _CLOSE / (self.reach - 1 - _CLOSE)
-        hits = np.clip(2 - distances / (_CLOSE / 1.5), 0, 1).sum()
-        return float(hits - chance), len(distances) - chance
+        hits = weights @ np.clip(2 - distances / (_CLOSE / 1.5), 0, 1)
+        return float(hits - chance), float(weights.sum() - chance)
 
 
 def find_edges(
@@ -57,9 +62,12 @@ def find_edges(
     inside = np.empty(len(samples), bool)
     least = max(1.0, 0.6 * noise**0.5)
     _find_steps(window.levels[0], pixels, normals, reach, least, places, strengths, inside)
-    kept = (part[inside] for part in (samples[:, :3], normals, places, strengths))
-    points, normals, places, strengths = kept
-    return Edges(points, normals, places, strengths, window.pinhole, noise, reach)
+    gaps = clearances(
+        samples, pixels, normals, _MERGED * abs(camera_M_body[2, 3]) / window.pinhole[0]
+    )
+    kept = (part[inside] for part in (samples[:, :3], normals, places, strengths, gaps))
+    points, normals, places, strengths, gaps = kept
+    return Edges(points, normals, places, strengths, gaps, window.pinhole, noise, reach)
 
 
 def project_edges(samples: Array, camera_M_body: Array, pinhole: Array) -> tuple[Array, Array]:
@@ -127,6 +135,7 @@ def _accumulate(
     normals: Array,
     places: Array,
     strengths: Array,
+    gaps: Array,
     pose: Array,
     pinhole: Array,
     cutoff: float,
@@ -144,16 +153,18 @@ def _accumulate(
         nu, nv = normals[i, 0] * pinhole[0], normals[i, 1] * pinhole[1]
         place = nu * a + nv * b + normals[i, 0] * pinhole[2] + normals[i, 1] * pinhole[3]
         best, strength, distances[i] = 0.0, 0.0, np.inf
+        limit = min(cutoff, max(gaps[i] / 2, 1.0)) if cutoff <= 4 else cutoff  # once it is close
         for k in range(_STEPS):
             miss = places[i, k] - place
             if strengths[i, k] > 0 and depth > 0:
                 distances[i] = min(distances[i], abs(miss))
-                tukey = max(0.0, 1 - (miss / cutoff) ** 2) ** 2
+                tukey = max(0.0, 1 - (miss / limit) ** 2) ** 2
                 weight = tukey * strengths[i, k] / (strengths[i, k] + _CLEAR)
                 if weight > best:
                     best, strength, row[6] = weight, strengths[i, k], miss
         if best == 0:
             continue
+        best *= min(1.0, 0.01 + (gaps[i] / (_MERGED + 1)) ** 4)
         weight = best / (misfit**2 + 0.25 * noise / strength**2)
         for k in range(3):
             row[k] = (

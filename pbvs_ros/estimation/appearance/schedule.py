@@ -15,7 +15,9 @@ class SearchSchedule:
     def is_due(self, stamp: float, is_tracking: bool) -> bool:
         """While a doubtful fit goes on, as under a long occlusion, the pauses double."""
         if is_tracking:
-            pause = min(_PAUSE * 2 ** min(self.failures, 8), _LONGEST) if self.failures else 0.0
+            pause = (
+                min(_PAUSE * 2.0 ** min(self.failures - 3, 8), _LONGEST) if self.failures else 0.0
+            )
         else:
             pause = _PAUSE if self.failures >= _EAGER else 0.0
         return abs(stamp - self._last) >= pause

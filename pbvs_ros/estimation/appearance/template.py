@@ -27,6 +27,12 @@ class Template:
     eye: Array
     doubt: Array | None
 
+    @property
+    def corners(self) -> int:
+        """How many of the finest patches fix both directions, as a shadow's rim does not."""
+        lengths = self.levels[-1].axes[:, :, 6] if self.levels else np.empty((0, 2))
+        return int(np.count_nonzero(lengths[:, 1] > 0.15 * lengths[:, 0]))
+
     def suits(self, camera_M_body: Array) -> bool:
         eye = -camera_M_body[:3, 3] @ camera_M_body[:3, :3]
         now, then = np.sqrt(eye @ eye), np.sqrt(self.eye @ self.eye)

@@ -63,10 +63,12 @@ class MeshTracker:
         followed = self._aligner.follow(looks, templates, guess)
         is_close = followed is not None
         fit = self._aligner.fit(looks, templates, guess if followed is None else followed, is_close)
-        if is_close and self._health(fit) < 0.85:
-            # The templates may have followed something that passed in front.
-            other = self._aligner.fit(looks, [None] * len(looks), guess, is_close=False)
-            fit = other if other.support > 1.15 * fit.support + 0.02 else fit
+        if is_close and self._is_suspect(fit, guess):
+            other = self._aligner.fit(looks, [None] * len(looks), guess, is_close=True)
+            # Many corners that agree are a print, whose own lines can mislead the edges.
+            corners = max(template.corners for template in templates if template)
+            conviction = fit.likeness**4 * min(1.0, corners / 70) ** 2
+            fit = other if other.support > fit.support + 0.04 + 0.15 * conviction else fit
         return fit if any(self.shows(term, is_following) for term in fit.terms) else None
 
     def search(self, views: Sequence[View], guess: Array) -> Fit | None:
@@ -93,7 +95,7 @@ class MeshTracker:
                 fits.append(aligner.fit(looks, templates, followed, is_close=True))
             fits.append(aligner.fit(looks, templates, pose, is_close=True))
         best = max(fits, key=merit)
-        if best.support > self._min_support / 2:
+        if best.support > 0.7 * self._min_support:
             best = self._polish(best)
         is_shown = any(self.shows(term, is_following=False) for term in best.terms)
         return best if is_shown and merit(best) > -np.inf else None
@@ -116,10 +118,13 @@ class MeshTracker:
             for term in fit.terms
         )
 
-    def _health(self, fit: Fit) -> float:
-        """The fit's support, as a share of what its cameras are used to."""
-        usual = sum((t.look.eye.support or self._min_support) * t.samples for t in fit.terms)
-        return sum(term.confirmed for term in fit.terms) / max(usual, 1.0)
+    def _is_suspect(self, fit: Fit, guess: Array) -> bool:
+        """Whether the templates may have followed a shadow, or something that passed in front."""
+        distance, angle = se3.separation(fit.pose, guess)
+        pixels = (distance + angle * self._model.radius) * fit.terms[0].look.pixels_per_metre(guess)
+        usual = sum((t.look.eye.support or 0) * t.samples for t in fit.terms)
+        health = sum(term.confirmed for term in fit.terms) / max(usual, 1.0)
+        return health < 0.85 or (pixels > 2 and (health < 0.95 or fit.likeness < 0.85))
 
     def learn(self, fit: Fit) -> None:
         """Renew the templates that are out of date, from the images of a believed fit."""
@@ -127,12 +132,16 @@ class MeshTracker:
         for term in fit.terms:
             look, eye, old = term.look, term.look.eye, term.template
             usual = eye.support or max(term.support, self._min_support)
-            eye.support = max(usual + 0.1 * (term.support - usual), self._min_support / 2)
+            rate = 0.1 if term.support > usual else 0.02  # slow to accept less
+            eye.support = max(usual + rate * (term.support - usual), self._min_support / 2)
             is_alike = term.matched >= 0.6 * term.patches
             if old and old.suits(look.camera_M_base @ fit.pose) and is_alike:
                 eye.template = old
-            elif self.shows(term, True):
-                eye.template = self._rendered(look, fit.pose) or look.learn(fit.pose, doubt)
+            elif rendered := self._rendered(look, fit.pose):
+                eye.template = rendered
+            elif term.support > max(0.8 * self._min_support, 0.6 * usual):
+                # Learned at a doubtful pose, a template would vouch for that pose ever after.
+                eye.template = look.learn(fit.pose, doubt)
 
     def _rendered(self, look: Look, pose: Array) -> Template | None:
         """The texture's template, unless the real object does not look like it."""
