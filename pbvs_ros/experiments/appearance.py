@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pbvs_ros.config.cell import load_cell
+from pbvs_ros.config.settings import Cell
 from pbvs_ros.experiments.outcome import Outcome, Table
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -46,7 +47,8 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
         "A simulated PA-10 holds an untextured plug. Two fixed 640×480 cameras, half a metre away, "
         "see it and a jack on a cluttered panel, with distortion, blur, shadows, 40 ms of delay, "
         "and noise of 2 and 4 grey levels. The images are ray-cast, by code that the tracker does "
-        "not share. The goal is 10 mm from the jack's mouth along each axis.",
+        "not share. The goal is 10 mm from the jack's mouth along each axis. The error "
+        f"is taken {_SETTLING:g} s after a start 81 mm and 22° away.",
         "The calibration and the meshes are exact, and the truth is the simulator's. The paper's "
         "errors include those of a real calibration, real parts and a 3D scanner, so beating them "
         "here does not show that a real cell would.",
@@ -57,9 +59,12 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
     return outcome
 
 
+def _cell(estimator: str) -> Cell:
+    return load_cell([cell_file("plug")], {"estimator": estimator, "goal.file": ""})
+
+
 def _positioned(estimator: str, seed: int) -> Loop:
-    cell = load_cell([cell_file("plug")], {"estimator": estimator, "goal.file": ""})
-    loop = Loop(cell, replace(SCENARIOS["plug"], seed=seed))
+    loop = Loop(_cell(estimator), replace(SCENARIOS["plug"], seed=seed))
     loop.controller.enable()
     loop.run(_SETTLING)
     return loop
@@ -102,14 +107,15 @@ def _follow(loop: Loop, duration: float, outcome: Outcome) -> None:
         "servoing",
         "converged",
     }
-    lag = np.multiply(se3.magnitudes(velocity), _UNITS[2:4]) / loop.controller.settings.gain
+    lag = np.multiply(se3.magnitudes(velocity), _UNITS[2:4]) / _cell("vvs_hybrid").control.gain
     bounds = lag + _MARGIN
     claim = f"The plug stays within {bounds[0]:.1f} mm and {bounds[1]:.1f}° of its goal"
     outcome.claims[claim] = bool((np.linalg.norm(errors.reshape(-1, 2, 3), axis=2) < bounds).all())
     outcome.notes.append(
         f"A proportional law, such as the paper's, trails this motion by speed over gain: "
         f"{lag[0]:.1f} mm and {lag[1]:.1f}°. The bound on following is that, plus "
-        f"{_MARGIN[0]:g} mm and {_MARGIN[1]:g}°."
+        f"{_MARGIN[0]:g} mm and {_MARGIN[1]:g}°. Our controller also feeds the jack's velocity "
+        "forward, so its worst error comes as the motion starts."
     )
 
 
