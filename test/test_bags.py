@@ -73,9 +73,9 @@ def ros2(path, images, plugin="MCAP", compression=None, first=0):
 
 
 def replay(bag, tmp_path, *flags, topic="/camera/image_raw"):
-    config = tmp_path / "cell.yaml"
+    config, target = tmp_path / "cell.yaml", shipped("sim/square.target.yaml")
     config.write_text(
-        f"/**:\n ros__parameters:\n  target: {shipped('sim/square.target.yaml')}\n  camera.c.image_topic: {topic}\n"
+        f"/**:\n ros__parameters:\n  target: {target}\n  camera.c.image_topic: {topic}\n"
     )
     status = main(
         ["replay", str(bag), "--config", str(config), "--out", str(tmp_path / "out"), *flags]

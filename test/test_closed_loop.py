@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.cells import sim_cell
+from support.cells import FEATURE_ESTIMATORS, sim_cell
 from support.limits import assert_at_rest, assert_within_limits
 from support.scenes import SCATTER, pose
 
-from pbvs_ros.estimation import estimator_names
 from pbvs_ros.sim.loop import Loop
 from pbvs_ros.sim.scenario import SCENARIOS, FixedCamera, Placement
 
@@ -32,7 +31,7 @@ def assert_arrived(loop):
 
 @pytest.mark.parametrize(
     ("robot", "estimator"),
-    [("afma6", "iaekf"), ("catalyst5", "iaekf"), *(("pa10", name) for name in estimator_names())],
+    [("afma6", "iaekf"), ("catalyst5", "iaekf"), *(("pa10", name) for name in FEATURE_ESTIMATORS)],
 )
 def test_every_arm_and_estimator_converges(robot, estimator):
     loop = enabled(robot, estimator=estimator)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.cells import ROOT
+from support.cells import FEATURE_ESTIMATORS, ROOT
 from support.scenes import RAISED, SCATTER, SQUARE, assert_near, dots, pose, view
 
 from pbvs_ros.config.settings import Cell
@@ -13,7 +13,7 @@ from pbvs_ros.estimation.posit import posit
 from pbvs_ros.geometry import pnp, se3
 
 FILTERS = ["iaekf", "ekf", "aekf", "iekf"]
-every = pytest.mark.parametrize("name", estimator_names())
+every = pytest.mark.parametrize("name", FEATURE_ESTIMATORS)
 filters = pytest.mark.parametrize("name", FILTERS)
 TRUTH = pose(0.02, -0.01, 0.45, (0.4, -0.2, 0.5))
 

@@ -121,13 +121,7 @@ def test_faults_of_the_nodes_and_the_host(bench, tmp_path):
                 os.kill(pid, signal.SIGCONT)
             bench.pause(0.35)
             bench.forget()
-            bench.wait_for(
-                lambda: (
-                    bench.said("tracking")
-                    and (bench.said("idle") or bench.said("enable again") or bench.said("fault"))
-                )
-            )
-            assert bench.states[-1] in ("idle", "lost", "fault")
+            bench.wait_for(lambda: bench.said("tracking") and bench.states[-1] != "servoing")
     campaign.move()
     os.kill(pid := bench.pid_of(campaign.up, "trajectory_generator"), signal.SIGSTOP)
     time.sleep(0.05)

@@ -72,7 +72,11 @@ def hosts():
 def lose(percent):
     """Drop this share of the packets between vision and the generator, both ways."""
     for host, other in (("vision", "generator"), ("generator", "vision")):
-        rule = f"ip saddr {HOSTS[other]} numgen random mod 101 < {percent} drop" if percent else ""
+        rule = (
+            f"ip saddr {HOSTS[other]} numgen random mod 100 <= {percent - 1} drop"
+            if percent
+            else ""
+        )
         sh(
             *on(
                 host,
@@ -116,7 +120,7 @@ def test_packet_loss_is_ridden_out_and_a_cut_link_stops_the_arm(hosts, bench, tm
 
     bench.wait_for(lambda: said("tracking") and enable())
     bench.pause(0.3)
-    lose(101)
+    lose(100)
     cut = time.time()
     bench.wait_for(
         lambda: said("trajectory_generator is not running") and said("stopped for too long")

@@ -34,6 +34,7 @@ class TrajectoryGenerator:
         self._max_speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
         self._profile = VariableCycleProfile(self.dt, *self._max_speeds)
         self._is_cartesian = cell.arm.output in ("twist", "pose")  # the receiver picks the joints
+        self._clearest = 0.0  # the greatest least singular value since the enable
         self._workspace: Workspace | None = None
         self._is_enabled, self._ticks, self._reconciled, self._singular_share = False, 0, 0, 1.0
         self._recent: deque[Array] = deque(maxlen=math.ceil(_LAG / self.dt))
@@ -47,6 +48,7 @@ class TrajectoryGenerator:
         """Start from the measured joints, or carry on if the last stop has not ended."""
         if self.limiter is None:
             self.limiter = Limiter(self.chain.limits, measured, self.dt)
+            self._clearest = 0.0
             self._recent.clear()
             self._recent.append(self.limiter.position)
             if self._cell.guard.workspace_min:
@@ -91,7 +93,7 @@ class TrajectoryGenerator:
             return limiter.position
         if not self.reason and self.cycle.is_overdue(now, self._cell.control.timeout):
             self.halt("the twists have stopped")
-        q = limiter.brake() if self.reason else limiter.follow(self._velocities(limiter.position))
+        q = limiter.brake() if self.reason else limiter.follow(self._velocities(*limiter.state[:2]))
         self._recent.append(q)
         self._ticks += 1
         return q
@@ -118,11 +120,16 @@ class TrajectoryGenerator:
             "blocked or stopped, its controller is not listening, or robot.joints is out of order"
         )
 
-    def _velocities(self, q: Array) -> Array:
+    def _velocities(self, q: Array, present: Array) -> Array:
         chain, twist, share = self.chain, self._profile.step(), 1.0
         if self._workspace:
             share = self._workspace.share(chain.pose(q), twist)
         jacobian = chain.jacobian(q)
+        # Joints that trail their wanted velocities can carry the tip too fast.
+        linear, angular = se3.magnitudes(jacobian @ present)
+        excess = max(linear / self._max_speeds[0], angular / self._max_speeds[1]) - 1.01
+        if excess > 0:
+            twist = twist * max(1 - 20 * excess, 0.0)
         velocities, slowed = ik.solve(
             jacobian, share * twist, q, chain.limits, not self._is_cartesian
         )
@@ -139,8 +146,10 @@ class TrajectoryGenerator:
 
     def _clear_of_singularity(self, jacobian: Array, q: Array, velocities: Array) -> float:
         """The share of these velocities at which the least singular value keeps its margin."""
-        margin, here = self._cell.guard.singularity, ik.least_singular_value(jacobian)
-        if here > 15 * margin:
+        here = ik.least_singular_value(jacobian)
+        self._clearest = max(self._clearest, here)
+        margin = min(self._cell.guard.singularity, self._clearest / 2)  # it may have started inside
+        if margin < 1e-3 or here > 15 * margin:
             return 1.0
         falling = (
             here - ik.least_singular_value(self.chain.jacobian(q + 1e-3 * velocities))

@@ -35,6 +35,9 @@ class BagReader:
         try:
             reader = AnyReader([path], default_typestore=self._store)
             reader.open()
+            if next(reader.messages(), None) is None:  # the metadata may not match the files
+                reader.close()
+                raise ValueError("it holds no messages")
         except Exception as error:  # rosbags passes on whatever its storage libraries raise
             self._open_files(error)
             return
@@ -42,9 +45,6 @@ class BagReader:
         for connection in reader.connections:
             self.types[_absolute(connection.topic)] = connection.msgtype
             self.counts[_absolute(connection.topic)] += connection.msgcount
-        if not self.counts.total() and _storage_files(path):  # a recorder that was killed
-            self.close()
-            self._open_files(ValueError("it holds no messages"))
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
         """Topic, time of recording and message, in order of that time."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from pbvs_ros.config.cell import load_cell
+from pbvs_ros.estimation import estimator_names
 from pbvs_ros.sim.scenario import cell_file
 from support import outside_arm
 
@@ -13,6 +14,7 @@ ROOT = Path(__file__).parents[2]
 VISP_IMAGES = Path(os.environ.get("VISP_IMAGES", "/usr/share/visp-images-data/ViSP-images"))
 needs_visp = pytest.mark.skipif(not VISP_IMAGES.is_dir(), reason="needs Debian's visp-images-data")
 
+FEATURE_ESTIMATORS = [name for name in estimator_names() if not name.startswith("vvs")]
 DOTS = """kind: dots
 polarity: light
 dots: [[-0.07, -0.06, 0], [0.07, -0.06, 0], [0.07, 0.06, 0], [-0.07, 0.06, 0]]

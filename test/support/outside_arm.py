@@ -14,7 +14,7 @@ JOINTS = [
 ]
 NAMES = [joint[0] for joint in JOINTS]
 SPEED = 2.0
-GOAL_JOINTS = np.array([0.2, 0.2, 1.4, -0.03, -1.57, 0.3])
+GOAL_JOINTS = np.array([0.2, 0.25, 1.9, -0.58, -1.57, 0.3])
 
 
 def matrix(xyz=(0, 0, 0), rotvec=(0, 0, 0)):

@@ -30,7 +30,9 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def joints_at(camera_pose, start):
-    return least_squares(lambda q: (forward(q) @ MOUNT - camera_pose)[:3].ravel(), start).x
+    fit = least_squares(lambda q: (forward(q) @ MOUNT - camera_pose)[:3].ravel(), start)
+    assert fit.cost < 1e-12
+    return fit.x
 
 
 def start_joints():
