@@ -4,10 +4,8 @@ A frame's time is its least over the repeats, which leaves out other programs' i
 mean over the frames is shown, and the first frame's search apart. Decoding images is not counted.
 """
 
-# ruff: noqa: E402
 import subprocess
 import sys
-import sysconfig
 import tempfile
 import time
 from argparse import ArgumentParser
@@ -20,6 +18,7 @@ configure_libraries()
 
 import cv2
 import numpy as np
+import visp
 from support import mesh_data, mesh_scenes
 
 from pbvs_ros.geometry import se3
@@ -80,19 +79,6 @@ def boxed(view, target, estimate):
     return cv2.polylines(picture, lines, False, (0, 0, 255), 1, cv2.LINE_AA, 4)
 
 
-def build_visp(folder):
-    """The path of the ViSP driver; None without g++ and Debian's libvisp-dev."""
-    program, source = folder / "visp_castle", Path(__file__).with_name("visp_castle.cpp")
-    includes = ["opencv4", "eigen3", sysconfig.get_config_var("MULTIARCH")]
-    command = ["g++", "-O2", source, "-o", program, *(f"-I/usr/include/{i}" for i in includes)]
-    try:
-        subprocess.run([*command, "-lvisp_mbt", "-lvisp_io", "-lvisp_core"], check=True)
-    except (OSError, subprocess.CalledProcessError):
-        print("ViSP is left out: it needs g++ and libvisp-dev.")
-        return None
-    return program
-
-
 def run_visp(program, kind, with_cube, clip):
     output = subprocess.check_output(
         [program, mesh_data.CASTLE, kind, str(int(with_cube))], text=True
@@ -136,7 +122,7 @@ def main():
     measure(f"simulated {len(pebble.faces)} triangles, one camera", mesh_scenes.film(pebble, 30))
     if mesh_data.CASTLE.is_dir():
         with tempfile.TemporaryDirectory() as folder:
-            program = build_visp(Path(folder))
+            program = visp.build("visp_castle", Path(folder), ["mbt"])
             for with_cube in (False, True):
                 beside_visp(program, with_cube)
         measure("mbt/cube", clip := mesh_data.cube())

@@ -14,12 +14,12 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "test")]
 
-from support import numpy_particles  # noqa: E402
+from support import numpy_particles
 
-from pbvs_ros.config.epipolar import EpipolarSettings  # noqa: E402
-from pbvs_ros.config.settings import Cell  # noqa: E402
-from pbvs_ros.estimation.epipolar import filter as particle_filter  # noqa: E402
-from pbvs_ros.estimation.epipolar.particles import advance  # noqa: E402
+from pbvs_ros.config.epipolar import EpipolarSettings
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.estimation.epipolar import filter as particle_filter
+from pbvs_ros.estimation.epipolar.particles import advance
 
 ROUNDS = 50
 

@@ -76,10 +76,10 @@ def test_a_sound_cell_passes_and_is_not_moved(bench):
         ),
         (
             NO_MOUNT.replace("0.35]", "2.5]"),
-            "tf two_parents info_model",
-            ["several parents", "plumb_bob", "out of reach"],
+            "tf info_model",
+            ["plumb_bob", "out of reach"],
         ),
-        (CELL, "far", ["may flip"]),
+        (CELL, "far tf two_parents", ["may flip", "several parents"]),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )

@@ -8,6 +8,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from pbvs_ros.estimation import ordinary_step
     from pbvs_ros.motion import generator
     from pbvs_ros.nodes.standalone import ensure_ros
     from pbvs_ros.vision import trackers
@@ -15,4 +16,5 @@ def run(options: Namespace) -> int:
     ensure_ros()
     trackers.compile_kernels()
     generator.compile_kernels()
+    ordinary_step.compile_kernels()
     return 0

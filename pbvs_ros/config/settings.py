@@ -183,7 +183,7 @@ class ControlSettings:
         0.0015, "Angle error that counts as converged (rad).", low=1e-6, high=1, is_live=True
     )
     timeout: float = parameter(
-        0.13,
+        0.11,
         "Silence of the estimates, twists or joint states after which the arm brakes (s). For a "
         "slow camera, the first two stretch to 2.5 frames, up to 0.5 s.",
         low=0.02,

@@ -135,7 +135,7 @@ def _check_target(
             "it fits its model poorly",
             "Check the target's dimensions, and calibrate again.",
         )
-    variance = max(error, 0.1) ** 2
+    variance = max(error, 0.25) ** 2
     if np.mean([len(f) > 1 and f[1].cost < f[0].cost + 9 * variance for _, f in sighted]) > 0.3:
         remedy = "Come closer, or use a larger target or one that is not flat."
         yield Finding(Level.WARN, subject, "two poses fit it equally well, so it may flip", remedy)

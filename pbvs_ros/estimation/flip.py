@@ -1,34 +1,66 @@
 """Noticing that a filter follows the wrong one of a flat target's two poses."""
 
+import math
+
+import numpy as np
+
 from pbvs_ros.config.target import Target
 from pbvs_ros.estimation.gating import AMBIGUOUS
-from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry import kernels, pnp
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.pnp import Fit, Sighting
+from pbvs_ros.geometry.se3 import Array
+
+CONVINCING = 2 * AMBIGUOUS
+_EVERY = 4  # frames between looks at the mirror image, while nothing speaks for it
 
 
 class FlipWatch:
     """Sums, over frames, the evidence for the mirror image of the pose that is being followed.
 
-    One noisy frame that favours the mirror image changes nothing; a run of them does.
+    One noisy frame that favours the mirror image changes nothing; a run of them does. `state` is
+    the evidence, the count of frames, and the target's centre and normal.
     """
 
     def __init__(self, target: Target) -> None:
-        self._centre = target.centre
-        self._normal = pnp.plane_normal(target.points, flatness=0.2)
-        self._evidence = 0.0
+        normal = pnp.plane_normal(target.points, flatness=0.2)
+        self.state = np.concatenate(
+            [(0, 0), target.centre, np.zeros(3) if normal is None else normal]
+        )
 
     def better_pose(self, sighting: Sighting, fit: Fit, variance: float) -> Fit | None:
         """The mirror image of `fit`, once it is clearly the true pose."""
-        if self._normal is None or fit.freedom <= 0:
-            return None
-        if self._evidence == 0 and fit.cost < fit.freedom * variance:
-            return None  # nothing to explain
-        mirror = pnp.refine(sighting, pnp.mirrored(fit.camera_M_target, self._centre, self._normal))
-        if se3.separation(mirror.camera_M_target, fit.camera_M_target)[1] < 0.05:
-            self._evidence = 0.0
-            return None
-        self._evidence = max(0.0, self._evidence + (fit.cost - mirror.cost) / variance)
-        if self._evidence < 2 * AMBIGUOUS:
-            return None
-        self._evidence = 0.0
-        return mirror
+        table = np.hstack([sighting.points, sighting.rays, sighting.scales.reshape(-1, 4)])
+        evidence, mirror = weigh(
+            self.state, table, np.eye(4), fit.camera_M_target, fit.cost, variance
+        )
+        self.state[:2] = evidence * (evidence < CONVINCING), self.state[1] + 1
+        return Fit(mirror, *sighting.linearise(mirror)) if evidence >= CONVINCING else None
+
+
+@kernel
+def weigh(
+    state: Array, table: Array, camera: Array, pose: Array, cost: float, variance: float
+) -> tuple[float, Array]:
+    """The evidence after this frame, and the mirror image's best pose."""
+    nx, ny, nz = kernels.place(pose, state[5], state[6], state[7], 0.0)
+    if len(table) < 4 or nx == ny == nz == 0 or (state[0] == 0 and state[1] % _EVERY):
+        return state[0], pose
+    # Turn about the centre, by twice the tilt from the line of sight.
+    cx, cy, cz = kernels.place(pose, state[2], state[3], state[4], 1.0)
+    sx, sy, sz = cx - camera[0, 3], cy - camera[1, 3], cz - camera[2, 3]
+    step = np.zeros(6)
+    step[3], step[4], step[5] = ny * sz - nz * sy, nz * sx - nx * sz, nx * sy - ny * sx
+    sine = math.sqrt(step[3] ** 2 + step[4] ** 2 + step[5] ** 2) + 1e-30
+    mirror = kernels.plus(pose, step, 2 * math.atan2(sine, nx * sx + ny * sy + nz * sz) / sine)
+    mx, my, mz = kernels.place(mirror, state[2], state[3], state[4], 1.0)
+    mirror[0, 3], mirror[1, 3], mirror[2, 3] = (
+        mirror[0, 3] + cx - mx,
+        mirror[1, 3] + cy - my,
+        mirror[2, 3] + cz - mz,
+    )
+    mirror, _, mirror_cost, _ = kernels.refine(table, camera, mirror)
+    apart = kernels.minus(mirror, pose)
+    if apart[3] ** 2 + apart[4] ** 2 + apart[5] ** 2 < 0.05**2:
+        return 0.0, pose
+    return max(0.0, state[0] + (cost - mirror_cost) / variance), mirror

@@ -11,7 +11,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.timeline import TIME_JUMP
 
 _DEPTH = 0.5  # metres; a typical distance, to turn the camera's travel into pixels
-_MOVED = 2.0  # pixels by which any real image would have changed
+_MOVED = 1.5  # pixels by which any real image would have changed
 
 
 @dataclass(eq=False)

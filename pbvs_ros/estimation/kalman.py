@@ -15,7 +15,8 @@ from pbvs_ros.estimation.alignment import Alignment
 from pbvs_ros.estimation.flip import FlipWatch
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
 from pbvs_ros.estimation.motion_model import white_acceleration
-from pbvs_ros.estimation.noise import PixelNoise, ProcessNoise
+from pbvs_ros.estimation.noise import PixelNoise, ProcessNoise, add_step
+from pbvs_ros.estimation.ordinary_step import compile_kernels, ordinary_step
 from pbvs_ros.estimation.orientation import CHARTS
 from pbvs_ros.estimation.segments import SegmentSighting
 from pbvs_ros.estimation.update import Measurement, update
@@ -42,7 +43,10 @@ class _Step:
 
 
 class KalmanFilter(Estimator):
-    """`iterated` relinearises at each update; `adaptive` measures Q and R as it runs."""
+    """`iterated` relinearises at each update; `adaptive` measures Q and R as it runs.
+
+    While `is_compiled`, an ordinary frame goes to `ordinary_step`. This class is its reference.
+    """
 
     def __init__(self, setup: Setup, iterated: bool = True, adaptive: bool = True) -> None:
         self._target, self._settings = setup.target, setup.cell.filter
@@ -52,6 +56,15 @@ class KalmanFilter(Estimator):
         self._pixel_noise: dict[int, PixelNoise] = defaultdict(lambda: PixelNoise(self._settings))
         self._alignment = Alignment()
         self._first_sees = False
+        settings, self._points = self._settings, np.ascontiguousarray(self._target.points, float)
+        has_segments = settings.features != "points" and len(self._target.segments)
+        is_standard = settings.update == "standard" and settings.orientation == "rotation_error"
+        self.is_compiled = (
+            is_standard and settings.recover and self._adaptation != "printed" and not has_segments
+        )
+        self.is_compiled &= len(setup.cell.cameras) == 1
+        self._patience = max(settings.coast, 0.5)
+        compile_kernels()
         self.reset()
 
     def reset(self) -> None:
@@ -68,6 +81,10 @@ class KalmanFilter(Estimator):
         self._rough = base_M_target
 
     def correct(self, view: View) -> Estimate | None:
+        if view.camera_index:
+            self.is_compiled = False  # late views need the history, which it does not keep
+        elif self.is_compiled and (estimate := self._try_ordinary(view)):
+            return estimate
         sighting = view.sighting(self._target)
         if view.camera_index == 0:
             self._first_sees = len(sighting) > 0
@@ -79,7 +96,7 @@ class KalmanFilter(Estimator):
         if self._rough is not None:
             self._begin(view.stamp, self._rough, np.diag(_ROUGH_POSE**2))
         newest = self._state
-        is_stale = view.stamp - self._established > max(self._settings.coast, 0.5)
+        is_stale = view.stamp - self._established > self._patience
         if newest is None or (is_stale and self._settings.recover):
             return self._start(view, sighting)
         later = [step for step in self._steps if step.view.stamp > view.stamp]
@@ -101,6 +118,41 @@ class KalmanFilter(Estimator):
             state = update(prior, step.measure, self._iterations, self._settings)
         self._adapt(newest, state)
         return self._conclude(state)
+
+    def _try_ordinary(self, view: View) -> Estimate | None:
+        state, features = self._state, view.features
+        if (
+            state is None
+            or len(features.ids) < 4
+            or not state.stamp < view.stamp <= self._established + self._patience
+        ):
+            return None
+        is_ordinary, pose, velocity, covariance = ordinary_step(
+            self._points,
+            np.ascontiguousarray(features.ids, np.int64),
+            np.ascontiguousarray(features.pixels, float),
+            view.camera.lens,
+            np.ascontiguousarray(view.base_M_camera, float),
+            state.base_M_target,
+            state.velocity,
+            state.covariance,
+            view.stamp - state.stamp,
+            self._pixel_noise[0].state,
+            self._process_noise.state,
+            self._flips[0].state,
+            self._adaptation == "matched",
+            self._iterations,
+            float(self._settings.settled),
+        )
+        if not is_ordinary:
+            return None
+        self._state, self._established, self._first_sees = (
+            Estimate(view.stamp, pose, velocity, covariance),
+            view.stamp,
+            True,
+        )
+        self._steps.clear()
+        return self._state
 
     def _predict(self, state: Estimate, stamp: float, manoeuvre: Array | float = 0.0) -> Estimate:
         prior, _ = motion_model.coast(state, stamp, self._chart)
@@ -168,9 +220,15 @@ class KalmanFilter(Estimator):
 
     def _adapt(self, before: Estimate, after: Estimate) -> None:
         if self._adaptation == "matched":
-            removed = (before.covariance - after.covariance).diagonal()[6:]
-            self._process_noise.observe(
-                after.velocity - before.velocity, removed, after.stamp - before.stamp
+            velocities, covariances = (
+                (before.velocity, after.velocity),
+                (before.covariance, after.covariance),
+            )
+            add_step(
+                self._process_noise.state,
+                *velocities,
+                *covariances,
+                float(after.stamp - before.stamp),
             )
         elif self._adaptation == "printed":
             coasted, _ = motion_model.coast(before, after.stamp, self._chart)

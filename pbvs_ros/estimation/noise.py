@@ -1,10 +1,14 @@
-"""Noise levels, measured over a window of recent frames."""
+"""Noise levels, measured over a window of recent frames.
 
-from collections import deque
+Each keeps its state in one array, so that the compiled step of the filter shares it.
+"""
+
+import math
 
 import numpy as np
 
 from pbvs_ros.config.settings import FilterSettings
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.pnp import Fit
 from pbvs_ros.geometry.se3 import Array
 
@@ -12,39 +16,55 @@ _MIN_PIXEL_NOISE = 0.02
 _MIN_TOLERANCE = 0.4  # pixels; a feature this close to its projection is never an outlier
 _SHORTEST_STEP = 0.024  # seconds; quicker steps, as from several cameras, are added together
 _BLOCK = 6  # steps whose corrections make one sample of the process noise
-_MIN_DENSITY = np.array([1e-3, 5e-3]) ** 2
+_MIN_DENSITIES = (1e-3**2, 5e-3**2)
 
 
 class PixelNoise:
     """One camera's feature variance, from the residuals of single-frame fits.
 
-    Those residuals do not depend on the motion model, so a manoeuvre is not taken for noise.
+    Those residuals do not depend on the motion model, so a manoeuvre is not taken for noise. The
+    first row of `state` is the variance, the count of samples, the starting variance and the gate;
+    the others are a ring of costs and their degrees of freedom.
     """
 
     def __init__(self, settings: FilterSettings) -> None:
-        self._settings = settings
-        self._samples: deque[tuple[float, int]] = deque(maxlen=settings.window)
-        self.variance = settings.pixel_noise**2
+        self.state = np.zeros((1 + settings.window, 4))
+        self.state[0] = settings.pixel_noise**2, 0, settings.pixel_noise**2, settings.gate
+
+    @property
+    def variance(self) -> float:
+        return float(self.state[0, 0])
 
     @property
     def tolerance(self) -> float:
-        """The residual, in pixels, beyond which a feature is an outlier."""
-        return max(self._settings.gate * self.variance**0.5, _MIN_TOLERANCE)
+        return float(outlier_tolerance(self.state))
 
     def observe(self, fit: Fit) -> None:
         if fit.freedom > 0:
-            self._add(fit.cost, fit.freedom)
+            add_residuals(self.state, fit.cost, fit.freedom)
 
     def doubt(self) -> None:
         """Note a frame in which no four features agreed: if that lasts, the noise has grown."""
-        self._add(2 * 3 * self.variance, 2)
+        add_residuals(self.state, 2 * 3 * self.variance, 2)
 
-    def _add(self, cost: float, freedom: int) -> None:
-        self._samples.append((cost, freedom))
-        start = 4 * (1 - len(self._samples) / self._settings.window)  # fades as the window fills
-        total = sum(cost for cost, _ in self._samples) + start * self._settings.pixel_noise**2
-        count = sum(freedom for _, freedom in self._samples) + start
-        self.variance = max(total / count, _MIN_PIXEL_NOISE**2)
+
+@kernel
+def outlier_tolerance(state: Array) -> float:
+    """The residual, in pixels, beyond which a feature is an outlier."""
+    return max(state[0, 3] * math.sqrt(state[0, 0]), _MIN_TOLERANCE)
+
+
+@kernel
+def add_residuals(state: Array, cost: float, freedom: int) -> None:
+    window = len(state) - 1
+    slot = 1 + int(state[0, 1]) % window
+    state[slot, 0], state[slot, 1] = cost, freedom
+    state[0, 1] += 1
+    count = 4 * max(1 - state[0, 1] / window, 0.0)  # the start fades as the window fills
+    total = count * state[0, 2]
+    for row in range(1, window + 1):
+        total, count = total + state[row, 0], count + state[row, 1]
+    state[0, 0] = max(total / count, _MIN_PIXEL_NOISE**2)
 
 
 class ProcessNoise:
@@ -55,28 +75,52 @@ class ProcessNoise:
     that chases noise cancel, so a Q that is too large shows within a window and not after many.
     One positive density for each half of the velocity keeps Q positive definite, and independent
     of the frame interval.
+
+    The rows of `state` are the densities and the count of steps; the step being gathered; a ring
+    of steps; and a ring of samples.
     """
 
     def __init__(self, settings: FilterSettings) -> None:
-        self.density = np.array([settings.linear_noise, settings.angular_noise]) ** 2
-        self._steps: deque[Array] = deque(maxlen=_BLOCK)
-        self._samples: deque[Array] = deque(maxlen=settings.window)
-        self._pending, self._count = np.zeros(13), 0
+        self.state = np.zeros((2 + _BLOCK + settings.window, 13))
+        self.density = self.state[0, :2]
+        self.density[:] = settings.linear_noise**2, settings.angular_noise**2
 
-    def observe(self, correction: Array, removed: Array, interval: float) -> None:
-        """Add a step: the change of the velocity, and the fall of its variances since the last."""
-        self._pending += np.concatenate([correction, removed, [interval]])
-        if self._pending[12] < _SHORTEST_STEP:
-            return
-        step, self._pending = self._pending, np.zeros(13)
-        self._count += 1
-        if self._count <= 2:  # these only find the starting velocity
-            return
-        self._steps.append(step)
-        block = np.sum(self._steps, axis=0)
-        sample = (block[:6] ** 2 - block[6:12]).reshape(2, 3).mean(axis=1)
-        self._samples.append(np.append(sample, block[12]))
-        total = np.arange(1, len(self._samples) + 1) @ np.array(self._samples)  # old ones fade
-        if total[2] > 0:
-            floor = np.maximum(0.7 * self.density, _MIN_DENSITY)
-            self.density = np.maximum(total[:2] / total[2], floor)
+
+@kernel
+def add_step(
+    state: Array, before: Array, after: Array, old: Array, new: Array, interval: float
+) -> None:
+    """Learn from the velocities and the 12×12 covariances before and after a step."""
+    for i in range(6):
+        state[1, i] += after[i] - before[i]
+        state[1, 6 + i] += old[6 + i, 6 + i] - new[6 + i, 6 + i]
+    state[1, 12] += interval
+    if state[1, 12] < _SHORTEST_STEP:
+        return
+    state[0, 2] += 1
+    count, first = int(state[0, 2]) - 2, 2 + _BLOCK  # two steps only find the starting velocity
+    for i in range(13):
+        state[2 + count % _BLOCK, i], state[1, i] = state[1, i] if count > 0 else 0.0, 0.0
+    if count <= 0:
+        return
+    window = len(state) - first
+    sample = state[first + count % window]
+    sample[0] = sample[1] = sample[2] = 0.0
+    for i in range(13):
+        total = 0.0
+        for row in range(2, first):
+            total += state[row, i]
+        sample[2 if i == 12 else i % 6 // 3] += (
+            total if i == 12 else (total * total if i < 6 else -total) / 3
+        )
+    linear = angular = duration = 0.0
+    filled = min(count, window)
+    for age in range(filled):  # old ones fade
+        sample, weight = state[first + (count - age) % window], filled - age
+        linear, angular, duration = (
+            linear + weight * sample[0],
+            angular + weight * sample[1],
+            duration + weight * sample[2],
+        )
+    state[0, 0] = max(linear / duration, 0.7 * state[0, 0], _MIN_DENSITIES[0])
+    state[0, 1] = max(angular / duration, 0.7 * state[0, 1], _MIN_DENSITIES[1])

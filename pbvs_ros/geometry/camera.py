@@ -4,6 +4,7 @@ A ray is `(x/z, y/z)` in the optical frame. The centre of the top-left pixel is 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,13 @@ class Camera:
                 f"distortion_model {self.model} takes {_COEFFICIENTS[self.model]} coefficients, "
                 f"not {len(self.distortion)}. Correct the model's name or the list."
             )
+
+    @cached_property
+    def lens(self) -> Array:
+        """For kernels: fx, fy, cx, cy, eight coefficients, and whether it is a fisheye or bends."""
+        coefficients = (*self.distortion, *[0.0] * 8)[:8]
+        flags = self.model == "equidistant", any(self.distortion)
+        return np.array([self.fx, self.fy, self.cx, self.cy, *coefficients, *flags], float)
 
     def is_like(self, other: "Camera") -> bool:
         """Whether both are one calibration, perhaps at different image sizes."""

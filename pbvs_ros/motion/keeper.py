@@ -33,7 +33,7 @@ class Keeper:
 
     def set_enabled(self, enabled: bool) -> None:
         self._is_rising = enabled and (self._is_rising or self.enabled is False)
-        if not enabled:
+        if not enabled and self.enabled is not False:
             self.fault = ""
             self.generator.disable()
         elif self.enabled is None:

@@ -51,7 +51,7 @@ class RigFeed:
         self.clock_offset = 0.0  # of the joint states' stamps from their arrival
 
     def clock_warning(self, beyond: float = 0.08) -> str:
-        if abs(self.clock_offset) <= beyond:
+        if abs(self.clock_offset) <= beyond or self._node.cell.use_sim_time:
             return ""
         return f"the clocks disagree: joint states are stamped {self.clock_offset:+.1f} s from ours"
 

@@ -33,6 +33,9 @@ from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.markers import Markers
 
 _PATIENCE = 3.0  # seconds that `enable` waits for the other nodes and the arm
+# The link to the generator is best effort and repeats itself: on a reliable one, a lost packet
+# holds up all that follows for seconds.
+_REPEAT = 0.1
 _HEARTBEAT = 1.0  # silence of the generator after which it counts as gone
 
 
@@ -49,14 +52,16 @@ class PbvsController(CellNode):
         }
         cameras = {name: CameraFeed(self, name) for name in cell.cameras}
         self._camera = cameras[cell.cameras[0]]
-        self._heartbeats = Inbox(self, DiagnosticStatus, "generator_status", 20)
+        self._heartbeats = Inbox(self, DiagnosticStatus, "generator_status", sensor(20))
         self._generator, self._generator_heard = DiagnosticStatus(), -math.inf
         self._announced: tuple[State, bool] | None = None
         self._refusal = ""
         self._twist = self.create_publisher(TwistStamped, "twist", 10)
         self._state = self.create_publisher(String, "state", latched())
-        # No history: a restarted generator must not see an old step from false to true.
-        self._enabled = self.create_publisher(Bool, "enabled", latched(1))
+        self._enabled, self._enabled_at = (
+            self.create_publisher(Bool, "enabled", sensor(5)),
+            -math.inf,
+        )
         self._active_goal = self.create_publisher(PoseStamped, "active_goal", latched())
         self._taught_goal = self.create_publisher(PoseStamped, "taught_goal", 10)
         self._taught = Inbox(self, String, "taught_result", 10)
@@ -150,7 +155,12 @@ class PbvsController(CellNode):
         moving = (State.SERVOING, State.CONVERGED)
         if before and before[0] in moving and state not in moving:
             self._send(np.zeros(6), self._feed.rig().tip_frame)
-        if before is None or before[1] != is_enabled:
+        if (
+            before is None
+            or before[1] != is_enabled
+            or abs(self.steady() - self._enabled_at) > _REPEAT
+        ):
+            self._enabled_at = self.steady()
             self._enabled.publish(Bool(data=is_enabled))
         if before is None or before[0] != state:
             self._state.publish(String(data=state.value))

@@ -17,7 +17,7 @@ from pbvs_ros.motion.keeper import Keeper
 from pbvs_ros.motion.pacer import Pacer
 from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
 from pbvs_ros.nodes.feeds import RigFeed
-from pbvs_ros.nodes.inbox import Inbox, latched
+from pbvs_ros.nodes.inbox import Inbox, sensor
 from pbvs_ros.nodes.outputs import MESSAGE_TYPES, Output
 
 _SUPERVISION = 0.01  # seconds between looks at the enable and the joint states
@@ -40,8 +40,8 @@ class GeneratorNode(CellNode):
         self._keeper: Keeper | None = None
         self._pacer, self._due = Pacer(1 / cell.arm.rate), 0.0
         self._beat, self._beat_at = "starting", -math.inf
-        self._twists = Inbox(self, TwistStamped, "twist", 5)
-        self._enables = Inbox(self, Bool, "enabled", latched(10))
+        self._twists = Inbox(self, TwistStamped, "twist", sensor(5))
+        self._enables = Inbox(self, Bool, "enabled", sensor(10))
         self._commands = self.create_publisher(
             MESSAGE_TYPES[cell.arm.output], cell.arm.command_topic, 100
         )

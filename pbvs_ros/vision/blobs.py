@@ -45,9 +45,7 @@ def measure_blobs(image: Array, light: bool, windows: Array, min_contrast: float
     that is lighter than `threshold`, and reaches no further than `size` from that pixel.
     """
     blobs = np.full((len(windows), COLUMNS), np.nan)
-    pixels = np.ascontiguousarray(image).view()
-    pixels.flags.writeable = False  # one type for the kernel, so that it compiles once
-    _measure_all(pixels, 0 if light else 255, np.ascontiguousarray(windows), blobs)
+    _measure_all(read_only(image), 0 if light else 255, np.ascontiguousarray(windows), blobs)
     good = (
         (blobs[:, CONTRAST] >= min_contrast)
         & (blobs[:, ROUGHNESS] <= _MAX_ROUGHNESS)
@@ -55,6 +53,13 @@ def measure_blobs(image: Array, light: bool, windows: Array, min_contrast: float
     )
     blobs[~good] = np.nan
     return blobs
+
+
+def read_only(image: Array) -> Array:
+    """The image as the one type that kernels take, so that each compiles once."""
+    pixels = np.ascontiguousarray(image).view()
+    pixels.setflags(write=False)
+    return pixels
 
 
 def local_thresholds(image: Array, light: bool, windows: Array) -> Array:
@@ -109,10 +114,10 @@ def _measure_all(image: Array, invert: int, windows: Array, blobs: Array) -> Non
         threshold = windows[i, 4]
         if not (0 <= u < image.shape[1] and 0 <= v < image.shape[0] and size + search < 1e4):
             continue
-        x, y = _nearest_above(image, invert, int(u + 0.5), int(v + 0.5), int(search), threshold)
+        x, y = nearest_above(image, invert, int(u + 0.5), int(v + 0.5), int(search), threshold)
         blob, found = blobs[i], x >= 0
         for _ in range(2):  # the first pass finds the levels, and so the second's threshold
-            found = found and _flood(image, invert, x, y, int(size), threshold, blob)
+            found = found and flood(image, invert, x, y, int(size), threshold, blob)
             if found:
                 _levels(image, invert, blob)
                 x, y = int(blob[U] + 0.5), int(blob[V] + 0.5)
@@ -123,7 +128,7 @@ def _measure_all(image: Array, invert: int, windows: Array, blobs: Array) -> Non
 
 
 @njit(cache=True)
-def _nearest_above(
+def nearest_above(
     image: Array, invert: int, u: int, v: int, search: int, threshold: float
 ) -> tuple[int, int]:
     """The nearest pixel that, with its right and lower neighbours, is above the threshold."""
@@ -142,7 +147,7 @@ def _nearest_above(
 
 
 @njit(cache=True)
-def _flood(
+def flood(
     image: Array, invert: int, u: int, v: int, size: int, threshold: float, blob: Array
 ) -> bool:
     """Moments of the region above the threshold around (u, v). False if it is cut off."""
@@ -170,7 +175,7 @@ def _flood(
                 count += 1
     if n < _MIN_AREA:
         return False
-    _store_moments(blob, u, v, n, sx, sy, sxx + n / 12, sxy, syy + n / 12)
+    store_moments(blob, u, v, n, sx, sy, sxx + n / 12, sxy, syy + n / 12)
     return True
 
 
@@ -178,8 +183,8 @@ def _flood(
 def _levels(image: Array, invert: int, blob: Array) -> None:
     """The median levels of the blob's core and of a ring around it, and that ring's clutter."""
     core, ring = np.zeros(256, np.int64), np.zeros(256, np.int64)
-    margin = _margin(blob)
-    left, right, top, bottom = _bounds(image, blob, margin + 2)
+    margin = margin_of(blob)
+    left, right, top, bottom = bounds(image, blob, margin + 2)
     for y in range(top, bottom):
         for x in range(left, right):
             radius, distance = _polar(blob, x, y)
@@ -205,8 +210,8 @@ def _grey_moments(image: Array, invert: int, blob: Array) -> bool:
     not pull the centroid.
     """
     low, span = blob[GROUND] + 0.15 * blob[CONTRAST], 0.7 * blob[CONTRAST]
-    margin = _margin(blob)
-    left, right, top, bottom = _bounds(image, blob, margin)
+    margin = margin_of(blob)
+    left, right, top, bottom = bounds(image, blob, margin)
     n = sx = sy = sxx = sxy = syy = wrong = 0.0
     for y in range(top, bottom):
         for x in range(left, right):
@@ -223,13 +228,13 @@ def _grey_moments(image: Array, invert: int, blob: Array) -> bool:
             sxx, sxy, syy = sxx + w * dx * dx, sxy + w * dx * dy, syy + w * dy * dy
     if n < 1:
         return False
-    _store_moments(blob, left, top, n, sx, sy, sxx + n / 100, sxy, syy + n / 100)
+    store_moments(blob, left, top, n, sx, sy, sxx + n / 100, sxy, syy + n / 100)
     blob[ROUGHNESS] = wrong / n
     return True
 
 
 @njit(cache=True)
-def _store_moments(
+def store_moments(
     blob: Array, u: int, v: int, n: float, sx: float, sy: float, sxx: float, sxy: float, syy: float
 ) -> None:
     x, y = sx / n, sy / n
@@ -248,12 +253,12 @@ def _polar(blob: Array, x: int, y: int) -> tuple[float, float]:
 
 
 @njit(cache=True)
-def _margin(blob: Array) -> float:
+def margin_of(blob: Array) -> float:
     return 1.8 + 0.12 * math.sqrt(blob[UU] + blob[VV])
 
 
 @njit(cache=True)
-def _bounds(image: Array, blob: Array, margin: float) -> tuple[int, int, int, int]:
+def bounds(image: Array, blob: Array, margin: float) -> tuple[int, int, int, int]:
     du, dv = 2 * math.sqrt(blob[UU]) + margin, 2 * math.sqrt(blob[VV]) + margin
     return (
         max(int(blob[U] - du), 0),

@@ -13,10 +13,12 @@ from pbvs_ros.vision import blobs as blob
 from pbvs_ros.vision.dot_match import DotMatch
 from pbvs_ros.vision.dot_search import DotSearch, is_relabelling
 from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.ordinary_frame import follow_ordinary
 
 _MEMORY = 2.0  # seconds for which a lost target's orientation is preferred to the goal's
 _WINDOWS_LAST = 0.5  # seconds for which a lost target is still looked for in windows
 _RECHECK = 0.5  # seconds between searches of the whole image while dots are missing
+_TURNED = 0.5  # radians from the expected pose at which another labelling is looked for
 _DOUBTFUL = 0.25  # cost of a match above which the search for a better one goes on
 
 
@@ -24,7 +26,8 @@ class DotTracker:
     """Measures dots in predicted windows, and searches the whole image when that fails.
 
     `goal` is the target's wanted pose in this camera. Of the look-alike orientations of a
-    symmetric target, the nearest to it is taken, and then kept.
+    symmetric target, the nearest to it is taken, and then kept. While `is_compiled`, an ordinary
+    frame goes to `follow_ordinary`. This class is its reference.
     """
 
     def __init__(self, target: DotTarget, settings: DotSettings) -> None:
@@ -32,16 +35,14 @@ class DotTracker:
         self.wanted: Array | None = None
         self._target, self._settings = target, settings
         self._search = DotSearch(target, settings)
-        self._last: DotMatch | None = None
-        self._seen = self._searched = -math.inf
+        self.pose: Array | None = None  # `camera_M_target` as last fitted
+        self.is_compiled = target.normals is None
+        self._count, self._seen, self._searched = 0, -math.inf, -math.inf
         self._velocity, self._doubt = np.zeros(6), 0.0
-        self._radii = np.zeros(len(target.points))
-        self._thresholds = np.zeros(len(target.points))
-
-    @property
-    def pose(self) -> Array | None:
-        """`camera_M_target` as last fitted."""
-        return self._last.fit.camera_M_target if self._last else None
+        self._memory = np.zeros((len(target.points), 3))  # each dot's radius, ground and contrast
+        self._radii, self._ids = self._memory[:, 0], np.arange(len(target.points))
+        self._model = np.hstack([target.points, target.outwards])
+        self._invert = 0 if target.polarity == "light" else 255
 
     def track(
         self, image: Array, stamp: float, camera: Camera, expected: Array | None = None
@@ -50,14 +51,20 @@ class DotTracker:
         if self.wanted is not None and expected is not None:
             return self._measure_wanted(image, camera, expected, self.wanted)
         age = stamp - self._seen
+        if 0 < age < _WINDOWS_LAST and (
+            features := self._try_ordinary(image, stamp, camera, expected)
+        ):
+            return features
         if not 0 <= age < _MEMORY:
-            self._last = None
+            self.pose = None
         match = None
-        if self._last and age < _WINDOWS_LAST:
-            guess = se3.plus(self._last.fit.camera_M_target, self._velocity * min(age, 0.1))
+        if self.pose is not None and age < _WINDOWS_LAST:
+            guess = se3.plus(self.pose, self._velocity * min(age, 0.1))
             match = self._follow(image, camera, guess)
             if match is None and expected is not None:
                 match = self._follow(image, camera, expected)
+        if match and self._doubt > _DOUBTFUL and len(match.ids) > 3:  # blur may have passed
+            self._doubt = min(self._doubt, self._doubt_of(match))
         if self._needs_search(match, stamp, expected):
             self._searched = stamp
             found = self._find(image, camera, expected)
@@ -69,6 +76,34 @@ class DotTracker:
         self._update(match, stamp)
         return match.features
 
+    def _try_ordinary(
+        self, image: Array, stamp: float, camera: Camera, expected: Array | None
+    ) -> Features | None:
+        if not self.is_compiled or self.pose is None or self._count < len(self._ids):
+            return None
+        if stamp - self._searched >= _RECHECK:
+            is_turned = expected is not None and np.vdot(
+                expected[:3, :3], self.pose[:3, :3]
+            ) < 1 + 2 * math.cos(_TURNED)
+            if is_turned or self._doubt > _DOUBTFUL:
+                return None
+        is_ordinary, pixels = follow_ordinary(
+            blob.read_only(image),
+            self._invert,
+            camera.lens,
+            self._model,
+            self._memory,
+            self.pose,
+            self._velocity,
+            float(stamp - self._seen),
+            self._settings.min_contrast,
+            self._settings.max_error,
+        )
+        if not is_ordinary:
+            return None
+        self._seen = stamp
+        return Features(self._ids, pixels)
+
     def _windows(self, camera: Camera, guess: Array, radii: Array) -> Array:
         """A window for each dot, as `measure_blobs` takes them; NaN for one that faces away."""
         points = se3.transform(guess, self._target.points)
@@ -78,7 +113,9 @@ class DotTracker:
         gaps = np.linalg.norm(pixels[:, None] - pixels, axis=2)
         sizes = radii * max(camera.fx, camera.fy) / points[:, 2]
         searches = np.clip(0.4 * np.sort(gaps, axis=1)[:, 1] - sizes, 0, 20 + 2 * sizes)
-        return np.column_stack([pixels, searches, 3 * sizes + 4, self._thresholds])
+        return np.column_stack(
+            [pixels, searches, 3 * sizes + 4, self._memory[:, 1] + self._memory[:, 2] / 2]
+        )
 
     def _measure_wanted(
         self, image: Array, camera: Camera, expected: Array, ids: Array
@@ -119,17 +156,16 @@ class DotTracker:
         return None
 
     def _needs_search(self, match: DotMatch | None, stamp: float, expected: Array | None) -> bool:
-        if match is None or self._last is None or len(match.ids) < len(self._last.ids):
+        if match is None or self.pose is None or len(match.ids) < self._count:
             return True
-        turned = expected is not None and _angle(match, expected) > 0.5
+        turned = expected is not None and _angle(match, expected) > _TURNED
         facing = self._target.visible(match.fit.camera_M_target).sum()
         unsure = len(match.ids) < facing or self._doubt > _DOUBTFUL
         return (turned or unsure) and not 0 <= stamp - self._searched < _RECHECK
 
     def _find(self, image: Array, camera: Camera, expected: Array | None) -> DotMatch | None:
         matches = self._search.find(image, camera)
-        if expected is None and self._last:
-            expected = self._last.fit.camera_M_target
+        expected = self.pose if expected is None else expected
         if expected is not None:
             centre = se3.transform(expected, self._target.centre)
             matches.sort(key=lambda match: _distance(match, centre))
@@ -146,24 +182,27 @@ class DotTracker:
             return len(found.ids) >= len(followed.ids)
         return self._doubt > _DOUBTFUL and self._search.cost(found) < self._doubt / 3
 
+    def _doubt_of(self, match: DotMatch) -> float:
+        return self._search.cost(match) / (len(match.ids) - 3)
+
     def _adopt(self, match: DotMatch, stamp: float) -> None:
-        self._radii = np.nan_to_num(self._target.radii, nan=float(np.median(match.radii)))
+        self._radii[:] = np.nan_to_num(self._target.radii, nan=float(np.median(match.radii)))
         self._radii[match.ids] = match.radii
-        self._last, self._doubt = None, self._search.cost(match) / (len(match.ids) - 3)
+        self.pose, self._doubt = None, self._doubt_of(match)
         self._update(match, stamp)
 
     def _update(self, match: DotMatch, stamp: float) -> None:
-        if self._last is None:
+        if self.pose is None:
             self._velocity = np.zeros(6)
         elif stamp > self._seen:
-            step = se3.minus(match.fit.camera_M_target, self._last.fit.camera_M_target)
+            step = se3.minus(match.fit.camera_M_target, self.pose)
             self._velocity = (self._velocity + step / max(stamp - self._seen, 0.005)) / 2
-        self._last, self._seen = match, stamp
+        self.pose, self._count, self._seen = match.fit.camera_M_target.copy(), len(match.ids), stamp
         if len(match.ids) > 3:
             self._radii[match.ids] += 0.1 * (match.radii - self._radii[match.ids])
-        thresholds = match.blobs[:, blob.GROUND] + match.blobs[:, blob.CONTRAST] / 2
-        self._thresholds[:] = np.median(thresholds)
-        self._thresholds[match.ids] = thresholds
+        levels = match.blobs[:, [blob.GROUND, blob.CONTRAST]]
+        self._memory[:, 1:] = np.median(levels, axis=0)
+        self._memory[match.ids, 1:] = levels
 
 
 def _angle(match: DotMatch, camera_M_target: Array) -> float:

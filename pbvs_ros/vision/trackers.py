@@ -59,4 +59,5 @@ def _compile_dot_kernels() -> None:
     for x, y, _ in corners.tolist():
         cv2.circle(image, (60 + 30 * x, 60 + 30 * y), 6, 255, -1)
     tracker = DotTracker(DotTarget(0.1 * corners, np.full(4, 0.02)), Cell().dots)
-    tracker.track(image, 0.0, Camera(120, 120, 150.0, 150.0, 60.0, 60.0))
+    for stamp in (0.0, 0.1):
+        tracker.track(image, stamp, Camera(120, 120, 150.0, 150.0, 60.0, 60.0))

@@ -63,8 +63,8 @@ class Bench:
         self._processes.append(subprocess.Popen(command, **options))
         return self._processes[-1]
 
-    def up(self, config, *flags):
-        return self.start(*PBVS, "up", "--config", config, *flags)
+    def up(self, config, *flags, **options):
+        return self.start(*PBVS, "up", "--config", config, *flags, **options)
 
     def pid_of(self, up, executable=""):
         """The process of `pbvs up` itself, or of one of its nodes."""

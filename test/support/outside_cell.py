@@ -105,6 +105,7 @@ def main(log, output, *faults):
     inbox = node.create_subscription(receiver.kind, receiver.topic, print, 2000)
     switches = node.create_subscription(String, "/outside/faults", print, 10)
     commands, truths, refused, began = [], [], 0, time.time()
+    circled = 0.0
     now = exposure = 100.0 if clock else began
     while not stop.is_set() and time.time() < began + 600:
         time.sleep(0.002)
@@ -121,17 +122,14 @@ def main(log, output, *faults):
         elif "blocked" not in faults:
             setpoint = receiver.setpoint(now, now - before)
             q = setpoint + (q - setpoint) * np.exp((before - now) / LAG)
+        circled += (now - before) * ("circle" in faults)
         if clock:
             clock.publish(Clock(clock=stamp(now)))
         if "no_joints" not in faults:
             joints.publish(joint_state(q, now, faults))
         if now >= exposure:
             exposure = now + camera.random.uniform(0.026, 0.038)
-            pose = (
-                np.linalg.inv(forward(q) @ MOUNT)
-                @ TARGET
-                @ circle((now - began) * ("circle" in faults))
-            )
+            pose = np.linalg.inv(forward(q) @ MOUNT) @ TARGET @ circle(circled)
             truths.append([now, *pose.ravel()])
             camera.expose(now, pose, faults)
         camera.deliver(now, faults)

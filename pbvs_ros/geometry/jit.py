@@ -1,0 +1,33 @@
+"""Compiling kernels that call kernels of other files."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+_PACKAGE = Path(__file__).parents[1]
+_SHARED = (
+    "geometry/kernels.py",
+    "estimation/noise.py",
+    "vision/blobs.py",
+    "estimation/motion_model.py",
+    "estimation/gating.py",
+    "estimation/flip.py",
+)
+_VERSION = zlib.crc32(b"".join((_PACKAGE / name).read_bytes() for name in _SHARED))
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """`numba.njit`, cached on disk.
+
+    Numba notices a change only to a kernel's own file, and would go on running an old copy of what
+    it calls. So the cache is kept apart for each version of the files that kernels share.
+    """
+    own = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(Path(own or _PACKAGE / "__pycache__", f"kernels-{_VERSION:08x}"))
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    finally:
+        numba.config.CACHE_DIR = own
