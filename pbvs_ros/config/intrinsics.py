@@ -39,7 +39,9 @@ class Intrinsics:
                 whole = camera_from_matrix(
                     info.width, info.height, matrix, distortion, info.distortion_model
                 )
-            self._camera, self._problem = _cropped(whole, info), ""
+            camera, self._problem = _cropped(whole, info), ""
+            if camera != self._camera:  # the old one keeps what it has worked out
+                self._camera = camera
         except InputError as error:
             self._camera, self._problem = None, f"{self._source}: {error}"
 

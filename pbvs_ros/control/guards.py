@@ -82,6 +82,8 @@ class ProgressGuard:
 
     def growth(self) -> tuple[float, str]:
         """How much some part of the error has grown while the arm was moving, and why."""
+        if self._samples and self._samples[-1].errors.max() < self._max_growth / 4:
+            return 0.0, ""
         recent = [s for s in self._samples if 0.25 < self._samples[-1].time - s.time < _GROWTH_SPAN]
         if len(self._samples) < 3 or not recent:
             return 0.0, ""

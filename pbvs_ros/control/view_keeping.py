@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 
@@ -16,10 +17,13 @@ def keep_in_view(twist: Array, points: Array, goal_points: Array, camera: Camera
     margin shrinks to what the goal leaves, and a point that the goal puts outside is let go.
     """
     size = np.array([camera.width, camera.height])
-    at_goal, here = (_clearances(camera, p, size) for p in (goal_points, points))
+    clearances = _clearances(camera, np.vstack([goal_points, points]), size)
+    at_goal, here = clearances[: len(points)], clearances[len(points) :]
     margins = np.minimum(_MARGIN * size.min(), 0.7 * at_goal.min(axis=1, keepdims=True))
     is_kept = (margins > 0) & np.isfinite(here)
-    if not (is_kept & (here < 0.4 * size.min())).any():
+    linear, angular = se3.magnitudes(twist)
+    fastest = 3 * camera.fx * (linear / points[:, 2].min() + angular)  # pixels a second, at most
+    if not (is_kept & (_APPROACH * (here - margins) < abs(fastest))).any():
         return twist
     x, y = (points[:, :2] / points[:, 2:]).T
     near, zero = 1 / points[:, 2], np.zeros(len(points))

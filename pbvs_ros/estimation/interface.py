@@ -27,8 +27,8 @@ class Setup:
 class View:
     """One camera's features, with the time of exposure and the camera's pose at that time.
 
-    An estimator that `needs_images` gets the grey `image`, and no features. `twist` is the camera's
-    mean commanded twist since its last view, in its own frame; None if nothing commands it.
+    An estimator that `needs_images` gets the grey `image`, and no features. One that `needs_twists`
+    gets the camera's mean commanded `twist` since its last view, in its own frame, if any.
     """
 
     stamp: float
@@ -73,6 +73,7 @@ class Estimator(ABC):
     """
 
     needs_images = False
+    needs_twists = False
 
     @abstractmethod
     def correct(self, view: View) -> Estimate | None:
@@ -86,6 +87,9 @@ class Estimator(ABC):
         """The estimate from views that different cameras took at the same moment."""
         estimates = [estimate for view in views if (estimate := self.correct(view))]
         return estimates[-1] if estimates else None
+
+    def warm_up(self) -> None:  # noqa: B027
+        """Do now what would hold up the first frames, such as compiling."""
 
     def restart(self, base_M_target: Array) -> None:
         """Start again from the user's rough pose."""

@@ -64,8 +64,10 @@ class KalmanFilter(Estimator):
         )
         self.is_compiled &= len(setup.cell.cameras) == 1
         self._patience = max(settings.coast, 0.5)
-        compile_kernels()
         self.reset()
+
+    def warm_up(self) -> None:
+        compile_kernels()
 
     def reset(self) -> None:
         self._state: Estimate | None = None

@@ -1,41 +1,25 @@
 """Estimators by name: ours, and those of other packages."""
 
 from collections.abc import Callable
-from functools import partial
+from importlib import import_module
 from importlib.metadata import entry_points
 
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation.interface import Estimator, Setup
-from pbvs_ros.estimation.kalman import KalmanFilter
-from pbvs_ros.estimation.posit import posit, refined_posit
-from pbvs_ros.estimation.single_frame import SingleFrame
-from pbvs_ros.geometry import pnp
 
 ENTRY_POINT_GROUP = "pbvs_ros.estimators"
 
-
-def _epipolar_filter(setup: Setup) -> Estimator:
-    from pbvs_ros.estimation.epipolar.estimator import EpipolarFilter
-
-    return EpipolarFilter(setup)
-
-
-def _virtual_servo(setup: Setup, is_hybrid: bool) -> Estimator:
-    from pbvs_ros.estimation.appearance.estimator import VirtualServo  # only its users load it
-
-    return VirtualServo(setup, is_hybrid)
-
-
-_BUILT_IN: dict[str, Callable[[Setup], Estimator]] = {
-    "iaekf": partial(KalmanFilter, iterated=True, adaptive=True),
-    "ekf": partial(KalmanFilter, iterated=False, adaptive=False),
-    "aekf": partial(KalmanFilter, iterated=False, adaptive=True),
-    "iekf": partial(KalmanFilter, iterated=True, adaptive=False),
-    "posit": partial(SingleFrame, plain=posit, refined=refined_posit),
-    "epnp": partial(SingleFrame, plain=pnp.epnp, refined=pnp.solve),
-    "epipolar_pf": _epipolar_filter,
-    "vvs_wls": partial(_virtual_servo, is_hybrid=False),
-    "vvs_hybrid": partial(_virtual_servo, is_hybrid=True),
+# Module, factory and switches. A module is loaded only when its estimator is chosen.
+_BUILT_IN: dict[str, tuple[str, str, dict[str, bool]]] = {
+    "iaekf": ("kalman", "KalmanFilter", {"iterated": True, "adaptive": True}),
+    "ekf": ("kalman", "KalmanFilter", {"iterated": False, "adaptive": False}),
+    "aekf": ("kalman", "KalmanFilter", {"iterated": False, "adaptive": True}),
+    "iekf": ("kalman", "KalmanFilter", {"iterated": True, "adaptive": False}),
+    "posit": ("single_frame", "posit_estimator", {}),
+    "epnp": ("single_frame", "epnp_estimator", {}),
+    "epipolar_pf": ("epipolar.estimator", "EpipolarFilter", {}),
+    "vvs_wls": ("appearance.estimator", "VirtualServo", {"is_hybrid": False}),
+    "vvs_hybrid": ("appearance.estimator", "VirtualServo", {"is_hybrid": True}),
 }
 
 
@@ -47,7 +31,11 @@ def estimator_names() -> list[str]:
 def create_estimator(name: str, setup: Setup) -> Estimator:
     """A new estimator of the kind that `name` says, in any letter case."""
     if name.lower() in _BUILT_IN:
-        return _BUILT_IN[name.lower()](setup)
+        module, member, switches = _BUILT_IN[name.lower()]
+        estimator: Estimator = getattr(import_module(f"{__package__}.{module}"), member)(
+            setup, **switches
+        )
+        return estimator
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         if entry.name.lower() == name.lower():
             try:

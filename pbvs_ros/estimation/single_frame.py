@@ -7,7 +7,8 @@ import numpy as np
 from pbvs_ros.estimation import gating
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
 from pbvs_ros.estimation.noise import PixelNoise
-from pbvs_ros.geometry import se3
+from pbvs_ros.estimation.posit import posit, refined_posit
+from pbvs_ros.geometry import pnp, se3
 
 _SMOOTHING = 0.2  # time constant of the velocity, in seconds
 _DEFERENCE = 0.06  # seconds without the first camera, after which another stands in for it
@@ -64,3 +65,11 @@ class SingleFrame(Estimator):
                 covariance[6:, 6:] = covariance[:6, :6] / _SMOOTHING**2
         self._last = Estimate(view.stamp, base_M_target, velocity, covariance)
         return self._last
+
+
+def epnp_estimator(setup: Setup) -> SingleFrame:
+    return SingleFrame(setup, pnp.epnp, pnp.solve)
+
+
+def posit_estimator(setup: Setup) -> SingleFrame:
+    return SingleFrame(setup, posit, refined_posit)

@@ -51,6 +51,16 @@ def sight(lens: Array, point: Array, u: float, v: float, row: Array) -> bool:
 
 
 @kernel
+def rays_of(lens: Array, pixels: Array) -> Array:
+    """`Camera.rays`."""
+    rays, row = np.empty((len(pixels), 2)), np.zeros(TABLE_COLUMNS)
+    for i in range(len(pixels)):
+        is_found = sight(lens, row, pixels[i, 0], pixels[i, 1], row)
+        rays[i, 0], rays[i, 1] = (row[3], row[4]) if is_found else (math.nan, math.nan)
+    return rays
+
+
+@kernel
 def multiply(a: Array, b: Array, transposes_b: bool) -> Array:
     """`a @ b`, or `a @ b.T`."""
     out = np.zeros((a.shape[0], b.shape[0] if transposes_b else b.shape[1]))

@@ -8,7 +8,6 @@ import pinocchio
 
 from pbvs_ros.config.settings import Cell, RobotSettings
 from pbvs_ros.errors import InputError, suggestion
-from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.urdf import Joint, Urdf
 from pbvs_ros.motion.xacro_file import read_description
@@ -62,8 +61,11 @@ class Chain:
         """`base_M_link`; by default the tip's."""
         pinocchio.framesForwardKinematics(self._model, self._data, self._expand(q))
         frames = self._data.oMf
-        base, frame = frames[self._frames[self.base]], frames[self._frames[link or self.tip]]
-        return se3.inverse(base.homogeneous) @ frame.homogeneous
+        return (
+            frames[self._frames[self.base]]
+            .actInv(frames[self._frames[link or self.tip]])
+            .homogeneous
+        )
 
     def jacobian(self, q: Array) -> Array:
         """The 6×n matrix from joint velocities to the tip's twist in its own frame."""

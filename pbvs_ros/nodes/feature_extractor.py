@@ -8,6 +8,7 @@ from std_msgs.msg import UInt32MultiArray
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, Unavailable, suggestion
+from pbvs_ros.geometry import kernels
 from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.cycle import Cycle
@@ -24,7 +25,7 @@ _HINT_LIFE = 0.3  # seconds for which the estimator's expectation is used
 
 
 class FeatureExtractor(CellNode):
-    PARAMETERS = ("target", "camera", "extractor.", "dots.", "goal.")
+    PARAMETERS = ("target", "camera", "extractor.", "dots.", "filter.budget", "goal.")
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -40,10 +41,12 @@ class FeatureExtractor(CellNode):
             self._goal = starting_goal(cell.goal)[0]
             self._goals = Inbox(self, PoseStamped, "active_goal", latched())
         compile_kernels(self._target)
+        kernels.rays_of(np.zeros(14), np.empty((0, 2)))
         self._hints = Inbox(self, PoseStamped, f"{camera}/expected", sensor(1))
         self._requests = Inbox(self, UInt32MultiArray, f"{camera}/wanted", sensor(1))
         self._request: tuple[Array, float] | None = None
-        self._hint: PoseStamped | None = None
+        self._is_seen = False
+        self._hint: tuple[float, Array] | None = None
         self._cycle, self._status, self._delay, self._work = Cycle(), (OK, ""), 0.0, 0.0
         self._features = self.create_publisher(PointCloud2, f"{camera}/features", 10)
         self._overlay = self.create_publisher(Image, f"{camera}/overlay", 1)
@@ -65,10 +68,10 @@ class FeatureExtractor(CellNode):
         self._cycle.tick(self.steady())
         stamp = seconds(message.header.stamp) + self._settings.time_offset
         self._delay = self.now() - stamp
-        if self._goals and (goal := self._goals.newest()):
-            self._goal = convert.from_pose(goal.pose)
+        if self.cell.filter.budget or not self._is_seen:
+            self._read_inboxes()
         expected, features, rays = self._expected(stamp), Features(), np.empty((0, 2))
-        wanted = None if expected is None else self._wanted()
+        wanted = self._wanted() if expected is not None and self.cell.filter.budget else None
         has_work = self._tracker is not None and (wanted is None or len(wanted) > 0)
         is_shown = self._overlay.get_subscription_count() > 0
         self._status = OK, "no features are asked of this camera"
@@ -81,12 +84,14 @@ class FeatureExtractor(CellNode):
         if self._tracker and has_work:
             self._tracker.goal, self._tracker.wanted = self._goal, wanted
             features = self._tracker.track(image, stamp, camera, expected)
-            rays = camera.rays(features.pixels)
+            rays = kernels.rays_of(camera.lens, np.ascontiguousarray(features.pixels))
             self._status = (
                 (OK, "the target is in view") if features else (WARN, "the target is not in view")
             )
         self._features.publish(convert.to_cloud(message.header, features, rays))
         self._work = self.steady() - self._cycle.last
+        self._is_seen = bool(features)
+        self._read_inboxes()
         if is_shown:
             overlay = draw_overlay(image, camera, self._target, features, expected, self._goal)
             self._overlay.publish(convert.to_image(message.header, overlay))
@@ -99,12 +104,18 @@ class FeatureExtractor(CellNode):
         is_fresh = self._request and self.steady() - self._request[1] < _HINT_LIFE / 2
         return self._request[0] if self._request and is_fresh else None
 
+    def _read_inboxes(self) -> None:
+        """While the target is followed, these can wait until the features are out."""
+        self._feed.refresh()
+        if self._goals and (goal := self._goals.newest()):
+            self._goal = convert.from_pose(goal.pose)
+        if (hint := self._hints.newest()) and np.isfinite(
+            pose := convert.from_pose(hint.pose)
+        ).all():
+            self._hint = seconds(hint.header.stamp), pose
+
     def _expected(self, stamp: float) -> Array | None:
-        self._hint = self._hints.newest() or self._hint
-        if self._hint is None or abs(stamp - seconds(self._hint.header.stamp)) > _HINT_LIFE:
-            return None
-        expected = convert.from_pose(self._hint.pose)
-        return expected if np.isfinite(expected).all() else None
+        return self._hint[1] if self._hint and abs(stamp - self._hint[0]) <= _HINT_LIFE else None
 
 
 NODE = FeatureExtractor

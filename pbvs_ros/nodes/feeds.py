@@ -5,7 +5,7 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from pbvs_ros.config.intrinsics import Intrinsics
-from pbvs_ros.errors import Unavailable
+from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.messages import add_transforms, seconds
 from pbvs_ros.motion.chain import load_chain
@@ -26,10 +26,17 @@ class CameraFeed:
     def note(self) -> str:
         return self._intrinsics.note
 
-    def camera(self, image_shape: tuple[int, ...] | None = None) -> Camera:
+    def refresh(self) -> None:
+        """Take the newest `camera_info`. Call it after a frame's work, so as not to delay that."""
         if self._inbox and (info := self._inbox.newest()) is not None:
             self._intrinsics.receive(info)
-        return self._intrinsics.camera(image_shape)
+
+    def camera(self, image_shape: tuple[int, ...] | None = None) -> Camera:
+        try:
+            return self._intrinsics.camera(image_shape)
+        except (InputError, Unavailable):
+            self.refresh()
+            return self._intrinsics.camera(image_shape)
 
 
 class RigFeed:

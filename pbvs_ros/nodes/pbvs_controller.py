@@ -56,6 +56,7 @@ class PbvsController(CellNode):
         self._generator, self._generator_heard = DiagnosticStatus(), -math.inf
         self._announced: tuple[State, bool] | None = None
         self._refusal = ""
+        self._tip_M_steered: Array | None = None
         self._twist = self.create_publisher(TwistStamped, "twist", 10)
         self._state = self.create_publisher(String, "state", latched())
         self._enabled, self._enabled_at = (
@@ -107,7 +108,9 @@ class PbvsController(CellNode):
     def _placement(self, rig: Rig) -> tuple[Array, Array]:
         """`base_M_tip` and the pose on the tip of the frame that holds the goal, now."""
         since = self.steady() - self.cell.control.timeout
-        return rig.tip_pose(since), rig.tip_M_steered(self.now())
+        if self._tip_M_steered is None:
+            self._tip_M_steered = rig.tip_M_steered(self.now())
+        return rig.tip_pose(since), self._tip_M_steered
 
     def _on_target(self, message: Odometry) -> None:
         try:
@@ -131,7 +134,11 @@ class PbvsController(CellNode):
 
     def _watch(self) -> None:
         self._controller.watch(self.now())
-        with suppress(InputError, Unavailable):  # the extractor reports these
+        self._camera.refresh()
+        with suppress(InputError, Unavailable):  # work that would otherwise delay the next twist
+            self._tip_M_steered = None
+            self._placement(self._rig())
+        with suppress(InputError, Unavailable):  # others report these
             self._controller.set_camera(self._camera.camera())
         if self.cell.has_arm:
             try:

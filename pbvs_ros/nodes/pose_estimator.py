@@ -60,6 +60,7 @@ class PoseEstimator(CellNode):
         super().__init__(name)
         cell = self.cell
         self._observer = Observer(Setup(cell_target(cell), cell))
+        self._observer.estimator.warm_up()
         self._needs_images = self._observer.estimator.needs_images
         self._frame, self._in_tip = (
             target_frame(cell, self.get_namespace()),
@@ -73,7 +74,9 @@ class PoseEstimator(CellNode):
         self._waiting: deque[_Arrival] = deque(maxlen=50)
         self._arrivals, self._estimates = Cycle(), Cycle()
         self._problem, self._delay = ("", -math.inf), 0.0
-        self._twists = Inbox(self, TwistStamped, "twist", sensor(20))
+        self._twists = None
+        if self._observer.estimator.needs_twists:
+            self._twists = Inbox(self, TwistStamped, "twist", sensor(20))
         self._target = self.create_publisher(Odometry, "target", 10)
         self._taught = self.create_publisher(String, "taught_result", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
@@ -168,6 +171,7 @@ class PoseEstimator(CellNode):
                 self._problem = str(error), self.steady()
             for arrival in group:
                 self._waiting.remove(arrival)
+                self._cameras[arrival.camera].refresh()
         return self._retry.cancel()
 
     def _oldest_group(self) -> list[_Arrival]:
@@ -180,7 +184,7 @@ class PoseEstimator(CellNode):
 
     def _fuse(self, group: list[_Arrival]) -> None:
         rig = self._feed.keep_up()
-        for message, _ in self._twists.take():
+        for message, _ in self._twists.take() if self._twists else ():
             rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
         for arrival in group:
             rig.optical_frames[arrival.camera] = arrival.message.header.frame_id.lstrip("/")

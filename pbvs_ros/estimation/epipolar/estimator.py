@@ -57,6 +57,8 @@ class EpipolarFilter(Estimator):
     the approach. With none in sight, it follows it against the first view and its successors.
     """
 
+    needs_twists = True
+
     def __init__(self, setup: Setup) -> None:
         self._target, self._cell = setup.target, setup.cell
         self.needs_images = isinstance(setup.target, Texture)
