@@ -118,9 +118,7 @@ def visible_start(random):
 
 
 def converges(loop):
-    while (
-        loop.world.time < 20 and loop.controller.is_enabled and loop.controller.state != "converged"
-    ):
+    while loop.world.time < 20 and loop.controller.state not in ("converged", "lost", "fault"):
         loop.run(0.25)
     return loop.controller.state == "converged"
 
@@ -129,7 +127,7 @@ def main(starts=1000):
     near = joints_for(
         se3.plus(WORLD.trace.camera_M_goal, np.array([0.015, -0.01, 0.015, 0.03, 0.02, 0.08]))
     )
-    gains = [(g, g) for g in (1.5, 2.5, 3.5, 4.5)] + [
+    gains = [(g, g) for g in (1.5, 2.5, 3.5, 4.5, 5.5)] + [
         (4.0, 2.5),
         (6.0, 2.5),
         (6.0, 4.0),
@@ -177,7 +175,7 @@ def main(starts=1000):
                 make(
                     case,
                     classic,
-                    arm__rate=250,
+                    arm__rate=100,
                     control__angle_tolerance=0.005,
                     control__position_tolerance=0.001,
                 )

@@ -37,7 +37,8 @@ def write(writer, images, first=0):
             for k, t in topics.items()
         ]
         for index, image in enumerate(images, first):
-            stamp = types["builtin_interfaces/msg/Time"](5, index * 33_000_000)
+            recorded = 5 * 10**9 + index * 33_000_000
+            stamp = types["builtin_interfaces/msg/Time"](*divmod(recorded, 10**9))
             header = types["std_msgs/msg/Header"](*[index] * is_ros1, stamp, "optical")
             roi = types["sensor_msgs/msg/RegionOfInterest"](0, 0, 0, 0, False)
             fields = (
@@ -59,7 +60,7 @@ def write(writer, images, first=0):
             for link, values in zip(links, fields, strict=True):
                 writer.write(
                     link,
-                    5 * 10**9 + stamp.nanosec,
+                    recorded,
                     serialise(types[link.msgtype](*values), link.msgtype),
                 )
 

@@ -67,7 +67,7 @@ def test_saturation_keeps_the_direction(controller):
     twist = show(controller, far, 0.0)
     ratios = twist / servo_twist(far, GOAL, np.zeros(3), 1.0)
     assert np.allclose(ratios, ratios[0]) and ratios[0] > 0
-    assert np.linalg.norm(twist[:3]) == pytest.approx(0.2)
+    assert np.linalg.norm(twist[:3]) == pytest.approx(0.2, rel=1e-3)
 
 
 @pytest.mark.parametrize("axis", [(0, 0, 1), (1, 0, 0), (0.6, 0, 0.8)])

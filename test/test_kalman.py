@@ -140,7 +140,7 @@ def test_the_order_of_arrival_does_not_matter():
     delays = (0.0, 0.12, 0.05)
     finals = []
     for order in (views, sorted(views, key=lambda v: v.stamp + delays[v.camera_index])):
-        estimator = create_estimator("iekf", Setup(target))
+        estimator = create_estimator("iekf", Setup(target, Cell(cameras=("a", "b", "c"))))
         estimates = [estimator.correct(seen) for seen in order]
         assert (np.diff([estimate.stamp for estimate in estimates]) >= 0).all()
         finals.append(estimates[-1])

@@ -19,6 +19,7 @@ class Target:
 
     points: Array
     has_features: ClassVar[bool] = True  # if not, `points` only outline it
+    has_scale: ClassVar[bool] = True  # if not, distances to it are guesses, and may jump
 
     @cached_property
     def centre(self) -> Array:

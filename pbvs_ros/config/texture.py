@@ -21,6 +21,7 @@ class Texture(Target):
     points: Array = field(default_factory=lambda: np.zeros((1, 3)))
     distance: float = _DISTANCE.default
     has_features: ClassVar[bool] = False
+    has_scale: ClassVar[bool] = False
 
     @cached_property
     def normal(self) -> Array | None:

@@ -48,8 +48,8 @@ class Controller:
         self._cell, self._target = cell, target
         self._convergence = Convergence()
         self._leaps, self._progress = (
-            LeapGuard(cell.guard, target.centre),
-            ProgressGuard(cell.guard),
+            LeapGuard(cell.guard, target),
+            ProgressGuard(cell.guard, target),
         )
         self._views: deque[tuple[float, Array]] = deque(maxlen=100)
         self._complaint, self._leapt = "", np.inf

@@ -9,7 +9,7 @@ from pbvs_ros.geometry.se3 import Array
 
 # A wrong time offset makes the arm's own acceleration look like the target's velocity. Smoothing
 # keeps the gain of that loop under one for errors of 50 ms.
-_SMOOTHING, _TREND = 0.2, 0.6  # time constants of the velocity and the acceleration, in seconds
+_SMOOTHING, _TREND = 0.2, 0.35  # time constants of the velocity and the acceleration, in seconds
 _FILTER_LAG = 0.06  # seconds by which an estimator's velocity typically trails
 _NOISE, _MOTION = 12.0, 35.0  # χ² of a velocity that is surely noise, and surely motion
 

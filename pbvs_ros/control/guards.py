@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbvs_ros.config.settings import GuardSettings
+from pbvs_ros.config.target import Target
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -22,8 +23,11 @@ _WRONG_MOUNT = "the camera's mount is probably wrong, or the target is moving aw
 class LeapGuard:
     """No real target jumps: such a pose is another object, a flip or a mismatch."""
 
-    def __init__(self, settings: GuardSettings, centre: Array) -> None:
-        self._leap, self._centre = np.array([settings.max_leap, settings.max_leap_angle]), centre
+    def __init__(self, settings: GuardSettings, target: Target) -> None:
+        self._leap = np.array(
+            [settings.max_leap if target.has_scale else np.inf, settings.max_leap_angle]
+        )
+        self._centre = target.centre
         self.last: Estimate | None = None
 
     def check(self, estimate: Estimate) -> str:
@@ -54,7 +58,8 @@ class _Sample:
 class ProgressGuard:
     """Watches for an error that keeps growing, and for an arm that gets nowhere."""
 
-    def __init__(self, settings: GuardSettings) -> None:
+    def __init__(self, settings: GuardSettings, target: Target) -> None:
+        self._counted = np.array([target.has_scale, target.has_scale, True])
         self._max_growth = settings.max_growth
         self._samples: deque[_Sample] = deque(maxlen=1000)
 
@@ -68,7 +73,9 @@ class ProgressGuard:
         samples = self._samples
         if samples and now - samples[-1].time < 0.02:
             return ""
-        samples.append(_Sample(now, errors, base_M_camera, base_M_target, _length(twist)))
+        samples.append(
+            _Sample(now, errors * self._counted, base_M_camera, base_M_target, _length(twist))
+        )
         growth, culprit = self.growth()
         if growth > self._max_growth:
             return f"the error keeps growing: {culprit}"
