@@ -53,6 +53,7 @@ setup(
     ],
     install_requires=[
         "matplotlib>=3.6",
+        "lz4",
         "mcap>=1.1",
         "numba>=0.59",
         "numpy>=1.26",
@@ -65,11 +66,19 @@ setup(
         "scipy>=1.11",
         "trimesh>=4",
         "xacro>=1.13",
+        "zstandard",
     ],
     extras_require={
         "standalone": STANDALONE,
         "gl": ["moderngl>=5.8"],
-        "test": ["colcon-core", "colcon-ros", "hypothesis", "pytest", "transforms3d"],
+        "test": [
+            "colcon-core",
+            "colcon-ros",
+            "hypothesis",
+            "pytest",
+            "pytest-xdist",
+            "transforms3d",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -16,6 +16,10 @@ class Unavailable(Exception):
     """Something that is needed has not arrived, though it still may. The text says what."""
 
 
+class NotYet(Unavailable):
+    """It is on its way, and worth a moment's wait."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `word`, or else lists the choices."""
     by_lower = {choice.lower(): choice for choice in choices}

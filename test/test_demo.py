@@ -40,6 +40,15 @@ def test_the_demo_converges_and_its_bag_replays(bench, tmp_path, robot):
     assert float(table[-5]["z"]) == pytest.approx(0.35, abs=5e-4)
 
 
+@pytest.mark.parametrize(
+    "flags", ["--scenario plug", "--scenario hybrid", "--estimator epipolar_pf"]
+)
+def test_the_other_scenarios_converge(bench, tmp_path, flags):
+    from support.bench import PBVS
+
+    assert bench.start(*PBVS, "demo", *flags.split(), "--out", tmp_path).wait() == 0
+
+
 @pytest.mark.parametrize("moment", ["Starting", "servoing"])
 def test_ctrl_c_leaves_no_process_and_no_traceback(bench, tmp_path, moment):
     from support.bench import PBVS, children, is_running

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.cells import sim_cell
+from support.cells import sim_cell, write_cell
 from support.limits import assert_at_rest, assert_within_limits
 
+from pbvs_ros.config.cell import load_cell
 from pbvs_ros.motion.chain import Limits, load_chain
 from pbvs_ros.motion.generator import TrajectoryGenerator
 from pbvs_ros.motion.limiter import Limiter
@@ -153,3 +154,16 @@ def test_an_arm_that_does_not_follow_is_noticed_but_one_that_lags_is_not():
     positions = drive(generator, 0, 1500, 3 * TWIST)
     assert generator.straggler(positions[-250]) == ""
     assert "blocked" in generator.straggler(positions[0])
+
+
+def test_a_wrapped_joint_does_not_turn_back_on_the_next_enable(tmp_path):
+    cell = load_cell([write_cell(tmp_path)])
+    generator, q = (
+        TrajectoryGenerator(load_chain(cell), cell),
+        np.array([0, 0.3, 1.5, 0, -1.5, 3.3]),
+    )
+    generator.enable(q)
+    generator.disable()
+    assert drive(generator, 0, 300)[-1] is None
+    generator.enable(q - 2 * np.pi * np.eye(6)[5])
+    assert np.allclose(generator.tick(0.3), q)

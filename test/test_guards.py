@@ -139,3 +139,39 @@ def test_a_turn_near_the_border_keeps_the_target_in_view():
     )
     trace = loop.run(6.0)
     assert all(len(features) == 4 for _, features in trace.features) and trace.has_converged()
+
+
+@pytest.mark.parametrize("rate", [4, 5, 8])
+def test_a_slow_camera_converges(rate):
+    loop = enabled(replace(PA10, optics=replace(PA10.optics, rate=rate, jitter=0.1)))
+    assert loop.run(8.0).has_converged()
+
+
+def test_a_lasting_leap_is_never_taken_in():
+    loop = enabled(AT_GOAL)
+    loop.world.target_motion = lambda time: pose(z=0.09 * (time > 0.5))
+    loop.run(1.5)
+    assert loop.controller.state == "fault" and np.ptp(commands(loop), axis=0).max() < 0.01
+
+
+@pytest.mark.parametrize(("distance", "duration"), [(0.1, 0.3), (0.15, 0.5)])
+def test_a_quick_push_is_followed(distance, duration):
+    loop = enabled(AT_GOAL)
+    loop.world.target_motion = lambda time: pose(z=distance * np.clip((time - 1) / duration, 0, 1))
+    assert loop.run(5.0).has_converged()
+
+
+def test_a_board_with_its_origin_at_a_corner_turns_170_degrees(tmp_path):
+    (board := tmp_path / "board.yaml").write_text(
+        "kind: chessboard\ncorners: [5, 4]\nsquare: 0.025"
+    )
+    start = np.add(PA10.goal_joints, [0, 0, 0, 0, 0, 0, 2.97])
+    scenario = replace(PA10, start_joints=tuple(start), mount_xyz=(0, 0, 0.03))
+    assert enabled(scenario, target=str(board), goal__xyz=[0, 0, 0.45]).run(7.0).has_converged()
+
+
+def test_an_enable_does_not_wait_for_a_target_for_ever():
+    loop = enabled()
+    for now in (0.0, 31.0):
+        loop.controller.watch(now)
+    assert not loop.controller.is_enabled

@@ -5,7 +5,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 import pytest
-from support.cells import VISP_IMAGES, needs_visp
+from support.cells import FEATURE_ESTIMATORS, ROOT, VISP_IMAGES, needs_visp
 
 from pbvs_ros.cli.main import main
 from pbvs_ros.config.camera_file import load_camera
@@ -137,3 +137,22 @@ def test_mire_2_is_tracked_and_no_pose_is_wrong(tmp_path):
         centres.append(plane[:2] / plane[2])
     assert np.abs(centres - np.median(centres, axis=0)).max() < 0.003
     assert max(se3.separation(a[0], b[0])[1] for a, b in pairwise(tracked)) < 0.1
+
+
+def test_compare_ranks_every_estimator_that_suits_the_target(frames, tmp_path):
+    assert main(["compare", str(frames), "--config", str(CONFIG), "--out", str(tmp_path)]) == 0
+    table = list(csv.DictReader((tmp_path / "compare.csv").read_text().splitlines()))
+    assert sorted(row["estimator"] for row in table) == sorted(FEATURE_ESTIMATORS)
+    assert {row["frames not tracked"] for row in table} == {"15"}
+    places = [float(row["mean place"]) for row in table]
+    assert places == sorted(places) and "Ranking" in (tmp_path / "report.html").read_text()
+
+
+def test_the_documented_library_example_runs(frames):
+    exec(
+        (ROOT / "docs/architecture.md").read_text().split("```python\n")[1].split("```")[0],
+        scope := {},
+    )
+    images = [(index / 30, cv2.imread(str(frames / f"{index}.png"), 0)) for index in (0, 1, 30)]
+    first, _, last = scope["poses"](CONFIG, shipped("mire-2/camera.yaml"), images)
+    assert first[2, 3] == pytest.approx(0.5, abs=0.002) and last is None

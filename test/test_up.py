@@ -1,6 +1,7 @@
 """`pbvs up` against an arm and a camera that another program plays."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from support.cells import CELL, MOUNT, URDF, write_cell
 from support.limits import assert_at_rest, assert_within
 from support.scenes import assert_near, pose
 
+from pbvs_ros.config.reference import INTERFACE, INTERNAL
 from pbvs_ros.geometry import se3
 
 pytestmark = pytest.mark.ros
@@ -48,6 +50,18 @@ def test_an_outside_arm_is_servoed_to_the_goal(bench, tmp_path):
     stray.publish(TwistStamped(twist=Twist(linear=Vector3(x=0.1))))
     bench.pause(0.3)
     assert bench.states == ["idle"]
+    graph = dict(bench.node.get_topic_names_and_types() + bench.node.get_service_names_and_types())
+    ours = {
+        name[6:].replace("wrist", "CAMERA"): kind
+        for name, (kind,) in graph.items()
+        if name.startswith("/pbvs/")
+    }
+    offered = {
+        (n, re.sub("/(msg|srv)", "", k))
+        for n, k in ours.items()
+        if n not in INTERNAL and "_interfaces" not in k
+    }
+    assert offered == {row[:2] for row in INTERFACE}
     enabled = time.time()
     bench.start_servoing()
     bench.wait_for_state("converged")
@@ -80,7 +94,7 @@ def test_the_urdf_and_mount_come_from_topics_and_goals_are_taught_and_sent(bench
     goals = bench.node.create_publisher(PoseStamped, "/pbvs/goal", 1)
     assert not bench.teach().success
     assert not (refusal := bench.enable()).success and "goal" in refusal.message
-    bench.start_outside("tf")
+    bench.start_outside("tf", "latched_info")
     markers, overlays = (
         bench.listen(MarkerArray, "/pbvs/markers"),
         bench.listen(Image, "/pbvs/wrist/overlay", 1),
@@ -107,7 +121,7 @@ def test_a_blocked_arm_does_not_wind_up(bench, tmp_path):
     bench.pause(0.2)
     bench.fault("blocked")
     bench.wait_for(lambda: bench.said("fault"))
-    bench.pause(0.7)
+    bench.pause(0.9)
     healed = bench.fault("")
     bench.pause(0.7)
     log = bench.finish_outside()
@@ -165,3 +179,36 @@ def test_a_node_runs_alone_with_described_and_checked_parameters(bench, tmp_path
     assert "joint states" in bench.enable(namespace="/left").message
     bad = bench.start(*command, "-p", "control.gian:=1.0", stderr=subprocess.PIPE, text=True)
     assert 'Did you mean "gain"' in bad.communicate()[1] and bad.returncode == 2
+
+
+def test_the_estimation_nodes_survive_a_looping_bag_and_command_nothing(bench, tmp_path):
+    from nav_msgs.msg import Odometry
+
+    from pbvs_ros.geometry.messages import seconds
+
+    bench.start_outside("sim_time", "loop_clock")
+    bench.up(write_cell(tmp_path, CELL + "    use_sim_time: true\n"), "--only", "estimation")
+    targets = bench.listen(Odometry, "/pbvs/target", 100)
+
+    def jumps():
+        return np.flatnonzero(np.diff([seconds(target.header.stamp) for target in targets]) < -1)
+
+    bench.wait_for(lambda: len(jumps()) >= 2 and len(targets) > jumps()[-1] + 10)
+    assert not bench.states and not len(bench.finish_outside()["commands"])
+
+
+def test_an_enable_and_a_goal_at_the_first_moment_are_taken(bench, tmp_path):
+    from geometry_msgs.msg import PoseStamped
+
+    from pbvs_ros.nodes.convert import to_header, to_pose_stamped
+
+    goals = bench.node.create_publisher(PoseStamped, "/pbvs/goal", 1)
+    bench.start_outside("latched_info")
+    bench.pause(2.0)
+    bench.up(write_cell(tmp_path))
+    bench.wait_for(goals.get_subscription_count)
+    goals.publish(to_pose_stamped(to_header(0, "optical"), pose(z=0.45)))
+    bench.wait_for(lambda: bench.states)
+    assert (reply := bench.enable()).success, reply.message
+    bench.wait_for_state("converged")
+    assert_camera_at(bench.finish_outside()["truths"][-1], pose(z=0.45))

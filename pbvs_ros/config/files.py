@@ -31,13 +31,14 @@ class _Loader(yaml.SafeLoader):
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         self._depth += 1
-        self._aliases += self.check_event(yaml.AliasEvent)
+        is_alias = self.check_event(yaml.AliasEvent)
+        self._aliases += is_alias
         if self._depth > MAX_NESTING or self._aliases > MAX_ALIASES:
             problem = f"there are over {MAX_NESTING} levels of nesting or {MAX_ALIASES} aliases"
             raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
         node = super().compose_node(parent, index)
         self._depth -= 1
-        if node is not None and not hasattr(node, "weight"):  # its size with aliases written out
+        if node is not None and not is_alias:  # its size with aliases written out
             items = [] if isinstance(node, yaml.ScalarNode) else node.value
             children = [c for item in items for c in (item if isinstance(item, tuple) else [item])]
             weight = 1 + sum(getattr(child, "weight", _MAX_NODES) for child in children)

@@ -185,7 +185,7 @@ class ControlSettings:
     timeout: float = parameter(
         0.11,
         "Silence of the estimates, twists or joint states after which the arm brakes (s). For a "
-        "slow camera, the first two stretch to 2.5 frames, up to 0.5 s.",
+        "slow camera, the first two stretch to 1.5 frames or more, up to 0.5 s.",
         low=0.02,
         high=2,
     )

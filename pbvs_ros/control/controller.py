@@ -18,6 +18,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.cycle import Cycle
 
 _GRASP_LIFE = 1.0  # seconds for which an unseen held object is trusted to stay in the gripper
+_SEARCH_LIFE = 30.0  # seconds for which an enabled arm waits for a first sight of the target
 _LEAP_LIFE = 0.3  # seconds of refused poses after which a leap is a fault
 _TEACH_SPAN = 0.5  # seconds of views that a taught goal averages
 _TEACH_SPREAD = (0.002, 0.01)  # views further than this from the newest are of another pose
@@ -52,7 +53,7 @@ class Controller:
             ProgressGuard(cell.guard, target),
         )
         self._views: deque[tuple[float, Array]] = deque(maxlen=100)
-        self._complaint, self._leapt = "", np.inf
+        self._complaint, self._leapt, self._searching = "", np.inf, np.inf
 
     def set_goal(self, camera_M_goal: Array) -> None:
         """Aim for this pose of the target in the camera. A bad goal leaves the old one."""
@@ -90,7 +91,7 @@ class Controller:
         if self.camera_M_goal is None:
             raise Unavailable("there is no goal: configure goal.xyz, publish one, or call teach")
         if not self.is_enabled:
-            self._leaps.last, self._leapt = None, np.inf
+            self._leaps.last, self._leapt, self._searching = None, np.inf, np.inf
             self._enter(State.SEARCHING, "the target has not been seen", enabled=True)
 
     def disable(self) -> None:
@@ -132,7 +133,7 @@ class Controller:
         self.cycle.tick(now)
         tip_M_camera = self.grasp.base_M_target if self.grasp else tip_M_camera
         self.base_M_camera = base_M_tip @ tip_M_camera
-        velocity = self.servo.observe(estimate)
+        velocity = self.servo.observe(estimate, self.cycle.period)
         base_M_target = se3.plus(estimate.base_M_target, velocity * (now - estimate.stamp))
         camera_M_target = se3.inverse(self.base_M_camera) @ base_M_target
         self._views.append((now, camera_M_target))
@@ -144,9 +145,11 @@ class Controller:
         is_reached = self._convergence.update(now, self.error, self.servo.settings)
         self.state, self.reason = State.CONVERGED if is_reached else State.SERVOING, ""
         twist = self.servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
+        about_centre = se3.pose(self._target.centre)  # which is what the law steers
+        centred = se3.minus(camera_M_target @ about_centre, goal @ about_centre)
         # Without an arm there are no joints to tell whether the camera moves.
         if self._cell.has_arm and (
-            cause := self._progress.check(now, self.error, self.base_M_camera, base_M_target, twist)
+            cause := self._progress.check(now, centred, self.base_M_camera, base_M_target, twist)
         ):
             self.fail(cause)
         return twist if self.is_enabled else None
@@ -158,8 +161,11 @@ class Controller:
             return
         if self.state is State.SEARCHING:
             self.reason = self._complaint or "the target has not been seen"
+            self._searching = min(self._searching, now)
+            if now - self._searching > _SEARCH_LIFE:
+                self._enter(State.LOST, f"{self.reason}, for too long: enable again", enabled=False)
             return
-        growth, culprit = self._progress.growth()
+        growth, _, culprit = self._progress.growth()
         if growth > self._cell.guard.max_growth / 3:
             self.fail(f"the error grew until the target was lost: {culprit}")
             return

@@ -14,6 +14,7 @@ from pbvs_ros.geometry.se3 import Array
 _BRIDGE = 0.2  # seconds of a gap in which the target is allowed to have moved
 _SPEEDS = np.array([0.5, 2.0])  # at which it may have
 _GROWTH_SPAN, _STALL_SPAN = 1.5, 2.0
+_PUSH = 0.55  # seconds for which an error may grow because the target was pushed
 _LEVER = 0.25  # metres that a radian counts as
 
 _OUT_OF_REACH = "the goal is out of reach, or the arm is not following"
@@ -27,7 +28,7 @@ class LeapGuard:
         self._leap = np.array(
             [settings.max_leap if target.has_scale else np.inf, settings.max_leap_angle]
         )
-        self._centre = target.centre
+        self._centre, self._allowed, self._is_refusing = target.centre, self._leap, False
         self.last: Estimate | None = None
 
     def check(self, estimate: Estimate) -> str:
@@ -37,12 +38,14 @@ class LeapGuard:
                 se3.transform(here, self._centre) - se3.transform(there, self._centre)
             )
             angle = se3.separation(here, there)[1]
-            if (
-                (distance, angle)
-                > self._leap + _SPEEDS * min(abs(estimate.stamp - last.stamp), _BRIDGE)
-            ).any():
+            if not self._is_refusing:  # the allowance must not grow until it takes the leap in
+                self._allowed = self._leap + _SPEEDS * min(
+                    abs(estimate.stamp - last.stamp), _BRIDGE
+                )
+            if ((distance, angle) > self._allowed).any():
+                self._is_refusing = True
                 return f"the pose leapt by {1e3 * distance:.0f} mm and {np.degrees(angle):.0f}°"
-        self.last = estimate
+        self.last, self._is_refusing = estimate, False
         return ""
 
 
@@ -61,6 +64,7 @@ class ProgressGuard:
     def __init__(self, settings: GuardSettings, target: Target) -> None:
         self._counted = np.array([target.has_scale, target.has_scale, True])
         self._max_growth = settings.max_growth
+        self._first = np.eye(4)  # the target when servoing began
         self._samples: deque[_Sample] = deque(maxlen=1000)
 
     def reset(self) -> None:
@@ -73,37 +77,42 @@ class ProgressGuard:
         samples = self._samples
         if samples and now - samples[-1].time < 0.02:
             return ""
+        self._first = self._first if samples else base_M_target
         samples.append(
             _Sample(now, errors * self._counted, base_M_camera, base_M_target, _length(twist))
         )
-        growth, culprit = self.growth()
-        if growth > self._max_growth:
+        growth, duration, culprit = self.growth()
+        if growth > self._max_growth and duration > _PUSH:
             return f"the error keeps growing: {culprit}"
         if now - samples[0].time < _STALL_SPAN:
             return ""
         start = samples.popleft()
         asked = min(sample.speed for sample in samples) * _STALL_SPAN
         if asked > 0.02 and _length(se3.minus(base_M_camera, start.base_M_camera)) < 0.02 * asked:
-            return f"the arm gets no nearer: {_OUT_OF_REACH}"
+            has_drifted = _length(se3.minus(base_M_target, self._first)) > self._max_growth
+            doubt = "; the target has seemed to move too, as it does if the mount is wrong"
+            return f"the arm gets no nearer: {_OUT_OF_REACH}{doubt * has_drifted}"
         return ""
 
-    def growth(self) -> tuple[float, str]:
-        """How much some part of the error has grown while the arm was moving, and why."""
+    def growth(self) -> tuple[float, float, str]:
+        """How much some part of the error has grown while the arm moved, for how long, and why."""
         if self._samples and self._samples[-1].errors.max() < self._max_growth / 4:
-            return 0.0, ""
+            return 0.0, 0.0, ""
         recent = [s for s in self._samples if 0.25 < self._samples[-1].time - s.time < _GROWTH_SPAN]
         if len(self._samples) < 3 or not recent:
-            return 0.0, ""
+            return 0.0, 0.0, ""
         now = self._samples[-1]
         errors = np.array([sample.errors for sample in recent])
         growths = (now.errors - errors.min(axis=0)) * (now.errors > self._samples[-3].errors)
         part = int(growths.argmax())
         then = recent[errors[:, part].argmin()]
+        low = then.errors[part] + 0.1 * growths[part]
+        onset = max(s.time for s in self._samples if s.errors[part] <= low or s is then)
         moved = _length(se3.minus(now.base_M_camera, then.base_M_camera))
         # Through a wrong mount, a still target seems to move with the arm.
         drift = _length(se3.minus(now.base_M_target, then.base_M_target))
         culprit = _WRONG_MOUNT if drift > growths[part] / 2 else _OUT_OF_REACH
-        return float(min(growths[part], 2 * moved)), culprit
+        return float(min(growths[part], 2 * moved)), now.time - onset, culprit
 
 
 def _length(step: Array) -> float:

@@ -37,10 +37,12 @@ class Servo:
         is_auto_straight = cell.control.law == "auto" and (is_model_free or not cell.steers_camera)
         self._goes_straight = cell.control.law == "initial_frame" or is_auto_straight
         self._acceleration, self._jerk = min(cell.robot.max_acceleration), min(cell.robot.max_jerk)
+        self._period = 1 / 30
         self._motion, self._sent = TargetMotion(), TwistLog(cell.control.timeout)
 
-    def observe(self, estimate: Estimate) -> Array:
+    def observe(self, estimate: Estimate, period: float) -> Array:
         """Take every estimate, enabled or not. Returns the velocity in which it is believed."""
+        self._period = period
         self._motion.update(estimate)
         return self._motion.velocity(estimate.stamp)
 
@@ -81,7 +83,7 @@ class Servo:
         return tip_twist
 
     def _gain(self, way: Array, error: Array, deviations: Array) -> float:
-        """The gain, lowered where the arm could not brake in time, and within the noise."""
+        """The gain, lowered within the noise, and where the arm or the camera is too slow."""
         linear, angular = se3.magnitudes(way)
         remaining = max(linear / _LEVER, angular, 1e-9)
         braking = min(
@@ -89,4 +91,4 @@ class Servo:
             _EASING * (self._jerk / remaining) ** (1 / 3),
         )
         clarity = (np.array(se3.magnitudes(error)) / (3 * deviations + 1e-9)).max()
-        return min(self.settings.gain * min(max(clarity, _QUIET), 1.0), braking)
+        return min(self.settings.gain * min(max(clarity, _QUIET), 1.0), braking, 0.6 / self._period)

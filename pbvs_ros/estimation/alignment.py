@@ -12,6 +12,11 @@ _SMOOTHING = 0.05
 _SIGNIFICANT = 45.0  # χ²
 
 
+def is_plausible(offset: Array) -> bool:
+    """Whether a calibration could be wrong by this step."""
+    return bool(np.less(se3.magnitudes(offset), _PLAUSIBLE).all())
+
+
 class Alignment:
     """Corrections, on the left of `base_M_camera`, to where each camera places the target.
 
@@ -24,6 +29,11 @@ class Alignment:
         self.corrections: dict[int, Array] = defaultdict(lambda: np.eye(4))
         self._means: dict[int, Array] = defaultdict(lambda: np.zeros(6))
         self._spreads: dict[int, Array] = defaultdict(lambda: np.zeros((6, 6)))
+
+    def forget_innovations(self) -> None:
+        """Those that led to a restart say nothing of the mounts."""
+        for mean in self._means.values():
+            mean.fill(0.0)
 
     def observe(self, camera: int, seen: Array, expected: Array, spread: Array) -> bool:
         """Compare a camera's `base_M_target` with the prior's. True if its correction changed."""
@@ -43,9 +53,11 @@ class Alignment:
             < _SIGNIFICANT
         ):
             return False
+        else:  # a filter that follows each camera in turn shows the disagreement twice over
+            offset = offset / 2
         self._means[camera] = self._means[0].copy()
         correction = expected @ se3.inverse(se3.plus(expected, offset)) @ self.corrections[camera]
-        if not np.less(se3.separation(correction @ expected, expected), _PLAUSIBLE).all():
+        if not is_plausible(se3.minus(correction @ expected, expected)):
             return False
         self.corrections[camera] = correction
         return True

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pbvs_ros.estimation import gating, motion_model
-from pbvs_ros.estimation.alignment import Alignment
+from pbvs_ros.estimation.alignment import Alignment, is_plausible
 from pbvs_ros.estimation.flip import FlipWatch
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
 from pbvs_ros.estimation.motion_model import white_acceleration
@@ -181,11 +181,15 @@ class KalmanFilter(Estimator):
             fit, variance, view.base_M_camera
         )
         seen = view.base_M_camera @ fit.camera_M_target
-        is_led = self._first_sees and fit.freedom > 0
-        if is_led and self._alignment.observe(index, seen, prior.base_M_target, spread):
-            return None
         innovation = se3.minus(seen, prior.base_M_target)
         manoeuvre = gating.explain(innovation, spread, interval, fit, self._settings.gate)
+        if self._first_sees and fit.freedom > 0 and is_plausible(innovation):
+            is_realigned = self._alignment.observe(index, seen, prior.base_M_target, spread)
+            if index and (is_realigned or manoeuvre is None):
+                # The mounts disagree by more than the noise: count the view only as far as it fits.
+                noise.observe(fit)
+                excess = max(1.0, innovation @ np.linalg.solve(spread, innovation) / 6)
+                return replace(inliers, scales=inliers.scales / np.sqrt(excess)), np.zeros(2)
         if manoeuvre is None:
             return self._start(view, inliers) if may_restart and fit.freedom > 0 else None
         noise.observe(fit)
@@ -267,6 +271,7 @@ class KalmanFilter(Estimator):
 
     def _begin(self, stamp: float, base_M_target: Array, pose_covariance: Array) -> Estimate:
         self.reset()
+        self._alignment.forget_innovations()
         covariance = np.diag(np.append(np.zeros(6), _START_SPEEDS**2))
         covariance[:6, :6] = pose_covariance
         self._state, self._established = (

@@ -22,8 +22,8 @@ class Cycle:
         self.last = now
 
     def is_overdue(self, now: float, timeout: float) -> bool:
-        """Whether the silence has outlasted both `timeout` and 2.5 typical intervals."""
+        """Whether the silence has outlasted `timeout`, and what is usual for a slow source."""
         if 0 <= now - self.last <= timeout:
             return False
         typical = sorted(self._intervals)[(len(self._intervals) - 1) // 2] if self._intervals else 0
-        return not 0 <= now - self.last <= min(2.5 * typical, _LONGEST)
+        return not 0 <= now - self.last <= min(2.5 * typical, max(0.17, 1.5 * typical), _LONGEST)

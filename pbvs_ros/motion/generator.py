@@ -16,6 +16,7 @@ from pbvs_ros.motion.profile import VariableCycleProfile
 from pbvs_ros.motion.workspace import Workspace
 
 _LAG = 0.3  # seconds by which a healthy arm may trail its commands
+_LINGER = 0.15
 _DRIFT = 0.3  # share of its motion by which an arm under velocity commands may stray
 _APPROACH = 3.0  # 1/s; rate at which the arm closes on a singularity's margin
 
@@ -34,6 +35,7 @@ class TrajectoryGenerator:
         self._max_speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
         self._profile = VariableCycleProfile(self.dt, *self._max_speeds)
         self._is_cartesian = cell.arm.output in ("twist", "pose")  # the receiver picks the joints
+        self._rested, self._is_brisk = 0.0, False
         self._clearest = 0.0  # the greatest least singular value since the enable
         self._workspace: Workspace | None = None
         self._is_enabled, self._ticks, self._reconciled, self._singular_share = False, 0, 0, 1.0
@@ -44,9 +46,15 @@ class TrajectoryGenerator:
         """True from `enable` until the arm has come to rest after `disable`."""
         return self.limiter is not None
 
+    @property
+    def may_hurry(self) -> bool:
+        """Whether ticks can come a quarter faster without passing a speed limit."""
+        return not (self._is_brisk and self.limiter and self.limiter.state[1].any())
+
     def enable(self, measured: Array) -> None:
         """Start from the measured joints, or carry on if the last stop has not ended."""
         if self.limiter is None:
+            measured = self._unwrapped(measured)
             self.limiter = Limiter(self.chain.limits, measured, self.dt)
             self._clearest = 0.0
             self._recent.clear()
@@ -88,12 +96,20 @@ class TrajectoryGenerator:
         limiter = self.limiter
         if limiter is None:
             return None
-        if not self._is_enabled and limiter.is_at_rest:
+        # The stream lingers, so that the next one does not start from an arm that is still
+        # settling.
+        self._rested = (
+            self._rested + self.dt if not self._is_enabled and limiter.is_at_rest else 0.0
+        )
+        if self._rested > _LINGER:
             self.limiter = None
             return limiter.position
         if not self.reason and self.cycle.is_overdue(now, self._cell.control.timeout):
             self.halt("the twists have stopped")
-        q = limiter.brake() if self.reason else limiter.follow(self._velocities(*limiter.state[:2]))
+        is_held = (
+            self.reason or len(self._recent) < 2
+        )  # the first command is the measurement itself
+        q = limiter.brake() if is_held else limiter.follow(self._velocities(*limiter.state[:2]))
         self._recent.append(q)
         self._ticks += 1
         return q
@@ -103,10 +119,7 @@ class TrajectoryGenerator:
         if self.limiter is None:
             return ""
         limits, latest = self.chain.limits, self._recent[-1]
-        is_endless = np.isinf(limits.upper)  # such a joint may be reported modulo a turn
-        measured = measured + math.tau * np.where(
-            is_endless, np.round((latest - measured) / math.tau), 0.0
-        )
+        measured = self._unwrapped(measured)
         if self._cell.arm.output not in ("joint_position", "joint_trajectory"):
             self._reconcile(self.limiter, measured)
         if (np.abs(measured - latest) <= limits.gap).all():
@@ -120,6 +133,14 @@ class TrajectoryGenerator:
             "blocked or stopped, its controller is not listening, or robot.joints is out of order"
         )
 
+    def _unwrapped(self, measured: Array) -> Array:
+        """An endless joint may be reported modulo a turn: take the turn of the last command."""
+        if not self._recent:
+            return measured
+        turns = np.round((self._recent[-1] - measured) / math.tau)
+        is_wrapped = np.isinf(self.chain.limits.upper) & (np.abs(measured) <= math.pi + 0.01)
+        return measured + math.tau * np.where(is_wrapped, turns, 0.0)
+
     def _velocities(self, q: Array, present: Array) -> Array:
         chain, twist, share = self.chain, self._profile.step(), 1.0
         if self._workspace:
@@ -128,6 +149,9 @@ class TrajectoryGenerator:
         # Joints that trail their wanted velocities can carry the tip too fast.
         linear, angular = se3.magnitudes(jacobian @ present)
         excess = max(linear / self._max_speeds[0], angular / self._max_speeds[1]) - 1.01
+        self._is_brisk = excess > -0.25 or bool(
+            (np.abs(present) > 0.75 * chain.limits.velocity).any()
+        )
         if excess > 0:
             twist = twist * max(1 - 20 * excess, 0.0)
         velocities, slowed = ik.solve(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pbvs_ros.errors import Unavailable
+from pbvs_ros.errors import NotYet, Unavailable
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.timeline import Timeline
 
@@ -50,7 +50,7 @@ class JointHistory:
         for timeline in self._timelines.values():
             (start, before), (end, after), fraction = timeline.around(stamp)
             if stamp > end + _SLACK:
-                raise Unavailable(f"the joint states end {stamp - end:.3f} s before the image")
+                raise NotYet(f"the joint states end {stamp - end:.3f} s before the image")
             if stamp < start - _SLACK:
                 raise Unavailable(f"the joint states begin {start - stamp:.3f} s after the image")
             if end - start > _MAX_HOLE:

@@ -11,7 +11,8 @@ class Pacer:
     """Sleeps to absolute deadlines, so that errors do not add up.
 
     After a stall the missed ticks follow a little faster than usual, not all at once: a controller
-    acts on the newest command, so a burst would reach the arm as a jump.
+    acts on the newest command, so a burst would reach the arm as a jump. They wait while the arm
+    may not hurry.
     """
 
     def __init__(self, period: float) -> None:
@@ -22,9 +23,9 @@ class Pacer:
     def restart(self) -> None:
         self._deadline = self._earliest = time.monotonic()
 
-    def wait(self) -> None:
+    def wait(self, may_hurry: bool = True) -> None:
         self._deadline += self._period
-        self._earliest += _CATCH_UP * self._period
+        self._earliest += (_CATCH_UP if may_hurry else 1.0) * self._period
         due, now = max(self._deadline, self._earliest), time.monotonic()
         if due > now:
             time.sleep(due - now)

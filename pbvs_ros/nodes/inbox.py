@@ -4,6 +4,7 @@ Waking an rclpy executor costs 0.35 ms a message, a third of a core for joint st
 Taking the waiting messages directly costs a tenth of that.
 """
 
+import math
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import CameraInfo
 
 
 def sensor(depth: int) -> QoSProfile:
@@ -33,22 +35,38 @@ class Inbox:
     def __init__(
         self, node: Node, kind: type, topic: str, qos: QoSProfile | int, raw: bool = False
     ) -> None:
-        self._kind, self._raw, self._group = kind, raw, _Unscheduled()
-        self._subscription = node.create_subscription(
-            kind, topic, lambda _: None, qos, callback_group=self._group, raw=raw
-        )
+        self._node, self._kind, self._raw, self._group = node, kind, raw, _Unscheduled()
+        self._subscribe(topic, qos)
         self._sim_clock = node.get_clock() if node.get_parameter("use_sim_time").value else None
         self._depth = qos if isinstance(qos, int) else qos.depth
+        # Some drivers send camera_info once, latched. Asking for that of the others upsets them.
+        self._look_again = 0.0 if kind is CameraInfo else math.inf
         self.topic: str = self._subscription.topic_name
+
+    def _subscribe(self, topic: str, qos: QoSProfile | int) -> None:
+        self._subscription = self._node.create_subscription(
+            self._kind, topic, lambda _: None, qos, callback_group=self._group, raw=self._raw
+        )
+
+    def _find_latched(self) -> None:
+        self._look_again = time.monotonic() + 0.5
+        offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(self.topic)]
+        if offers and all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers):
+            self._node.destroy_subscription(self._subscription)
+            self._subscribe(self.topic, latched(self._depth))
+            self._look_again = math.inf
 
     def take(self) -> Iterator[tuple[Any, float]]:
         """The waiting messages, oldest first, each with its arrival on `CellNode.steady`."""
+        if time.monotonic() > self._look_again:
+            self._find_latched()
         handle = self._subscription.handle
         for _ in range(self._depth):  # bounded, so that a flood cannot hold up the caller
             with handle:
                 taken = handle.take_message(self._kind, self._raw)
             if taken is None:
                 return
+            self._look_again = math.inf
             if self._sim_clock:
                 yield taken[0], self._sim_clock.now().nanoseconds * 1e-9
                 continue

@@ -56,6 +56,7 @@ class PbvsController(CellNode):
         self._generator, self._generator_heard = DiagnosticStatus(), -math.inf
         self._announced: tuple[State, bool] | None = None
         self._refusal = ""
+        self._pending_goal: PoseStamped | None = None
         self._tip_M_steered: Array | None = None
         self._twist = self.create_publisher(TwistStamped, "twist", 10)
         self._state = self.create_publisher(String, "state", latched())
@@ -135,6 +136,7 @@ class PbvsController(CellNode):
     def _watch(self) -> None:
         self._controller.watch(self.now())
         self._camera.refresh()
+        self._take_goal()
         with suppress(InputError, Unavailable):  # work that would otherwise delay the next twist
             self._tip_M_steered = None
             self._placement(self._rig())
@@ -179,7 +181,7 @@ class PbvsController(CellNode):
             self._controller.disable()
         elif not self._controller.is_enabled:
             try:
-                if self._controller.camera_M_goal is not None:
+                if self._pending_goal or self._controller.camera_M_goal is not None:
                     _wait_for(self._check_ready)
                 self._controller.enable()
             except (InputError, Unavailable) as error:
@@ -189,6 +191,10 @@ class PbvsController(CellNode):
         return response
 
     def _check_ready(self) -> None:
+        self._announce()  # the generator waits to hear that we are not enabled
+        self._take_goal()
+        if self._pending_goal or self._controller.camera_M_goal is None:
+            raise Unavailable(self._refusal or "there is no goal")
         self._placement(self._rig())
         if warning := self._feed.clock_warning(self.cell.control.max_delay / 2):
             raise Unavailable(warning)
@@ -196,13 +202,23 @@ class PbvsController(CellNode):
             self._check_generator()
 
     def _on_goal(self, message: PoseStamped) -> None:
+        self._pending_goal = message
+        self._take_goal()
+
+    def _take_goal(self) -> None:
+        """A goal whose frame is not known yet waits, and holds back the enable."""
+        if (message := self._pending_goal) is None:
+            return
         try:
             steered_M_frame = self._steered_M_frame(message.header.frame_id.lstrip("/"))
             with np.errstate(invalid="ignore"):
                 self._set_goal(steered_M_frame @ convert.from_pose(message.pose))
         except (InputError, Unavailable) as error:
             self._refusal = f"a goal was refused: {error}"
+            if isinstance(error, Unavailable) and not self._controller.is_enabled:
+                return
             self.get_logger().warning(self._refusal)
+        self._pending_goal = None
 
     def _steered_M_frame(self, frame: str) -> Array:
         if frame in ("", self._steered_frame()):
@@ -249,7 +265,7 @@ class PbvsController(CellNode):
 
     def _set_goal(self, goal: Array) -> None:
         self._controller.set_goal(goal)
-        self._refusal = ""
+        self._refusal, self._pending_goal = "", None
         self._active_goal.publish(self._goal_message(goal))
 
     def _goal_message(self, goal: Array) -> PoseStamped:

@@ -16,7 +16,7 @@ from tf2_msgs.msg import TFMessage
 
 from pbvs_ros.config.cell import target_frame
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.errors import InputError, JobError, Unavailable
+from pbvs_ros.errors import InputError, JobError, NotYet, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
 from pbvs_ros.estimation.hygiene import stamp_problem
 from pbvs_ros.estimation.observer import SIMULTANEOUS, Observer
@@ -166,7 +166,7 @@ class PoseEstimator(CellNode):
                 if self._observer.problem:
                     self._problem = self._observer.problem, self.steady()
             except (InputError, Unavailable) as error:  # a later frame or camera_info may be good
-                if isinstance(error, Unavailable) and waited < _PATIENCE:
+                if isinstance(error, NotYet) and waited < _PATIENCE:
                     return self._retry.reset()
                 self._problem = str(error), self.steady()
             for arrival in group:

@@ -26,6 +26,8 @@ from pbvs_ros.geometry.transform_tree import TransformTree
 from pbvs_ros.motion.chain import load_chain
 from pbvs_ros.motion.joint_history import JointHistory
 from pbvs_ros.motion.rig import Rig
+from pbvs_ros.motion.urdf import Urdf
+from pbvs_ros.nodes.base import ros_context
 from pbvs_ros.nodes.images import decode, image_type
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.vision.features import Features
@@ -62,6 +64,17 @@ def read_description(node: Node, topic: str) -> str:
     while (message := inbox.newest()) is None and time.monotonic() < deadline:
         time.sleep(0.05)
     return "" if message is None else str(message.data)
+
+
+def look_around() -> tuple[Graph, Urdf | None]:
+    """Who is on the network, and the URDF that is published there."""
+    with ros_context([]):
+        node = Node("pbvs_init", start_parameter_services=False)
+        time.sleep(1.5 * DISCOVERY)
+        graph = read_graph(node)
+        topics = [topic for topic in graph.topics("/String") if topic.endswith("robot_description")]
+        description = read_description(node, topics[0]) if topics else ""
+    return graph, Urdf(description, topics[0]) if description else None
 
 
 class Surveyor(Node):

@@ -91,7 +91,7 @@ class GeneratorNode(CellNode):
 
     def _wait(self, stop: Event) -> None:
         if not self.cell.use_sim_time or stop.is_set():
-            return self._pacer.wait()
+            return self._pacer.wait(not self._keeper or self._keeper.generator.may_hurry)
         period, now = 1 / self.cell.arm.rate, self.steady()
         self._due = min(max(self._due, now - 0.1), now) + period
         while self._due - 1.0 < self.steady() < self._due - 1e-6 and not stop.is_set():

@@ -17,7 +17,7 @@ _SUFFIXES = (".bag", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 
 
 def is_bag(path: Path) -> bool:
-    return bool(_storage_files(path)) or (path / "metadata.yaml").exists()
+    return bool(_storage_files(path))
 
 
 class BagReader:
@@ -50,23 +50,20 @@ class BagReader:
         """Topic, time of recording and message, in order of that time."""
         if not any(self.counts[topic] for topic in topics):
             return
-        try:
-            if reader := self._reader:
-                wanted = [c for c in reader.connections if _absolute(c.topic) in topics]
-                for connection, stamp, data in reader.messages(wanted):
-                    message = reader.deserialize(data, connection.msgtype)
-                    yield _absolute(connection.topic), stamp * 1e-9, message
-                return
-            for topic, kind, stamp, data in self._records():
-                if topic in topics:
-                    decode = (
-                        self._store.deserialize_ros1
-                        if self._is_ros1
-                        else self._store.deserialize_cdr
-                    )
-                    yield topic, stamp * 1e-9, decode(data, kind)
-        except Exception as error:
-            self._note_damage(self.path, error)
+        for topic, kind, stamp, data in self._serialised(topics):
+            try:
+                if self._reader:
+                    message = self._reader.deserialize(data, kind)
+                elif self._is_ros1:
+                    message = self._store.deserialize_ros1(data, kind)
+                else:
+                    message = self._store.deserialize_cdr(data, kind)
+            except Exception as error:
+                self.damage = (
+                    self.damage or f"{self.path}: a message on {topic} cannot be decoded ({error})."
+                )
+            else:
+                yield topic, stamp * 1e-9, message
 
     def first(self, topic: str) -> Any:
         """The topic's first message, or None."""
@@ -76,6 +73,17 @@ class BagReader:
         if self._reader:
             self._reader.close()
         self._reader = None
+
+    def _serialised(self, topics: Collection[str]) -> Iterator[salvage.Record]:
+        if (reader := self._reader) is None:
+            yield from (record for record in self._records() if record[0] in topics)
+            return
+        try:
+            wanted = [c for c in reader.connections if _absolute(c.topic) in topics]
+            for connection, stamp, data in reader.messages(wanted):
+                yield _absolute(connection.topic), connection.msgtype, stamp, data
+        except Exception as error:
+            self._note_damage(self.path, error)
 
     def _open_files(self, cause: Exception) -> None:
         self._files = _storage_files(self.path)

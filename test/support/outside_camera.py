@@ -42,15 +42,16 @@ def render(pose, background, distortion=D):
 
 
 class Camera:
-    def __init__(self, node):
+    def __init__(self, node, info_qos=None):
         self._images = node.create_publisher(Image, "/camera/image_raw", qos_profile_sensor_data)
         self._infos = node.create_publisher(
-            CameraInfo, "/camera/camera_info", qos_profile_sensor_data
+            CameraInfo, "/camera/camera_info", info_qos or qos_profile_sensor_data
         )
+        self._sends_once = info_qos is not None
         self.random = np.random.default_rng(1)
         self._backgrounds = self.random.normal(40, 2, (7, 480, 640)).astype(np.uint8)
         self._held = []
-        self._frames, self._count, self._last, self._frozen = deque(), 0, None, None
+        self.frames, self._count, self._last, self._frozen = deque(), 0, None, None
 
     def expose(self, now, pose, faults):
         self._count += 1
@@ -62,12 +63,12 @@ class Camera:
         if "covered" not in faults:
             image = render(pose, image)
         self._frozen = self._frozen if "frozen" in faults and self._frozen is not None else image
-        self._frames.append((now, self._frozen))
+        self.frames.append((now, self._frozen))
 
     def deliver(self, now, faults):
-        if not self._frames or now < self._frames[0][0] + DELAY:
+        if not self.frames or now < self.frames[0][0] + DELAY:
             return
-        taken, image = self._frames.popleft()
+        taken, image = self.frames.popleft()
         taken += sum(error for word, error in STAMP_ERRORS.items() if word in faults)
         taken = 1000 + taken % 1.5 if "looping" in faults else taken * ("zero" not in faults)
         scale = 0.0 if "info_zero" in faults else 1.15 if "info_changes" in faults else 1.0
@@ -80,7 +81,8 @@ class Camera:
             stamp(taken),
             "camera_link" if "link_frame" in faults else "optical",
         )
-        self._infos.publish(info)
+        if not (self._sends_once and self._last):
+            self._infos.publish(info)
         if "large" in faults:
             image = cv2.cvtColor(cv2.resize(image, (1920, 1440)), cv2.COLOR_GRAY2RGB)
         message = Image(

@@ -95,7 +95,10 @@ def main(log, output, *faults):
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("outside_cell")
-    camera, joints = Camera(node), node.create_publisher(JointState, "/joint_states", 10)
+    camera, joints = (
+        Camera(node, LATCHED if "latched_info" in faults else None),
+        node.create_publisher(JointState, "/joint_states", 10),
+    )
     node.create_publisher(String, "/robot_description", LATCHED).publish(String(data=urdf()))
     publish_mounts(node, faults)
     clock = node.create_publisher(Clock, "/clock", 1) if "sim_time" in faults else None
@@ -110,6 +113,9 @@ def main(log, output, *faults):
     while not stop.is_set() and time.time() < began + 600:
         time.sleep(0.002)
         before, now = now, 100 + (time.time() - began) / 2 if clock else time.time()
+        if "loop_clock" in faults and (now := 100 + (now - 100) % 1.5) < before:
+            before = exposure = now
+            camera.frames.clear()
         for message, sent in take(inbox):
             if (values := receiver.accept(message, now)) is None:
                 refused += 1

@@ -1,0 +1,110 @@
+"""The topics and services of a cell, and the reference page that is made from declarations."""
+
+import json
+import math
+
+from pbvs_ros.config.cell import declarations
+from pbvs_ros.config.schema import Parameter
+
+# Name, type and meaning. A test holds this against what the running nodes offer.
+INTERFACE = [
+    (
+        "enable",
+        "std_srvs/SetBool",
+        "Service. Nothing is sent to the arm before `true`. A refusal says why",
+    ),
+    ("teach", "std_srvs/Trigger", "Service. Makes the present view the goal, and saves it"),
+    (
+        "goal",
+        "geometry_msgs/PoseStamped",
+        "In. Where the target should be, in a frame that moves with the tip",
+    ),
+    (
+        "initial_pose",
+        "geometry_msgs/PoseStamped",
+        "In. Restarts the estimator from a rough pose, as `/initialpose` does for a mesh",
+    ),
+    (
+        "state",
+        "std_msgs/String",
+        "Transient local. `idle`, `searching`, `servoing`, `converged`, `lost` or `fault`",
+    ),
+    (
+        "target",
+        "nav_msgs/Odometry",
+        "The target in the base frame, at the exposure time; its twist is in its own frame. Sent "
+        "only when measured, and also on `/tf`",
+    ),
+    (
+        "twist",
+        "geometry_msgs/TwistStamped",
+        "The tip's commanded twist in `robot.tip_frame`; with no arm, the first camera's",
+    ),
+    (
+        "active_goal",
+        "geometry_msgs/PoseStamped",
+        "Transient local. The goal, once it has been sent or taught",
+    ),
+    (
+        "CAMERA/features",
+        "sensor_msgs/PointCloud2",
+        "Stamped like the image. Fields `id`, pixels `u` and `v`, and the ray `x`, `y`, `z` at 1 m",
+    ),
+    ("CAMERA/overlay", "sensor_msgs/Image", "For RViz; made only while someone subscribes"),
+    ("markers", "visualization_msgs/MarkerArray", "The same"),
+]
+INTERNAL = [
+    "enabled",
+    "generator_status",
+    "taught_goal",
+    "taught_result",
+    "CAMERA/expected",
+    "CAMERA/wanted",
+]
+
+
+def reference_page() -> str:
+    lines = [
+        "# Reference",
+        "",
+        "Generated from the declarations by `python -m pbvs_ros.config.reference > "
+        "docs/reference.md`.",
+        "",
+        "## Topics and services",
+        "",
+        "They are in the cell's namespace, `/pbvs` by default. A held object's nodes are in "
+        "`held/` below",
+        "it. Each node also reports on `/diagnostics`.",
+        "",
+        "| Name | Type | Meaning |",
+        "|---|---|---|",
+        *(f"| `{name}` | `{kind}` | {meaning} |" for name, kind, meaning in INTERFACE),
+        "",
+        "Between the nodes, and not for other programs:",
+        ", ".join(f"`{name}`" for name in INTERNAL) + ".",
+        "",
+        "## Parameters",
+        "",
+        "Paths are relative to the file that gives them. Only those marked live can be set while "
+        "running.",
+        "",
+        "| Name | Default | Allowed | Meaning |",
+        "|---|---|---|---|",
+    ]
+    for name, parameter in declarations(["NAME"]).items():
+        default = "" if parameter.default in ("", ()) else f"`{json.dumps(parameter.default)}`"
+        meaning = parameter.description + " Live." * parameter.is_live
+        lines.append(f"| `{name}` | {default} | {_allowed(parameter)} | {meaning} |")
+    return "\n".join(lines) + "\n"
+
+
+def _allowed(parameter: Parameter) -> str:
+    if parameter.length:
+        return f"{parameter.length} numbers"
+    if math.isfinite(parameter.low):
+        return f"{parameter.low:g} to {parameter.high:g}"
+    return ", ".join(f"`{choice}`" for choice in parameter.choices)
+
+
+if __name__ == "__main__":
+    print(reference_page(), end="")
