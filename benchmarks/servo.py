@@ -168,7 +168,6 @@ def main(starts=1000):
     for name, classic in (
         ("ours", None),
         ("classic, centred", (2.5, 2.5, "centred")),
-        ("classic, straight", (2.5, 2.5, "straight")),
     ):
         count = sum(
             converges(

@@ -31,9 +31,8 @@ class Alignment:
         self._spreads: dict[int, Array] = defaultdict(lambda: np.zeros((6, 6)))
 
     def forget_innovations(self) -> None:
-        """Those that led to a restart say nothing of the mounts."""
-        for mean in self._means.values():
-            mean.fill(0.0)
+        """Those of the first camera that led to a restart say nothing of the mounts."""
+        self._means[0].fill(0.0)
 
     def observe(self, camera: int, seen: Array, expected: Array, spread: Array) -> bool:
         """Compare a camera's `base_M_target` with the prior's. True if its correction changed."""

@@ -62,8 +62,8 @@ def _operate(operator: "DemoOperator", supervisor: Supervisor, trace: Trace) -> 
                     operator.enable()
                 if now - start > _START_LIMIT:
                     raise JobError(f"servoing did not start: {operator.refusal or 'no estimate'}.")
-            elif state == "fault" or now - trace.twists[0][0] > _SERVO_LIMIT:
-                raise JobError(f"the cell ended in the state {state}.")
+            elif operator.verdict.startswith("fault") or now - trace.twists[0][0] > _SERVO_LIMIT:
+                raise JobError(f"the controller ended with {operator.verdict}.")
             elif state == "converged" and now - trace.states[-1][0] > _HOLD:
                 return
             error = error_text(*trace.error(trace.truths[-1][1])) if trace.truths else "unknown"

@@ -1,6 +1,7 @@
 """The demo's operator: enables the simulated cell, records it, and keeps what the report needs."""
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import deserialize_message
@@ -20,7 +21,7 @@ TRUTH = Channel("sim/truth", PoseStamped)
 
 class DemoOperator:
     def __init__(self, cell: Cell, recorder: Recorder, trace: Trace) -> None:
-        self.sees_target, self.refusal = False, ""
+        self.sees_target, self.refusal, self.verdict = False, "", ""
         self._recorder, self._trace, self._camera = recorder, trace, cell.cameras[0]
         self._images = cell.camera[self._camera].image_topic
         self._enable = recorder.create_client(SetBool, "enable")
@@ -59,5 +60,9 @@ class DemoOperator:
                 )
             elif channel.topic == self._images and trace.image is None:
                 trace.image = decode_message(deserialize_message(data, kind))
+            elif kind is DiagnosticArray:
+                for status in deserialize_message(data, kind).status:
+                    if status.name.endswith("pbvs_controller"):
+                        self.verdict = status.message
             elif channel.topic == "state":
                 trace.states.append((arrival, deserialize_message(data, kind).data))

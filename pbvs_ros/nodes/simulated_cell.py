@@ -1,5 +1,6 @@
 """`simulated_cell`: a camera, an arm and its state publisher, as drivers would present them."""
 
+import math
 import time
 from pathlib import Path
 from threading import Event
@@ -19,6 +20,7 @@ from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.sim.scenario import SCENARIOS, Optics, robot_name
 from pbvs_ros.sim.world import Frame, World
 
+_BUSY = 0.45  # share of the time that simulating may take
 _TF_PERIOD = 0.05  # as robot_state_publisher's
 
 
@@ -55,17 +57,27 @@ class SimulatedCell(CellNode):
         self.create_publisher(TFMessage, "/tf_static", latched()).publish(fixed)
 
     def health(self) -> Health:
-        return OK, f"simulating the {self.cell.sim.scenario}", {}
+        return (
+            OK,
+            f"simulating the {self.cell.sim.scenario}",
+            {"camera slowdown": f"{self._world.slowdown:.1f}"},
+        )
 
     def run(self, stop: Event) -> None:
-        world, tf_due = self._world, 0.0
+        world, tf_due, last_ended = self._world, 0.0, time.monotonic()
         epoch = time.time() - time.monotonic()
         world.start_at(time.time())
         while not stop.is_set():
+            began = time.monotonic()
+            world.skip_exposures(epoch + began - 0.02)
             for command, arrival in self._commands.take():
                 world.advance(epoch + arrival)
                 world.command(np.array(command.data))
-            world.advance(epoch + time.monotonic())
+            world.advance(epoch + began)
+            # On a host that is short of time the cameras slow down, so that the arm does not.
+            ended = time.monotonic()
+            world.slowdown *= math.exp(2 * (ended - began - _BUSY * (ended - last_ended)))
+            world.slowdown, last_ended = min(max(world.slowdown, 1.0), 3.0), ended
             state = JointState(header=convert.to_header(world.time, ""), name=world.chain.names)
             state.position, state.velocity = world.joints.tolist(), world.velocities.tolist()
             self._states.publish(state)

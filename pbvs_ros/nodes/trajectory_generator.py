@@ -3,6 +3,7 @@
 import gc
 import math
 import os
+from contextlib import suppress
 from itertools import count
 from threading import Event
 
@@ -140,6 +141,8 @@ class GeneratorNode(CellNode):
 
     def _ask_for_real_time(self) -> None:
         settings = self.cell.arm
+        with suppress(PermissionError):  # a help on a busy host, where it is allowed
+            os.nice(-15)
         try:
             if settings.cpu >= 0:
                 os.sched_setaffinity(0, {settings.cpu})

@@ -63,6 +63,7 @@ class World:
         self.chain, self.scenario, self._target = load_chain(cell), scenario, target
         self._noise = np.random.default_rng([scenario.seed, 99])
         self.target_motion: Callable[[float], Array] = lambda _: np.eye(4)
+        self.slowdown = 1.0  # of every camera
         self.hidden: Sequence[int] = ()
         self.joints = self._setpoint = np.array(scenario.start_joints, float)
         self.tip_M_camera, self._tip_M_held = se3.pose(scenario.mount_xyz), scenario.grasp.pose
@@ -106,17 +107,21 @@ class World:
         if positions.shape == self.joints.shape and np.isfinite(positions).all():
             self._setpoint = np.clip(positions, self.chain.limits.lower, self.chain.limits.upper)
 
+    def skip_exposures(self, until: float) -> None:
+        """Drop the frames that were due before `until`, as a host that cannot keep up does."""
+        for eye in self.eyes:
+            eye.next_exposure = max(eye.next_exposure, until)
+
     def advance(self, time: float) -> None:
         """Move the arm on to `time`, exposing the frames that fall due."""
         while (eye := min(self.eyes, key=lambda eye: eye.next_exposure)).next_exposure <= time:
-            if eye.next_exposure < time - 0.2:  # a host that cannot keep up drops frames
-                eye.next_exposure = time
-                continue
             self._settle(eye.next_exposure)
             optics, image, features = eye.optics, self._expose(eye), self._project(eye)
             frame = Frame(self.time, image, self.truth(), self.eyes.index(eye), features)
             heapq.heappush(self._frames, (self.time + optics.delay, frame.camera_index, frame))
-            eye.next_exposure += (1 + optics.jitter * eye.random.uniform(-1, 1)) / optics.rate
+            eye.next_exposure += (
+                (1 + optics.jitter * eye.random.uniform(-1, 1)) * self.slowdown / optics.rate
+            )
         self._settle(time)
 
     def delivered(self) -> list[Frame]:
