@@ -108,3 +108,12 @@ def test_a_taught_goal_holds_until_the_configured_one_changes(tmp_path):
     assert np.allclose(starting_goal(load_cell([config, file]).goal)[0], taught)
     assert np.allclose(starting_goal(replace(goal, xyz=(0, 0, 0.5)))[0], pose(z=0.5))
     assert np.allclose(starting_goal(load_cell([config], namespace="/left").goal)[0], pose(z=0.35))
+
+
+def test_a_code_page_in_a_comment_and_a_pasted_space_do_no_harm(tmp_path):
+    clean = load_cell([config := write_cell(tmp_path)])
+    config.write_bytes("# größe\n".encode("cp1252") + CELL.replace("rate: ", "rate:\xa0").encode())
+    assert load_cell([config]) == clean
+    config.write_bytes(CELL.replace("arm.urdf", "größe.urdf").encode("cp1252"))
+    with pytest.raises(InputError, match="UTF-8"):
+        load_cell([config])

@@ -26,9 +26,11 @@ def run(options: Namespace) -> int:
     from pbvs_ros.nodes.demo import run_demo
     from pbvs_ros.sim.scenario import cell_file
 
+    needs_mesh = (options.estimator or "").lower().startswith("vvs")
+    scenario = options.scenario or ("plug" if needs_mesh else options.robot)
     # No goal file, so that a goal taught in `sim.launch.py` does not change the demo.
     cell = load_cell(
-        [cell_file(options.scenario or options.robot)],
+        [cell_file(scenario)],
         overrides(options) | {"goal.file": ""},
         source="--estimator",
     )

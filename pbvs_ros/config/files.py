@@ -76,11 +76,9 @@ def read_text(path: Path) -> str:
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path}: is over {_MAX_BYTES >> 20} MB. Check that it is the right file.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
+    text = data.decode(encoding, errors="replace")
+    # Another code page does no harm in a comment. Anywhere else it would be a guess.
+    if "\0" in text or "\ufffd" in re.sub(r"(^|\s)#.*|<!--.*?-->", "", text):
         raise InputError(f"{path}: is not UTF-8 text. Check the path, or save it as UTF-8.")
     return text
 
@@ -95,10 +93,11 @@ def parse_yaml(text: str, path: Path) -> dict[Any, Any]:
     if len(text) > _MAX_YAML_BYTES:
         raise InputError(f"{path}: is over 1 MB of YAML. Check that it is the right file.")
     try:
-        content = yaml.load(text, _Loader)
+        content = yaml.load(text.replace("\xa0", " "), _Loader)  # as pasted from a web page
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{path}: {line}{error.problem}. Correct the YAML there.") from None
+        remedy = "Indent with spaces" if "'\\t'" in str(error.problem) else "Correct the YAML there"
+        raise InputError(f"{path}: {line}{error.problem}. {remedy}.") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid YAML ({str(error).splitlines()[0]}).") from None
     if not isinstance(content, dict):

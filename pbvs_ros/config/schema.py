@@ -72,7 +72,9 @@ class Parameter:
 def finite_number(name: str, value: Any) -> float:
     """`value` as a float. Raises `InputError` for anything but a finite number."""
     if isinstance(value, bool) or not isinstance(value, (int, float)) or not abs(value) < 1e300:
-        raise InputError(f"{name} must be a finite number such as 0.25, not {_show(value)}.")
+        raise InputError(
+            f"{name} must be a finite number such as 0.25, without quotes, not {_show(value)}."
+        )
     return float(value)
 
 
