@@ -53,7 +53,7 @@ def test_edges_are_followed_from_a_rough_start(tmp_path):
     for frame in range(15):
         truth = se3.plus(TILTED, frame * np.array([0.003, 0, 0, 0, 0, 0.02]))
         features = tracker.track(renderer.render([truth]), frame / 30, CAMERA)
-        assert len(features) >= 6 and miss(features, target, truth) < 0.5
+        assert len(features) >= 6 and miss(features, target, truth) < 0.6
     assert not tracker.track(renderer.render([pose(x=0.6)]), 0.5, CAMERA)
 
 

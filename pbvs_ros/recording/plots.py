@@ -108,7 +108,7 @@ def error_curves(curves: dict[str, tuple[Array, Array]], label: str) -> Figure:
         axes.semilogy(times, np.clip(errors, 1e-3, 1e3), label=name, linewidth=1.1)
     axes.set(xlabel="time (s)", ylabel=label)
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return figure
 
 
