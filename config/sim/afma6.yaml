@@ -16,7 +16,7 @@
       max_acceleration: [1.0, 1.0, 1.0, 4.0, 4.0, 4.0]
       max_jerk: [20.0, 20.0, 20.0, 80.0, 80.0, 80.0]
     arm:
-      topic: sim/commands
+      topic: sim/position_commands
     goal:
       xyz: [0.0, 0.0, 0.35]
     sim:

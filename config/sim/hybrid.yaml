@@ -22,7 +22,7 @@
       max_acceleration: 4.0
       max_jerk: 80.0
     arm:
-      topic: sim/commands
+      topic: sim/position_commands
     goal:
       xyz: [0.0, 0.0, 0.35]
     sim:

@@ -17,7 +17,7 @@
       tip_frame: tool0
       joint_states_topic: sim/joint_states
     arm:
-      topic: sim/commands
+      topic: sim/position_commands
     control:
       gain: 3.0
       angle_tolerance: 0.003    # the parts are only 100 pixels across

@@ -39,7 +39,7 @@ def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[
         (topic, output)
         for kind, word, output in _OUTPUTS
         for topic in graph.topics(kind, graph.subscribers)
-        if word in topic and "gripper" not in topic and not topic.startswith("/pbvs/")
+        if word in topic and "gripper" not in topic and topic != "/pbvs/twist"
     ]
     bases, tips = _ends(urdf) if urdf else ([], [])
     descriptions = [
