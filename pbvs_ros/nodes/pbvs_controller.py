@@ -32,7 +32,7 @@ from pbvs_ros.nodes.feeds import CameraFeed, RigFeed
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.markers import Markers
 
-_PATIENCE = 3.0  # seconds that `enable` waits for the other nodes and the arm
+_PATIENCE = 4.0  # seconds that `enable` waits for the other nodes and the arm
 # The link to the generator is best effort and repeats itself: on a reliable one, a lost packet
 # holds up all that follows for seconds.
 _REPEAT = 0.1

@@ -33,6 +33,7 @@ from pbvs_ros.nodes.mounts import MountPublisher
 from pbvs_ros.vision.features import Features
 
 _PATIENCE = 0.15  # seconds that a frame waits for the joint states of its exposure
+_SYNCHRONY = 0.3  # seconds for which a whole set of simultaneous images promises another
 _COMPANY = 0.008  # seconds that an image waits for the other cameras' of the same moment
 
 
@@ -72,6 +73,7 @@ class PoseEstimator(CellNode):
         )
         self._mounts = MountPublisher(self, self._feed)
         self._waiting: deque[_Arrival] = deque(maxlen=50)
+        self._last_whole = -math.inf
         self._arrivals, self._estimates = Cycle(), Cycle()
         self._problem, self._delay = ("", -math.inf), 0.0
         self._twists = None
@@ -159,8 +161,15 @@ class PoseEstimator(CellNode):
         while self._waiting:
             group = self._oldest_group()
             waited = abs(self.steady() - group[0].time)
-            if self._needs_images and len(group) < len(self._cameras) and waited < _COMPANY:
+            is_partial = self._needs_images and len(group) < len(self._cameras)
+            are_synchronised = abs(self.steady() - self._last_whole) < _SYNCHRONY
+            if is_partial and waited < (_PATIENCE / 3 if are_synchronised else _COMPANY):
                 return self._retry.reset()
+            if is_partial and are_synchronised:  # half of a stereo pair would jolt the estimate
+                self._waiting.popleft()
+                continue
+            if not is_partial:
+                self._last_whole = self.steady()
             try:
                 self._fuse(group)
                 if self._observer.problem:
