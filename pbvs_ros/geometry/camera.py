@@ -3,8 +3,11 @@
 A ray is `(x/z, y/z)` in the optical frame. The centre of the top-left pixel is (0, 0).
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -77,6 +80,14 @@ class Camera:
         """The pixels of points in the optical frame. Points behind the camera give NaN."""
         return self.pixels(points[:, :2] / np.where(points[:, 2:] > 1e-6, points[:, 2:], np.nan))
 
+    def pixel(self, point: Sequence[float]) -> tuple[float, float]:
+        """`project` for one point. Over a handful, it is the quicker."""
+        x, y, z = point
+        if not z > 1e-6:
+            return math.nan, math.nan
+        x, y = self._bend(x / z, y / z)
+        return self.fx * x + self.cx, self.fy * y + self.cy
+
     def rays(self, pixels: Array) -> Array:
         """The rays through pixels, by Newton's method. NaN where the lens model has none."""
         distorted = (pixels - (self.cx, self.cy)) / (self.fx, self.fy)
@@ -106,7 +117,10 @@ class Camera:
     def _distort(self, rays: Array) -> Array:
         if self._is_pinhole():
             return rays
-        x, y = rays.T
+        return np.column_stack(self._bend(*rays.T))
+
+    def _bend(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """The lens model, on numbers or on arrays of them."""
         r2 = x * x + y * y
         coefficients = (*self.distortion, *[0.0] * 8)
         if self.model == "equidistant":
@@ -114,11 +128,12 @@ class Camera:
             r = np.sqrt(r2 + 1e-18)
             theta = np.arctan(r)
             t2 = theta * theta
-            return rays * (theta * (1 + t2 * (k1 + t2 * (k2 + t2 * (k3 + t2 * k4)))) / r)[:, None]
+            scale = theta * (1 + t2 * (k1 + t2 * (k2 + t2 * (k3 + t2 * k4)))) / r
+            return x * scale, y * scale
         k1, k2, p1, p2, k3, k4, k5, k6 = coefficients[:8]
         radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
         shared = radial + 2 * (p1 * y + p2 * x)
-        return np.column_stack([x * shared + p2 * r2, y * shared + p1 * r2])
+        return x * shared + p2 * r2, y * shared + p1 * r2
 
 
 def camera_from_matrix(

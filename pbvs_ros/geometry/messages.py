@@ -1,5 +1,6 @@
 """Reading stamps and poses out of ROS messages, whether they come from rclpy or from a bag."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,16 @@ def read_vector(vector: Any) -> Array:
 
 
 def read_twist(twist: Any) -> Array:
-    return np.concatenate([read_vector(twist.linear), read_vector(twist.angular)])
+    linear, angular = twist.linear, twist.angular
+    return np.array((linear.x, linear.y, linear.z, angular.x, angular.y, angular.z))
 
 
 def read_pose(position: Any, orientation: Any) -> Array:
     """The pose, which is NaN if the quaternion is zero or absurd."""
-    xyzw = np.array([orientation.x, orientation.y, orientation.z, orientation.w])
-    if not 1e-3 < np.abs(xyzw).max() < 1e100:
+    xyzw = orientation.x, orientation.y, orientation.z, orientation.w
+    if not 1e-3 < math.hypot(*xyzw) < 1e100:
         return np.full((4, 4), np.nan)
-    return se3.pose(read_vector(position), xyzw)
+    return se3.pose((position.x, position.y, position.z), xyzw)
 
 
 def add_transforms(tree: TransformTree, message: Any, is_static: bool) -> None:

@@ -56,16 +56,15 @@ class Chain:
         }
         body = pinocchio.FrameType.BODY
         self._frames = {link: self._model.getFrameId(link, body) for link in self.depths}
+        pinocchio.framesForwardKinematics(self._model, self._data, self._configuration)
+        self._root_M_base = self._data.oMf[self._frames[self.base]].copy()
 
     def pose(self, q: Array, link: str = "") -> Array:
         """`base_M_link`; by default the tip's."""
-        pinocchio.framesForwardKinematics(self._model, self._data, self._expand(q))
-        frames = self._data.oMf
-        return (
-            frames[self._frames[self.base]]
-            .actInv(frames[self._frames[link or self.tip]])
-            .homogeneous
-        )
+        model, data = self._model, self._data
+        pinocchio.forwardKinematics(model, data, self._expand(q))
+        root_M_link = pinocchio.updateFramePlacement(model, data, self._frames[link or self.tip])
+        return self._root_M_base.actInv(root_M_link).homogeneous
 
     def jacobian(self, q: Array) -> Array:
         """The 6×n matrix from joint velocities to the tip's twist in its own frame."""
@@ -82,10 +81,8 @@ class Chain:
         self._configuration[self._slots] = angles
         if self._has_circles:  # Pinocchio keeps a continuous joint as a cosine and a sine
             slots, angles = self._slots[self._is_circle], angles[self._is_circle]
-            self._configuration[slots], self._configuration[slots + 1] = (
-                np.cos(angles),
-                np.sin(angles),
-            )
+            self._configuration[slots] = np.cos(angles)
+            self._configuration[slots + 1] = np.sin(angles)
         return self._configuration
 
 
