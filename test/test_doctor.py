@@ -113,6 +113,7 @@ def test_from_init_through_live_calibration_to_a_recorded_motion(bench, tmp_path
 
     (tmp_path / "dots.target.yaml").write_text(DOTS)
     bench.start_outside("jog", "late_stamps")
+    bench.wait_for(lambda: bench.node.count_publishers("/robot_description"))
     assert pbvs(bench, "init")[0] == 0 and "NOT FOUND" not in (tmp_path / "cell.yaml").read_text()
     assert pbvs(bench, "init")[0] == 2
     status, output = pbvs(

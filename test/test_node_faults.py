@@ -73,11 +73,11 @@ class Campaign:
         assert self.up.wait(20) == 0
         log = self.bench.finish_outside()["commands"]
         stamps, commands = log[:, 0], log[:, 1:]
-        streams = np.split(commands, np.flatnonzero(np.diff(stamps) > 0.25) + 1)
-        for stream in streams:
+        speeds = np.append(np.linalg.norm(np.diff(commands, axis=0), axis=1), 0)
+        was_still = np.append(True, speeds[:-2] == 0)
+        for stream in np.split(commands, np.flatnonzero((np.diff(stamps) > 0.1) & was_still) + 1):
             assert_within(stream, 0.001, outside_arm.SPEED, 4.0, 80.0)
             assert_at_rest(stream)
-        speeds = np.append(np.linalg.norm(np.diff(commands, axis=0), axis=1), 0)
         for name, (start, stopped) in self.cuts.items():
             first = np.searchsorted(stamps, start)
             braked = stamps[first + np.argmax(speeds[first:] < 0.9 * speeds[first])]

@@ -1,13 +1,11 @@
 """Which nodes make up a cell: the one description behind `pbvs up` and the launch files."""
 
-import os
-import shutil
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from pbvs_ros.config.cell import cell_text, held_cell, resolve_topic
-from pbvs_ros.config.files import shipped, write_text
+from pbvs_ros.config.files import write_text
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
@@ -17,15 +15,11 @@ from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.nodes.transport import transport_environment
 
 PARTS = ("generator", "controller", "estimation", "simulator")
 CELL = PARTS[:3]
 RESPAWN_DELAY = 2.0  # seconds; with the start-up, longer than a loss that is resumed
-_DDS_SETTINGS = (
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_BUILTIN_TRANSPORTS",
-)
 
 
 @dataclass(frozen=True)
@@ -35,6 +29,7 @@ class NodeSpec:
     namespace: str
     parameter_file: Path
     overrides: tuple[str, ...] = ()  # each as name:=value
+    has_images: bool = False
 
     @property
     def parameter_arguments(self) -> list[str]:
@@ -48,19 +43,7 @@ class NodeSpec:
 
     @property
     def environment(self) -> dict[str, str]:
-        """Our Fast DDS profile for a node that sends images, unless the user has settings."""
-        has_own = any(map(os.environ.get, _DDS_SETTINGS)) or any(
-            Path().glob("DEFAULT_FAST*_PROFILES.xml")
-        )
-        has_room = os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > 256 << 20
-        if (
-            has_own
-            or not has_room
-            or self.executable not in ("feature_extractor", "simulated_cell")
-        ):
-            return {}
-        is_old = os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")
-        return {_DDS_SETTINGS[is_old]: str(shipped("fastdds.xml"))}
+        return transport_environment(self.has_images)
 
 
 def read_parts(text: str) -> list[str]:
@@ -95,16 +78,16 @@ def lay_out(
             write_text(folder / "held.yaml", cell_text(held := held_cell(cell, namespace)))
             nodes += _estimation(held, resolve_topic("held", namespace), folder / "held.yaml")
     if "simulator" in parts:
-        nodes.append(NodeSpec("simulated_cell", "simulated_cell", namespace, file))
+        nodes.append(NodeSpec("simulated_cell", "simulated_cell", namespace, file, has_images=True))
     return nodes
 
 
 def _estimation(cell: Cell, namespace: str, file: Path) -> list[NodeSpec]:
-    Observer(Setup(cell_target(cell), cell))
-    nodes = [NodeSpec("pose_estimator", "pose_estimator", namespace, file)]
+    reads = Observer(Setup(cell_target(cell), cell)).estimator.needs_images
+    nodes = [NodeSpec("pose_estimator", "pose_estimator", namespace, file, has_images=reads)]
     for index, camera in enumerate(cell.cameras):
         Intrinsics(cell, camera)
         name = f"feature_extractor_{camera}" if index else "feature_extractor"
         overrides = (f'extractor.camera:="{camera}"',)
-        nodes.append(NodeSpec("feature_extractor", name, namespace, file, overrides))
+        nodes.append(NodeSpec("feature_extractor", name, namespace, file, overrides, True))
     return nodes

@@ -90,22 +90,30 @@ def joint_state(q, now, faults):
     return state
 
 
+def camera_node():
+    """A participant apart from the arm's, as in a real cell.
+
+    A killed subscriber can block a participant that shares memory with it for seconds.
+    """
+    context = rclpy.Context()
+    context.init()
+    return rclpy.create_node("outside_camera", context=context)
+
+
 def main(log, output, *faults):
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("outside_cell")
-    camera, joints = (
-        Camera(node, LATCHED if "latched_info" in faults else None),
-        node.create_publisher(JointState, "/joint_states", 10),
-    )
+    camera = Camera(camera_node(), LATCHED if "latched_info" in faults else None)
+    joints = node.create_publisher(JointState, "/joint_states", 10)
     node.create_publisher(String, "/robot_description", LATCHED).publish(String(data=urdf()))
     publish_mounts(node, faults)
     clock = node.create_publisher(Clock, "/clock", 1) if "sim_time" in faults else None
     q = start = start_joints()
     middle, swings = jogs()
     receiver = RECEIVERS[output](q)
-    inbox = node.create_subscription(receiver.kind, receiver.topic, print, 2000)
+    inbox = node.create_subscription(receiver.kind, receiver.topic, print, 5000)
     switches = node.create_subscription(String, "/outside/faults", print, 10)
     commands, truths, refused, began = [], [], 0, time.time()
     circled = 0.0
