@@ -112,6 +112,8 @@ def measure(bench):
     still = truths[truths[:, 0] < circling]
     errors = np.array([se3.separation(np.linalg.inv(row[1:].reshape(4, 4)), goal) for row in still])
     settled = still[(errors > (5e-4, np.radians(0.2))).any(axis=1), 0].max() - enabled
+    shifts = still[:, 1:].reshape(-1, 4, 4)[:, :3, 3] - (0, 0, 0.35)
+    print(f"Overshoot: {-1e3 * (shifts @ shifts[0]).min() / np.linalg.norm(shifts[0]):.2f} mm")
     print(
         f"From 20 cm and 45°: within 0.5 mm and 0.2° after {settled:.1f} s, ending at "
         f"{1e3 * errors[-1, 0]:.2f} mm, {np.degrees(errors[-1, 1]):.3f}°"

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import ruckig
 from scipy.optimize import least_squares
 
 from pbvs_ros.config.cell import load_cell
@@ -19,6 +20,7 @@ from pbvs_ros.sim.loop import Loop
 from pbvs_ros.sim.scenario import SCENARIOS, cell_file
 
 PA10 = replace(SCENARIOS["pa10"], pixel_noise=0.05)
+SPEEDS, SETTLED = (0.2, 0.7), (1e-3, np.radians(0.5))
 UNGUARDED = {
     "estimator": "epnp",
     "guard.max_growth": 100,
@@ -43,9 +45,7 @@ def make(scenario=PA10, classic=None, **overrides):
                 else servo_twist(seen, goal, np.zeros(3), 1.0)
             )
             gain = far + (near - far) * np.exp(-30 * np.abs(way).max() / max(near - far, 1e-9))
-            return se3.saturate(
-                se3.adjoint(tip_M_camera) @ se3.saturate(gain * way, 0.2, 0.7), 0.2, 0.7
-            )
+            return se3.saturate(se3.carry(tip_M_camera, se3.saturate(gain * way, *SPEEDS)), *SPEEDS)
 
         loop.controller.servo.twist = twist
     loop.controller.enable()
@@ -62,10 +62,34 @@ def settling(loop, duration=5.0):
     """Seconds until the error stays within 1 mm and 0.5°, and the overshoot in millimetres."""
     trace = loop.run(duration)
     table = errors(trace)
-    late = table[(table[:, 1] > 1e-3) | (table[:, 2] > np.radians(0.5)), 0]
+    late = table[(table[:, 1:] > SETTLED).any(axis=1), 0]
     shifts = np.array([pose[:3, 3] - trace.camera_M_goal[:3, 3] for _, pose in trace.truths])
     overshoot = max(0.0, -(shifts @ shifts[0]).min() / np.linalg.norm(shifts[0]))
     return (late.max() if late.max() < duration - 0.5 else np.inf), 1e3 * overshoot
+
+
+def quickest(scenario):
+    """The settling time of a planned move that knows the goal's joints and uses every limit.
+
+    It goes straight in joint space, starts when the first frame arrives, and drives the same
+    lagging arm. No scheme that has to see where it is can be much quicker.
+    """
+    world, start = make(scenario).world, np.array(scenario.start_joints)
+    limits = world.chain.limits
+    way = np.array(joints_for(WORLD.trace.camera_M_goal, start)) - start
+    linear, angular = se3.separation(world.truth(), WORLD.trace.camera_M_goal)
+    move = ruckig.InputParameter(1)
+    move.target_position = [1.0]
+    move.max_velocity = [min(SPEEDS[0] / linear, SPEEDS[1] / angular, *limits.velocity / abs(way))]
+    move.max_acceleration = [min(limits.acceleration / abs(way))]
+    move.max_jerk = [min(limits.jerk / abs(way))]
+    ruckig.Ruckig(1).calculate(move, path := ruckig.Trajectory(1))
+    for time in np.arange(0, 5, 0.001):
+        world.command(start + way * path.at_time(min(time, path.duration))[0][0])
+        world.advance(time)
+        if np.less(se3.separation(world.truth(), WORLD.trace.camera_M_goal), SETTLED).all():
+            return time + scenario.optics.delay
+    return np.inf
 
 
 def circle(time):
@@ -83,7 +107,7 @@ def following(loop):
     return 1e3 * rms[0], np.degrees(rms[1])
 
 
-def joints_for(camera_M_target):
+def joints_for(camera_M_target, start=None):
     """Joints within the limits at which the PA-10's camera sees the target so, or None."""
     world = WORLD.world
     chain, goal = world.chain, np.array(PA10.goal_joints)
@@ -94,7 +118,8 @@ def joints_for(camera_M_target):
         @ se3.inverse(camera_M_target)
     )
     wanted = wanted @ se3.inverse(world.tip_M_camera)
-    start = goal + np.eye(7)[6] * -se3.log_rotation(camera_M_target)[2]
+    if start is None:
+        start = goal + np.eye(7)[6] * -se3.log_rotation(camera_M_target)[2]
     bounds = 0.97 * chain.limits.lower, 0.97 * chain.limits.upper
     fit = least_squares(
         lambda q: np.append(se3.minus(chain.pose(q), wanted), 1e-3 * (q - start)),
@@ -123,65 +148,52 @@ def converges(loop):
     return loop.controller.state == "converged"
 
 
-def main(starts=1000):
-    near = joints_for(
-        se3.plus(WORLD.trace.camera_M_goal, np.array([0.015, -0.01, 0.015, 0.03, 0.02, 0.08]))
-    )
-    gains = [(g, g) for g in (1.5, 2.5, 3.5, 4.5, 5.5)] + [
-        (4.0, 2.5),
-        (6.0, 2.5),
-        (6.0, 4.0),
-        (3.0, 5.0),
-    ]
+def report_settling():
+    step = np.array([0.015, -0.01, 0.015, 0.03, 0.02, 0.08])
+    near = replace(PA10, start_joints=joints_for(se3.plus(WORLD.trace.camera_M_goal, step)))
+    gains = [(g, g) for g in (1.5, 2.5, 3.5, 4.5, 5.5)] + [(4, 2.5), (6, 2.5), (6, 4), (3, 5)]
     tunings = [(*pair, law) for pair, law in product(gains, ("centred", "straight"))]
-    for name, scenario in (
-        ("21 cm and 45°", PA10),
-        ("2 cm and 5°", replace(PA10, start_joints=near)),
-    ):
+    for name, scenario in (("21 cm and 45°", PA10), ("2 cm and 5°", near)):
         time, overshoot = settling(make(scenario))
         best, tuning = min((settling(make(scenario, tuning))[0], tuning) for tuning in tunings)
-        print(
-            f"Settling from {name}: {time:.2f} s, overshoot {overshoot:.2f} mm; classic "
-            f"{best:.2f} s {tuning}; ratio {time / best:.2f}"
-        )
+        plain, floor = settling(make(scenario, (1.5, 1.5, "centred")), 8.0)[0], quickest(scenario)
+        print(f"Settling from {name}: {time:.2f} s, overshoot {overshoot:.2f} mm")
+        print(f"  classic at its best {best:.2f} s {tuning}: ratio {time / best:.2f} (target 0.5)")
+        print(f"  classic at gain 1.5 {plain:.2f} s: ratio {time / plain:.2f}")
+        print(f"  a planned move at the limits {floor:.2f} s: {floor / best:.2f} of the classic")
+
+
+def report_following():
     at_goal = replace(PA10, start_joints=PA10.goal_joints)
-    ours, plain = following(make(at_goal)), following(make(at_goal, (1.5, 1.5, "centred")))
-    best = min(following(make(at_goal, (g, g, "centred"))) for g in (5.0, 7.0, 9.0))
-    for name, (distance, angle) in (
-        ("ours", ours),
-        ("classic, gain 1.5", plain),
-        ("classic, best gain", best),
-    ):
+    results = {
+        "ours": following(make(at_goal)),
+        "classic, gain 1.5": following(make(at_goal, (1.5, 1.5, "centred"))),
+        "classic, best gain": min(following(make(at_goal, (g, g, "centred"))) for g in (5, 7, 9)),
+    }
+    for name, (distance, angle) in results.items():
         print(f"Following the circle, {name}: {distance:.2f} mm, {angle:.3f}° RMS")
     for name, classic in (("ours", None), ("classic, gain 3.5", (3.5, 3.5, "centred"))):
-        poses = [
-            se3.inverse(pose)[:3, 3] for t, pose in make(at_goal, classic).run(10.0).truths if t > 4
-        ]
-        print(
-            f"Camera's wander on a still target, {name}: "
-            f"{1e3 * np.linalg.norm(np.std(poses, axis=0)):.3f} mm RMS"
-        )
-    for name, loop in wrong_cells():
-        print(f"With {name}: settles in {settling(loop, 8.0)[0]:.2f} s")
+        truths = make(at_goal, classic).run(10.0).truths
+        spread = np.std([se3.inverse(pose)[:3, 3] for time, pose in truths if time > 4], axis=0)
+        print(f"Wander on a still target, {name}: {1e3 * np.linalg.norm(spread):.3f} mm RMS")
+
+
+def report_starts(count):
     random = np.random.default_rng(0)
-    cases = [replace(PA10, start_joints=visible_start(random), seed=k) for k in range(starts)]
-    for name, classic in (
-        ("ours", None),
-        ("classic, centred", (2.5, 2.5, "centred")),
-    ):
-        count = sum(
-            converges(
-                make(
-                    case,
-                    classic,
-                    arm__rate=100,
-                    control__angle_tolerance=0.005,
-                    control__position_tolerance=0.001,
-                )
-            )
-            for case in cases
-        )
-        print(f"Random visible starts, {name}: {count} of {starts} converge", flush=True)
+    cases = [replace(PA10, start_joints=visible_start(random), seed=k) for k in range(count)]
+    tolerances = {"control__angle_tolerance": 0.005, "control__position_tolerance": 0.001}
+    for name, classic in (("ours", None), ("classic, gain 2.5", (2.5, 2.5, "centred"))):
+        good = sum(converges(make(case, classic, arm__rate=100, **tolerances)) for case in cases)
+        print(f"Random visible starts, {name}: {good} of {count} converge", flush=True)
+
+
+def main(starts=1000):
+    report_settling()
+    report_following()
+    for name, loop in wrong_cells():
+        time, overshoot = settling(loop, 8.0)
+        print(f"With {name}: settles in {time:.2f} s, overshoot {overshoot:.1f} mm", flush=True)
+    report_starts(starts)
 
 
 def wrong_cells():
@@ -191,11 +203,8 @@ def wrong_cells():
             "wrist", se3.plus(np.eye(4), sign * np.array([6e-3, -6e-3, 6e-3, 0.05, 0.05, -0.05]))
         )
         yield f"the mount wrong by {10 * sign:+} mm and 5°", loop
-        loop = make()
-        camera, goal = loop.cameras[0], loop.trace.camera_M_goal.copy()
-        loop.cameras[0] = replace(
-            camera, fx=camera.fx * (1 + sign / 10), fy=camera.fy * (1 + sign / 10)
-        )
+        loop = with_wrong_focal_length(PA10, sign)
+        goal = loop.trace.camera_M_goal
         loop.trace.camera_M_goal = goal @ se3.pose((0, 0, taught_depth(sign) - goal[2, 3]))
         yield f"the focal length wrong by {10 * sign:+} %", loop
         yield f"the stamps wrong by {50 * sign:+} ms", make(camera__wrist__time_offset=0.05 * sign)
@@ -206,13 +215,16 @@ def wrong_cells():
     )
 
 
+def with_wrong_focal_length(scenario, sign):
+    loop, scale = make(scenario), 1 + sign / 10
+    camera = loop.cameras[0]
+    loop.cameras[0] = replace(camera, fx=camera.fx * scale, fy=camera.fy * scale)
+    return loop
+
+
 def taught_depth(sign):
     """Where a camera with the wrong focal length really is when it believes that it has arrived."""
-    loop = make(replace(PA10, start_joints=PA10.goal_joints))
-    camera = loop.cameras[0]
-    loop.cameras[0] = replace(
-        camera, fx=camera.fx * (1 + sign / 10), fy=camera.fy * (1 + sign / 10)
-    )
+    loop = with_wrong_focal_length(replace(PA10, start_joints=PA10.goal_joints), sign)
     return loop.run(4.0).truths[-1][1][2, 3]
 
 

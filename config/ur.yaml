@@ -1,6 +1,6 @@
 # A Universal Robots e-Series with its ROS 2 driver's forward_position_controller activated. The
 # URDF comes from /robot_description. For a CB3, lower the rate to 125.
-# Unverified: the acceleration and jerk limits, which are our choice; and arm_lag, which depends on
+# Unverified: the acceleration and jerk limits, which are our choice; and the default gain with
 # the driver's servoj look-ahead. A speed slider under 100 % makes the arm trail, which is a fault.
 # No physical arm has been driven with this file. Add your camera's topics and mount as a further
 # --config, and run `pbvs doctor` before you enable.

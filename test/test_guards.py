@@ -132,6 +132,14 @@ def test_it_converges_though_the_cell_is_wrong(error, sign):
     assert error == "focal" or loop.trace.has_converged()
 
 
+@pytest.mark.parametrize("lag", [0.01, 0.06, 0.12])
+def test_the_arms_lag_is_measured_so_that_it_does_not_overshoot(lag):
+    loop = enabled(replace(PA10, servo_lag=lag))
+    shifts = np.array([truth[:3, 3] - (0, 0, 0.35) for _, truth in loop.run(2.5).truths])
+    assert loop.generator.meter.lag == pytest.approx(lag, rel=0.3)
+    assert (shifts @ shifts[0]).min() / np.linalg.norm(shifts[0]) > -0.001
+
+
 def test_a_turn_near_the_border_keeps_the_target_in_view():
     start = np.add(PA10.goal_joints, [0.02, 0, 0, -0.02, 0, 0.02, 1.57])
     loop = enabled(

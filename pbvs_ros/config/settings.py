@@ -158,13 +158,18 @@ class FilterSettings:
 @dataclass(frozen=True)
 class ControlSettings:
     gain: float = parameter(
-        8.0, "Rate at which a small error decays (1/s).", low=0.01, high=20, is_live=True
+        10.0, "Rate at which a small error decays (1/s).", low=0.01, high=20, is_live=True
     )
     feed_forward: float = parameter(
         1.0, "Share of the target's velocity that is fed forward.", low=0, high=1, is_live=True
     )
     arm_lag: float = parameter(
-        0.055, "Time from a twist to the arm's moving with it (s).", low=0, high=0.5, is_live=True
+        0.0,
+        "Time from a twist to the arm's moving with it (s). 0: measured for joint_position and "
+        "joint_trajectory, and about 0.055 for the other outputs.",
+        low=0,
+        high=0.5,
+        is_live=True,
     )
     law: str = parameter(
         "auto",

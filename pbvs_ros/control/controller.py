@@ -1,6 +1,7 @@
 """The controller's states, and its one twist for each estimate."""
 
 from collections import deque
+from collections.abc import Callable
 from enum import Enum
 
 import numpy as np
@@ -48,10 +49,8 @@ class Controller:
         self.servo, self.cycle = Servo(cell, target), Cycle()
         self._cell, self._target = cell, target
         self._convergence = Convergence()
-        self._leaps, self._progress = (
-            LeapGuard(cell.guard, target),
-            ProgressGuard(cell.guard, target),
-        )
+        self._leaps = LeapGuard(cell.guard, target)
+        self._progress = ProgressGuard(cell.guard, target)
         self._views: deque[tuple[float, Array]] = deque(maxlen=100)
         self._complaint, self._leapt, self._searching = "", np.inf, np.inf
 
@@ -91,7 +90,8 @@ class Controller:
         if self.camera_M_goal is None:
             raise Unavailable("there is no goal: configure goal.xyz, publish one, or call teach")
         if not self.is_enabled:
-            self._leaps.last, self._leapt, self._searching = None, np.inf, np.inf
+            self._leaps.reset()
+            self._leapt = self._searching = np.inf
             self._enter(State.SEARCHING, "the target has not been seen", enabled=True)
 
     def disable(self) -> None:
@@ -123,9 +123,18 @@ class Controller:
         return se3.plus(newest, np.mean(close or [np.zeros(6)], axis=0))
 
     def update(
-        self, estimate: Estimate, now: float, base_M_tip: Array, tip_M_camera: Array
+        self,
+        estimate: Estimate,
+        now: float,
+        base_M_tip: Array,
+        tip_M_camera: Array,
+        send: Callable[[Array], None] | None = None,
     ) -> Array | None:
-        """The tip's twist, in its own frame. None if the estimate is not to be acted on."""
+        """The tip's twist, in its own frame. None if the estimate is not to be acted on.
+
+        `send` gets the twist at once, ahead of the slow judgement of progress. If that then finds
+        a fault, the caller must follow the twist with a stop.
+        """
         self.watch(now)
         self._complaint = self._judge(estimate, now) or self._judge_leap(estimate, now)
         if self._complaint:
@@ -133,25 +142,14 @@ class Controller:
         self.cycle.tick(now)
         tip_M_camera = self.grasp.base_M_target if self.grasp else tip_M_camera
         self.base_M_camera = base_M_tip @ tip_M_camera
-        velocity = self.servo.observe(estimate, self.cycle.period)
-        base_M_target = se3.plus(estimate.base_M_target, velocity * (now - estimate.stamp))
-        camera_M_target = se3.inverse(self.base_M_camera) @ base_M_target
-        self._views.append((now, camera_M_target))
-        if (goal := self.camera_M_goal) is None:
-            return None
-        self.error = se3.minus(camera_M_target, goal)
-        if not self.is_enabled:
-            return None
-        is_reached = self._convergence.update(now, self.error, self.servo.settings)
-        self.state, self.reason = State.CONVERGED if is_reached else State.SERVOING, ""
-        twist = self.servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
-        about_centre = se3.pose(self._target.centre)  # which is what the law steers
-        centred = se3.minus(camera_M_target @ about_centre, goal @ about_centre)
-        # Without an arm there are no joints to tell whether the camera moves.
-        if self._cell.has_arm and (
-            cause := self._progress.check(now, centred, self.base_M_camera, base_M_target, twist)
-        ):
-            self.fail(cause)
+        velocity, twist = self.servo.observe(estimate, self.cycle.period), None
+        if self.is_enabled and (goal := self.camera_M_goal) is not None:
+            twist = self.servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
+            if send:
+                send(twist)
+        self._review(
+            now, se3.plus(estimate.base_M_target, velocity * (now - estimate.stamp)), twist
+        )
         return twist if self.is_enabled else None
 
     def watch(self, now: float) -> None:
@@ -175,12 +173,28 @@ class Controller:
         else:
             self._enter(State.LOST, f"{cause}, for too long: enable again", enabled=False)
 
+    def _review(self, now: float, base_M_target: Array, twist: Array | None) -> None:
+        """Note the error, and judge whether the goal is reached or servoing has gone wrong."""
+        camera_M_target = se3.inverse(self.base_M_camera) @ base_M_target
+        self._views.append((now, camera_M_target))
+        if (goal := self.camera_M_goal) is None:
+            return
+        self.error = se3.minus(camera_M_target, goal)
+        if twist is None:
+            return
+        is_reached = self._convergence.update(now, self.error, self.servo.settings)
+        self.state, self.reason = State.CONVERGED if is_reached else State.SERVOING, ""
+        if not self._cell.has_arm:  # there are no joints to tell whether the camera moves
+            return
+        about_centre = se3.pose(self._target.centre)  # which is what the law steers
+        centred = se3.minus(camera_M_target @ about_centre, goal @ about_centre)
+        if cause := self._progress.check(now, centred, self.base_M_camera, base_M_target, twist):
+            self.fail(cause)
+
     def _judge(self, estimate: Estimate, now: float) -> str:
         """Why the estimate cannot be used, or nothing."""
-        is_finite = (
-            np.isfinite(estimate.base_M_target).all() and np.isfinite(estimate.covariance).all()
-        )
-        if not (is_finite and (np.abs(estimate.velocity) < 1e3).all()):
+        largest = np.abs(estimate.velocity).max()
+        if not (_is_finite(estimate.base_M_target, estimate.covariance) and largest < 1e3):
             return "the estimate is not finite"
         if self._cell.held.target and not (
             self.grasp and abs(now - self.grasp.stamp) < _GRASP_LIFE
@@ -204,3 +218,7 @@ class Controller:
         self.state, self.reason, self.is_enabled = state, reason, enabled
         self._convergence.reset()
         self._progress.reset()
+
+
+def _is_finite(*arrays: Array) -> bool:
+    return all(np.isfinite(array).all() for array in arrays)

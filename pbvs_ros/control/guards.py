@@ -1,5 +1,6 @@
 """Signs that servoing has gone wrong. Each guard gives a sentence on the cause, or nothing."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 _BRIDGE = 0.2  # seconds of a gap in which the target is allowed to have moved
-_SPEEDS = np.array([0.5, 2.0])  # at which it may have
+_SPEED, _TURNING = 0.5, 2.0  # m/s and rad/s at which it may have
 _GROWTH_SPAN, _STALL_SPAN = 1.5, 2.0
 _PUSH = 0.55  # seconds for which an error may grow because the target was pushed
 _LEVER = 0.25  # metres that a radian counts as
@@ -25,27 +26,25 @@ class LeapGuard:
     """No real target jumps: such a pose is another object, a flip or a mismatch."""
 
     def __init__(self, settings: GuardSettings, target: Target) -> None:
-        self._leap = np.array(
-            [settings.max_leap if target.has_scale else np.inf, settings.max_leap_angle]
-        )
-        self._centre, self._allowed, self._is_refusing = target.centre, self._leap, False
-        self.last: Estimate | None = None
+        self._leap = settings.max_leap if target.has_scale else math.inf, settings.max_leap_angle
+        self._about_centre = se3.pose(target.centre)
+        self._gap, self._is_refusing = 0.0, False
+        self._last: tuple[float, Array] | None = None  # the stamp and pose that were last taken
+
+    def reset(self) -> None:
+        self._last = None
 
     def check(self, estimate: Estimate) -> str:
-        if (last := self.last) is not None:
-            here, there = estimate.base_M_target, last.base_M_target
-            distance = np.linalg.norm(
-                se3.transform(here, self._centre) - se3.transform(there, self._centre)
-            )
-            angle = se3.separation(here, there)[1]
+        centre = estimate.base_M_target @ self._about_centre
+        if self._last is not None:
             if not self._is_refusing:  # the allowance must not grow until it takes the leap in
-                self._allowed = self._leap + _SPEEDS * min(
-                    abs(estimate.stamp - last.stamp), _BRIDGE
-                )
-            if ((distance, angle) > self._allowed).any():
+                self._gap = min(abs(estimate.stamp - self._last[0]), _BRIDGE)
+            distance, angle = se3.separation(centre, self._last[1])
+            unexplained = distance - _SPEED * self._gap, angle - _TURNING * self._gap
+            if unexplained[0] > self._leap[0] or unexplained[1] > self._leap[1]:
                 self._is_refusing = True
-                return f"the pose leapt by {1e3 * distance:.0f} mm and {np.degrees(angle):.0f}°"
-        self.last, self._is_refusing = estimate, False
+                return f"the pose leapt by {1e3 * distance:.0f} mm and {math.degrees(angle):.0f}°"
+        self._last, self._is_refusing = (estimate.stamp, centre), False
         return ""
 
 

@@ -17,10 +17,11 @@ def servo_twist(camera_M_target: Array, camera_M_goal: Array, centre: Array, gai
     The centre then moves on a straight line in the image, which keeps it in view, and the camera
     turns about one fixed axis. Nothing is singular, up to and including a half turn.
     """
-    seen = se3.transform(camera_M_target, centre)
-    omega = gain * se3.minus(camera_M_target, camera_M_goal)[3:]
-    linear = gain * (seen - se3.transform(camera_M_goal, centre)) + se3.skew(seen) @ omega
-    return np.concatenate([linear, omega])
+    x, y, z = se3.transform(camera_M_target, centre).tolist()
+    gx, gy, gz = se3.transform(camera_M_goal, centre).tolist()
+    a, b, c = se3.minus(camera_M_target, camera_M_goal).tolist()[3:]
+    linear = x - gx + y * c - z * b, y - gy + z * a - x * c, z - gz + x * b - y * a
+    return gain * np.array((*linear, a, b, c))
 
 
 def straight_twist(camera_M_target: Array, camera_M_goal: Array, gain: float) -> Array:

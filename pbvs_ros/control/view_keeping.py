@@ -1,5 +1,7 @@
 """Bending a twist just enough that the target stays in the image."""
 
+import math
+
 import numpy as np
 
 from pbvs_ros.geometry import se3
@@ -8,48 +10,84 @@ from pbvs_ros.geometry.se3 import Array
 
 _MARGIN = 0.07  # share of the image's shorter side that is kept free at each border
 _APPROACH = 2.0  # 1/s; rate at which a point may close on that margin
+# Backing away is cheap, and turning dear, so that the goal is still approached.
+_EASE = np.array([1.0, 1.0, 4.0, 1.0, 1.0, 1.0])
 
 
-def keep_in_view(twist: Array, points: Array, goal_points: Array, camera: Camera) -> Array:
-    """The nearest twist under which no point rushes at a border.
+class ViewKeeper:
+    """Watches the target's outline, for a camera that holds the goal."""
 
-    `points` and `goal_points` are the target's outline in the camera, now and at the goal. The
-    margin shrinks to what the goal leaves, and a point that the goal puts outside is let go.
-    """
-    size = np.array([camera.width, camera.height])
-    clearances = _clearances(camera, np.vstack([goal_points, points]), size)
-    at_goal, here = clearances[: len(points)], clearances[len(points) :]
-    margins = np.minimum(_MARGIN * size.min(), 0.7 * at_goal.min(axis=1, keepdims=True))
-    is_kept = (margins > 0) & np.isfinite(here)
+    def __init__(self, points: Array, min_distance: float) -> None:
+        outline = _outline(points)
+        self._points = np.vstack([outline, outline.mean(axis=0)]) if len(outline) else outline
+        self._min_distance = min_distance
+        self._margins: tuple[Camera, Array, Array] | None = None  # for this camera and goal
+
+    def bend(self, twist: Array, seen: Array, goal: Array, camera: Camera | None) -> Array:
+        """`twist`, changed as need be. `seen` and `goal` are poses of the target in the camera."""
+        if not len(self._points):
+            return twist
+        points = se3.transform(seen, self._points)
+        if camera:
+            twist = _keep_in_view(twist, points[:-1], self._margins_at(goal, camera), camera)
+        return _keep_away(twist, points, self._min_distance) if self._min_distance else twist
+
+    def _margins_at(self, goal: Array, camera: Camera) -> Array:
+        """A point's margin shrinks to what the goal leaves; one that it puts outside is let go."""
+        if not (self._margins and self._margins[0] is camera and self._margins[1] is goal):
+            clearances = _clearances(camera, se3.transform(goal, self._points[:-1]))
+            widest = _MARGIN * min(camera.width, camera.height)
+            margins = np.minimum(widest, 0.7 * clearances.min(axis=1, keepdims=True))
+            self._margins = camera, goal, np.where(margins > 0, margins, np.nan)
+        return self._margins[2]
+
+
+def _keep_in_view(twist: Array, points: Array, margins: Array, camera: Camera) -> Array:
+    """The nearest twist under which no point rushes at a border."""
+    room = _clearances(camera, points) - margins
     linear, angular = se3.magnitudes(twist)
     fastest = 3 * camera.fx * (linear / points[:, 2].min() + angular)  # pixels a second, at most
-    if not (is_kept & (_APPROACH * (here - margins) < abs(fastest))).any():
+    if not (room < abs(fastest) / _APPROACH).any():
         return twist
-    x, y = (points[:, :2] / points[:, 2:]).T
-    near, zero = 1 / points[:, 2], np.zeros(len(points))
-    flows = np.array(
-        [
-            [-near, zero, x * near, x * y, -1 - x * x, y],
-            [zero, -near, y * near, 1 + y * y, -x * y, -x],
-        ]
-    )
-    flows = flows.transpose(2, 0, 1) * np.array([[camera.fx], [camera.fy]])
+    is_kept = np.isfinite(room)
+    flows = _interaction(points) * np.array([[camera.fx], [camera.fy]])
     rows = np.concatenate([-flows, flows], axis=1)[is_kept]  # speed towards each border
-    bounds = _APPROACH * np.maximum(here - margins, -margins)[is_kept]
-    # Hildreth's method. Backing away is cheap, and turning dear, so the goal is still approached.
-    ease = np.array([1.0, 1.0, 4.0, 1.0, 1.0, 1.0])
-    pushes, norms = np.zeros(len(rows)), rows**2 @ ease
+    return _nearest_within(twist, rows, _APPROACH * np.maximum(room, -margins)[is_kept])
+
+
+def _keep_away(twist: Array, points: Array, distance: float) -> Array:
+    """`twist`, slowed so that the camera comes no nearer than `distance` to any of the points."""
+    share, (u, v, w) = 1.0, twist.tolist()[:3]
+    for x, y, z in points.tolist():
+        away = math.hypot(x, y, z)
+        if (closing := (x * u + y * v + z * w) / max(away, 1e-9)) > 1e-12:
+            share = min(share, _APPROACH * max(away - distance, 0.0) / closing)
+    return twist * share
+
+
+def _nearest_within(twist: Array, rows: Array, bounds: Array) -> Array:
+    """Hildreth's method, for `rows @ twist ≤ bounds` to within a pixel a second."""
+    pushes, norms = np.zeros(len(rows)), rows**2 @ _EASE
     for _ in range(12):
         changes = np.maximum((rows @ twist - bounds) / norms, -pushes)
         worst = int((np.abs(changes) * np.sqrt(norms)).argmax())
         if abs(changes[worst]) * norms[worst] < 1.0:
             break
         pushes[worst] += changes[worst]
-        twist = twist - changes[worst] * ease * rows[worst]
+        twist = twist - changes[worst] * _EASE * rows[worst]
     return twist
 
 
-def outline(points: Array) -> Array:
+def _interaction(points: Array) -> Array:
+    """`∂ray/∂twist` of each point, n×2×6."""
+    x, y = (points[:, :2] / points[:, 2:]).T
+    near, zero = 1 / points[:, 2], np.zeros(len(points))
+    across = [-near, zero, x * near, x * y, -1 - x * x, y]
+    down = [zero, -near, y * near, 1 + y * y, -x * y, -x]
+    return np.array([across, down]).transpose(2, 0, 1)
+
+
+def _outline(points: Array) -> Array:
     """The points that stick out furthest in some direction; the others cannot leave view first."""
     if len(points) <= 12:
         return points
@@ -57,15 +95,8 @@ def outline(points: Array) -> Array:
     return points[np.unique((points @ directions).argmax(axis=0))]
 
 
-def keep_away(twist: Array, points: Array, distance: float) -> Array:
-    """`twist`, slowed so that the camera comes no nearer than `distance` to any of the points."""
-    ranges = np.linalg.norm(points, axis=1)
-    closing = points @ twist[:3] / np.maximum(ranges, 1e-9)
-    allowed = _APPROACH * np.maximum(ranges - distance, 0.0)
-    return twist * min(1.0, (allowed / np.maximum(closing, 1e-12))[closing > 0].min(initial=1.0))
-
-
-def _clearances(camera: Camera, points: Array, size: Array) -> Array:
+def _clearances(camera: Camera, points: Array) -> Array:
     """Each point's distance in pixels from the left, top, right and bottom border."""
-    pixels = camera.project(points)
-    return np.hstack([pixels, size - pixels])
+    return np.array(
+        [(u, v, camera.width - u, camera.height - v) for u, v in map(camera.pixel, points.tolist())]
+    )

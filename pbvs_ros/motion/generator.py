@@ -11,12 +11,12 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion import ik
 from pbvs_ros.motion.chain import Chain, Limits
 from pbvs_ros.motion.cycle import Cycle
+from pbvs_ros.motion.lag import LONGEST_LAG, LagMeter
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
 from pbvs_ros.motion.workspace import Workspace
 
-_LAG = 0.3  # seconds by which a healthy arm may trail its commands
-_LINGER = 0.15
+_LINGER = 0.15  # seconds that a stream goes on at rest, so that the next finds the arm settled
 _DRIFT = 0.3  # share of its motion by which an arm under velocity commands may stray
 _APPROACH = 3.0  # 1/s; rate at which the arm closes on a singularity's margin
 
@@ -31,6 +31,7 @@ class TrajectoryGenerator:
         self.chain, self.dt, self.cycle = chain, 1 / cell.arm.rate, Cycle()
         self.reason, self.hindrance = "not enabled", ""
         self.limiter: Limiter | None = None
+        self.meter = LagMeter()
         self._cell = cell
         self._max_speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
         self._profile = VariableCycleProfile(self.dt, *self._max_speeds)
@@ -38,8 +39,9 @@ class TrajectoryGenerator:
         self._rested, self._is_brisk = 0.0, False
         self._clearest = 0.0  # the greatest least singular value since the enable
         self._workspace: Workspace | None = None
-        self._is_enabled, self._ticks, self._reconciled, self._singular_share = False, 0, 0, 1.0
-        self._recent: deque[Array] = deque(maxlen=math.ceil(_LAG / self.dt))
+        self._is_enabled, self._singular_share = False, 1.0
+        self._ticks = self._compared = 0  # so far, and when the joints were last measured
+        self._recent: deque[Array] = deque(maxlen=math.ceil(LONGEST_LAG / self.dt))
 
     @property
     def is_streaming(self) -> bool:
@@ -60,9 +62,8 @@ class TrajectoryGenerator:
             self._recent.clear()
             self._recent.append(self.limiter.position)
             if self._cell.guard.workspace_min:
-                self._workspace = box = Workspace(
-                    self._cell.guard, self.chain.pose(measured)[:3, 3]
-                )
+                start = self.chain.pose(measured)[:3, 3]
+                self._workspace = box = Workspace(self._cell.guard, start)
                 self.limiter.may_rest = lambda q: box.contains(self.chain.pose(q)[:3, 3])
         self._is_enabled = True
         self.halt("waiting for a twist")
@@ -96,32 +97,30 @@ class TrajectoryGenerator:
         limiter = self.limiter
         if limiter is None:
             return None
-        # The stream lingers, so that the next one does not start from an arm that is still
-        # settling.
-        self._rested = (
-            self._rested + self.dt if not self._is_enabled and limiter.is_at_rest else 0.0
-        )
+        is_over = not self._is_enabled and limiter.is_at_rest
+        self._rested = self._rested + self.dt if is_over else 0.0
         if self._rested > _LINGER:
             self.limiter = None
             return limiter.position
         if not self.reason and self.cycle.is_overdue(now, self._cell.control.timeout):
             self.halt("the twists have stopped")
-        is_held = (
-            self.reason or len(self._recent) < 2
-        )  # the first command is the measurement itself
+        is_held = self.reason or len(self._recent) < 2  # the first command is the measurement
         q = limiter.brake() if is_held else limiter.follow(self._velocities(*limiter.state[:2]))
         self._recent.append(q)
         self._ticks += 1
         return q
 
     def straggler(self, measured: Array) -> str:
-        """A sentence on the joint that is too far from all its recent commands, if there is one."""
+        """Take the measured joints, and name one that is too far from all its recent commands."""
         if self.limiter is None:
             return ""
         limits, latest = self.chain.limits, self._recent[-1]
         measured = self._unwrapped(measured)
-        if self._cell.arm.output not in ("joint_position", "joint_trajectory"):
-            self._reconcile(self.limiter, measured)
+        elapsed, self._compared = (self._ticks - self._compared) * self.dt, self._ticks
+        if self._cell.arm.output in ("joint_position", "joint_trajectory"):
+            self.meter.add(latest - measured, self.limiter.state[1], elapsed)
+        else:
+            self._reconcile(self.limiter, measured, elapsed)
         if (np.abs(measured - latest) <= limits.gap).all():
             return ""
         gaps = np.abs(np.array(self._recent) - measured).min(axis=0)
@@ -149,9 +148,8 @@ class TrajectoryGenerator:
         # Joints that trail their wanted velocities can carry the tip too fast.
         linear, angular = se3.magnitudes(jacobian @ present)
         excess = max(linear / self._max_speeds[0], angular / self._max_speeds[1]) - 1.01
-        self._is_brisk = excess > -0.25 or bool(
-            (np.abs(present) > 0.75 * chain.limits.velocity).any()
-        )
+        joint_share = (np.abs(present) / chain.limits.velocity).max()
+        self._is_brisk = excess > -0.25 or joint_share > 0.75
         if excess > 0:
             twist = twist * max(1 - 20 * excess, 0.0)
         velocities, slowed = ik.solve(
@@ -175,18 +173,16 @@ class TrajectoryGenerator:
         margin = min(self._cell.guard.singularity, self._clearest / 2)  # it may have started inside
         if margin < 1e-3 or here > 15 * margin:
             return 1.0
-        falling = (
-            here - ik.least_singular_value(self.chain.jacobian(q + 1e-3 * velocities))
-        ) / 1e-3
+        ahead = ik.least_singular_value(self.chain.jacobian(q + 1e-3 * velocities))
+        falling = (here - ahead) / 1e-3
         return min(1.0, _APPROACH * max(here - margin, 0.0) / falling) if falling > 1e-6 else 1.0
 
-    def _reconcile(self, limiter: Limiter, measured: Array) -> None:
+    def _reconcile(self, limiter: Limiter, measured: Array, elapsed: float) -> None:
         """Follow the joints where our commands do not fix them, so that limits keep their meaning.
 
         Velocities leave the arm free to drift, and a tip's pose leaves its spare joints free. The
         drift is followed only in proportion to the motion, so a blocked arm still shows.
         """
-        elapsed, self._reconciled = (self._ticks - self._reconciled) * self.dt, self._ticks
         newest, shift = self._recent[-1], np.zeros(len(measured))
         if self._cell.arm.output != "pose":
             ends = np.sort([self._recent[0], newest], axis=0)

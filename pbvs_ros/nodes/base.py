@@ -1,9 +1,8 @@
 """What all our nodes share: parameters, diagnostics and the way they run."""
 
-import gc
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Event
 from typing import ClassVar
@@ -15,11 +14,12 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE
-from pbvs_ros.errors import InputError
+from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.nodes.parameters import declare_cell
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 Health = tuple[bytes, str, dict[str, str]]  # level, message, values
+_PATIENCE = 4.0  # seconds
 
 
 @contextmanager
@@ -36,6 +36,18 @@ def ros_context(arguments: Sequence[str]) -> Iterator[None]:
         yield
     finally:
         rclpy.try_shutdown()
+
+
+def wait_for(check: Callable[[], None]) -> None:
+    """Block while `check` finds something unavailable, for as long as a service may take."""
+    deadline = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            return check()
+        except Unavailable:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
 
 
 class CellNode(Node):
@@ -64,10 +76,7 @@ class CellNode(Node):
         return self.now() if self.cell.use_sim_time else time.monotonic()
 
     def run(self, stop: Event) -> None:
-        gc.freeze()  # so that collections pass over all that start-up made
-        while not stop.is_set():
-            self.spin(0.1)
-            self.report()
+        raise NotImplementedError
 
     def spin(self, timeout: float) -> None:
         self._spinner.spin_once(timeout)

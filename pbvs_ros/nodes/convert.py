@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformStamped, Twist, Vector3
+from geometry_msgs.msg import Pose, PoseStamped, Quaternion, TransformStamped, Twist
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Image, PointCloud2, PointField
 from std_msgs.msg import Header
@@ -38,7 +38,9 @@ def shifted(stamp: Time, offset: float) -> Time:
 
 
 def to_pose(a_M_b: Array) -> Pose:
-    return Pose(position=to_xyz(Point, a_M_b[:3, 3]), orientation=_to_quaternion(a_M_b))
+    pose = Pose()
+    _write_pose(pose.position, pose.orientation, a_M_b)
+    return pose
 
 
 def to_pose_stamped(header: Header, a_M_b: Array) -> PoseStamped:
@@ -51,13 +53,13 @@ def from_pose(pose: Pose) -> Array:
 
 def to_transform(header: Header, child: str, parent_M_child: Array) -> TransformStamped:
     message = TransformStamped(header=header, child_frame_id=child)
-    message.transform.translation = to_xyz(Vector3, parent_M_child[:3, 3])
-    message.transform.rotation = _to_quaternion(parent_M_child)
+    _write_pose(message.transform.translation, message.transform.rotation, parent_M_child)
     return message
 
 
-def to_twist(twist: Array) -> Twist:
-    return Twist(linear=to_xyz(Vector3, twist[:3]), angular=to_xyz(Vector3, twist[3:]))
+def write_twist(message: Twist, twist: Array) -> None:
+    linear, angular = message.linear, message.angular
+    linear.x, linear.y, linear.z, angular.x, angular.y, angular.z = twist.tolist()
 
 
 def to_xyz(kind: type, vector: Array) -> Any:
@@ -65,23 +67,21 @@ def to_xyz(kind: type, vector: Array) -> Any:
     return kind(x=x, y=y, z=z)
 
 
-def to_odometry(header: Header, child: str, estimate: Estimate) -> Odometry:
+def write_odometry(message: Odometry, estimate: Estimate) -> None:
     """As ROS has it, the pose is in the header's frame and the twist in the target's."""
-    turn = se3.rotate_twice(estimate.base_M_target[:3, :3].T)
-    message = Odometry(header=header, child_frame_id=child)
-    message.pose.pose = to_pose(estimate.base_M_target)
+    turn, pose = se3.rotate_twice(estimate.base_M_target[:3, :3].T), message.pose.pose
+    _write_pose(pose.position, pose.orientation, estimate.base_M_target)
+    write_twist(message.twist.twist, turn @ estimate.velocity)
     message.pose.covariance = estimate.covariance[:6, :6].flatten()
-    message.twist.twist = to_twist(turn @ estimate.velocity)
     message.twist.covariance = (turn @ estimate.covariance[6:, 6:] @ turn.T).flatten()
-    return message
 
 
 def from_odometry(message: Odometry) -> Estimate:
     base_M_target, covariance = from_pose(message.pose.pose), np.zeros((12, 12))
     turn = se3.rotate_twice(base_M_target[:3, :3])
     with np.errstate(all="ignore"):  # the controller refuses what is not finite
-        covariance[:6, :6] = np.reshape(message.pose.covariance, (6, 6))
-        covariance[6:, 6:] = turn @ np.reshape(message.twist.covariance, (6, 6)) @ turn.T
+        covariance[:6, :6] = message.pose.covariance.reshape(6, 6)
+        covariance[6:, 6:] = turn @ message.twist.covariance.reshape(6, 6) @ turn.T
         velocity = turn @ read_twist(message.twist.twist)
     return Estimate(seconds(message.header.stamp), base_M_target, velocity, covariance)
 
@@ -110,10 +110,11 @@ def from_cloud(cloud: PointCloud2, camera: Camera | None = None) -> Features:
     if cloud.point_step != _FEATURE.itemsize or len(cloud.data) != cloud.width * cloud.point_step:
         return Features()
     rows = np.frombuffer(cloud.data, _FEATURE)
-    pixels = np.column_stack([rows["x"], rows["y"]] if camera else [rows["u"], rows["v"]]).astype(
-        float
-    )
-    return Features(rows["id"].astype(np.int64), camera.pixels(pixels) if camera else pixels)
+    if camera:
+        pixels = camera.pixels(np.column_stack([rows["x"], rows["y"]]).astype(float))
+    else:
+        pixels = np.column_stack([rows["u"], rows["v"]])
+    return Features(rows["id"].astype(np.int64), pixels)
 
 
 def to_image(header: Header, image: Array) -> Image:
@@ -128,6 +129,6 @@ def to_image(header: Header, image: Array) -> Image:
     )
 
 
-def _to_quaternion(a_M_b: Array) -> Quaternion:
-    x, y, z, w = se3.quaternion(a_M_b).tolist()
-    return Quaternion(x=x, y=y, z=z, w=w)
+def _write_pose(position: Any, orientation: Quaternion, a_M_b: Array) -> None:
+    position.x, position.y, position.z = a_M_b[:3, 3].tolist()
+    orientation.x, orientation.y, orientation.z, orientation.w = se3.quaternion(a_M_b).tolist()

@@ -1,5 +1,6 @@
 """The entry points of the nodes."""
 
+import gc
 import importlib
 import signal
 import sys
@@ -20,6 +21,7 @@ def run(executable: str) -> int:
         signal.signal(number, lambda *_: stop.set())
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)  # the supervisor held them until now
     configure_libraries()
+    gc.disable()  # collecting would take a fifth of the start-up; the node turns it on again
     try:
         ensure_ros()
         module = importlib.import_module(f"pbvs_ros.nodes.{executable}")

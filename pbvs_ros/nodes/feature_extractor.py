@@ -13,10 +13,11 @@ from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.nodes import convert
-from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
+from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.feeds import CameraFeed
-from pbvs_ros.nodes.images import decode, subscribe_to_images
+from pbvs_ros.nodes.images import decode, image_inbox
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.relay import Relay
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.overlay import draw_overlay
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
@@ -24,7 +25,7 @@ from pbvs_ros.vision.trackers import compile_kernels, create_tracker
 _HINT_LIFE = 0.3  # seconds for which the estimator's expectation is used
 
 
-class FeatureExtractor(CellNode):
+class FeatureExtractor(Relay):
     PARAMETERS = ("target", "camera", "extractor.", "dots.", "filter.budget", "goal.")
 
     def __init__(self, name: str) -> None:
@@ -50,7 +51,8 @@ class FeatureExtractor(CellNode):
         self._cycle, self._status, self._delay, self._work = Cycle(), (OK, ""), 0.0, 0.0
         self._features = self.create_publisher(PointCloud2, f"{camera}/features", 10)
         self._overlay = self.create_publisher(Image, f"{camera}/overlay", 1)
-        subscribe_to_images(self, self._settings, self._on_image)
+        self.inputs = [image_inbox(self, self._settings)]
+        self._is_shown = False
 
     def health(self) -> Health:
         if self._cycle.is_overdue(self.steady(), self.cell.control.timeout):
@@ -64,6 +66,14 @@ class FeatureExtractor(CellNode):
             return WARN, self._feed.note, values
         return *self._status, values
 
+    def react(self) -> None:
+        if (message := self.inputs[0].newest()) is not None:
+            self._on_image(message)
+
+    def chores(self) -> None:
+        self._read_inboxes()
+        self._is_shown = self._overlay.get_subscription_count() > 0
+
     def _on_image(self, message: Image | CompressedImage) -> None:
         self._cycle.tick(self.steady())
         stamp = seconds(message.header.stamp) + self._settings.time_offset
@@ -73,7 +83,7 @@ class FeatureExtractor(CellNode):
         expected, features, rays = self._expected(stamp), Features(), np.empty((0, 2))
         wanted = self._wanted() if expected is not None and self.cell.filter.budget else None
         has_work = self._tracker is not None and (wanted is None or len(wanted) > 0)
-        is_shown = self._overlay.get_subscription_count() > 0
+        is_shown = self._is_shown
         self._status = OK, "no features are asked of this camera"
         try:
             if has_work or is_shown:
@@ -91,7 +101,6 @@ class FeatureExtractor(CellNode):
         self._features.publish(convert.to_cloud(message.header, features, rays))
         self._work = self.steady() - self._cycle.last
         self._is_seen = bool(features)
-        self._read_inboxes()
         if is_shown:
             overlay = draw_overlay(image, camera, self._target, features, expected, self._goal)
             self._overlay.publish(convert.to_image(message.header, overlay))

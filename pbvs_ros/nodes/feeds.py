@@ -1,5 +1,8 @@
 """The slowly needed inputs of a node: intrinsics, the URDF, joint states and tf."""
 
+import math
+
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, JointState
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
@@ -40,17 +43,20 @@ class CameraFeed:
 
 
 class RigFeed:
-    """Keeps a `Rig` up to date. `depth` is how many joint states may wait between two calls."""
+    """Keeps a `Rig` up to date. Unless `with_history`, it reads only each joint's newest state."""
 
-    def __init__(self, node: CellNode, depth: int, with_tf: bool = True) -> None:
-        self._node, cell = node, node.cell
+    def __init__(self, node: CellNode, with_history: bool = False, with_tf: bool = True) -> None:
+        self._node, self._with_history, cell = node, with_history, node.cell
         self._rig: Rig | None = None
+        self._refusal = ""  # of the last URDF that was published
         if not cell.has_arm or cell.robot.urdf:
             self._rig = Rig(cell, load_chain(cell) if cell.has_arm else None)
         else:
             self._description = Inbox(node, String, cell.robot.description_topic, latched())
-        topic = cell.robot.joint_states_topic
-        self._joints = Inbox(node, JointState, topic, sensor(depth)) if cell.has_arm else None
+        self._joints = None
+        if cell.has_arm:
+            topic, qos = cell.robot.joint_states_topic, sensor(500 if with_history else 50)
+            self._joints = Inbox(node, JointState, topic, qos, raw=not with_history)
         if with_tf:
             self._static = Inbox(node, TFMessage, "/tf_static", latched(100))
             self._dynamic = Inbox(node, TFMessage, "/tf", sensor(100))
@@ -62,23 +68,38 @@ class RigFeed:
             return ""
         return f"the clocks disagree: joint states are stamped {self.clock_offset:+.1f} s from ours"
 
-    def rig(self) -> Rig:
-        """The rig, with the joint states and static transforms that have arrived."""
+    def known(self) -> Rig:
+        """The rig, as it was last brought up to date."""
         if self._rig is None:
-            if (description := self._description.newest()) is None:
-                raise Unavailable(
-                    f"no URDF on {self._description.topic}: publish it, or set robot.urdf"
-                )
-            self._rig = Rig(self._node.cell, load_chain(self._node.cell, description.data))
-        if states := list(self._joints.take()) if self._joints else []:
-            epoch = self._node.now() - self._node.steady()
-            for state, arrival in states:
-                stamp = seconds(state.header.stamp) or epoch + arrival
-                self._rig.joints.add(stamp, state.name, state.position, arrival)
-            self.clock_offset = stamp - epoch - arrival
-        for message, _ in self._static.take() if self._with_tf else ():
-            add_transforms(self._rig.tf, message, is_static=True)
+            if (description := self._description.newest()) is not None:
+                try:
+                    self._rig = Rig(self._node.cell, load_chain(self._node.cell, description.data))
+                    return self._rig
+                except InputError as error:
+                    self._refusal = str(error)
+            if self._refusal:
+                raise InputError(self._refusal)
+            topic = self._description.topic
+            raise Unavailable(f"no URDF on {topic}: publish it, or set robot.urdf")
         return self._rig
+
+    def read_joints(self) -> Rig:
+        """The rig, with the joint states that have arrived."""
+        rig = self.known()
+        if self._joints and (states := list(self._joints.take())):
+            epoch = self._node.now() - self._node.steady()
+            for state, arrival in states if self._with_history else _newest(states, rig):
+                stamp = seconds(state.header.stamp) or epoch + arrival
+                rig.joints.add(stamp, state.name, state.position, arrival)
+            self.clock_offset = stamp - epoch - arrival
+        return rig
+
+    def rig(self) -> Rig:
+        """The rig, with the static transforms too."""
+        rig = self.read_joints()
+        for message, _ in self._static.take() if self._with_tf else ():
+            add_transforms(rig.tf, message, is_static=True)
+        return rig
 
     def read_tf(self) -> None:
         """Also take /tf. It is busy and seldom holds what is needed, so it is read on demand."""
@@ -92,3 +113,14 @@ class RigFeed:
         if rig.needs_live_tf():
             self.read_tf()
         return rig
+
+
+def _newest(serialised: list[tuple[bytes, float]], rig: Rig) -> list[tuple[JointState, float]]:
+    """The last few messages that between them name every joint. Unpacking is the dear part."""
+    missing, states = set(rig.chain.names if rig.chain else ()), []
+    for data, arrival in reversed(serialised):
+        states.append((state := deserialize_message(data, JointState), arrival))
+        pairs = zip(state.name, state.position, strict=False)
+        if not (missing := missing - {name for name, value in pairs if math.isfinite(value)}):
+            break
+    return states[::-1]

@@ -43,6 +43,14 @@ class Inbox:
         self._look_again = 0.0 if kind is CameraInfo else math.inf
         self.topic: str = self._subscription.topic_name
 
+    @property
+    def handle(self) -> Any:
+        """For a wait set."""
+        return self._subscription.handle
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+
     def _subscribe(self, topic: str, qos: QoSProfile | int) -> None:
         self._subscription = self._node.create_subscription(
             self._kind, topic, lambda _: None, qos, callback_group=self._group, raw=self._raw
@@ -52,7 +60,7 @@ class Inbox:
         self._look_again = time.monotonic() + 0.5
         offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(self.topic)]
         if offers and all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers):
-            self._node.destroy_subscription(self._subscription)
+            self.close()
             self._subscribe(self.topic, latched(self._depth))
             self._look_again = math.inf
 
@@ -60,7 +68,7 @@ class Inbox:
         """The waiting messages, oldest first, each with its arrival on `CellNode.steady`."""
         if time.monotonic() > self._look_again:
             self._find_latched()
-        handle = self._subscription.handle
+        handle = self.handle
         for _ in range(self._depth):  # bounded, so that a flood cannot hold up the caller
             with handle:
                 taken = handle.take_message(self._kind, self._raw)

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -22,12 +23,10 @@ from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.feeds import CameraFeed
 
 _PERIOD = 0.1
-_ORANGE, _BLUE, _GREEN, _WHITE = (
-    (1.0, 0.55, 0.0),
-    (0.0, 0.75, 1.0),
-    (0.4, 0.8, 0.4),
-    (0.9, 0.9, 0.9),
-)
+_ORANGE, _BLUE = (1.0, 0.55, 0.0), (0.0, 0.75, 1.0)
+_GREEN, _WHITE = (0.4, 0.8, 0.4), (0.9, 0.9, 0.9)
+_BALL, _SHAFT = 0.012, 0.005  # diameters
+_LEVER = 0.2  # metres of arrow for a radian
 _FRUSTUM_EDGES = [0, 1, 0, 2, 0, 3, 0, 4, 1, 2, 2, 3, 3, 4, 4, 1]
 
 
@@ -37,60 +36,55 @@ class Markers:
         self._target, self._cameras, self._shown = target, cameras, -math.inf
         self._is_camera = node.cell.steers_camera
         self._trail: deque[Array] = deque(maxlen=200)
+        self._latest: tuple[Estimate, Array | None] | None = None
 
-    def show(
-        self, rig: Rig, estimate: Estimate, controller: Controller, twist: Array | None
-    ) -> None:
-        """Publish ten times a second, while someone subscribes."""
-        if (
-            abs(estimate.stamp - self._shown) < _PERIOD
-            or not self._publisher.get_subscription_count()
-        ):
+    def note(self, estimate: Estimate, twist: Array | None) -> None:
+        self._latest = estimate, twist
+
+    def show(self, rig: Rig, controller: Controller) -> None:
+        """Publish what was last noted: ten times a second, while someone subscribes."""
+        if self._latest is None:
             return
-        self._shown, target = estimate.stamp, estimate.base_M_target
+        estimate, twist = self._latest
+        is_due = abs(estimate.stamp - self._shown) >= _PERIOD
+        if not (is_due and self._publisher.get_subscription_count()):
+            return
+        self._shown = estimate.stamp
         self._trail.append(controller.base_M_camera[:3, 3])
+        points = se3.transform(estimate.base_M_target, self._target.points)
         markers = [
-            _marker(
-                "target",
-                Marker.SPHERE_LIST,
-                se3.transform(target, self._target.points),
-                _ORANGE,
-                0.012,
-            ),
+            _marker("target", Marker.SPHERE_LIST, points, _ORANGE, _BALL),
             _marker("trail", Marker.LINE_STRIP, np.array([self._trail[0], *self._trail]), _GREEN),
+            *self._frustums(rig, estimate.stamp),
+            *self._goal(estimate.base_M_target, controller),
+            *(() if twist is None else _arrows(rig.tip_pose(), twist)),
         ]
-        for name, feed in self._cameras.items():
-            with suppress(InputError, Unavailable):
-                pose = rig.frame_pose(rig.optical_frame(name), estimate.stamp)
-                markers.append(
-                    _marker(
-                        f"camera {name}", Marker.LINE_LIST, _frustum(feed.camera(), pose), _WHITE
-                    )
-                )
-        if controller.camera_M_goal is not None:
-            pose, camera = target @ se3.inverse(controller.camera_M_goal), controller.servo.camera
-            if camera and self._is_camera:
-                markers.append(_marker("goal", Marker.LINE_LIST, _frustum(camera, pose), _BLUE))
-            else:
-                markers.append(_marker("goal", Marker.SPHERE_LIST, pose[None, :3, 3], _BLUE, 0.012))
-        if twist is not None:  # arrows as long as one second of the motion; a radian is 0.2 m
-            tip = rig.tip_pose()
-            for name, vector, colour in (
-                ("twist, linear", twist[:3], _GREEN),
-                ("twist, angular", 0.2 * twist[3:], _BLUE),
-            ):
-                markers.append(
-                    _marker(
-                        name,
-                        Marker.ARROW,
-                        se3.transform(tip, np.array([0 * vector, vector])),
-                        colour,
-                        0.005,
-                    )
-                )
         for marker in markers:
             marker.header = convert.to_header(estimate.stamp, rig.base_frame)
         self._publisher.publish(MarkerArray(markers=markers))
+
+    def _frustums(self, rig: Rig, stamp: float) -> Iterator[Marker]:
+        for name, feed in self._cameras.items():
+            with suppress(InputError, Unavailable):
+                lines = _frustum(feed.camera(), rig.frame_pose(rig.optical_frame(name), stamp))
+                yield _marker(f"camera {name}", Marker.LINE_LIST, lines, _WHITE)
+
+    def _goal(self, base_M_target: Array, controller: Controller) -> Iterator[Marker]:
+        if controller.camera_M_goal is None:
+            return
+        pose = base_M_target @ se3.inverse(controller.camera_M_goal)
+        if (camera := controller.servo.camera) and self._is_camera:
+            yield _marker("goal", Marker.LINE_LIST, _frustum(camera, pose), _BLUE)
+        else:
+            yield _marker("goal", Marker.SPHERE_LIST, pose[None, :3, 3], _BLUE, _BALL)
+
+
+def _arrows(base_M_tip: Array, twist: Array) -> Iterator[Marker]:
+    """As long as one second of the motion."""
+    halves = ("linear", twist[:3], _GREEN), ("angular", _LEVER * twist[3:], _BLUE)
+    for name, vector, colour in halves:
+        ends = se3.transform(base_M_tip, np.array([np.zeros(3), vector]))
+        yield _marker(f"twist, {name}", Marker.ARROW, ends, colour, _SHAFT)
 
 
 def _frustum(camera: Camera, base_M_camera: Array) -> Array:

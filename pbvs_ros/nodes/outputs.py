@@ -69,7 +69,7 @@ class Output:
         chain = self._chain
         twist = se3.rotate_twice(chain.pose(q)[:3, :3]) @ chain.jacobian(q) @ self._state(q)[1]
         self._message.header = convert.to_header(self._now(), chain.base)
-        self._message.twist = convert.to_twist(twist)
+        convert.write_twist(self._message.twist, twist)
         return self._message
 
     def _pose(self, q: Array) -> PoseStamped:

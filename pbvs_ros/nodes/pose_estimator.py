@@ -25,11 +25,12 @@ from pbvs_ros.geometry.messages import read_twist, seconds
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.motion.rig import Rig
 from pbvs_ros.nodes import convert
-from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
+from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.feeds import CameraFeed, RigFeed
-from pbvs_ros.nodes.images import decode, subscribe_to_images
+from pbvs_ros.nodes.images import decode, image_inbox
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.mounts import MountPublisher
+from pbvs_ros.nodes.relay import Relay
 from pbvs_ros.vision.features import Features
 
 _PATIENCE = 0.15  # seconds that a frame waits for the joint states of its exposure
@@ -45,7 +46,7 @@ class _Arrival:
     time: float
 
 
-class PoseEstimator(CellNode):
+class PoseEstimator(Relay):
     PARAMETERS = (
         "target",
         "estimat",
@@ -63,14 +64,10 @@ class PoseEstimator(CellNode):
         self._observer = Observer(Setup(cell_target(cell), cell))
         self._observer.estimator.warm_up()
         self._needs_images = self._observer.estimator.needs_images
-        self._frame, self._in_tip = (
-            target_frame(cell, self.get_namespace()),
-            cell.estimate_in == "tip",
-        )
-        self._feed, self._cameras = (
-            RigFeed(self, 500),
-            {c: CameraFeed(self, c) for c in cell.cameras},
-        )
+        self._frame = target_frame(cell, self.get_namespace())
+        self._in_tip = cell.estimate_in == "tip"
+        self._feed = RigFeed(self, with_history=True)
+        self._cameras = {name: CameraFeed(self, name) for name in cell.cameras}
         self._mounts = MountPublisher(self, self._feed)
         self._waiting: deque[_Arrival] = deque(maxlen=50)
         self._last_whole = -math.inf
@@ -80,6 +77,7 @@ class PoseEstimator(CellNode):
         if self._observer.estimator.needs_twists:
             self._twists = Inbox(self, TwistStamped, "twist", sensor(20))
         self._target = self.create_publisher(Odometry, "target", 10)
+        self._message = Odometry(child_frame_id=self._frame)
         self._taught = self.create_publisher(String, "taught_result", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
         self._hints = {
@@ -89,8 +87,7 @@ class PoseEstimator(CellNode):
             self.create_publisher(UInt32MultiArray, f"{camera}/wanted", 1)
             for camera in (cell.cameras if cell.filter.budget else ())
         ]
-        self._retry = self.create_timer(0.004, self._process)
-        self._retry.cancel()
+        self._unshared: list[tuple[Header, Estimate]] = []
         self._subscribe()
 
     def health(self) -> Health:
@@ -109,12 +106,12 @@ class PoseEstimator(CellNode):
         return (WARN, f"tracking, but {problem}", values) if problem else (OK, "tracking", values)
 
     def _subscribe(self) -> None:
-        for camera, settings in self.cell.camera.items():
-            callback = partial(self._on_frame, camera)
-            if self._needs_images:
-                subscribe_to_images(self, settings, callback)
-            else:
-                self.create_subscription(PointCloud2, f"{camera}/features", callback, sensor(5))
+        self.inputs = [
+            image_inbox(self, settings)
+            if self._needs_images
+            else Inbox(self, PointCloud2, f"{camera}/features", sensor(5))
+            for camera, settings in self.cell.camera.items()
+        ]
         if self.cell.steers_camera:
             self.create_subscription(
                 PoseStamped, "active_goal", partial(self._on_goal, False), latched()
@@ -151,11 +148,30 @@ class PoseEstimator(CellNode):
         except (InputError, Unavailable) as error:
             self.get_logger().warning(f"an initial pose was refused: {error}")
 
-    def _on_frame(self, camera: str, message: Any) -> None:
-        self._arrivals.tick(self.steady())
-        exposure = seconds(message.header.stamp) + self.cell.camera[camera].time_offset
-        self._waiting.append(_Arrival(camera, message, exposure, self._arrivals.last))
+    def react(self) -> None:
+        arrivals = []
+        for (camera, settings), inbox in zip(self.cell.camera.items(), self.inputs, strict=True):
+            for message, _ in inbox.take():
+                self._arrivals.tick(self.steady())
+                exposure = seconds(message.header.stamp) + settings.time_offset
+                arrivals.append(_Arrival(camera, message, exposure, self._arrivals.last))
+        self._waiting.extend(arrivals)
         self._process()
+        self.is_waiting = bool(self._waiting)
+
+    def chores(self) -> None:
+        for camera in self._cameras.values():
+            camera.refresh()
+        try:
+            rig = self._feed.keep_up()
+        except (InputError, Unavailable):  # each frame reports it
+            return
+        for name, frame in rig.optical_frames.items():
+            if frame:
+                self._mounts.note(name)
+        if self._unshared:
+            self._share(rig, self._unshared)
+            self._unshared = []
 
     def _process(self) -> None:
         while self._waiting:
@@ -164,7 +180,7 @@ class PoseEstimator(CellNode):
             is_partial = self._needs_images and len(group) < len(self._cameras)
             are_synchronised = abs(self.steady() - self._last_whole) < _SYNCHRONY
             if is_partial and waited < (_PATIENCE / 3 if are_synchronised else _COMPANY):
-                return self._retry.reset()
+                return
             if is_partial and are_synchronised:  # half of a stereo pair would jolt the estimate
                 self._waiting.popleft()
                 continue
@@ -176,12 +192,10 @@ class PoseEstimator(CellNode):
                     self._problem = self._observer.problem, self.steady()
             except (InputError, Unavailable) as error:  # a later frame or camera_info may be good
                 if isinstance(error, NotYet) and waited < _PATIENCE:
-                    return self._retry.reset()
+                    return
                 self._problem = str(error), self.steady()
             for arrival in group:
                 self._waiting.remove(arrival)
-                self._cameras[arrival.camera].refresh()
-        return self._retry.cancel()
 
     def _oldest_group(self) -> list[_Arrival]:
         first = self._waiting[0]
@@ -192,30 +206,39 @@ class PoseEstimator(CellNode):
         return list(group.values())
 
     def _fuse(self, group: list[_Arrival]) -> None:
-        rig = self._feed.keep_up()
+        rig = self._feed.known()
         for message, _ in self._twists.take() if self._twists else ():
             rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
         for arrival in group:
             rig.optical_frames[arrival.camera] = arrival.message.header.frame_id.lstrip("/")
-            self._mounts.note(arrival.camera)
             stamp = seconds(arrival.message.header.stamp)
             if problem := stamp_problem(
                 stamp, arrival.exposure, self.now() if self.cell.has_arm else math.inf
             ):
                 raise InputError(problem)
-        poses = [rig.camera_pose(a.camera, a.exposure, self._in_tip) for a in group]
+        poses = [self._place(rig, arrival) for arrival in group]
         views = [self._view(rig, *pair) for pair in zip(group, poses, strict=True)]
         estimate = self._observer.observe(*sorted(views, key=lambda view: view.camera_index))
         if estimate is not None:
             header = convert.to_header(
                 estimate.stamp, rig.tip_frame if self._in_tip else rig.base_frame
             )
-            if (
-                estimate.stamp == group[0].exposure
-            ):  # to the nanosecond, so that stamps can be matched
+            if estimate.stamp == group[0].exposure:  # to the nanosecond, so that stamps match
                 offset = self.cell.camera[group[0].camera].time_offset
                 header.stamp = convert.shifted(group[0].message.header.stamp, offset)
-            self._publish(rig, header, estimate)
+            self._message.header = header
+            convert.write_odometry(self._message, estimate)
+            self._target.publish(self._message)
+            self._estimates.tick(self.steady())
+            self._delay = self.now() - estimate.stamp
+            self._unshared.append((header, estimate))
+
+    def _place(self, rig: Rig, arrival: _Arrival) -> se3.Array:
+        """Where the camera was. The chores have usually read the joint states that tell."""
+        if not rig.needs_live_tf():
+            with suppress(Unavailable):
+                return rig.camera_pose(arrival.camera, arrival.exposure, self._in_tip)
+        return self._feed.keep_up().camera_pose(arrival.camera, arrival.exposure, self._in_tip)
 
     def _view(self, rig: Rig, arrival: _Arrival, base_M_camera: se3.Array) -> View:
         name, stamp = arrival.camera, arrival.exposure
@@ -227,12 +250,11 @@ class PoseEstimator(CellNode):
             stamp, features, camera, base_M_camera, index, image, rig.camera_twist(name, stamp)
         )
 
-    def _publish(self, rig: Rig, header: Header, estimate: Estimate) -> None:
-        self._target.publish(convert.to_odometry(header, self._frame, estimate))
-        transform = convert.to_transform(header, self._frame, estimate.base_M_target)
-        self._tf.publish(TFMessage(transforms=[transform]))
-        self._estimates.tick(self.steady())
-        self._delay = self.now() - estimate.stamp
+    def _share(self, rig: Rig, estimates: list[tuple[Header, Estimate]]) -> None:
+        """Put the estimates on tf, and tell the extractors what the last one leads us to expect."""
+        transforms = [convert.to_transform(h, self._frame, e.base_M_target) for h, e in estimates]
+        self._tf.publish(TFMessage(transforms=transforms))
+        header, estimate = estimates[-1]
         for name, publisher in self._hints.items():
             with suppress(Unavailable):
                 base_M_camera = rig.camera_pose(name, estimate.stamp, self._in_tip)

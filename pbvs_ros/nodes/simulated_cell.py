@@ -1,5 +1,6 @@
 """`simulated_cell`: a camera, an arm and its state publisher, as drivers would present them."""
 
+import gc
 import math
 import time
 from pathlib import Path
@@ -64,6 +65,8 @@ class SimulatedCell(CellNode):
         )
 
     def run(self, stop: Event) -> None:
+        gc.freeze()
+        gc.enable()
         world, tf_due, last_ended = self._world, 0.0, time.monotonic()
         epoch = time.time() - time.monotonic()
         world.start_at(time.time())

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import count
 from threading import Event
 
-from diagnostic_msgs.msg import DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from geometry_msgs.msg import TwistStamped
 from std_msgs.msg import Bool
 
@@ -37,7 +37,7 @@ class GeneratorNode(CellNode):
         if not cell.has_arm:
             raise InputError(f"{cell.source}: robot.tip_frame is missing. Describe the arm.")
         compile_kernels()
-        self._feed = RigFeed(self, 30, with_tf=False)
+        self._feed = RigFeed(self, with_tf=False)
         self._keeper: Keeper | None = None
         self._pacer, self._due = Pacer(1 / cell.arm.rate), 0.0
         self._beat, self._beat_at = "starting", -math.inf
@@ -59,6 +59,7 @@ class GeneratorNode(CellNode):
             return ERROR if keeper and keeper.fault else WARN, self._beat, values
         generator = keeper.generator
         values["twist cycle (ms)"] = f"{1e3 * generator.cycle.period:.1f}"
+        values["arm lag (ms)"] = f"{1e3 * generator.meter.lag:.0f}"
         if not self._commands.get_subscription_count():
             return WARN, f"nothing listens on {self._commands.topic_name}", values
         trouble = keeper.notice(now) or self._feed.clock_warning()
@@ -134,10 +135,11 @@ class GeneratorNode(CellNode):
         now = self.steady()
         if trouble != self._beat or abs(now - self._beat_at) > _HEARTBEAT:
             self._beat, self._beat_at = trouble, now
-            hindrance = self._keeper.generator.hindrance if self._keeper else ""
-            self._status.publish(
-                DiagnosticStatus(level=ERROR if trouble else OK, message=trouble or hindrance)
-            )
+            status = DiagnosticStatus(level=ERROR if trouble else OK, message=trouble)
+            if self._keeper:
+                status.message = trouble or self._keeper.generator.hindrance
+                status.values = [KeyValue(key="lag", value=str(self._keeper.generator.meter.lag))]
+            self._status.publish(status)
 
     def _ask_for_real_time(self) -> None:
         settings = self.cell.arm

@@ -1,0 +1,110 @@
+"""How the controller gets its goal: from the cell's files, the `goal` topic and `teach`."""
+
+from collections.abc import Callable
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from pbvs_ros.config.cell import held_cell, target_frame
+from pbvs_ros.config.goal import save_goal, starting_goal
+from pbvs_ros.control.controller import Controller
+from pbvs_ros.errors import InputError, JobError, Unavailable
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion.rig import Rig
+from pbvs_ros.nodes import convert
+from pbvs_ros.nodes.base import CellNode, wait_for
+from pbvs_ros.nodes.feeds import RigFeed
+from pbvs_ros.nodes.inbox import Inbox, latched
+
+
+class Goals:
+    """`pending` is a goal whose frame is not known yet, and `refusal` why one was not taken."""
+
+    def __init__(
+        self, node: CellNode, controller: Controller, feed: RigFeed, rig: Callable[[], Rig]
+    ) -> None:
+        self.pending: PoseStamped | None = None
+        self.refusal = ""
+        self._node, self._controller, self._feed, self._rig = node, controller, feed, rig
+        self._active = node.create_publisher(PoseStamped, "active_goal", latched())
+        self._taught = node.create_publisher(PoseStamped, "taught_goal", 10)
+        self._answers = Inbox(node, String, "taught_result", 10)
+        goal, note = starting_goal(node.cell.goal)
+        node.get_logger().info(note)
+        controller.start_with(goal)
+        node.create_subscription(PoseStamped, "goal", self._on_goal, 10)
+        node.create_service(Trigger, "teach", self._on_teach)
+
+    def take_pending(self) -> None:
+        """A goal whose frame is not known waits, unless the arm is already enabled."""
+        if (message := self.pending) is None:
+            return
+        try:
+            steered_M_frame = self._steered_M_frame(message.header.frame_id.lstrip("/"))
+            with np.errstate(invalid="ignore"):
+                self._set(steered_M_frame @ convert.from_pose(message.pose))
+        except (InputError, Unavailable) as error:
+            self.refusal = f"a goal was refused: {error}"
+            if isinstance(error, Unavailable) and not self._controller.is_enabled:
+                return
+            self._node.get_logger().warning(self.refusal)
+        self.pending = None
+
+    def _on_goal(self, message: PoseStamped) -> None:
+        self.pending = message
+        self.take_pending()
+
+    def _on_teach(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            view = self._controller.present_view(self._node.now())
+            self._controller.check_goal(view)
+            self._teach_estimator(view)
+            path = save_goal(self._node.cell.goal, view)
+            self._set(view)
+        except (InputError, JobError, Unavailable) as error:
+            response.message = str(error)
+        else:
+            response.success, response.message = True, f"goal saved to {path}"
+        return response
+
+    def _teach_estimator(self, goal: Array) -> None:
+        """An estimator without a model keeps the view itself, and may fail to."""
+        if not self._taught.get_subscription_count():
+            return
+        self._answers.newest()
+        self._taught.publish(self._message(goal))
+
+        def check_answer() -> None:
+            if (answer := self._answers.newest()) is None:
+                raise Unavailable("pose_estimator did not answer")
+            if answer.data:
+                raise JobError(answer.data)
+
+        wait_for(check_answer)
+
+    def _set(self, goal: Array) -> None:
+        self._controller.set_goal(goal)
+        self.refusal, self.pending = "", None
+        self._active.publish(self._message(goal))
+
+    def _message(self, goal: Array) -> PoseStamped:
+        header = convert.to_header(self._node.now(), self._steered_frame())
+        return convert.to_pose_stamped(header, goal)
+
+    def _steered_M_frame(self, frame: str) -> Array:
+        if frame in ("", self._steered_frame()):
+            return np.eye(4)
+        if self._node.cell.held.target:
+            raise InputError(f'with a held object, it must be in frame "{self._steered_frame()}"')
+        rig, now = self._rig(), self._node.now()
+        self._feed.read_tf()
+        return se3.inverse(rig.tip_M_steered(now)) @ rig.tip_M_frame(frame, now)
+
+    def _steered_frame(self) -> str:
+        cell = self._node.cell
+        if cell.held.target:
+            return target_frame(held_cell(cell), f"{self._node.get_namespace()}/held")
+        return cell.goal.frame or self._rig().optical_frame(cell.cameras[0])
