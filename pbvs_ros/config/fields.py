@@ -1,10 +1,15 @@
-"""The fields that the files of printed patterns share."""
+"""The fields that target files share."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from pbvs_ros.config.schema import Parameter, finite_number
+from pbvs_ros.config.schema import Parameter, check_keys, finite_number
 from pbvs_ros.errors import InputError
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_XYZ = Parameter((), "", float, length=3, low=-50, high=50)
+_QUATERNION = Parameter((), "", float, length=4)
 
 
 def required(content: Mapping[str, Any], key: str, meaning: str) -> Any:
@@ -30,3 +35,23 @@ def counts(content: Mapping[str, Any], key: str, meaning: str, least: int) -> tu
 
 def flag(content: Mapping[str, Any], key: str) -> bool:
     return bool(Parameter(False, "", bool).check(key, content.get(key, False)))
+
+
+def pose(content: Mapping[str, Any], prefix: str = "") -> Array:
+    """From `xyz` and `quaternion_xyzw`, either of which may be left out."""
+    xyz, xyzw = content.get("xyz", [0, 0, 0]), content.get("quaternion_xyzw", [0, 0, 0, 1])
+    return se3.pose(
+        _XYZ.check(f"{prefix}xyz", xyz), _QUATERNION.check(f"{prefix}quaternion_xyzw", xyzw)
+    )
+
+
+def initial_pose(content: Mapping[str, Any]) -> Array:
+    """A required, rough `camera_M_target`."""
+    entry = content.get("initial_pose")
+    if not isinstance(entry, dict) or "xyz" not in entry:
+        raise InputError(
+            "initial_pose needs xyz and quaternion_xyzw. Give the target's rough pose in the first "
+            "camera's optical frame."
+        )
+    check_keys(entry, ("xyz", "quaternion_xyzw"), "initial_pose")
+    return pose(entry, "initial_pose.")

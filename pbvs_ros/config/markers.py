@@ -16,8 +16,6 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 _CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2
-_XYZ = Parameter((), "", float, length=3, low=-20, high=20)
-_QUATERNION = Parameter((), "", float, length=4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +71,7 @@ def _read_marker(entry: Any, dictionary: str) -> Marker:
     return Marker(
         ids.check("id", fields.required(entry, "id", "the marker's number in its dictionary")),
         fields.length(entry, "size", "the edge of the black square"),
-        se3.pose(
-            _XYZ.check("xyz", entry.get("xyz", [0, 0, 0])),
-            _QUATERNION.check("quaternion_xyzw", entry.get("quaternion_xyzw", [0, 0, 0, 1])),
-        ),
+        fields.pose(entry),
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pbvs_ros.config import fields
 from pbvs_ros.config.mesh_file import Texture, read_mesh_file
 from pbvs_ros.config.schema import Parameter, check_keys
 from pbvs_ros.config.target import Target
@@ -16,8 +17,6 @@ from pbvs_ros.geometry.se3 import Array
 
 _MESH = Parameter("", "OBJ, STL, PLY or glTF file.", str)
 _SCALE = Parameter(1.0, "Metres per mesh unit.", float, low=1e-9, high=1e3)
-_XYZ = Parameter((), "Origin in the first camera (m).", float, length=3, low=-50, high=50)
-_QUATERNION = Parameter((0.0, 0.0, 0.0, 1.0), "Orientation there.", float, length=4)
 _SIZES = (0.001, 10.0)  # of the bounding box's diagonal, in metres
 
 
@@ -50,7 +49,7 @@ def read_mesh(content: dict[str, Any], folder: Path) -> MeshTarget:
     if not name:
         raise InputError("mesh is missing. Name an OBJ, STL, PLY or glTF file.")
     scale = _SCALE.check("scale", content.get("scale", _SCALE.default))
-    initial_pose = _read_pose(content.get("initial_pose"))
+    initial_pose = fields.initial_pose(content)
     vertices, faces, texture = read_mesh_file(folder / Path(name).expanduser())
     target = MeshTarget.of(vertices * scale, faces, initial_pose, texture)
     size = np.linalg.norm(np.ptp(target.points, axis=0))
@@ -65,17 +64,3 @@ def read_mesh(content: dict[str, Any], folder: Path) -> MeshTarget:
             "optical frame, whose z points forward."
         )
     return target
-
-
-def _read_pose(content: Any) -> Array:
-    if not isinstance(content, dict) or "xyz" not in content:
-        raise InputError(
-            "initial_pose needs xyz and quaternion_xyzw. Give the mesh's rough pose in the first "
-            "camera's optical frame."
-        )
-    check_keys(content, ("xyz", "quaternion_xyzw"), "initial_pose")
-    quaternion = content.get("quaternion_xyzw", _QUATERNION.default)
-    return se3.pose(
-        _XYZ.check("initial_pose.xyz", content["xyz"]),
-        _QUATERNION.check("initial_pose.quaternion_xyzw", quaternion),
-    )

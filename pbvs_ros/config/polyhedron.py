@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pbvs_ros.config import fields
 from pbvs_ros.config.dots import DotTarget, read_dots
 from pbvs_ros.config.schema import Parameter, check_keys
 from pbvs_ros.config.target import Target
@@ -17,7 +18,6 @@ from pbvs_ros.geometry.se3 import Array
 
 MAX_VERTICES = MAX_FACES = 200
 _POINT = Parameter((), "", float, length=3, low=-5, high=5)
-_QUATERNION = Parameter((), "", float, length=4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,9 @@ class Polyhedron(Target):
         """Every edge, except those between two faces of one plane."""
         normals: dict[tuple[int, int], list[Array]] = {}
         for face in self.faces:
+            normal = face_normal(self.points, face)
             for a, b in pairwise([*face, face[0]]):
-                normals.setdefault((min(a, b), max(a, b)), []).append(
-                    face_normal(self.points, face)
-                )
+                normals.setdefault((min(a, b), max(a, b)), []).append(normal)
         return np.array([e for e, n in normals.items() if len(n) != 2 or abs(n[0] @ n[1]) < 0.99])
 
     def visible(self, camera_M_target: Array) -> Array:
@@ -58,9 +57,8 @@ class Polyhedron(Target):
 
     @cached_property
     def _triangles(self) -> tuple[Array, Array, Array]:
-        a, b, c = self.points[
-            [(f[0], *pair) for f in self.faces for pair in pairwise(f[1:])]
-        ].swapaxes(0, 1)
+        fans = [(face[0], *pair) for face in self.faces for pair in pairwise(face[1:])]
+        a, b, c = self.points[fans].swapaxes(0, 1)
         return a, b - a, c - a
 
 
@@ -86,12 +84,9 @@ def read_polyhedron(content: dict[str, Any], folder: Path) -> Polyhedron:
             raise InputError(
                 f"faces[{i}] is not a flat convex polygon in order. Split or reorder it."
             )
-    dots = (
-        read_dots({k: content[k] for k in dot_keys if k in content}, folder)
-        if "dots" in content
-        else None
-    )
-    start = _pose(content["initial_pose"]) if "initial_pose" in content else None
+    dot_fields = {key: content[key] for key in dot_keys if key in content}
+    dots = read_dots(dot_fields, folder) if "dots" in content else None
+    start = fields.initial_pose(content) if "initial_pose" in content else None
     if dots is None and start is None:
         raise InputError(
             "initial_pose is missing. Edges alone need it, or else dots to find them by."
@@ -105,13 +100,3 @@ def _is_convex(vertices: Array, face: list[int]) -> bool:
     sides = np.diff(vertices[[*face, face[0]]], axis=0)
     turns = np.cross(sides, np.roll(sides, -1, axis=0)) @ face_normal(vertices, face)
     return bool((turns > 1e-12).all() or (turns < -1e-12).all())
-
-
-def _pose(content: Any) -> Array:
-    if not isinstance(content, dict):
-        raise InputError("initial_pose must hold xyz and quaternion_xyzw.")
-    check_keys(content, ("xyz", "quaternion_xyzw"), "initial_pose")
-    rotation = _QUATERNION.check(
-        "initial_pose.quaternion_xyzw", content.get("quaternion_xyzw", [0, 0, 0, 1])
-    )
-    return se3.pose(_POINT.check("initial_pose.xyz", content.get("xyz")), rotation)

@@ -63,39 +63,44 @@ INTERNAL = [
 ]
 
 
+_PAGE = """# Reference
+
+Generated from the declarations by `python -m pbvs_ros.config.reference > docs/reference.md`.
+
+## Topics and services
+
+They are in the cell's namespace, `/pbvs` by default. A held object's nodes are in `held/` below
+it. Each node also reports on `/diagnostics`.
+
+| Name | Type | Meaning |
+|---|---|---|
+{interface}
+
+Between the nodes, and not for other programs:
+{internal}.
+
+## Parameters
+
+Paths are relative to the file that gives them. Only those marked live can be set while running.
+
+| Name | Default | Allowed | Meaning |
+|---|---|---|---|
+{parameters}
+"""
+
+
 def reference_page() -> str:
-    lines = [
-        "# Reference",
-        "",
-        "Generated from the declarations by `python -m pbvs_ros.config.reference > "
-        "docs/reference.md`.",
-        "",
-        "## Topics and services",
-        "",
-        "They are in the cell's namespace, `/pbvs` by default. A held object's nodes are in "
-        "`held/` below",
-        "it. Each node also reports on `/diagnostics`.",
-        "",
-        "| Name | Type | Meaning |",
-        "|---|---|---|",
-        *(f"| `{name}` | `{kind}` | {meaning} |" for name, kind, meaning in INTERFACE),
-        "",
-        "Between the nodes, and not for other programs:",
-        ", ".join(f"`{name}`" for name in INTERNAL) + ".",
-        "",
-        "## Parameters",
-        "",
-        "Paths are relative to the file that gives them. Only those marked live can be set while "
-        "running.",
-        "",
-        "| Name | Default | Allowed | Meaning |",
-        "|---|---|---|---|",
-    ]
-    for name, parameter in declarations(["NAME"]).items():
-        default = "" if parameter.default in ("", ()) else f"`{json.dumps(parameter.default)}`"
-        meaning = parameter.description + " Live." * parameter.is_live
-        lines.append(f"| `{name}` | {default} | {_allowed(parameter)} | {meaning} |")
-    return "\n".join(lines) + "\n"
+    return _PAGE.format(
+        interface="\n".join(f"| `{name}` | `{kind}` | {text} |" for name, kind, text in INTERFACE),
+        internal=", ".join(f"`{name}`" for name in INTERNAL),
+        parameters="\n".join(_row(*item) for item in declarations(["NAME"]).items()),
+    )
+
+
+def _row(name: str, parameter: Parameter) -> str:
+    default = "" if parameter.default in ("", ()) else f"`{json.dumps(parameter.default)}`"
+    meaning = parameter.description + " Live." * parameter.is_live
+    return f"| `{name}` | {default} | {_allowed(parameter)} | {meaning} |"
 
 
 def _allowed(parameter: Parameter) -> str:

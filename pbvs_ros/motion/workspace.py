@@ -24,7 +24,5 @@ class Workspace:
         place, velocity = base_M_tip[:3, 3], base_M_tip[:3, :3] @ twist[:3]
         room = np.where(velocity > 0, self._high - place, place - self._low)
         allowed = _APPROACH * np.maximum(room - _MARGIN, 0.0)
-        return min(
-            1.0,
-            float((allowed / np.maximum(np.abs(velocity), 1e-12))[velocity != 0].min(initial=1.0)),
-        )
+        moving = velocity != 0
+        return float((allowed[moving] / np.maximum(abs(velocity[moving]), 1e-12)).min(initial=1.0))

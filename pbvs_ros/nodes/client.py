@@ -16,10 +16,8 @@ def call(namespace: str, request: str) -> str:
         if request == "teach":
             client, message = node.create_client(Trigger, "teach"), Trigger.Request()
         else:
-            client, message = (
-                node.create_client(SetBool, "enable"),
-                SetBool.Request(data=request == "enable"),
-            )
+            client = node.create_client(SetBool, "enable")
+            message = SetBool.Request(data=request == "enable")
         if not client.wait_for_service(_TIMEOUT):
             raise JobError(f"no pbvs_controller in {namespace}. Check `pbvs up` and ROS_DOMAIN_ID.")
         reply = client.call_async(message)

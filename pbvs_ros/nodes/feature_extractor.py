@@ -118,9 +118,8 @@ class FeatureExtractor(Relay):
         self._feed.refresh()
         if self._goals and (goal := self._goals.newest()):
             self._goal = convert.from_pose(goal.pose)
-        if (hint := self._hints.newest()) and np.isfinite(
-            pose := convert.from_pose(hint.pose)
-        ).all():
+        hint = self._hints.newest()
+        if hint and np.isfinite(pose := convert.from_pose(hint.pose)).all():
             self._hint = seconds(hint.header.stamp), pose
 
     def _expected(self, stamp: float) -> Array | None:

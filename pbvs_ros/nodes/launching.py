@@ -61,10 +61,8 @@ def local_only() -> list[Any]:
 
 
 def node_actions(cell: Cell, arguments: Mapping[str, str], parts: Collection[str]) -> list[Any]:
-    namespace, folder = (
-        check_namespace(arguments["namespace"]),
-        Path(tempfile.mkdtemp(prefix="pbvs_")),
-    )
+    namespace = check_namespace(arguments["namespace"])
+    folder = Path(tempfile.mkdtemp(prefix="pbvs_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     actions = [
         Node(
@@ -82,16 +80,9 @@ def node_actions(cell: Cell, arguments: Mapping[str, str], parts: Collection[str
         for node in lay_out(cell, namespace, folder, parts)
     ]
     if is_on(arguments["rviz"]):
-        config, clock = (
-            write_rviz_config(cell, namespace, folder),
-            {"use_sim_time": cell.use_sim_time},
-        )
+        flags = ["-d", str(write_rviz_config(cell, namespace, folder))]
+        clock = {"use_sim_time": cell.use_sim_time}
         actions.append(
-            Node(
-                package="rviz2",
-                executable="rviz2",
-                arguments=["-d", str(config)],
-                parameters=[clock],
-            )
+            Node(package="rviz2", executable="rviz2", arguments=flags, parameters=[clock])
         )
     return actions

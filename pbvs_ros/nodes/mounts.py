@@ -24,7 +24,7 @@ class MountPublisher:
         self._publisher = node.create_publisher(TFMessage, "/tf_static", latched())
 
     def note(self, camera: str) -> None:
-        """Call this for each frame of the camera, once the rig knows its optical frame."""
+        """Call this often, once the rig knows the camera's optical frame."""
         if time.monotonic() < self._due.setdefault(camera, time.monotonic() + _SETTLING):
             return
         try:

@@ -1,9 +1,7 @@
 """`pose_estimator`: every camera's features, or images, in; the target's pose out."""
 
 import math
-from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,15 +9,16 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Header, String, UInt32MultiArray
+from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
 from pbvs_ros.config.cell import target_frame
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, JobError, NotYet, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
+from pbvs_ros.estimation.frame_queue import Arrival, FrameQueue
 from pbvs_ros.estimation.hygiene import stamp_problem
-from pbvs_ros.estimation.observer import SIMULTANEOUS, Observer
+from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.messages import read_twist, seconds
 from pbvs_ros.motion.cycle import Cycle
@@ -27,6 +26,7 @@ from pbvs_ros.motion.rig import Rig
 from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.feeds import CameraFeed, RigFeed
+from pbvs_ros.nodes.hints import Hints
 from pbvs_ros.nodes.images import decode, image_inbox
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.mounts import MountPublisher
@@ -34,29 +34,10 @@ from pbvs_ros.nodes.relay import Relay
 from pbvs_ros.vision.features import Features
 
 _PATIENCE = 0.15  # seconds that a frame waits for the joint states of its exposure
-_SYNCHRONY = 0.3  # seconds for which a whole set of simultaneous images promises another
-_COMPANY = 0.008  # seconds that an image waits for the other cameras' of the same moment
-
-
-@dataclass(frozen=True, eq=False)
-class _Arrival:
-    camera: str
-    message: Any
-    exposure: float
-    time: float
 
 
 class PoseEstimator(Relay):
-    PARAMETERS = (
-        "target",
-        "estimat",
-        "camera",
-        "filter.",
-        "robot.",
-        "goal.",
-        "appearance.",
-        "epipolar.",
-    )
+    PARAMETERS = ("target", "estimat", "camera", "filter", "robot", "goal", "appear", "epipolar")
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -69,8 +50,7 @@ class PoseEstimator(Relay):
         self._feed = RigFeed(self, with_history=True)
         self._cameras = {name: CameraFeed(self, name) for name in cell.cameras}
         self._mounts = MountPublisher(self, self._feed)
-        self._waiting: deque[_Arrival] = deque(maxlen=50)
-        self._last_whole = -math.inf
+        self._queue = FrameQueue(len(cell.cameras) if self._needs_images else 1)
         self._arrivals, self._estimates = Cycle(), Cycle()
         self._problem, self._delay = ("", -math.inf), 0.0
         self._twists = None
@@ -80,14 +60,8 @@ class PoseEstimator(Relay):
         self._message = Odometry(child_frame_id=self._frame)
         self._taught = self.create_publisher(String, "taught_result", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
-        self._hints = {
-            c: self.create_publisher(PoseStamped, f"{c}/expected", 1) for c in cell.cameras
-        }
-        self._wanted = [
-            self.create_publisher(UInt32MultiArray, f"{camera}/wanted", 1)
-            for camera in (cell.cameras if cell.filter.budget else ())
-        ]
-        self._unshared: list[tuple[Header, Estimate]] = []
+        self._hints = Hints(self, self._observer)
+        self._unshared: list[tuple[Header, Estimate]] = []  # not yet on tf
         self._subscribe()
 
     def health(self) -> Health:
@@ -104,6 +78,82 @@ class PoseEstimator(Relay):
         }
         problem = problem or self._feed.clock_warning()
         return (WARN, f"tracking, but {problem}", values) if problem else (OK, "tracking", values)
+
+    def react(self) -> None:
+        for (camera, settings), inbox in zip(self.cell.camera.items(), self.inputs, strict=True):
+            for message, _ in inbox.take():
+                self._arrivals.tick(self.steady())
+                exposure = seconds(message.header.stamp) + settings.time_offset
+                self._queue.add(Arrival(camera, message, exposure, self._arrivals.last))
+        while group := self._queue.next_group(self.steady()):
+            try:
+                self._fuse(group)
+                problem = self._observer.problem
+            except (InputError, Unavailable) as error:  # a later frame or camera_info may be good
+                if isinstance(error, NotYet) and abs(self.steady() - group[0].time) < _PATIENCE:
+                    break
+                problem = str(error)
+            if problem:
+                self._problem = problem, self.steady()
+            self._queue.remove(group)
+        self.is_waiting = len(self._queue) > 0
+
+    def chores(self) -> None:
+        for feed in self._cameras.values():
+            feed.refresh()
+        try:
+            rig = self._feed.keep_up()
+        except (InputError, Unavailable):  # each frame reports it
+            return
+        for camera in filter(rig.optical_frames.get, self.cell.cameras):
+            self._mounts.note(camera)
+        if self._unshared:
+            news, self._unshared = self._unshared, []
+            transforms = [convert.to_transform(h, self._frame, e.base_M_target) for h, e in news]
+            self._tf.publish(TFMessage(transforms=transforms))
+            self._hints.send(rig, news[-1][1])
+
+    def _fuse(self, group: list[Arrival]) -> None:
+        rig, now = self._feed.known(), self.now() if self.cell.has_arm else math.inf
+        for message, _ in self._twists.take() if self._twists else ():
+            rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
+        for arrival in group:
+            header = arrival.message.header
+            rig.optical_frames[arrival.camera] = header.frame_id.lstrip("/")
+            if problem := stamp_problem(seconds(header.stamp), arrival.exposure, now):
+                raise InputError(problem)
+        poses = [self._place(rig, arrival) for arrival in group]
+        views = [self._view(rig, *pair) for pair in zip(group, poses, strict=True)]
+        if estimate := self._observer.observe(*sorted(views, key=lambda view: view.camera_index)):
+            self._publish(estimate, group[0], rig.tip_frame if self._in_tip else rig.base_frame)
+
+    def _place(self, rig: Rig, arrival: Arrival) -> se3.Array:
+        """Where the camera was. The chores have usually read the joint states that tell."""
+        if not rig.needs_live_tf():
+            with suppress(Unavailable):
+                return rig.camera_pose(arrival.camera, arrival.exposure, self._in_tip)
+        return self._feed.keep_up().camera_pose(arrival.camera, arrival.exposure, self._in_tip)
+
+    def _view(self, rig: Rig, arrival: Arrival, base_M_camera: se3.Array) -> View:
+        name, stamp = arrival.camera, arrival.exposure
+        image = decode(arrival.message) if self._needs_images else None
+        camera = self._cameras[name].camera(None if image is None else image.shape)
+        features = Features() if self._needs_images else convert.from_cloud(arrival.message, camera)
+        index = self.cell.cameras.index(name)
+        return View(
+            stamp, features, camera, base_M_camera, index, image, rig.camera_twist(name, stamp)
+        )
+
+    def _publish(self, estimate: Estimate, cause: Arrival, frame: str) -> None:
+        header = self._message.header = convert.to_header(estimate.stamp, frame)
+        if estimate.stamp == cause.exposure:  # to the nanosecond, so that stamps can be matched
+            offset = self.cell.camera[cause.camera].time_offset
+            header.stamp = convert.shifted(cause.message.header.stamp, offset)
+        convert.write_odometry(self._message, estimate)
+        self._target.publish(self._message)
+        self._estimates.tick(self.steady())
+        self._delay = self.now() - estimate.stamp
+        self._unshared.append((header, estimate))
 
     def _subscribe(self) -> None:
         self.inputs = [
@@ -147,123 +197,6 @@ class PoseEstimator(Relay):
             )
         except (InputError, Unavailable) as error:
             self.get_logger().warning(f"an initial pose was refused: {error}")
-
-    def react(self) -> None:
-        arrivals = []
-        for (camera, settings), inbox in zip(self.cell.camera.items(), self.inputs, strict=True):
-            for message, _ in inbox.take():
-                self._arrivals.tick(self.steady())
-                exposure = seconds(message.header.stamp) + settings.time_offset
-                arrivals.append(_Arrival(camera, message, exposure, self._arrivals.last))
-        self._waiting.extend(arrivals)
-        self._process()
-        self.is_waiting = bool(self._waiting)
-
-    def chores(self) -> None:
-        for camera in self._cameras.values():
-            camera.refresh()
-        try:
-            rig = self._feed.keep_up()
-        except (InputError, Unavailable):  # each frame reports it
-            return
-        for name, frame in rig.optical_frames.items():
-            if frame:
-                self._mounts.note(name)
-        if self._unshared:
-            self._share(rig, self._unshared)
-            self._unshared = []
-
-    def _process(self) -> None:
-        while self._waiting:
-            group = self._oldest_group()
-            waited = abs(self.steady() - group[0].time)
-            is_partial = self._needs_images and len(group) < len(self._cameras)
-            are_synchronised = abs(self.steady() - self._last_whole) < _SYNCHRONY
-            if is_partial and waited < (_PATIENCE / 3 if are_synchronised else _COMPANY):
-                return
-            if is_partial and are_synchronised:  # half of a stereo pair would jolt the estimate
-                self._waiting.popleft()
-                continue
-            if not is_partial:
-                self._last_whole = self.steady()
-            try:
-                self._fuse(group)
-                if self._observer.problem:
-                    self._problem = self._observer.problem, self.steady()
-            except (InputError, Unavailable) as error:  # a later frame or camera_info may be good
-                if isinstance(error, NotYet) and waited < _PATIENCE:
-                    return
-                self._problem = str(error), self.steady()
-            for arrival in group:
-                self._waiting.remove(arrival)
-
-    def _oldest_group(self) -> list[_Arrival]:
-        first = self._waiting[0]
-        group = {first.camera: first}
-        for other in self._waiting if self._needs_images else ():
-            if abs(other.exposure - first.exposure) <= SIMULTANEOUS:
-                group.setdefault(other.camera, other)
-        return list(group.values())
-
-    def _fuse(self, group: list[_Arrival]) -> None:
-        rig = self._feed.known()
-        for message, _ in self._twists.take() if self._twists else ():
-            rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
-        for arrival in group:
-            rig.optical_frames[arrival.camera] = arrival.message.header.frame_id.lstrip("/")
-            stamp = seconds(arrival.message.header.stamp)
-            if problem := stamp_problem(
-                stamp, arrival.exposure, self.now() if self.cell.has_arm else math.inf
-            ):
-                raise InputError(problem)
-        poses = [self._place(rig, arrival) for arrival in group]
-        views = [self._view(rig, *pair) for pair in zip(group, poses, strict=True)]
-        estimate = self._observer.observe(*sorted(views, key=lambda view: view.camera_index))
-        if estimate is not None:
-            header = convert.to_header(
-                estimate.stamp, rig.tip_frame if self._in_tip else rig.base_frame
-            )
-            if estimate.stamp == group[0].exposure:  # to the nanosecond, so that stamps match
-                offset = self.cell.camera[group[0].camera].time_offset
-                header.stamp = convert.shifted(group[0].message.header.stamp, offset)
-            self._message.header = header
-            convert.write_odometry(self._message, estimate)
-            self._target.publish(self._message)
-            self._estimates.tick(self.steady())
-            self._delay = self.now() - estimate.stamp
-            self._unshared.append((header, estimate))
-
-    def _place(self, rig: Rig, arrival: _Arrival) -> se3.Array:
-        """Where the camera was. The chores have usually read the joint states that tell."""
-        if not rig.needs_live_tf():
-            with suppress(Unavailable):
-                return rig.camera_pose(arrival.camera, arrival.exposure, self._in_tip)
-        return self._feed.keep_up().camera_pose(arrival.camera, arrival.exposure, self._in_tip)
-
-    def _view(self, rig: Rig, arrival: _Arrival, base_M_camera: se3.Array) -> View:
-        name, stamp = arrival.camera, arrival.exposure
-        image = decode(arrival.message) if self._needs_images else None
-        camera = self._cameras[name].camera(None if image is None else image.shape)
-        features = Features() if self._needs_images else convert.from_cloud(arrival.message, camera)
-        index = self.cell.cameras.index(name)
-        return View(
-            stamp, features, camera, base_M_camera, index, image, rig.camera_twist(name, stamp)
-        )
-
-    def _share(self, rig: Rig, estimates: list[tuple[Header, Estimate]]) -> None:
-        """Put the estimates on tf, and tell the extractors what the last one leads us to expect."""
-        transforms = [convert.to_transform(h, self._frame, e.base_M_target) for h, e in estimates]
-        self._tf.publish(TFMessage(transforms=transforms))
-        header, estimate = estimates[-1]
-        for name, publisher in self._hints.items():
-            with suppress(Unavailable):
-                base_M_camera = rig.camera_pose(name, estimate.stamp, self._in_tip)
-                expected = se3.inverse(base_M_camera) @ estimate.base_M_target
-                optical = Header(stamp=header.stamp, frame_id=rig.optical_frame(name))
-                publisher.publish(convert.to_pose_stamped(optical, expected))
-        for index, publisher in enumerate(self._wanted):
-            if (wanted := self._observer.wanted(index, estimate.stamp)) is not None:
-                publisher.publish(UInt32MultiArray(data=wanted.tolist()))
 
 
 NODE = PoseEstimator

@@ -15,6 +15,7 @@ from pbvs_ros.nodes.executables import STOP_SIGNALS
 from pbvs_ros.nodes.layout import RESPAWN_DELAY, NodeSpec
 
 _PR_SET_PDEATHSIG = 1
+_GENERATOR = "trajectory_generator"
 _GRACE = 10.0  # seconds for a node to end, braking included, before it is killed
 _MAX_DEATHS = 4  # of one node within a minute
 
@@ -48,22 +49,16 @@ class Supervisor:
                 deaths[:] = [death for death in deaths if now - death < 60] + [now]
                 fact = f"{node.name} ended with status {child.returncode}"
                 if node.is_required or child.returncode == 2 or len(deaths) >= _MAX_DEATHS:
-                    raise (InputError if child.returncode == 2 else JobError)(
-                        f"{fact}, so the cell stops."
-                    )
-                print(
-                    f"{fact}, and will be started again.", file=self._log or sys.stderr, flush=True
-                )
+                    kind = InputError if child.returncode == 2 else JobError
+                    raise kind(f"{fact}, so the cell stops.")
+                log = self._log or sys.stderr
+                print(f"{fact}, and will be started again.", file=log, flush=True)
                 del self._children[node]
 
     def __exit__(self, *_: object) -> None:
         # The generator goes first: the others, a simulated arm among them, outlast its braking.
-        for is_generator in (True, False):
-            group = [
-                c
-                for n, c in self._children.items()
-                if (n.executable == "trajectory_generator") == is_generator
-            ]
+        first = [c for node, c in self._children.items() if node.executable == _GENERATOR]
+        for group in (first, [child for child in self._children.values() if child not in first]):
             for child in group:
                 child.terminate()
                 child.send_signal(signal.SIGCONT)
