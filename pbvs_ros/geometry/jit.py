@@ -6,12 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+
+from pbvs_ros.geometry.se3 import Array
 
 _PACKAGE = Path(__file__).parents[1]
 _SHARED = (
     "geometry/kernels.py",
-    "estimation/noise.py",
     "vision/blobs.py",
+    "vision/following.py",
+    "estimation/noise.py",
     "estimation/motion_model.py",
     "estimation/gating.py",
     "estimation/flip.py",
@@ -31,3 +35,10 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     finally:
         numba.config.CACHE_DIR = own
+
+
+def read_only(image: Array) -> Array:
+    """The image as the one type that kernels take, so that each compiles once."""
+    pixels = np.ascontiguousarray(image).view()
+    pixels.setflags(write=False)
+    return pixels

@@ -12,25 +12,25 @@ from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 TABLE_COLUMNS = 9
+Vector = tuple[float, float, float]
 
 
 @kernel
 def distort(lens: Array, x: float, y: float) -> tuple[float, float]:
     """The pixel of a ray."""
+    fx, fy, cx, cy, is_fisheye = lens[0], lens[1], lens[2], lens[3], lens[12]
     r2 = x * x + y * y
-    if lens[12]:
+    if is_fisheye:
         r = math.sqrt(r2 + 1e-18)
         theta = math.atan(r)
         t2 = theta * theta
         shared = theta * (1 + t2 * (lens[4] + t2 * (lens[5] + t2 * (lens[6] + t2 * lens[7])))) / r
-        return lens[0] * x * shared + lens[2], lens[1] * y * shared + lens[3]
-    shared = 1 + r2 * (lens[4] + r2 * (lens[5] + r2 * lens[8]))
-    shared = shared / (1 + r2 * (lens[9] + r2 * (lens[10] + r2 * lens[11]))) + 2 * (
-        lens[6] * y + lens[7] * x
-    )
-    return lens[0] * (x * shared + lens[7] * r2) + lens[2], lens[1] * (
-        y * shared + lens[6] * r2
-    ) + lens[3]
+        return fx * x * shared + cx, fy * y * shared + cy
+    p1, p2 = lens[6], lens[7]
+    numerator = 1 + r2 * (lens[4] + r2 * (lens[5] + r2 * lens[8]))
+    denominator = 1 + r2 * (lens[9] + r2 * (lens[10] + r2 * lens[11]))
+    shared = numerator / denominator + 2 * (p1 * y + p2 * x)
+    return fx * (x * shared + p2 * r2) + cx, fy * (y * shared + p1 * r2) + cy
 
 
 @kernel
@@ -58,6 +58,14 @@ def rays_of(lens: Array, pixels: Array) -> Array:
         is_found = sight(lens, row, pixels[i, 0], pixels[i, 1], row)
         rays[i, 0], rays[i, 1] = (row[3], row[4]) if is_found else (math.nan, math.nan)
     return rays
+
+
+@kernel
+def identity(size: int) -> Array:
+    matrix = np.zeros((size, size))
+    for i in range(size):
+        matrix[i, i] = 1.0
+    return matrix
 
 
 @kernel
@@ -127,13 +135,39 @@ def minus(a: Array, b: Array) -> Array:
 
 
 @kernel
-def place(pose: Array, x: float, y: float, z: float, w: float) -> tuple[float, float, float]:
+def place(pose: Array, x: float, y: float, z: float, w: float) -> Vector:
     """A point (w = 1) or a direction (w = 0) through a pose."""
     return (
         pose[0, 0] * x + pose[0, 1] * y + pose[0, 2] * z + pose[0, 3] * w,
         pose[1, 0] * x + pose[1, 1] * y + pose[1, 2] * z + pose[1, 3] * w,
         pose[2, 0] * x + pose[2, 1] * y + pose[2, 2] * z + pose[2, 3] * w,
     )
+
+
+@kernel
+def add_residual(system: Array, arm: Vector, gradient: Vector, residual: float) -> None:
+    """Add one coordinate of a point to the 6×7 `[JᵀJ | Jᵀr]`, for a step of `plus`.
+
+    `arm` leads from the pose's origin to the point. `gradient` is `∂coordinate/∂point`.
+    """
+    (ax, ay, az), (gx, gy, gz) = arm, gradient
+    row = (gx, gy, gz, ay * gz - az * gy, az * gx - ax * gz, ax * gy - ay * gx, residual)
+    for i in range(6):
+        for j in range(7):
+            system[i, j] += row[i] * row[j]
+
+
+@kernel
+def descend(pose: Array, system: Array) -> None:
+    """Move `pose`, in place, by the step that solves the 6×7 `system`, which is used up."""
+    eliminate(system)
+    step = np.empty(6)
+    for i in range(6):
+        step[i] = system[i, 6]
+    moved = plus(pose, step, 1.0)
+    for i in range(3):
+        for j in range(4):
+            pose[i, j] = moved[i, j]
 
 
 @kernel
@@ -149,12 +183,10 @@ def normal_equations(
             system[i, j] = 0.0
     cost = worst = 0.0
     for p in range(len(table)):
-        ax, ay, az = place(pose, table[p, 0], table[p, 1], table[p, 2], 0.0)
-        bx, by, bz = (
-            ax + pose[0, 3] - camera[0, 3],
-            ay + pose[1, 3] - camera[1, 3],
-            az + pose[2, 3] - camera[2, 3],
-        )
+        arm = place(pose, table[p, 0], table[p, 1], table[p, 2], 0.0)
+        bx = arm[0] + pose[0, 3] - camera[0, 3]
+        by = arm[1] + pose[1, 3] - camera[1, 3]
+        bz = arm[2] + pose[2, 3] - camera[2, 3]
         z = max(camera[0, 2] * bx + camera[1, 2] * by + camera[2, 2] * bz, 1e-6)
         x = (camera[0, 0] * bx + camera[1, 0] * by + camera[2, 0] * bz) / z
         y = (camera[0, 1] * bx + camera[1, 1] * by + camera[2, 1] * bz) / z
@@ -162,12 +194,8 @@ def normal_equations(
         for column in (5, 7):
             a, b = table[p, column], table[p, column + 1]
             miss = a * (table[p, 3] - x) + b * (table[p, 4] - y)
-            gx, gy, gz = place(camera, a / z, b / z, -(a * x + b * y) / z, 0.0)
-            row = (gx, gy, gz, ay * gz - az * gy, az * gx - ax * gz, ax * gy - ay * gx, miss)
+            add_residual(system, arm, place(camera, a / z, b / z, -(a * x + b * y) / z, 0.0), miss)
             square += miss * miss
-            for i in range(6):
-                for j in range(7):
-                    system[i, j] += row[i] * row[j]
         cost, worst = cost + square, max(worst, square)
     return cost, worst
 
@@ -193,14 +221,9 @@ def refine(table: Array, camera: Array, pose: Array) -> tuple[Array, Array, floa
         moved = plus(pose, step, 1.0)
         new_cost, new_worst = normal_equations(table, camera, moved, trial)
         if new_cost < cost:
-            pose, cost, worst, system, trial, damping = (
-                moved,
-                new_cost,
-                new_worst,
-                trial,
-                system,
-                damping / 10,
-            )
+            pose, cost, worst = moved, new_cost, new_worst
+            system, trial = trial, system
+            damping /= 10
         else:
             damping = max(damping * 30, 1e-3)
     return pose, system, cost, worst

@@ -10,6 +10,8 @@ from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 
 _FLAT = 0.02  # thickness over width, below which points count as coplanar
+NEARLY_FLAT = 0.2  # and below which their mirror image may still fit an image as well
+_SAME_POSE = 0.02  # radians within which two minima are one
 
 
 @dataclass(frozen=True)
@@ -31,21 +33,21 @@ class Sighting:
         """Undistort `pixels`, leaving out any that are not finite."""
         rays = camera.rays(pixels)
         good = np.isfinite(rays).all(axis=1)
-        return cls(
-            points[good],
-            rays[good],
-            camera.jacobians(rays[good]),
-            np.flatnonzero(good) if ids is None else ids[good],
-        )
+        ids = np.flatnonzero(good) if ids is None else ids[good]
+        return cls(points[good], rays[good], camera.jacobians(rays[good]), ids)
 
     def __len__(self) -> int:
         return len(self.points)
 
     def without(self, index: int) -> "Sighting":
         keep = np.arange(len(self)) != index
-        return Sighting(
-            self.points[keep], self.rays[keep], self.scales[keep], self.ids[keep[: len(self.ids)]]
-        )
+        ids = self.ids[keep] if len(self.ids) else self.ids
+        return Sighting(self.points[keep], self.rays[keep], self.scales[keep], ids)
+
+    def error(self, camera_M_target: Array) -> float:
+        """The RMS distance of the points from where a pose puts them, in pixels."""
+        residuals, _ = self.linearise(camera_M_target)
+        return float(np.sqrt(2 * np.mean(residuals**2)))
 
     def linearise(self, camera_M_target: Array) -> tuple[Array, Array]:
         """Seen minus projected pixels (2n), and the projection's Jacobian (2n×6).
@@ -90,11 +92,11 @@ class Fit:
         return np.hypot(self.residuals[::2], self.residuals[1::2])
 
 
-def refine(sighting: Sighting, camera_M_target: Array, iterations: int = 15) -> Fit:
+def refine(sighting: Sighting, camera_M_target: Array) -> Fit:
     """The nearest minimum of the reprojection error, by Levenberg-Marquardt."""
     fit = Fit(camera_M_target, *sighting.linearise(camera_M_target))
     damping = 1e-6
-    for _ in range(iterations):
+    for _ in range(15):
         normal, gradient = fit.jacobian.T @ fit.jacobian, fit.jacobian.T @ fit.residuals
         step = np.linalg.solve(normal + np.diag(damping * (normal.diagonal() + 1.0)), gradient)
         if step @ gradient < 1e-6 + 1e-5 * fit.cost:
@@ -152,7 +154,7 @@ def epnp(sighting: Sighting) -> list[Fit]:
 def polish(sighting: Sighting, starts: list[Array]) -> list[Fit]:
     """The distinct minima, best first, below these poses and a flat target's mirror image."""
     fits = [refine(sighting, start) for start in starts]
-    normal = plane_normal(sighting.points, flatness=0.2)
+    normal = plane_normal(sighting.points, NEARLY_FLAT)
     if fits and normal is not None:
         best = min(fits, key=lambda fit: fit.cost).camera_M_target
         fits.append(refine(sighting, mirrored(best, sighting.points.mean(axis=0), normal)))
@@ -160,7 +162,7 @@ def polish(sighting: Sighting, starts: list[Array]) -> list[Fit]:
     for fit in sorted(fits, key=lambda fit: fit.cost):
         in_front = se3.transform(fit.camera_M_target, sighting.points)[:, 2].min() > 1e-3
         angles = (se3.separation(fit.camera_M_target, f.camera_M_target)[1] for f in distinct)
-        if in_front and all(angle > 0.02 for angle in angles):
+        if in_front and all(angle > _SAME_POSE for angle in angles):
             distinct.append(fit)
     return distinct
 

@@ -1,14 +1,15 @@
-"""Round blobs in a grey image: finding them anywhere, and measuring them to a fraction of a pixel.
+"""Measuring round blobs in windows of a grey image, to a fraction of a pixel.
 
 A table of blobs has one row each, with the columns named below.
 """
 
 import math
 
-import cv2
 import numpy as np
 from numba import njit
 
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.jit import read_only
 from pbvs_ros.geometry.se3 import Array
 
 U, V = 0, 1  # centroid
@@ -18,24 +19,14 @@ ROUGHNESS = 7  # area that disagrees with the best ellipse, over the blob's area
 CLUTTER = 8  # share of the ring around the blob that is not ground
 COLUMNS = 9
 
-_MIN_AREA = 7
+MIN_AREA = 7  # pixels
+CORE = 0.6  # share of the radius within which the blob's own level is measured
+RING = 2  # width in pixels of the ring in which the ground's is
+# As shares of the contrast:
+SATURATION = 0.15  # how near to either level a pixel counts as that level
+NOT_GROUND = 0.35  # how far from the ground's level a pixel of the ring is clutter
 _MAX_ROUGHNESS = 0.06
 _MAX_CLUTTER = 0.25
-
-
-def find_blobs(image: Array, light: bool, min_contrast: float) -> Array:
-    """Every round blob of the image, the most dot-like first."""
-    bright = image if light else cv2.bitwise_not(image)
-    side = min(image.shape)
-    seeds = [_seeds(bright, int(side / part) | 1, min_contrast) for part in (32, 10, 3)]
-    blobs = measure_blobs(image, light, np.vstack(seeds), min_contrast)
-    blobs = blobs[np.isfinite(blobs[:, U])]
-    _, first = np.unique(np.round(blobs[:, :2] / 2), axis=0, return_index=True)
-    blobs = blobs[first]
-    flaws = 0.03 + blobs[:, ROUGHNESS] + blobs[:, CLUTTER] + 0.3 / semi_major(blobs)
-    blobs = blobs[np.argsort(flaws / blobs[:, CONTRAST], kind="stable")][:600]
-    close = np.linalg.norm(blobs[:, None, :2] - blobs[:, :2], axis=2) < 2
-    return blobs[~np.tril(close, -1).any(axis=1)]
 
 
 def measure_blobs(image: Array, light: bool, windows: Array, min_contrast: float) -> Array:
@@ -55,23 +46,19 @@ def measure_blobs(image: Array, light: bool, windows: Array, min_contrast: float
     return blobs
 
 
-def read_only(image: Array) -> Array:
-    """The image as the one type that kernels take, so that each compiles once."""
-    pixels = np.ascontiguousarray(image).view()
-    pixels.setflags(write=False)
-    return pixels
+def have_rays(blobs: Array, camera: Camera) -> Array:
+    """Which rows hold a blob, at a pixel that the lens model has a ray for."""
+    u, v = camera.rays(blobs[:, :2]).T
+    return np.isfinite(u) & np.isfinite(v)
 
 
 def local_thresholds(image: Array, light: bool, windows: Array) -> Array:
     """For each window, the level halfway between the extremes near its middle."""
     thresholds = np.full(len(windows), np.nan)
-    for index, (u, v, _, size, _) in enumerate(
-        np.nan_to_num(windows, nan=-1e6).astype(int).tolist()
-    ):
-        patch = image[
-            max(v - size // 2, 0) : max(v + size // 2, 0),
-            max(u - size // 2, 0) : max(u + size // 2, 0),
-        ]
+    whole = np.nan_to_num(windows, nan=-1e6).astype(int)
+    for index, (u, v, _, size, _) in enumerate(whole.tolist()):
+        half = size // 2
+        patch = image[max(v - half, 0) : max(v + half, 0), max(u - half, 0) : max(u + half, 0)]
         if patch.size:
             thresholds[index] = (int(patch.min()) + int(patch.max())) / 2
     return thresholds if light else 255 - thresholds
@@ -86,25 +73,6 @@ def semi_major(blobs: Array) -> Array:
     """Half the longest diameter of each blob, in pixels."""
     uu, uv, vv = blobs[:, UU], blobs[:, UV], blobs[:, VV]
     return 2 * np.sqrt((uu + vv) / 2 + np.hypot((uu - vv) / 2, uv))
-
-
-def _seeds(bright: Array, box: int, min_contrast: float) -> Array:
-    """Windows on the regions that are lighter than the mean of the `box` pixels around them."""
-    lifted = cv2.subtract(bright, cv2.blur(bright, (box, box)))
-    _, mask = cv2.threshold(lifted, min_contrast / 2, 1, cv2.THRESH_BINARY)
-    _, _, stats, centres = cv2.connectedComponentsWithStats(mask, connectivity=4)
-    width, height, area = stats[:, 2], stats[:, 3], stats[:, 4]
-    size = np.maximum(width, height)
-    keep = (area >= _MIN_AREA) & (area > 0.2 * width * height) & (size < 2 * box)
-    keep &= size < 6 * np.minimum(width, height)
-    keep[0] = False
-    stats, centres = stats[keep], centres[keep]
-    columns = np.clip([stats[:, 0] - 1, stats[:, 0] + stats[:, 2]], 0, bright.shape[1] - 1)
-    rows = np.clip([stats[:, 1] - 1, stats[:, 1] + stats[:, 3]], 0, bright.shape[0] - 1)
-    ground = np.median(bright[rows[[0, 0, 1, 1]], columns[[0, 1, 0, 1]]], axis=0)
-    u, v = np.round(centres).astype(int).T
-    windows = np.column_stack([u, v, 0 * u, size[keep] + 3, (bright[v, u] + ground) / 2])
-    return windows[bright[v, u] > ground + min_contrast / 2]
 
 
 @njit(cache=True, nogil=True)
@@ -173,7 +141,7 @@ def flood(
                 seen[neighbour] = 1
                 stack[count] = neighbour
                 count += 1
-    if n < _MIN_AREA:
+    if n < MIN_AREA:
         return False
     store_moments(blob, u, v, n, sx, sy, sxx + n / 12, sxy, syy + n / 12)
     return True
@@ -184,20 +152,20 @@ def _levels(image: Array, invert: int, blob: Array) -> None:
     """The median levels of the blob's core and of a ring around it, and that ring's clutter."""
     core, ring = np.zeros(256, np.int64), np.zeros(256, np.int64)
     margin = margin_of(blob)
-    left, right, top, bottom = bounds(image, blob, margin + 2)
+    left, right, top, bottom = bounds(image, blob, margin + RING)
     for y in range(top, bottom):
         for x in range(left, right):
             radius, distance = _polar(blob, x, y)
-            if radius < 0.6:
+            if radius < CORE:
                 core[image[y, x] ^ invert] += 1
-            elif margin < distance < margin + 2:
+            elif margin < distance < margin + RING:
                 ring[image[y, x] ^ invert] += 1
     ground = _median(ring)
     contrast = _median(core) - ground
     total = odd = 0
     for level in range(256):
         total += ring[level]
-        if abs(level - ground) > 0.35 * contrast:
+        if abs(level - ground) > NOT_GROUND * contrast:
             odd += ring[level]
     blob[GROUND], blob[CONTRAST], blob[CLUTTER] = ground, contrast, odd / max(total, 1)
 
@@ -209,7 +177,7 @@ def _grey_moments(image: Array, invert: int, blob: Array) -> bool:
     The weight saturates short of both levels, so that noise and shading away from the edge do
     not pull the centroid.
     """
-    low, span = blob[GROUND] + 0.15 * blob[CONTRAST], 0.7 * blob[CONTRAST]
+    low, span = blob[GROUND] + SATURATION * blob[CONTRAST], (1 - 2 * SATURATION) * blob[CONTRAST]
     margin = margin_of(blob)
     left, right, top, bottom = bounds(image, blob, margin)
     n = sx = sy = sxx = sxy = syy = wrong = 0.0
@@ -237,6 +205,7 @@ def _grey_moments(image: Array, invert: int, blob: Array) -> bool:
 def store_moments(
     blob: Array, u: int, v: int, n: float, sx: float, sy: float, sxx: float, sxy: float, syy: float
 ) -> None:
+    """Fill a blob's centroid and second moments from sums that were taken about (u, v)."""
     x, y = sx / n, sy / n
     blob[U], blob[V] = u + x, v + y
     blob[UU], blob[UV], blob[VV] = sxx / n - x * x, sxy / n - x * y, syy / n - y * y
@@ -254,11 +223,13 @@ def _polar(blob: Array, x: int, y: int) -> tuple[float, float]:
 
 @njit(cache=True)
 def margin_of(blob: Array) -> float:
+    """How far, in pixels, the blob's blurred edge reaches to either side of its ellipse."""
     return 1.8 + 0.12 * math.sqrt(blob[UU] + blob[VV])
 
 
 @njit(cache=True)
 def bounds(image: Array, blob: Array, margin: float) -> tuple[int, int, int, int]:
+    """Left, right, top and bottom of the pixels within `margin` of the blob's ellipse."""
     du, dv = 2 * math.sqrt(blob[UU]) + margin, 2 * math.sqrt(blob[VV]) + margin
     return (
         max(int(blob[U] - du), 0),

@@ -15,6 +15,7 @@ from pbvs_ros.vision.saddles import measure_saddles
 
 _SEARCH_WIDTH = 800  # pixels to which a larger image is first reduced
 _MAX_UNREAD = 30  # frames for which a ChArUco board is followed with its markers blurred
+_REACH = 0.35  # squares around a corner that are looked at
 _QUICK = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK
 
 
@@ -44,7 +45,7 @@ class ChessboardTracker(_BoardTracker):
     """
 
     def __init__(self, target: ChessboardTarget) -> None:
-        super().__init__(target, reach=0.35)
+        super().__init__(target, _REACH)
         self._size = target.columns, target.rows
 
     def _forget_orientation(self) -> None:
@@ -56,9 +57,8 @@ class ChessboardTracker(_BoardTracker):
         if grid is None:
             return None
         right, down = grid[0, -1] - grid[0, 0], grid[-1, 0] - grid[0, 0]
-        grid = (
-            grid if right[0] * down[1] > right[1] * down[0] else grid[::-1]
-        )  # seen from the front
+        if right[0] * down[1] <= right[1] * down[0]:  # as if seen from behind
+            grid = grid[::-1]
         turned = (np.rot90(grid, k) for k in range(4))
         labelled = (Features(self._all, g.reshape(-1, 2)) for g in turned if g.shape == grid.shape)
         rough = (PatternMatch.solve(self._points, features, camera) for features in labelled)
@@ -80,7 +80,7 @@ class CharucoTracker(_BoardTracker):
         markers = target.layouts[0].markers
         size = markers.markers[0].size
         symmetric = (target.square - size) / 2 + 0.7 * size / markers.cells.shape[1]
-        super().__init__(target, reach=min(symmetric / target.square, 0.35))
+        super().__init__(target, min(symmetric / target.square, _REACH))
         self._layouts, self._layout = target.layouts, target.layouts[0]
         self._centre, self._unread = target.centre, _MAX_UNREAD
 
@@ -133,7 +133,8 @@ def _find_corners(image: Array, size: tuple[int, int]) -> Array | None:
     if not found:
         found, corners = cv2.findChessboardCornersSB(small, size)
     if not found and scale < 1:
-        scale, (found, corners) = 1.0, cv2.findChessboardCorners(image, size, flags=_QUICK)
-    return (
-        (corners.reshape(size[1], size[0], 2).astype(float) + 0.5) / scale - 0.5 if found else None
-    )
+        scale = 1.0
+        found, corners = cv2.findChessboardCorners(image, size, flags=_QUICK)
+    if not found:
+        return None
+    return (corners.reshape(size[1], size[0], 2).astype(float) + 0.5) / scale - 0.5

@@ -10,10 +10,11 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision import blobs as blob
+from pbvs_ros.vision.blob_search import find_blobs
 from pbvs_ros.vision.dot_match import DotMatch
 from pbvs_ros.vision.dot_search import is_relabelling
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.grid_tracker import GridTracker, by_angle
+from pbvs_ros.vision.grid_tracker import MAX_MISFIT, GridTracker, by_angle
 from pbvs_ros.vision.lattice import grow_lattices, placements
 from pbvs_ros.vision.pattern_match import PatternMatch
 
@@ -28,6 +29,7 @@ class CircleGridTracker(GridTracker):
     def __init__(self, target: CircleGridTarget, settings: DotSettings) -> None:
         super().__init__(target, target.basis)
         self._target, self._min_contrast = target, settings.min_contrast
+        self._is_light = target.polarity == "light"
         self._large_dot, self._radius = target.large_dot, math.nan
         ends = self._points[:, 1] == self._points[[0, -1], 1, None]
         self._corners = np.array([np.flatnonzero(row)[[0, -1]] for row in ends]).ravel()
@@ -65,19 +67,17 @@ class CircleGridTracker(GridTracker):
         u, v = np.rint(centres[:, None] + _CELL @ steps).astype(int).transpose(2, 0, 1)
         levels = image[v.clip(0, image.shape[0] - 1), u.clip(0, image.shape[1] - 1)]
         thresholds = levels.min(axis=1) / 2 + levels.max(axis=1) / 2
-        light, pitches = self._target.polarity == "light", np.linalg.norm(steps, axis=2)
+        thresholds = thresholds if self._is_light else 255 - thresholds
+        pitches = np.linalg.norm(steps, axis=2)
         sizes = np.minimum(1.3 * pitches.max(axis=1) + 3, max(image.shape) / 2)
         searches = np.minimum(0.25 * pitches.min(axis=1), sizes)
-        windows = np.column_stack(
-            [centres, searches, sizes, thresholds if light else 255 - thresholds]
-        )
-        blobs = blob.measure_blobs(image, light, windows, self._min_contrast)
-        blobs[~np.isfinite(camera.rays(blobs[:, :2])).all(axis=1)] = np.nan
+        windows = np.column_stack([centres, searches, sizes, thresholds])
+        blobs = blob.measure_blobs(image, self._is_light, windows, self._min_contrast)
+        blobs[~blob.have_rays(blobs, camera)] = np.nan
         return blobs
 
     def _search(self, image: Array, camera: Camera, reference: Array) -> PatternMatch | None:
-        blobs = blob.find_blobs(image, self._target.polarity == "light", self._min_contrast)
-        blobs = blobs[np.isfinite(camera.rays(blobs[:, :2])).all(axis=1)]
+        blobs = find_blobs(image, camera, self._is_light, self._min_contrast)
         least = max(8, math.ceil(_LEAST * len(self._all)))
         for rows, places in grow_lattices(camera.rays(blobs[:, :2]), blob.semi_major(blobs), least):
             rough: dict[PatternMatch, DotMatch] = {}
@@ -85,17 +85,12 @@ class CircleGridTracker(GridTracker):
                 ids = np.flatnonzero(placement >= 0)
                 placed = blobs[rows[placement[ids]]]
                 match = PatternMatch.solve(self._points, Features(ids, placed[:, :2]), camera)
-                if match and len(ids) >= least and self._is_tight(match):
-                    rough[match] = DotMatch.of(
-                        self._target, ids, placed, camera, match.camera_M_target
-                    )
+                if match and len(ids) >= least and _is_tight(match):
+                    pose = match.camera_M_target
+                    rough[match] = DotMatch.of(self._target, ids, placed, camera, pose)
             if found := self._choose(image, camera, rough, reference):
                 return found
         return None
-
-    def _is_tight(self, match: PatternMatch) -> bool:
-        pitch = np.median(np.linalg.norm(np.diff(match.features.pixels, axis=0), axis=1))
-        return bool(np.median(match.errors) < 0.12 * pitch)
 
     def _choose(
         self, image: Array, camera: Camera, rough: dict[PatternMatch, DotMatch], reference: Array
@@ -123,3 +118,8 @@ class CircleGridTracker(GridTracker):
         large = dots.ids[(dots.radii > _LARGE * np.median(dots.radii))]
         large = large[np.isin(large, self._corners)]
         return int(large[0]) if len(large) == 1 else None
+
+
+def _is_tight(match: PatternMatch) -> bool:
+    pitch = np.median(np.linalg.norm(np.diff(match.features.pixels, axis=0), axis=1))
+    return bool(np.median(match.errors) < MAX_MISFIT * pitch)

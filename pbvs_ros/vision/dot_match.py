@@ -65,6 +65,14 @@ class DotMatch:
         """The diagonal of the dots' bounding box, in pixels."""
         return float(np.hypot(*np.ptp(self.blobs[:, :2], axis=0)))
 
+    def angle_to(self, camera_M_target: Array) -> float:
+        return se3.separation(self.fit.camera_M_target, camera_M_target)[1]
+
+    def distance_to(self, camera_M_target: Array) -> float:
+        """How far the target's centre is from where another pose puts it."""
+        shift = se3.transform(self.fit.camera_M_target - camera_M_target, self.target.centre)
+        return float(np.linalg.norm(shift))
+
     def shares_blobs(self, other: "DotMatch") -> bool:
         gaps = np.linalg.norm(self.blobs[:, None, :2] - other.blobs[:, :2], axis=2)
         return bool((gaps < 1).any())
@@ -106,10 +114,8 @@ def faces_camera(target: DotTarget, camera_M_target: Array) -> bool:
 def _lens_bias(camera: Camera, rays: Array, shapes: Array) -> Array:
     """How far the lens, by bending each ellipse, moves its centroid off its centre's image."""
     outlines = rays[:, None] + _CIRCLE @ np.linalg.cholesky(shapes).transpose(0, 2, 1)
-    corners = (
-        camera.pixels(outlines.reshape(-1, 2)).reshape(outlines.shape)
-        - camera.pixels(rays)[:, None]
-    )
+    corners = camera.pixels(outlines.reshape(-1, 2)).reshape(outlines.shape)
+    corners -= camera.pixels(rays)[:, None]
     following = np.roll(corners, -1, axis=1)
     areas = corners[..., :1] * following[..., 1:] - corners[..., 1:] * following[..., :1]
     return (areas * (corners + following)).sum(axis=1) / (3 * areas.sum(axis=1))
@@ -118,11 +124,8 @@ def _lens_bias(camera: Camera, rays: Array, shapes: Array) -> Array:
 def _disc_shapes(rays: Array, normals: Array) -> Array:
     """The shapes, up to scale, of small discs with these normals that are seen along `rays`."""
     projections = np.concatenate([np.tile(np.eye(2), (len(rays), 1, 1)), -rays[:, :, None]], axis=2)
-    return (
-        projections
-        @ (np.eye(3) - normals[:, :, None] * normals[:, None])
-        @ projections.transpose(0, 2, 1)
-    )
+    discs = np.eye(3) - normals[:, :, None] * normals[:, None]
+    return projections @ discs @ projections.transpose(0, 2, 1)
 
 
 def _skews(shapes: Array, expected: Array) -> Array:

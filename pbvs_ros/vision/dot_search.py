@@ -10,6 +10,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision import blobs as blob
+from pbvs_ros.vision.blob_search import find_blobs
 from pbvs_ros.vision.dot_match import SIZE_RATIO, DotMatch, faces_camera
 from pbvs_ros.vision.growth import grow_matches
 from pbvs_ros.vision.p3p import seed_poses
@@ -40,8 +41,7 @@ class DotSearch:
     def find(self, image: Array, camera: Camera) -> list[DotMatch]:
         """The convincing matches with the most dots, best first. A symmetry gives several."""
         light = self._target.polarity == "light"
-        blobs = blob.find_blobs(image, light, self._settings.min_contrast)
-        blobs = blobs[np.isfinite(camera.rays(blobs[:, :2])).all(axis=1)]
+        blobs = find_blobs(image, camera, light, self._settings.min_contrast)
         blobs = blobs[: len(self._target.points) + _SPARE_BLOBS]
         if len(blobs) < len(self._target.points) - self._max_missing:
             return []
@@ -65,10 +65,9 @@ class DotSearch:
         """Distinct assignments of a blob to each dot, with their poses, the likeliest first."""
         rays = np.ascontiguousarray(camera.rays(blobs[:, :2]))
         sizes = blob.semi_major(blobs) / camera.fx
-        radii = (
-            np.nan_to_num(self._target.radii, nan=1.0) if self._sized else 1 + 0 * self._spacings
-        )
-        size_ratio = SIZE_RATIO**1.5 if self._sized else 8.0
+        radii, size_ratio = np.ones(len(self._spacings)), 8.0
+        if self._sized:
+            radii, size_ratio = np.nan_to_num(self._target.radii, nan=1.0), SIZE_RATIO**1.5
         gaps = np.linalg.norm(rays[:, None] - rays, axis=2)
         gaps *= np.maximum(sizes[:, None] / sizes, sizes / sizes[:, None])
         neighbours = np.ascontiguousarray(np.argsort(gaps, axis=1)[:, 1 : _NEIGHBOURS + 1])
@@ -76,9 +75,10 @@ class DotSearch:
         for order in self._orders:
             points = self._target.points[order] - self._target.centre
             poses = seed_poses(points, radii[order], rays, sizes, neighbours, size_ratio)
-            grown = grow_matches(poses, points, self._spacings[order], rays, self._max_missing)
-            for h in np.flatnonzero(grown[1] < 2 * self._settings.max_error * self._size):
-                assignment, misfit = grown[0][h, np.argsort(order)], grown[1][h]
+            spacings = self._spacings[order]
+            matches, misfits = grow_matches(poses, points, spacings, rays, self._max_missing)
+            for h in np.flatnonzero(misfits < 2 * self._settings.max_error * self._size):
+                assignment, misfit = matches[h, np.argsort(order)], misfits[h]
                 rotation = poses[h, :, :3]
                 guess = se3.compose(rotation, poses[h, :, 3] - rotation @ self._target.centre)
                 # Blobs come best first, so a low sum of their rows marks clean dots.

@@ -22,6 +22,14 @@ def measure_line(image: Array, camera: Camera, rays: Array, reach: int) -> Array
     if not np.linalg.norm(along) > 8:
         return None
     across = np.array([-along[1], along[0]]) / np.linalg.norm(along)
+    shifts, is_strong = _steepest_steps(image, pixels, across, reach)
+    found = camera.rays(pixels + shifts[:, None] * across)
+    found = found[is_strong & np.isfinite(found[:, 0])]
+    return _consensus(found, max(5, 0.55 * len(rays)), _ON_LINE / camera.fx)
+
+
+def _steepest_steps(image: Array, pixels: Array, across: Array, reach: int) -> tuple[Array, Array]:
+    """How far along `across` from each pixel the grey level steps, and whether clearly."""
     offsets = np.arange(-reach - 3.0, reach + 4.0)
     places = (pixels[:, None] + offsets[:, None] * across).astype(np.float32)
     profiles = cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
@@ -32,16 +40,18 @@ def measure_line(image: Array, camera: Camera, rays: Array, reach: int) -> Array
     weights = np.take_along_axis(slopes, around, axis=1)
     is_strong = weights[:, 2] >= _MIN_STEP
     weights = np.maximum(weights - 0.15 * weights[:, 2:3], 0) + 1e-9
-    shifts = (weights * middles[around]).sum(axis=1) / weights.sum(axis=1)
-    found = camera.rays(pixels + shifts[:, None] * across)
-    points = np.column_stack([found, np.ones(len(found))])[is_strong & np.isfinite(found[:, 0])]
-    least = max(5, 0.55 * len(rays))
-    if len(points) < least:
+    return (weights * middles[around]).sum(axis=1) / weights.sum(axis=1), is_strong
+
+
+def _consensus(rays: Array, least: float, tolerance: float) -> Array | None:
+    """The line that most of the rays lie on, if that is at `least` so many."""
+    if len(rays) < least:
         return None
+    points = np.column_stack([rays, np.ones(len(rays))])
     half = len(points) // 2
     lines = np.cross(points[:half, None], points[half:]).reshape(-1, 3)
     lines /= np.linalg.norm(lines[:, :2], axis=1, keepdims=True) + 1e-12
-    votes = np.abs(lines @ points.T) * camera.fx < _ON_LINE
+    votes = np.abs(lines @ points.T) < tolerance
     points = points[votes[votes.sum(axis=1).argmax()], :2]
     if len(points) < least:
         return None

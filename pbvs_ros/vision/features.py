@@ -16,3 +16,7 @@ class Features:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def only(self, keep: Array) -> "Features":
+        """Those that a mask or a list of rows picks."""
+        return Features(self.ids[keep], self.pixels[keep])

@@ -9,10 +9,10 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.pattern_match import PatternMatch, only
+from pbvs_ros.vision.pattern_match import PatternMatch
 from pbvs_ros.vision.pattern_tracker import PatternTracker
 
-_MAX_MISFIT = 0.12  # median error, as a share of the distance between neighbours
+MAX_MISFIT = 0.12  # median error, as a share of the distance between neighbours
 
 
 class GridTracker(PatternTracker):
@@ -38,7 +38,7 @@ class GridTracker(PatternTracker):
             if more := self._measure(image, camera, pose, missing):
                 ids = np.append(match.features.ids, more.ids)
                 pixels = np.vstack([match.features.pixels, more.pixels])
-                match = self._fit(only(Features(ids, pixels), ids.argsort()), camera, pose)
+                match = self._fit(Features(ids, pixels).only(ids.argsort()), camera, pose)
         return match if match and self._is_anchored(image, camera, match) else None
 
     def _is_anchored(self, image: Array, camera: Camera, match: PatternMatch) -> bool:
@@ -61,10 +61,10 @@ class GridTracker(PatternTracker):
             good = match.errors <= max(1.5, 5 * typical)
             if good.all():
                 break
-            features = only(features, good)
+            features = features.only(good)
         window = self._windows(camera, guess, self._points[match.features.ids[:1]])[0]
         pitch = np.linalg.norm(window[1:] - window[0], axis=1).mean()
-        return match if typical < _MAX_MISFIT * pitch else None
+        return match if typical < MAX_MISFIT * pitch else None
 
     def _windows(self, camera: Camera, pose: Array, points: Array) -> Array:
         """The pixels of each point and of its two neighbours, n×3×2; NaN if out of sight."""

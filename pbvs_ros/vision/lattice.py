@@ -70,11 +70,8 @@ def _grow(places: Array, sizes: Array, seed: int) -> dict[tuple[int, int], int]:
             gaps = np.abs(places - (places[here] + i * right + j * down))
             row = int(gaps.argmin())
             is_alike = 1 / _SIZE_RATIO < sizes[row] / sizes[here] < _SIZE_RATIO
-            if (
-                is_alike
-                and gaps[row] < _TOLERANCE * min(abs(right), abs(down))
-                and row not in taken
-            ):
+            is_near = gaps[row] < _TOLERANCE * min(abs(right), abs(down))
+            if is_alike and is_near and row not in taken:
                 members[x + i, y + j], step = row, places[row] - places[here]
                 taken.add(row)
                 queue.append((x + i, y + j, i * step if i else right, j * step if j else down))

@@ -14,9 +14,13 @@ from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision import blobs as blob
 from pbvs_ros.vision.blobs import CONTRAST, GROUND, UU, UV, VV, U, V
+from pbvs_ros.vision.following import MAX_LEAD, MIN_INTERVAL
 
+RADIUS_GAIN = 0.1  # share of the way to a frame's radius that a dot's remembered one goes
 _MAX_SIZE_RATIO, _MAX_SKEW, _MAX_LEVEL_CHANGE = 1.25, 0.25, 0.12
-_RING = np.array([(math.cos(k * math.pi / 12), math.sin(k * math.pi / 12)) for k in range(25)])
+_MAX_CLUTTER = 0.1
+_MAX_RADIUS = 500  # pixels
+_CIRCLE = np.array([(math.cos(k * math.pi / 12), math.sin(k * math.pi / 12)) for k in range(25)])
 
 
 @kernel
@@ -25,7 +29,7 @@ def follow_ordinary(
     invert: int,
     lens: Array,
     model: Array,
-    memory: Array,
+    looks: Array,
     pose: Array,
     velocity: Array,
     age: float,
@@ -34,63 +38,47 @@ def follow_ordinary(
 ) -> tuple[bool, Array]:
     """Whether the frame was ordinary, and the dots' pixels. If so, the tracker's state is updated.
 
-    A row of `model` is a dot's place and normal; of `memory`, its radius, ground and contrast.
+    A row of `model` is a dot's place and normal. `looks` is `DotWindows.looks`.
     """
-    count, guess = len(model), kernels.plus(pose, velocity, min(age, 0.1))
-    pixels, blobs, table = (
-        np.empty((count, 2)),
-        np.empty((count, blob.COLUMNS)),
-        np.empty((count, kernels.TABLE_COLUMNS)),
-    )
-    for i in range(count):
+    count, (height, width) = len(model), image.shape
+    guess = kernels.plus(pose, velocity, min(age, MAX_LEAD))
+    pixels, radii = np.empty((count, 2)), np.empty(count)
+    for i in range(count):  # where the dots should be, and their radii in pixels
         x, y, z = kernels.place(guess, model[i, 0], model[i, 1], model[i, 2], 1.0)
-        pixels[i, 0], pixels[i, 1] = kernels.distort(lens, x / z, y / z)
-        table[i, 0] = memory[i, 0] * max(lens[0], lens[1]) / z
-        if not (
-            0 < pixels[i, 0] < image.shape[1] - 1
-            and 0 < pixels[i, 1] < image.shape[0] - 1
-            and 0 < table[i, 0] < 500
-        ):
+        u, v = kernels.distort(lens, x / z, y / z)
+        pixels[i, 0], pixels[i, 1], radii[i] = u, v, looks[i, 0] * max(lens[0], lens[1]) / z
+        if not (0 < u < width - 1 and 0 < v < height - 1 and 0 < radii[i] < _MAX_RADIUS):
             return False, pixels
+    blobs, table = np.empty((count, blob.COLUMNS)), np.empty((count, kernels.TABLE_COLUMNS))
     extent = 0.0
-    for i in range(count):
+    for i in range(count):  # where they are
         nearest = math.inf
         for j in range(count):
             square = (pixels[i, 0] - pixels[j, 0]) ** 2 + (pixels[i, 1] - pixels[j, 1]) ** 2
-            nearest, extent = nearest if i == j else min(nearest, square), max(extent, square)
-        size = table[i, 0]
-        search = min(max(0.4 * math.sqrt(nearest) - size, 0.0), 20 + 2 * size)
-        blobs[i, GROUND], blobs[i, CONTRAST] = memory[i, 1], memory[i, 2]
-        if not _measure(
-            image,
-            invert,
-            int(pixels[i, 0] + 0.5),
-            int(pixels[i, 1] + 0.5),
-            int(search),
-            int(2.5 * size + 3),
-            blobs[i],
+            nearest = nearest if i == j else min(nearest, square)
+            extent = max(extent, square)
+        column, row = int(pixels[i, 0] + 0.5), int(pixels[i, 1] + 0.5)
+        search = int(min(max(0.4 * math.sqrt(nearest) - radii[i], 0.0), 20 + 2 * radii[i]))
+        blobs[i, GROUND], blobs[i, CONTRAST] = looks[i, 1], looks[i, 2]
+        if not (
+            _measure(image, invert, column, row, search, int(2.5 * radii[i] + 3), blobs[i])
+            and blobs[i, CONTRAST] >= min_contrast
+            and kernels.sight(lens, model[i], blobs[i, U], blobs[i, V], table[i])
         ):
             return False, pixels
-        if blobs[i, CONTRAST] < min_contrast or not kernels.sight(
-            lens, model[i], blobs[i, U], blobs[i, V], table[i]
-        ):
-            return False, pixels
-    origin = np.zeros((4, 4))
-    origin[0, 0] = origin[1, 1] = origin[2, 2] = 1.0
-    fit, _, _, worst = kernels.refine(table, origin, guess)
+    fit, _, _, worst = kernels.refine(table, kernels.identity(4), guess)
     if not worst <= max_error**2 * extent / 2:
         return False, pixels
-    for i in range(count):
-        radius = _centre(lens, fit, model[i], table[i], blobs[i], pixels[i])
-        if not memory[i, 0] / _MAX_SIZE_RATIO < radius < memory[i, 0] * _MAX_SIZE_RATIO:
+    for i in range(count):  # their centres, and their radii in metres
+        radii[i] = _centre(lens, fit, model[i], table[i], blobs[i], pixels[i])
+        if not looks[i, 0] / _MAX_SIZE_RATIO < radii[i] < looks[i, 0] * _MAX_SIZE_RATIO:
             return False, pixels
-        blobs[i, U] = radius
-    step = kernels.minus(fit, pose)
     for i in range(count):
-        memory[i, 0] += 0.1 * (blobs[i, U] - memory[i, 0])
-        memory[i, 1], memory[i, 2] = blobs[i, GROUND], blobs[i, CONTRAST]
+        looks[i, 0] += RADIUS_GAIN * (radii[i] - looks[i, 0])
+        looks[i, 1], looks[i, 2] = blobs[i, GROUND], blobs[i, CONTRAST]
+    step = kernels.minus(fit, pose)
     for i in range(6):
-        velocity[i] = (velocity[i] + step[i] / max(age, 0.005)) / 2
+        velocity[i] = (velocity[i] + step[i] / max(age, MIN_INTERVAL)) / 2
     for i in range(3):
         for j in range(4):
             pose[i, j] = fit[i, j]
@@ -104,16 +92,15 @@ def _measure(image: Array, invert: int, u: int, v: int, search: int, size: int, 
     x, y = blob.nearest_above(image, invert, u, v, search, ground + contrast / 2)
     if x < 0 or not blob.flood(image, invert, x, y, size, ground + contrast / 2, row):
         return False
-    margin, low, slope = blob.margin_of(row), ground + 0.15 * contrast, 1 / (0.7 * contrast)
-    left, right, top, bottom = blob.bounds(image, row, margin + 2)
+    low, slope = ground + blob.SATURATION * contrast, 1 / ((1 - 2 * blob.SATURATION) * contrast)
+    margin = blob.margin_of(row)
+    left, right, top, bottom = blob.bounds(image, row, margin + blob.RING)
     n = sx = sy = sxx = sxy = syy = 0.0
     ring = ring_count = odd = core = core_count = 0
     for y in range(top, bottom):
-        outer, inner, middle = (
-            _span(row, y, 1.0, margin + 2),
-            _span(row, y, 1.0, margin),
-            _span(row, y, 0.6, 0.0),
-        )
+        outer = _span(row, y, 1.0, margin + blob.RING)
+        inner = _span(row, y, 1.0, margin)
+        middle = _span(row, y, blob.CORE, 0.0)
         weight = first = second = 0.0
         for x in range(max(outer[0], left), min(outer[1], right)):
             level = image[y, x] ^ invert
@@ -121,34 +108,24 @@ def _measure(image: Array, invert: int, u: int, v: int, search: int, size: int, 
                 w = min(max((level - low) * slope, 0.0), 1.0)
                 if middle[0] <= x < middle[1]:
                     w, core, core_count = 1.0, core + level, core_count + 1
-                weight, first, second = (
-                    weight + w,
-                    first + w * (x - left),
-                    second + w * (x - left) ** 2,
-                )
-            elif abs(level - ground) > 0.35 * contrast:
+                weight += w
+                first += w * (x - left)
+                second += w * (x - left) ** 2
+            elif abs(level - ground) > blob.NOT_GROUND * contrast:
                 odd += 1
             else:
                 ring, ring_count = ring + level, ring_count + 1
         dy = y - top
-        n, sx, sy, sxx, sxy, syy = (
-            n + weight,
-            sx + first,
-            sy + weight * dy,
-            sxx + second,
-            sxy + first * dy,
-            syy + weight * dy * dy,
-        )
-    if not (core_count and odd < 0.1 * ring_count):
+        n, sx, sy = n + weight, sx + first, sy + weight * dy
+        sxx, sxy, syy = sxx + second, sxy + first * dy, syy + weight * dy * dy
+    if not (core_count and odd < _MAX_CLUTTER * ring_count):
         return False
     blob.store_moments(row, left, top, n, sx, sy, sxx + n / 100, sxy, syy + n / 100)
     row[GROUND], row[CONTRAST] = ring / ring_count, core / core_count - ring / ring_count
     # An ellipse has the most area for its moments; blur takes off about a pixel's worth of radius².
     ellipse = 4 * math.pi * math.sqrt(row[UU] * row[VV] - row[UV] ** 2)
-    is_steady = (
-        abs(row[GROUND] - ground) + abs(row[CONTRAST] - contrast) < _MAX_LEVEL_CHANGE * contrast
-    )
-    return is_steady and n > 0.99 * ellipse - 10
+    change = abs(row[GROUND] - ground) + abs(row[CONTRAST] - contrast)
+    return change < _MAX_LEVEL_CHANGE * contrast and n > 0.99 * ellipse - 10
 
 
 @kernel
@@ -157,11 +134,9 @@ def _span(row: Array, y: int, scale: float, margin: float) -> tuple[int, int]:
     uu, uv, vv = 4 * scale**2 * row[UU], 4 * scale**2 * row[UV], 4 * scale**2 * row[VV]
     root = math.sqrt(uu * vv - uv * uv)
     stretch = 2 * margin / math.sqrt(uu + vv + 2 * root)  # by the matrix's square root
-    uu, uv, vv = (
-        uu + stretch * (uu + root) + margin**2,
-        uv + stretch * uv,
-        vv + stretch * (vv + root) + margin**2,
-    )
+    uu = uu + stretch * (uu + root) + margin**2
+    uv = uv + stretch * uv
+    vv = vv + stretch * (vv + root) + margin**2
     dy = y - row[V]
     square = (uu - uv * uv / vv) * (1 - dy * dy / vv)
     if square <= 0:
@@ -186,28 +161,21 @@ def _centre(lens: Array, pose: Array, model: Array, seen: Array, row: Array, pix
     as_sphere, facing = (xx + yy) / (2 * root), nx * x + ny * y + nz
     if not (min(as_disc, as_sphere) < math.cosh(_MAX_SKEW) and facing < 0):
         return 0.0
-    dx, dy = (
-        (-(xx * nx + xy * ny) / facing, -(xy * nx + yy * ny) / facing)
-        if as_disc <= as_sphere
-        else (0.0, 0.0)
-    )
+    dx = dy = 0.0
+    if as_disc <= as_sphere:
+        dx, dy = -(xx * nx + xy * ny) / facing, -(xy * nx + yy * ny) / facing
     pixel[0], pixel[1] = row[U] + a * dx + b * dy, row[V] + c * dx + d * dy
-    if lens[13]:
+    if lens[13]:  # it bends the ellipse, whose centroid is then not the image of its centre
         first = math.sqrt(xx)
         area = su = sv = last_u = last_v = 0.0
-        for k in range(len(_RING)):
-            u, v = kernels.distort(
-                lens, x + first * _RING[k, 0], y + (xy * _RING[k, 0] + root * _RING[k, 1]) / first
-            )
+        for k in range(len(_CIRCLE)):
+            cosine, sine = _CIRCLE[k, 0], _CIRCLE[k, 1]
+            down = (xy * cosine + root * sine) / first
+            u, v = kernels.distort(lens, x + first * cosine, y + down)
             u, v = u - row[U], v - row[V]
             cross = last_u * v - last_v * u
-            area, su, sv, last_u, last_v = (
-                area + cross,
-                su + cross * (u + last_u),
-                sv + cross * (v + last_v),
-                u,
-                v,
-            )
+            area, su, sv = area + cross, su + cross * (u + last_u), sv + cross * (v + last_v)
+            last_u, last_v = u, v
         pixel[0], pixel[1] = pixel[0] - su / (3 * area), pixel[1] - sv / (3 * area)
     depth = kernels.place(pose, model[0], model[1], model[2], 1.0)[2]
     return depth * math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))

@@ -24,11 +24,8 @@ def seed_poses(
     bearings = np.empty((len(rays), 3))
     for i in range(len(rays)):
         norm = math.sqrt(rays[i, 0] ** 2 + rays[i, 1] ** 2 + 1)
-        bearings[i, 0], bearings[i, 1], bearings[i, 2] = (
-            rays[i, 0] / norm,
-            rays[i, 1] / norm,
-            1 / norm,
-        )
+        bearings[i, 0], bearings[i, 1] = rays[i, 0] / norm, rays[i, 1] / norm
+        bearings[i, 2] = 1 / norm
     model, seen, triangle = np.empty((3, 3)), np.empty((3, 3)), np.empty((3, 3))
     _triad(points, model)
     ranges, seeds, count = np.empty((8, 3)), np.empty((_MAX_SEEDS, 3, 4)), 0

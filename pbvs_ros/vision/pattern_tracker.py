@@ -8,13 +8,21 @@ import numpy as np
 from pbvs_ros.config.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.jit import read_only
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.pattern_match import PatternMatch, only, read_only
+from pbvs_ros.vision.following import (
+    MAX_LEAD,
+    MEMORY,
+    MIN_INTERVAL,
+    RECHECK,
+    WINDOWS_LAST,
+    is_turned,
+)
+from pbvs_ros.vision.pattern_match import PatternMatch
 
-_MEMORY = 2.0  # seconds for which a lost target's pose is preferred to the goal
-_WINDOWS_LAST = 0.5  # seconds for which a lost target is still looked for in windows
-_RECHECK = 0.5  # seconds between searches that are not urgent
+_LEAP = 0.3  # radians in one frame that are a change of labels, and not a motion
+_TURNED = math.pi / 3  # from the expected pose, beyond which that is another orientation
 _DISSENT = 3  # frames in a row in which the estimator holds another orientation before it wins
 
 
@@ -39,7 +47,7 @@ class PatternTracker(ABC):
     ) -> Features:
         """The features in a grey image. `expected` is the estimator's guess at the pose."""
         image = read_only(image)
-        if not 0 <= stamp - self._seen < _MEMORY:
+        if not 0 <= stamp - self._seen < MEMORY:
             self._last = None
         if self.wanted is None or expected is None:
             return self._track_all(image, stamp, camera, expected)
@@ -47,7 +55,7 @@ class PatternTracker(ABC):
         features = self._measure(image, camera, expected, ids) if len(ids) else Features()
         if len(ids) and not features and self._is_due(stamp):
             features = self._track_all(image, stamp, camera, expected)
-        return only(features, np.isin(features.ids, ids))
+        return features.only(np.isin(features.ids, ids))
 
     @abstractmethod
     def _measure(self, image: Array, camera: Camera, guess: Array, ids: Array) -> Features:
@@ -70,21 +78,23 @@ class PatternTracker(ABC):
         return len(match) < 0.7 * len(last)
 
     def _is_due(self, stamp: float) -> bool:
-        return not 0 <= stamp - self._searched < _RECHECK
+        return not 0 <= stamp - self._searched < RECHECK
 
     def _track_all(
         self, image: Array, stamp: float, camera: Camera, expected: Array | None
     ) -> Features:
         last, age, match = self._last, stamp - self._seen, None
-        if last and age < _WINDOWS_LAST:
-            guess = se3.plus(last.camera_M_target, self._velocity * min(age, 0.1))
+        if last and age < WINDOWS_LAST:
+            guess = se3.plus(last.camera_M_target, self._velocity * min(age, MAX_LEAD))
             match = self._follow(image, camera, guess)
             if match is None:
                 guess = last.camera_M_target if expected is None else expected
                 match = self._follow(image, camera, guess)
         # Another camera may have settled on another of the look-alike orientations.
-        is_turned = match and expected is not None and _is_turned(match.camera_M_target, expected)
-        self._dissent = self._dissent + 1 if is_turned else 0
+        if match and expected is not None and is_turned(match.camera_M_target, expected, _TURNED):
+            self._dissent += 1
+        else:
+            self._dissent = 0
         if self._dissent == _DISSENT:
             self._forget_orientation()
         if not (match and self._last) or self._is_doubtful(match, self._last, stamp):
@@ -100,15 +110,10 @@ class PatternTracker(ABC):
 
     def _update(self, match: PatternMatch, stamp: float) -> None:
         age = stamp - self._seen
-        if self._last is None or age > _WINDOWS_LAST:
+        if self._last is None or age > WINDOWS_LAST:
             self._velocity = np.zeros(6)
         elif age > 0:
             step = se3.minus(match.camera_M_target, self._last.camera_M_target)
-            is_leap = se3.magnitudes(step)[1] > 0.3
-            self._velocity = 0 * step if is_leap else (self._velocity + step / max(age, 0.005)) / 2
+            smoothed = (self._velocity + step / max(age, MIN_INTERVAL)) / 2
+            self._velocity = np.zeros(6) if se3.magnitudes(step)[1] > _LEAP else smoothed
         self._last, self._seen = match, stamp
-
-
-def _is_turned(a_M_b: Array, a_M_c: Array) -> bool:
-    """Whether two poses are more than 60° apart."""
-    return bool((a_M_b[:3, :3] * a_M_c[:3, :3]).sum() < 2)

@@ -9,12 +9,13 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.jit import read_only
 from pbvs_ros.vision.board_tracker import CharucoTracker, ChessboardTracker
 from pbvs_ros.vision.circle_tracker import CircleGridTracker
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.marker_edges import measure_markers
 from pbvs_ros.vision.marker_tracker import MarkerTracker
-from pbvs_ros.vision.pattern_match import PatternMatch, read_only
+from pbvs_ros.vision.pattern_match import PatternMatch
 from pbvs_ros.vision.pattern_tracker import PatternTracker
 from pbvs_ros.vision.saddles import measure_saddles
 
