@@ -17,6 +17,10 @@ def is_plausible(offset: Array) -> bool:
     return bool(np.less(se3.magnitudes(offset), _PLAUSIBLE).all())
 
 
+def _is_significant(offset: Array, covariance: Array) -> bool:
+    return bool(offset @ np.linalg.solve(covariance, offset) > _SIGNIFICANT)
+
+
 class Alignment:
     """Corrections, on the left of `base_M_camera`, to where each camera places the target.
 
@@ -38,22 +42,17 @@ class Alignment:
         """Compare a camera's `base_M_target` with the prior's. True if its correction changed."""
         innovation, is_new = se3.minus(seen, expected), camera not in self._means
         self._means[camera] += _SMOOTHING * (innovation - self._means[camera])
-        self._spreads[camera] = (1 - _SMOOTHING) ** 2 * self._spreads[
-            camera
-        ] + _SMOOTHING**2 * spread
+        self._spreads[camera] *= (1 - _SMOOTHING) ** 2
+        self._spreads[camera] += _SMOOTHING**2 * spread
         if camera == 0:
             return False
         offset = self._means[camera] - self._means[0]
-        surprise = innovation @ np.linalg.solve(spread, innovation)
-        if is_new and surprise > _SIGNIFICANT:
+        if is_new and _is_significant(innovation, spread):
             offset = innovation
-        elif (
-            offset @ np.linalg.solve(self._spreads[camera] + self._spreads[0], offset)
-            < _SIGNIFICANT
-        ):
+        elif _is_significant(offset, self._spreads[camera] + self._spreads[0]):
+            offset /= 2  # a filter that follows each camera in turn shows it twice over
+        else:
             return False
-        else:  # a filter that follows each camera in turn shows the disagreement twice over
-            offset = offset / 2
         self._means[camera] = self._means[0].copy()
         correction = expected @ se3.inverse(se3.plus(expected, offset)) @ self.corrections[camera]
         if not is_plausible(se3.minus(correction @ expected, expected)):

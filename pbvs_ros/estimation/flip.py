@@ -12,7 +12,9 @@ from pbvs_ros.geometry.pnp import Fit, Sighting
 from pbvs_ros.geometry.se3 import Array
 
 CONVINCING = 2 * AMBIGUOUS
+EVIDENCE, FRAMES = 0, 1  # places in `FlipWatch.state`
 _EVERY = 4  # frames between looks at the mirror image, while nothing speaks for it
+_SAME_POSE = 0.05  # radians within which the mirror image has fallen back to the pose itself
 
 
 class FlipWatch:
@@ -23,18 +25,17 @@ class FlipWatch:
     """
 
     def __init__(self, target: Target) -> None:
-        normal = pnp.plane_normal(target.points, flatness=0.2)
-        self.state = np.concatenate(
-            [(0, 0), target.centre, np.zeros(3) if normal is None else normal]
-        )
+        normal = pnp.plane_normal(target.points, pnp.NEARLY_FLAT)
+        normal = np.zeros(3) if normal is None else normal
+        self.state = np.concatenate([(0, 0), target.centre, normal])
 
     def better_pose(self, sighting: Sighting, fit: Fit, variance: float) -> Fit | None:
         """The mirror image of `fit`, once it is clearly the true pose."""
         table = np.hstack([sighting.points, sighting.rays, sighting.scales.reshape(-1, 4)])
-        evidence, mirror = weigh(
-            self.state, table, np.eye(4), fit.camera_M_target, fit.cost, variance
-        )
-        self.state[:2] = evidence * (evidence < CONVINCING), self.state[1] + 1
+        pose = fit.camera_M_target
+        evidence, mirror = weigh(self.state, table, np.eye(4), pose, fit.cost, variance)
+        self.state[EVIDENCE] = evidence if evidence < CONVINCING else 0.0
+        self.state[FRAMES] += 1
         return Fit(mirror, *sighting.linearise(mirror)) if evidence >= CONVINCING else None
 
 
@@ -44,8 +45,8 @@ def weigh(
 ) -> tuple[float, Array]:
     """The evidence after this frame, and the mirror image's best pose."""
     nx, ny, nz = kernels.place(pose, state[5], state[6], state[7], 0.0)
-    if len(table) < 4 or nx == ny == nz == 0 or (state[0] == 0 and state[1] % _EVERY):
-        return state[0], pose
+    if len(table) < 4 or nx == ny == nz == 0 or (state[EVIDENCE] == 0 and state[FRAMES] % _EVERY):
+        return state[EVIDENCE], pose
     # Turn about the centre, by twice the tilt from the line of sight.
     cx, cy, cz = kernels.place(pose, state[2], state[3], state[4], 1.0)
     sx, sy, sz = cx - camera[0, 3], cy - camera[1, 3], cz - camera[2, 3]
@@ -54,13 +55,11 @@ def weigh(
     sine = math.sqrt(step[3] ** 2 + step[4] ** 2 + step[5] ** 2) + 1e-30
     mirror = kernels.plus(pose, step, 2 * math.atan2(sine, nx * sx + ny * sy + nz * sz) / sine)
     mx, my, mz = kernels.place(mirror, state[2], state[3], state[4], 1.0)
-    mirror[0, 3], mirror[1, 3], mirror[2, 3] = (
-        mirror[0, 3] + cx - mx,
-        mirror[1, 3] + cy - my,
-        mirror[2, 3] + cz - mz,
-    )
+    mirror[0, 3] += cx - mx
+    mirror[1, 3] += cy - my
+    mirror[2, 3] += cz - mz
     mirror, _, mirror_cost, _ = kernels.refine(table, camera, mirror)
     apart = kernels.minus(mirror, pose)
-    if apart[3] ** 2 + apart[4] ** 2 + apart[5] ** 2 < 0.05**2:
+    if apart[3] ** 2 + apart[4] ** 2 + apart[5] ** 2 < _SAME_POSE**2:
         return 0.0, pose
-    return max(0.0, state[0] + (cost - mirror_cost) / variance), mirror
+    return max(0.0, state[EVIDENCE] + (cost - mirror_cost) / variance), mirror

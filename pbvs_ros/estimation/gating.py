@@ -13,6 +13,7 @@ from pbvs_ros.geometry.se3 import Array
 
 Solver = Callable[[Sighting], list[Fit]]
 
+PATIENCE = 0.5  # seconds without a pose, at the least, after which the last one is no guide
 MANOEUVRE = 22.5  # χ² that a pose innovation exceeds once in a thousand frames
 AMBIGUOUS = 9.0  # two poses whose costs differ by fewer variances than this cannot be told apart
 
@@ -25,11 +26,8 @@ def gate(
     Each time, the one to go is the worst predicted by the others together with the prior. Three
     features always fit.
     """
-    camera_M_base, variance, tolerance = (
-        se3.inverse(view.base_M_camera),
-        noise.variance,
-        noise.tolerance,
-    )
+    camera_M_base = se3.inverse(view.base_M_camera)
+    variance, tolerance = noise.variance, noise.tolerance
     guess, turn = camera_M_base @ prior.base_M_target, se3.rotate_twice(camera_M_base[:3, :3])
     covariance = turn @ prior.covariance[:6, :6] @ turn.T
     while True:

@@ -12,6 +12,7 @@ from pbvs_ros.geometry.timeline import TIME_JUMP
 
 _DEPTH = 0.5  # metres; a typical distance, to turn the camera's travel into pixels
 _MOVED = 1.5  # pixels by which any real image would have changed
+_MAX_AHEAD = 0.1  # seconds by which a stamp may be in the future
 
 
 @dataclass(eq=False)
@@ -28,6 +29,7 @@ class FrameCheck:
         self._cameras: dict[int, _Memory] = {}
 
     def problem(self, view: View) -> str:
+        """What is wrong with the view; empty if nothing is."""
         last = self._cameras.get(view.camera_index)
         if last and last.stamp - TIME_JUMP < view.stamp <= last.stamp:
             return "frames come repeated or out of order"
@@ -48,6 +50,6 @@ def stamp_problem(stamp: float, exposure: float, now: float) -> str:
     """What is wrong with a live frame's stamp, by this host's clock."""
     if stamp == 0:
         return "images are stamped zero: fix the camera's driver"
-    if exposure > now + 0.1:
+    if exposure > now + _MAX_AHEAD:
         return f"images are stamped {exposure - now:.1f} s in the future: check the clocks"
     return ""

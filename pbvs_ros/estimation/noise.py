@@ -12,11 +12,13 @@ from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.pnp import Fit
 from pbvs_ros.geometry.se3 import Array
 
+VARIANCE, SAMPLES, START, GATE = range(4)  # in the first row of `PixelNoise.state`
 _MIN_PIXEL_NOISE = 0.02
 _MIN_TOLERANCE = 0.4  # pixels; a feature this close to its projection is never an outlier
 _SHORTEST_STEP = 0.024  # seconds; quicker steps, as from several cameras, are added together
 _BLOCK = 6  # steps whose corrections make one sample of the process noise
 _MIN_DENSITIES = (1e-3**2, 5e-3**2)
+_MAX_FALL = 0.7  # share of a density that is left, at the least, after a step
 
 
 class PixelNoise:
@@ -33,7 +35,7 @@ class PixelNoise:
 
     @property
     def variance(self) -> float:
-        return float(self.state[0, 0])
+        return float(self.state[0, VARIANCE])
 
     @property
     def tolerance(self) -> float:
@@ -51,20 +53,21 @@ class PixelNoise:
 @kernel
 def outlier_tolerance(state: Array) -> float:
     """The residual, in pixels, beyond which a feature is an outlier."""
-    return max(state[0, 3] * math.sqrt(state[0, 0]), _MIN_TOLERANCE)
+    return max(state[0, GATE] * math.sqrt(state[0, VARIANCE]), _MIN_TOLERANCE)
 
 
 @kernel
 def add_residuals(state: Array, cost: float, freedom: int) -> None:
+    """Learn the variance from one more fit."""
     window = len(state) - 1
-    slot = 1 + int(state[0, 1]) % window
+    slot = 1 + int(state[0, SAMPLES]) % window
     state[slot, 0], state[slot, 1] = cost, freedom
-    state[0, 1] += 1
-    count = 4 * max(1 - state[0, 1] / window, 0.0)  # the start fades as the window fills
-    total = count * state[0, 2]
+    state[0, SAMPLES] += 1
+    count = 4 * max(1 - state[0, SAMPLES] / window, 0.0)  # the start fades as the window fills
+    total = count * state[0, START]
     for row in range(1, window + 1):
         total, count = total + state[row, 0], count + state[row, 1]
-    state[0, 0] = max(total / count, _MIN_PIXEL_NOISE**2)
+    state[0, VARIANCE] = max(total / count, _MIN_PIXEL_NOISE**2)
 
 
 class ProcessNoise:
@@ -77,7 +80,8 @@ class ProcessNoise:
     of the frame interval.
 
     The rows of `state` are the densities and the count of steps; the step being gathered; a ring
-    of steps; and a ring of samples.
+    of steps; and a ring of samples. A step is six corrections of the velocity, the six variances
+    that they removed, and its duration. A sample is a linear part, an angular one, and a duration.
     """
 
     def __init__(self, settings: FilterSettings) -> None:
@@ -100,7 +104,8 @@ def add_step(
     state[0, 2] += 1
     count, first = int(state[0, 2]) - 2, 2 + _BLOCK  # two steps only find the starting velocity
     for i in range(13):
-        state[2 + count % _BLOCK, i], state[1, i] = state[1, i] if count > 0 else 0.0, 0.0
+        state[2 + count % _BLOCK, i] = state[1, i] if count > 0 else 0.0
+        state[1, i] = 0.0
     if count <= 0:
         return
     window = len(state) - first
@@ -110,17 +115,16 @@ def add_step(
         total = 0.0
         for row in range(2, first):
             total += state[row, i]
-        sample[2 if i == 12 else i % 6 // 3] += (
-            total if i == 12 else (total * total if i < 6 else -total) / 3
-        )
+        if i < 12:
+            sample[i % 6 // 3] += (total * total if i < 6 else -total) / 3
+        else:
+            sample[2] = total
     linear = angular = duration = 0.0
     filled = min(count, window)
     for age in range(filled):  # old ones fade
         sample, weight = state[first + (count - age) % window], filled - age
-        linear, angular, duration = (
-            linear + weight * sample[0],
-            angular + weight * sample[1],
-            duration + weight * sample[2],
-        )
-    state[0, 0] = max(linear / duration, 0.7 * state[0, 0], _MIN_DENSITIES[0])
-    state[0, 1] = max(angular / duration, 0.7 * state[0, 1], _MIN_DENSITIES[1])
+        linear += weight * sample[0]
+        angular += weight * sample[1]
+        duration += weight * sample[2]
+    state[0, 0] = max(linear / duration, _MAX_FALL * state[0, 0], _MIN_DENSITIES[0])
+    state[0, 1] = max(angular / duration, _MAX_FALL * state[0, 1], _MIN_DENSITIES[1])

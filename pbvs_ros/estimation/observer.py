@@ -19,6 +19,7 @@ SIMULTANEOUS = 0.004  # seconds within which the exposures of different cameras 
 # Seconds that the first camera has to itself: only it knows the goal, and so which orientation
 # of a symmetric target is meant.
 _HEAD_START = 1.0
+_FRESH = 0.15  # seconds for which an estimate is good enough to choose features by
 
 
 class Observer:
@@ -48,9 +49,8 @@ class Observer:
         """The estimate that a view, or several simultaneous ones, gave; if they gave one."""
         problems = [self._check.problem(view) for view in views]
         self.problem = max(problems)
-        if not (
-            views := tuple(v for v, problem in zip(views, problems, strict=True) if not problem)
-        ):
+        views = tuple(view for view, problem in zip(views, problems, strict=True) if not problem)
+        if not views:
             return None
         stamp = views[0].stamp
         if stamp < self._newest - TIME_JUMP:
@@ -83,6 +83,6 @@ class Observer:
 
     def wanted(self, camera_index: int, stamp: float) -> Array | None:
         """The features that a camera should measure under the budget. None means all."""
-        if self._selector is None or self.estimate is None or stamp - self.estimate.stamp > 0.15:
+        if self._selector is None or self.estimate is None or stamp - self.estimate.stamp > _FRESH:
             return None
         return self._selector.select(self.estimate).get(camera_index)

@@ -11,6 +11,8 @@ from pbvs_ros.vision.trackers import create_tracker
 
 
 class Perception:
+    """A tracker for each camera, unless the estimator reads the images itself, and an observer."""
+
     def __init__(self, setup: Setup) -> None:
         self.observer, cell = Observer(setup), setup.cell
         cameras = () if self.observer.estimator.needs_images else cell.cameras

@@ -23,18 +23,15 @@ def posit(sighting: Sighting) -> list[Fit]:
     bearings = np.column_stack([sighting.rays, np.ones(len(sighting))])
     sight = bearings.mean(axis=0) / np.linalg.norm(bearings.mean(axis=0))
     across = np.cross([0.0, 1.0, 0.0], sight) / np.hypot(sight[0], sight[2])
-    camera_M_turned = se3.compose(
-        np.column_stack([across, np.cross(sight, across), sight]), (0, 0, 0)
-    )
-    turned = bearings @ camera_M_turned[:3, :3]
+    axes = np.column_stack([across, np.cross(sight, across), sight])
+    camera_M_turned = se3.compose(axes, (0, 0, 0))
+    turned = bearings @ axes
     problem = _Problem(sighting.points, turned[:, :2] / turned[:, 2:], reference)
-    poses = [
-        camera_M_turned @ problem.iterate(pose) for pose in problem.step(np.zeros(len(sighting)))
-    ]
+    starts = problem.step(np.zeros(len(sighting)))
+    poses = [camera_M_turned @ problem.iterate(pose) for pose in starts]
     in_front = [pose for pose in poses if (se3.transform(pose, sighting.points)[:, 2] > 1e-3).all()]
-    return sorted(
-        (Fit(pose, *sighting.linearise(pose)) for pose in in_front), key=lambda fit: fit.cost
-    )
+    fits = (Fit(pose, *sighting.linearise(pose)) for pose in in_front)
+    return sorted(fits, key=lambda fit: fit.cost)
 
 
 class _Problem:
@@ -52,7 +49,8 @@ class _Problem:
             if not (poses := self.step(depths)):
                 break
             pose = min(poses, key=self._misfit)
-            best, previous, depths = min(best, pose, key=self._misfit), depths, self._depths(pose)
+            best = min(best, pose, key=self._misfit)
+            previous, depths = depths, self._depths(pose)
             if np.abs(depths - previous).max() < _SETTLED:
                 break
         return best
@@ -64,10 +62,8 @@ class _Problem:
         rows = [(i, j)]
         if self._normal is not None:  # add λu and μu so that the rows are orthogonal and as long
             root = cmath.sqrt(complex(j @ j - i @ i, -2 * i @ j))
-            rows = [
-                (i + s * root.real * self._normal, j + s * root.imag * self._normal)
-                for s in (1, -1)
-            ]
+            along_i, along_j = root.real * self._normal, root.imag * self._normal
+            rows = [(i + along_i, j + along_j), (i - along_i, j - along_j)]
         poses = []
         for i, j in rows:
             if not (scale := np.sqrt(np.linalg.norm(i) * np.linalg.norm(j))) > 1e-9:

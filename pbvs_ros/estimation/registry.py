@@ -32,10 +32,10 @@ def create_estimator(name: str, setup: Setup) -> Estimator:
     """A new estimator of the kind that `name` says, in any letter case."""
     if name.lower() in _BUILT_IN:
         module, member, switches = _BUILT_IN[name.lower()]
-        estimator: Estimator = getattr(import_module(f"{__package__}.{module}"), member)(
-            setup, **switches
+        built_in: Callable[..., Estimator] = getattr(
+            import_module(f".{module}", __package__), member
         )
-        return estimator
+        return built_in(setup, **switches)
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         if entry.name.lower() == name.lower():
             try:

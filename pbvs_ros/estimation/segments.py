@@ -39,16 +39,13 @@ class SegmentSighting:
         projected = seen.rays - (to_rays @ residuals.reshape(-1, 2, 1))[:, :, 0]
         ray_jacobians = to_rays @ jacobian.reshape(-1, 2, 6)
         for pair in self._pairs:
-            (measured, noise_map), (expected, slope) = (
-                describe(seen.rays[pair]),
-                describe(projected[pair]),
-            )
+            measured, noise_map = describe(seen.rays[pair])
+            expected, slope = describe(projected[pair])
             innovation = measured - expected
             innovation[3] = math.remainder(innovation[3], math.tau)
             rows = np.column_stack([slope @ ray_jacobians[pair].reshape(4, 6), innovation])
             weights = seen.scales[pair] / np.sqrt(self._shares[pair])[:, None, None]
-            parts.append(
-                (weights @ np.linalg.solve(noise_map, rows).reshape(2, 2, 7)).reshape(4, 7)
-            )
+            by_ends = np.linalg.solve(noise_map, rows).reshape(2, 2, 7)
+            parts.append((weights @ by_ends).reshape(4, 7))
         stacked = np.vstack(parts)
         return stacked[:, 6], stacked[:, :6]

@@ -13,6 +13,7 @@ _SILENCE = 0.25  # seconds without a view after which a camera is not counted on
 _SHUN = 1.0  # seconds for which a feature that was not found is passed over
 _MARGIN = 12  # pixels that a feature must be inside the image
 _LOYALTY = 1.1  # favours the features in use, so that the choice does not chatter
+_VAGUE = np.repeat([0.01, 0.1], 3)  # deviations of the prior pose: the choice must stand alone
 
 
 class Selector:
@@ -54,24 +55,11 @@ class Selector:
         if sum(len(ids) for ids, _ in found) < 4:  # too few to count on: look for everything
             self._chosen = {}
             return self._chosen
-        cameras = np.concatenate(
-            [[v.camera_index] * len(f[0]) for v, f in zip(views, found, strict=True)]
-        )
+        cameras = np.repeat([view.camera_index for view in views], [len(ids) for ids, _ in found])
         ids, jacobians = (np.concatenate(parts) for parts in zip(*found, strict=True))
-        weights = np.array(
-            [
-                _LOYALTY if i in self._chosen.get(c, ()) else 1.0
-                for c, i in zip(cameras, ids, strict=True)
-            ]
-        )
-        covariance = np.diag(np.repeat([0.01, 0.1], 3) ** 2)  # vague: the choice must stand alone
-        for _ in range(min(self._budget, len(ids))):
-            spreads = np.eye(2) + jacobians @ covariance @ jacobians.transpose(0, 2, 1)
-            best = int((np.linalg.det(spreads) * weights).argmax())
-            cross = covariance @ jacobians[best].T
-            covariance = covariance - cross @ np.linalg.solve(spreads[best], cross.T)
-            weights[best] = 0.0
-        self._chosen = {index: ids[(cameras == index) & (weights == 0)] for index in self._views}
+        in_use = [i in self._chosen.get(camera, ()) for camera, i in zip(cameras, ids, strict=True)]
+        is_taken = _most_informative(jacobians, np.where(in_use, _LOYALTY, 1.0), self._budget)
+        self._chosen = {index: ids[is_taken & (cameras == index)] for index in self._views}
         self._chosen_at = estimate.stamp
         return self._chosen
 
@@ -86,7 +74,19 @@ class Selector:
         usable &= np.abs(estimate.stamp - self._missed_at[view.camera_index]) > _SHUN
         ids = np.flatnonzero(usable)
         rays = points[ids, :2] / points[ids, 2:]
-        _, jacobian = Sighting(self._target.points[ids], rays, camera.jacobians(rays)).linearise(
-            pose
-        )
+        sighting = Sighting(self._target.points[ids], rays, camera.jacobians(rays))
+        _, jacobian = sighting.linearise(pose)
         return ids, (jacobian @ se3.rotate_twice(camera_M_base[:3, :3])).reshape(-1, 2, 6)
+
+
+def _most_informative(jacobians: Array, weights: Array, count: int) -> Array:
+    """A mask of `count` features, taken one by one by the weighted gain of each."""
+    covariance = np.diag(_VAGUE**2)
+    is_taken = np.zeros(len(weights), bool)
+    for _ in range(min(count, len(weights))):
+        spreads = np.eye(2) + jacobians @ covariance @ jacobians.transpose(0, 2, 1)
+        best = int((np.linalg.det(spreads) * weights * ~is_taken).argmax())
+        cross = covariance @ jacobians[best].T
+        covariance = covariance - cross @ np.linalg.solve(spreads[best], cross.T)
+        is_taken[best] = True
+    return is_taken

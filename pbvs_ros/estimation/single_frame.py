@@ -9,6 +9,7 @@ from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
 from pbvs_ros.estimation.noise import PixelNoise
 from pbvs_ros.estimation.posit import posit, refined_posit
 from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry.se3 import Array
 
 _SMOOTHING = 0.2  # time constant of the velocity, in seconds
 _DEFERENCE = 0.06  # seconds without the first camera, after which another stands in for it
@@ -35,11 +36,9 @@ class SingleFrame(Estimator):
     def correct(self, view: View) -> Estimate | None:
         sighting, noise = view.sighting(self._target), self._pixel_noise[view.camera_index]
         last = self._last
-        if last and abs(view.stamp - last.stamp) > max(self._settings.coast, 0.5):
+        if last and abs(view.stamp - last.stamp) > max(self._settings.coast, gating.PATIENCE):
             last = None
-        tolerance = (
-            noise.tolerance if last else max(noise.tolerance, gating.first_tolerance(sighting))
-        )
+        tolerance = max(noise.tolerance, 0.0 if last else gating.first_tolerance(sighting))
         if view.camera_index and last and view.stamp - self._first_seen < _DEFERENCE:
             return None
         fits = gating.solve_robustly(sighting, tolerance, self._solve)
@@ -55,16 +54,19 @@ class SingleFrame(Estimator):
         base_M_target = view.base_M_camera @ fit.camera_M_target
         covariance, velocity = np.eye(12), np.zeros(6)
         covariance[:6, :6] = gating.pose_covariance(fit, noise.variance, view.base_M_camera)
-        if last:
-            interval = abs(view.stamp - last.stamp)
-            miss = se3.minus(base_M_target, last.pose_at(view.stamp))
-            if np.less(se3.magnitudes(miss), np.multiply(_MAX_SPEEDS, max(interval, 0.01))).all():
-                velocity = last.velocity + miss * np.sign(view.stamp - last.stamp) / (
-                    _SMOOTHING + interval
-                )
-                covariance[6:, 6:] = covariance[:6, :6] / _SMOOTHING**2
+        if last and (smoothed := _velocity(last, view.stamp, base_M_target)) is not None:
+            velocity, covariance[6:, 6:] = smoothed, covariance[:6, :6] / _SMOOTHING**2
         self._last = Estimate(view.stamp, base_M_target, velocity, covariance)
         return self._last
+
+
+def _velocity(last: Estimate, stamp: float, base_M_target: Array) -> Array | None:
+    """The last velocity, corrected by how far it misses a new pose. None after a jump."""
+    interval = abs(stamp - last.stamp)
+    miss = se3.minus(base_M_target, last.pose_at(stamp))
+    if not np.less(se3.magnitudes(miss), np.multiply(_MAX_SPEEDS, max(interval, 0.01))).all():
+        return None
+    return last.velocity + miss * np.sign(stamp - last.stamp) / (_SMOOTHING + interval)
 
 
 def epnp_estimator(setup: Setup) -> SingleFrame:

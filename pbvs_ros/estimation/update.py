@@ -14,6 +14,18 @@ from pbvs_ros.geometry.se3 import Array
 Measurement = Callable[[Array], tuple[Array, Array]]
 
 
+def in_base_frame(linearise: Measurement, base_M_camera: Array) -> Measurement:
+    """The measurement of `base_M_target` that a camera's one of `camera_M_target` amounts to."""
+    camera_M_base = se3.inverse(base_M_camera)
+    turn = se3.rotate_twice(camera_M_base[:3, :3])
+
+    def measure(base_M_target: Array) -> tuple[Array, Array]:
+        residuals, jacobian = linearise(camera_M_base @ base_M_target)
+        return residuals, jacobian @ turn
+
+    return measure
+
+
 def update(
     prior: Estimate, measure: Measurement, iterations: int, settings: FilterSettings
 ) -> Estimate:
@@ -41,6 +53,5 @@ def update(
     kept[:, :6] -= gain @ information
     covariance = kept @ prior.covariance @ kept.T + gain @ information @ gain.T  # Joseph's form
     both = np.kron(np.eye(2), tangent)
-    return Estimate(
-        prior.stamp, pose, tangent @ (prior.velocity + step[6:]), both @ covariance @ both.T
-    )
+    velocity = tangent @ (prior.velocity + step[6:])
+    return Estimate(prior.stamp, pose, velocity, both @ covariance @ both.T)

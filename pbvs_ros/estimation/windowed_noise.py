@@ -26,7 +26,6 @@ class WindowedNoise:
 
     def __init__(self, settings: FilterSettings) -> None:
         self._settings = settings
-
         self._innovations: dict[tuple[int, int], deque[Array]] = defaultdict(
             partial(deque, maxlen=settings.window)
         )
@@ -35,10 +34,8 @@ class WindowedNoise:
 
     def variances(self, camera: int, ids: Array, innovations: Array, explained: Array) -> Array:
         """R's diagonal, given this frame's innovations and the diagonal of `H P⁻ Hᵀ`."""
-        start, weight = (
-            self._settings.pixel_noise**2,
-            fading(self._count + 1, self._settings.fading),
-        )
+        start = self._settings.pixel_noise**2
+        weight = fading(self._count + 1, self._settings.fading)
         variances = np.full((len(ids), 2), start)
         pairs = np.stack([innovations, explained]).reshape(2, -1, 2)
         for row, feature in enumerate(ids.tolist()):

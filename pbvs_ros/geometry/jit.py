@@ -16,6 +16,7 @@ _SHARED = (
     "vision/blobs.py",
     "vision/following.py",
     "estimation/noise.py",
+    "estimation/kalman_kernels.py",
     "estimation/motion_model.py",
     "estimation/gating.py",
     "estimation/flip.py",
