@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import check_namespace, load_cell
     from pbvs_ros.config.target_file import cell_target
     from pbvs_ros.diagnosis import arm, sight, topics
-    from pbvs_ros.diagnosis.survey import Finding, Level
+    from pbvs_ros.diagnosis.survey import Finding, Level, ok
     from pbvs_ros.nodes.standalone import ensure_ros
 
     if not 0 < options.seconds <= 600:
@@ -48,10 +48,8 @@ def run(options: Namespace) -> int:
         findings += topics.check_commands(cell, survey, namespace)
         findings.append(arm.check_host(cell.arm.rate))
     findings += arm.check_goal(cell, survey, target)
-    findings += [
-        Finding(Level.OK, name.rpartition("/")[2], f"says: {text}")
-        for name, text in survey.reports.items()
-    ]
+    for name, text in survey.reports.items():
+        findings.append(ok(name.rpartition("/")[2], f"says: {text}"))
     width = max(len(finding.subject) for finding in findings)
     for finding in findings:
         print(f"{finding.level.value:4}  {finding.subject:{width}}  {finding.fact}")

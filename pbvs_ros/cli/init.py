@@ -33,14 +33,8 @@ def run(options: Namespace) -> int:
             "no camera and no arm are on the network. Start their drivers, and check ROS_DOMAIN_ID."
         )
     folder = options.out.absolute().parent
-    target = options.target or next(
-        iter(sorted(folder.glob("*.target.yaml"))), folder / "my.target.yaml"
-    )
-    text, missing = draft_cell(
-        graph,
-        urdf,
-        os.path.relpath(target, folder),
-    )
+    target = options.target or min(folder.glob("*.target.yaml"), default=folder / "my.target.yaml")
+    text, missing = draft_cell(graph, urdf, os.path.relpath(target, folder))
     write_text(options.out, text)
     print(f"Wrote {options.out}." + (f" Not found: {', '.join(missing)}." if missing else ""))
     print(f"Read it, then run: pbvs doctor --config {options.out}")

@@ -15,6 +15,10 @@ _OUTPUTS = (  # type, a word of the topic's name, and output; the safest first
 )
 
 
+_FINGERS = ("finger", "gripper", "knuckle", "jaw")  # in the names of joints that are not the arm's
+_TIPS = ("tool0", "flange", "link8", "tcp", "ee_link")  # the likeliest first
+
+
 def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[str]]:
     """The file's text, and what was not found."""
     missing: list[str] = []
@@ -26,31 +30,15 @@ def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[
         others = f"  # also found: {', '.join(map(_quoted, found[1:6]))}" if found[1:] else ""
         return f"{key}: {_quoted(found[0])}{others}"
 
-    images = [t for t in graph.topics("Image") if not t.endswith(("overlay", "Depth"))]
-    images.sort(
-        key=lambda topic: ("depth" in topic, topic.endswith("compressed"), "infra" in topic)
-    )
-    folder = images[0].removesuffix("/compressed").rpartition("/")[0] if images else ""
-    infos = sorted(graph.topics("/CameraInfo"), key=lambda topic: topic != f"{folder}/camera_info")
-    joint_states = sorted(
-        graph.topics("/JointState"), key=lambda t: (not t.endswith("franka/joint_states"), len(t))
-    )
-    receivers = [
-        (topic, output)
-        for kind, word, output in _OUTPUTS
-        for topic in graph.topics(kind, graph.subscribers)
-        if word in topic and "gripper" not in topic and topic != "/pbvs/twist"
-    ]
+    images, infos = _camera_topics(graph)
+    joint_states = graph.topics("/JointState")
+    joint_states.sort(key=lambda topic: (not topic.endswith("franka/joint_states"), len(topic)))
     bases, tips = _ends(urdf) if urdf else ([], [])
-    descriptions = [
-        topic for topic in graph.topics("/String") if topic.endswith("robot_description")
-    ]
-    commands = choose(
-        "topic",
-        [topic for topic, _ in receivers],
-        ArmSettings().command_topic,
-        "the arm's controller",
-    )
+    receivers = _receivers(graph)
+    topics, output = [topic for topic, _ in receivers], "joint_position"
+    if receivers:
+        _, output = receivers[0]
+    commands = choose("topic", topics, ArmSettings().command_topic, "the arm's controller")
     text = f"""# Written by `pbvs init`. Read it, then run `pbvs doctor`.
 /**:
   ros__parameters:
@@ -64,7 +52,7 @@ def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[
         # The mount comes from tf, or from the file of `pbvs calibrate` as a further --config.
 
     robot:
-      {choose("description_topic", descriptions, "/robot_description", "a URDF")}
+      {choose("description_topic", graph.descriptions(), "/robot_description", "a URDF")}
       {choose("base_frame", bases, "base_link", "the base frame")}
       {choose("tip_frame", tips, "tool0", "the tip frame")}
       {choose("joint_states_topic", joint_states, "/joint_states", "joint states")}
@@ -74,7 +62,7 @@ def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[
       max_jerk: 40.0
 
     arm:
-      output: {receivers[0][1] if receivers else "joint_position"}  # must suit the topic
+      output: {output}  # must suit the topic
       {commands}
       rate: 500.0  # the controller's own rate
 
@@ -89,30 +77,39 @@ def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[
     return text, missing
 
 
+def _camera_topics(graph: Graph) -> tuple[list[str], list[str]]:
+    """Those of images and of camera_info, the likeliest first."""
+    images = [t for t in graph.topics("Image") if not t.endswith(("overlay", "Depth"))]
+    images.sort(key=lambda t: ("depth" in t, t.endswith("compressed"), "infra" in t))
+    folder = images[0].removesuffix("/compressed").rpartition("/")[0] if images else ""
+    return images, sorted(graph.topics("/CameraInfo"), key=lambda t: t != f"{folder}/camera_info")
+
+
+def _receivers(graph: Graph) -> list[tuple[str, str]]:
+    """The topics on which an arm's controller may be listening, each with its `arm.output`."""
+    return [
+        (topic, output)
+        for kind, word, output in _OUTPUTS
+        for topic in graph.topics(kind, graph.subscribers)
+        if word in topic and "gripper" not in topic and topic != "/pbvs/twist"
+    ]
+
+
 def _ends(urdf: Urdf) -> tuple[list[str], list[str]]:
     """Likely base and tip frames, the likeliest first."""
     paths = {link: urdf.path(link) for link in urdf.links}
-    fingers = ("finger", "gripper", "knuckle", "jaw")
-    arm = {
+    depths = {
         link: len(path)
         for link, path in paths.items()
-        if not any(w in j.name.lower() for j in path for w in fingers)
+        if not any(word in joint.name.lower() for joint in path for word in _FINGERS)
     }
-    longest = max(arm.values())
-    if not longest:
+    if not (longest := max(depths.values())):
         return [], []
-    favourites = ("tool0", "flange", "link8", "tcp", "ee_link")
-    tips = sorted(
-        (link for link, depth in arm.items() if depth == longest),
-        key=lambda link: next(
-            (i for i, name in enumerate(favourites) if link.endswith(name)), len(favourites)
-        ),
-    )
+    tips = [link for link, depth in depths.items() if depth == longest]
+    tips.sort(key=lambda link: [not link.endswith(name) for name in _TIPS])
     first = paths[tips[0]][0].parent
-    bases = sorted(
-        (link for link, depth in arm.items() if depth == 0),
-        key=lambda link: (not link.endswith("base_link"), link != first),
-    )
+    bases = [link for link, depth in depths.items() if depth == 0]
+    bases.sort(key=lambda link: (not link.endswith("base_link"), link != first))
     return bases, tips
 
 

@@ -13,7 +13,6 @@ class Endpoint:
     node: str
     kind: str  # such as sensor_msgs/msg/Image
     is_reliable: bool
-    is_latched: bool
 
 
 @dataclass
@@ -27,6 +26,10 @@ class Graph:
         """The topics on which this type, such as `/Image`, is published."""
         side = self.publishers if side is None else side
         return sorted(t for t, ends in side.items() if any(end.kind.endswith(kind) for end in ends))
+
+    def descriptions(self) -> list[str]:
+        """The topics that seem to carry a URDF."""
+        return [topic for topic in self.topics("/String") if topic.endswith("robot_description")]
 
 
 @dataclass
@@ -63,3 +66,15 @@ class Finding:
     subject: str
     fact: str
     remedy: str = ""
+
+
+def ok(subject: str, fact: str) -> Finding:
+    return Finding(Level.OK, subject, fact)
+
+
+def warn(subject: str, fact: str, remedy: str) -> Finding:
+    return Finding(Level.WARN, subject, fact, remedy)
+
+
+def fail(subject: str, fact: str, remedy: str = "") -> Finding:
+    return Finding(Level.FAIL, subject, fact, remedy)

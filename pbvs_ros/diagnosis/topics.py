@@ -6,8 +6,10 @@ import numpy as np
 
 from pbvs_ros.config.cell import resolve_topic
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.diagnosis.survey import Finding, Level, Stream, Survey
+from pbvs_ros.diagnosis.survey import Finding, Level, Stream, Survey, fail, ok, warn
 
+_MIN_IMAGE_RATE, _MIN_JOINT_RATE = 8, 45  # Hz
+_MAX_LOST = 0.15  # share of the frames
 _RECEIVERS = {
     "joint_trajectory": "/JointTrajectory",
     "twist": "/TwistStamped",
@@ -22,50 +24,27 @@ _LARGE = (
 def check_images(cell: Cell, name: str, survey: Survey, namespace: str) -> Iterator[Finding]:
     settings, subject = cell.camera[name], f"{name} images"
     topic = resolve_topic(settings.image_topic, namespace)
-    stream, infos = (
-        survey.streams[topic],
-        survey.streams[resolve_topic(settings.camera_info_topic, namespace)],
-    )
+    stream = survey.streams[topic]
     if not (publishers := survey.graph.publishers[topic]):
         yield _absent(subject, topic, "Image", f"camera.{name}.image_topic", survey)
         return
-    if deaf := [
-        end.node
-        for end in survey.graph.subscribers[topic]
-        if end.is_reliable and not publishers[0].is_reliable
-    ]:
-        fact = (
-            f"{topic} is best effort, so its reliable subscribers hear nothing: {', '.join(deaf)}"
-        )
-        yield Finding(
-            Level.WARN, f"{name} QoS", fact, "Set their reliability to best effort. Ours is."
-        )
+    reliable = ", ".join(end.node for end in survey.graph.subscribers[topic] if end.is_reliable)
+    if reliable and not publishers[0].is_reliable:
+        fact = f"{topic} is best effort, so its reliable subscribers hear nothing: {reliable}"
+        yield warn(f"{name} QoS", fact, "Set their reliability to best effort. Ours is.")
     if len(stream.stamps) < 3:
-        yield Finding(
-            Level.FAIL, subject, f"{topic} has a publisher, but its images do not arrive", _LARGE
-        )
+        yield fail(subject, f"{topic} has a publisher, but its images do not arrive", _LARGE)
         return
-    rate = _rate(stream)
-    if rate < 8:
-        yield Finding(
-            Level.WARN,
-            subject,
-            f"{rate:.1f} Hz is slow",
-            "Raise the frame rate, or lower control.gain.",
-        )
+    if (rate := _rate(stream)) < _MIN_IMAGE_RATE:
+        remedy = "Raise the frame rate, or lower control.gain."
+        yield warn(subject, f"{rate:.1f} Hz is slow", remedy)
     else:
-        yield Finding(Level.OK, subject, f"{topic} at {rate:.1f} Hz")
-    intervals = np.diff(stream.stamps)
-    gaps = intervals > 1.7 * np.percentile(intervals, 25)
-    lost = max(1 - rate / _rate(infos) if len(infos.stamps) > 2 else 0.0, float(gaps.mean()))
-    if lost > 0.15 and min(stream.stamps) > 0:
-        yield Finding(
-            Level.WARN, subject, f"about {100 * lost:.0f} % of the frames are lost", _LARGE
-        )
-    offset = f"camera.{name}.time_offset"
-    yield from _check_stamps(
-        f"{name} stamps", stream, settings.time_offset, cell.control.max_delay / 2, offset
-    )
+        yield ok(subject, f"{topic} at {rate:.1f} Hz")
+    lost = _lost(stream, survey.streams[resolve_topic(settings.camera_info_topic, namespace)])
+    if lost > _MAX_LOST and min(stream.stamps) > 0:
+        yield warn(subject, f"about {100 * lost:.0f} % of the frames are lost", _LARGE)
+    late, field = cell.control.max_delay / 2, f"camera.{name}.time_offset"
+    yield _check_stamps(f"{name} stamps", stream, settings.time_offset, late, field)
 
 
 def check_joint_states(cell: Cell, survey: Survey, namespace: str) -> Iterator[Finding]:
@@ -74,49 +53,35 @@ def check_joint_states(cell: Cell, survey: Survey, namespace: str) -> Iterator[F
     if len(stream.stamps) < 3:
         yield _absent("joint states", topic, "/JointState", "robot.joint_states_topic", survey)
         return
-    if (rate := _rate(stream)) < 45:
+    if (rate := _rate(stream)) < _MIN_JOINT_RATE:
         remedy = "Use the driver's full-rate topic; a Franka's is franka/joint_states."
-        yield Finding(
-            Level.WARN, "joint states", f"{rate:.0f} Hz places a moving camera poorly", remedy
-        )
+        yield warn("joint states", f"{rate:.0f} Hz places a moving camera poorly", remedy)
     else:
-        yield Finding(Level.OK, "joint states", f"{topic} at {rate:.0f} Hz")
-    yield from _check_stamps("joint stamps", stream, 0.0, 0.05, "")
+        yield ok("joint states", f"{topic} at {rate:.0f} Hz")
+    yield _check_stamps("joint stamps", stream, offset=0.0, late=0.05, field="")
 
 
 def check_commands(cell: Cell, survey: Survey, namespace: str) -> Iterator[Finding]:
     graph, topic = survey.graph, resolve_topic(cell.arm.command_topic, namespace)
     kind = _RECEIVERS.get(cell.arm.output, "/Float64MultiArray")
-    listeners = [
-        end for end in graph.subscribers[topic] if not end.node.endswith(("record", "recorder"))
-    ]
-    if not (fitting := [end.node for end in listeners if end.kind.endswith(kind)]):
-        fact = (
-            f"{topic} takes {listeners[0].kind}, not {cell.arm.output}"
-            if listeners
-            else f"nothing listens on {topic}"
-        )
-        others = ", ".join(graph.topics(kind, graph.subscribers)) or "none"
-        remedy = (
-            "Activate the arm's controller, or set arm.output and arm.topic. Topics that "
-            f"would fit: {others}."
-        )
-        yield Finding(Level.FAIL, "commands", fact, remedy)
+    recorders = ("record", "recorder")
+    listeners = [end for end in graph.subscribers[topic] if not end.node.endswith(recorders)]
+    if fitting := [end.node for end in listeners if end.kind.endswith(kind)]:
+        yield ok("commands", f"{', '.join(fitting)} listens on {topic}")
     else:
-        yield Finding(Level.OK, "commands", f"{', '.join(fitting)} listens on {topic}")
+        fact = f"nothing listens on {topic}"
+        if listeners:
+            fact = f"{topic} takes {listeners[0].kind}, not {cell.arm.output}"
+        others = ", ".join(graph.topics(kind, graph.subscribers)) or "none"
+        remedy = "Activate the arm's controller, or set arm.output and arm.topic."
+        yield fail("commands", fact, f"{remedy} Topics that would fit: {others}.")
     ours = resolve_topic("trajectory_generator", namespace)
-    if rivals := [end.node for end in graph.publishers[topic] if end.node != ours]:
-        yield Finding(
-            Level.WARN,
-            "commands",
-            f"{', '.join(rivals)} also publishes on {topic}",
-            "Stop it before you enable.",
-        )
+    if rivals := ", ".join(end.node for end in graph.publishers[topic] if end.node != ours):
+        yield warn("commands", f"{rivals} also publishes on {topic}", "Stop it before you enable.")
 
 
-def _check_stamps(
-    subject: str, stream: Stream, offset: float, late: float, field: str
-) -> Iterator[Finding]:
+def _check_stamps(subject: str, stream: Stream, offset: float, late: float, field: str) -> Finding:
+    """`field` is the parameter that holds a camera's `offset`, and is empty for joint states."""
     stamps = np.array(stream.stamps)
     delays = np.array(stream.arrivals) - stamps - offset
     delay, spread = np.median(delays), np.ptp(np.percentile(delays, [10, 90]))
@@ -125,29 +90,30 @@ def _check_stamps(
         clocks += f" If the driver's stamps are off, `pbvs calibrate` finds {field}."
     if stamps.min() == 0:
         level = Level.FAIL if field else Level.WARN  # joint states can do with their arrival
-        yield Finding(level, subject, "they are zero", "Make the driver stamp each message.")
-    elif np.diff(stamps).min() < -0.5:
+        return Finding(level, subject, "they are zero", "Make the driver stamp each message.")
+    if np.diff(stamps).min() < -0.5:
         remedy = "If a bag is looping, use replay.launch.py; otherwise find what resets the clock."
-        yield Finding(Level.FAIL, subject, "time jumps back", remedy)
-    elif delay < -0.005:
-        yield Finding(Level.FAIL, subject, f"they are {-1e3 * delay:.0f} ms in the future", clocks)
-    elif delay > late or (field and delay > 0.12):
+        return fail(subject, "time jumps back", remedy)
+    if delay < -0.005:
+        return fail(subject, f"they are {-1e3 * delay:.0f} ms in the future", clocks)
+    if delay > late or (field and delay > 0.12):
         level = Level.FAIL if delay > max(late, 0.25) else Level.WARN
-        yield Finding(level, subject, f"they are {1e3 * delay:.0f} ms old on arrival", clocks)
-    else:
-        yield Finding(
-            Level.OK, subject, f"{1e3 * delay:.0f} ms old on arrival, within {1e3 * spread:.0f} ms"
-        )
+        return Finding(level, subject, f"they are {1e3 * delay:.0f} ms old on arrival", clocks)
+    return ok(subject, f"{1e3 * delay:.0f} ms old on arrival, within {1e3 * spread:.0f} ms")
 
 
 def _absent(subject: str, topic: str, kind: str, field: str, survey: Survey) -> Finding:
-    others = ", ".join(name for name in survey.graph.topics(kind) if name != topic)
-    remedy = (
-        f"Set {field} to one of: {others}."
-        if others
-        else "Start its driver, and check ROS_DOMAIN_ID."
-    )
-    return Finding(Level.FAIL, subject, f"nothing is published on {topic}", remedy)
+    remedy = "Start its driver, and check ROS_DOMAIN_ID."
+    if others := ", ".join(name for name in survey.graph.topics(kind) if name != topic):
+        remedy = f"Set {field} to one of: {others}."
+    return fail(subject, f"nothing is published on {topic}", remedy)
+
+
+def _lost(images: Stream, infos: Stream) -> float:
+    """The share of frames lost: by the gaps between them, or by the small messages that came."""
+    intervals = np.diff(images.stamps)
+    by_gaps = float(np.mean(intervals > 1.7 * np.percentile(intervals, 25)))
+    return max(by_gaps, 1 - _rate(images) / _rate(infos)) if len(infos.stamps) > 2 else by_gaps
 
 
 def _rate(stream: Stream) -> float:

@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+from rclpy.qos import ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, JointState
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
@@ -50,7 +50,6 @@ def read_graph(node: Node) -> Graph:
                     f"{info.node_namespace.rstrip('/')}/{info.node_name}",
                     info.topic_type,
                     info.qos_profile.reliability == ReliabilityPolicy.RELIABLE,
-                    info.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL,
                 )
                 for info in ask(topic)
                 if info.node_name != node.get_name()
@@ -72,12 +71,14 @@ def look_around() -> tuple[Graph, Urdf | None]:
         node = Node("pbvs_init", start_parameter_services=False)
         time.sleep(1.5 * DISCOVERY)
         graph = read_graph(node)
-        topics = [topic for topic in graph.topics("/String") if topic.endswith("robot_description")]
+        topics = graph.descriptions()
         description = read_description(node, topics[0]) if topics else ""
     return graph, Urdf(description, topics[0]) if description else None
 
 
 class Surveyor(Node):
+    """Subscribes to what the cell's nodes would, and looks for the target in some of the images."""
+
     def __init__(self, cell: Cell, target: Target, namespace: str) -> None:
         sim_time = Parameter("use_sim_time", value=cell.use_sim_time)
         super().__init__("doctor", namespace=namespace, parameter_overrides=[sim_time])
@@ -91,55 +92,64 @@ class Surveyor(Node):
         self._spinner.add_node(self)
 
     def survey(self, duration: float) -> Survey:
+        """Listen for `duration` seconds, and for as long again as discovery takes."""
         cell, survey = self._cell, self._survey
-        description = (
-            read_description(self, cell.robot.description_topic)
-            if cell.has_arm and not cell.robot.urdf
-            else ""
-        )
-        if not cell.has_arm or cell.robot.urdf or description:
-            rig = survey.rig = Rig(
-                cell, load_chain(cell, description) if cell.has_arm else None, self._tf
-            )
-            rig.joints = JointHistory(rig.chain.names if rig.chain else [], duration + DISCOVERY)
-        images = {
-            n: Inbox(self, image_type(c), c.image_topic, sensor(10)) for n, c in cell.camera.items()
-        }
-        infos = {
-            n: Inbox(self, CameraInfo, c.camera_info_topic, sensor(50))
-            for n, c in cell.camera.items()
-        }
+        survey.rig = self._rig(duration + DISCOVERY)
+        images, infos = {}, {}
+        for name, camera in cell.camera.items():
+            images[name] = Inbox(self, image_type(camera), camera.image_topic, sensor(10))
+            infos[name] = Inbox(self, CameraInfo, camera.camera_info_topic, sensor(50))
         joints = Inbox(self, JointState, cell.robot.joint_states_topic, sensor(500))
-        transforms = (
-            Inbox(self, TFMessage, "/tf", sensor(200)),
-            Inbox(self, TFMessage, "/tf_static", latched(100)),
-        )
+        moving = Inbox(self, TFMessage, "/tf", sensor(200))
+        static = Inbox(self, TFMessage, "/tf_static", latched(100))
         reports = Inbox(self, DiagnosticArray, "/diagnostics", 50)
         deadline = time.monotonic() + DISCOVERY + duration
         while time.monotonic() < deadline:
             self._spinner.spin_once(0.01)
-            for state in self._read(joints):
-                survey.joint_names.update(state.name)
-                if survey.rig:
-                    survey.rig.joints.add(
-                        seconds(state.header.stamp) or self._now(), state.name, state.position
-                    )
-            for is_static, inbox in enumerate(transforms):
-                for message, _ in inbox.take():
-                    add_transforms(self._tf, message, bool(is_static))
-                    for item in message.transforms:
-                        survey.parents[item.child_frame_id].add(item.header.frame_id)
+            self._take_joints(joints)
+            self._take_transforms(moving, is_static=False)
+            self._take_transforms(static, is_static=True)
             for name in cell.cameras:
-                for info in self._read(infos[name]):
-                    if self._intrinsics[name].topic:
-                        self._intrinsics[name].receive(info)
-                for image in list(self._read(images[name]))[-1:]:
-                    self._look(name, image)
-            for report, _ in reports.take():
-                ours = (s for s in report.status if s.hardware_id == self.get_namespace())
-                survey.reports.update((status.name, status.message) for status in ours)
+                self._take_camera(name, infos[name], images[name])
+            self._take_reports(reports)
         survey.graph = read_graph(self)
         return survey
+
+    def _rig(self, span: float) -> Rig | None:
+        """One that remembers the joints for `span` seconds. None if the arm's URDF is missing."""
+        cell, description = self._cell, ""
+        if cell.has_arm and not cell.robot.urdf:
+            description = read_description(self, cell.robot.description_topic)
+            if not description:
+                return None
+        rig = Rig(cell, load_chain(cell, description) if cell.has_arm else None, self._tf)
+        rig.joints = JointHistory(rig.chain.names if rig.chain else [], span)
+        return rig
+
+    def _take_joints(self, inbox: Inbox) -> None:
+        for state in self._read(inbox):
+            self._survey.joint_names.update(state.name)
+            if rig := self._survey.rig:
+                stamp = seconds(state.header.stamp) or self._now()
+                rig.joints.add(stamp, state.name, state.position)
+
+    def _take_transforms(self, inbox: Inbox, is_static: bool) -> None:
+        for message, _ in inbox.take():
+            add_transforms(self._tf, message, is_static)
+            for item in message.transforms:
+                self._survey.parents[item.child_frame_id].add(item.header.frame_id)
+
+    def _take_camera(self, name: str, infos: Inbox, images: Inbox) -> None:
+        for info in self._read(infos):
+            if self._intrinsics[name].topic:
+                self._intrinsics[name].receive(info)
+        if arrived := list(self._read(images)):
+            self._look(name, arrived[-1])
+
+    def _take_reports(self, inbox: Inbox) -> None:
+        for report, _ in inbox.take():
+            ours = (s for s in report.status if s.hardware_id == self.get_namespace())
+            self._survey.reports.update((status.name, status.message) for status in ours)
 
     def _now(self) -> float:
         return float(self.get_clock().now().nanoseconds * 1e-9)

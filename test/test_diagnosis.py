@@ -1,0 +1,100 @@
+"""What `pbvs doctor` and `pbvs init` make of a survey, without ROS."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import outside_arm
+from support.cells import CELL, write_cell
+from support.scenes import pose, view
+
+from pbvs_ros.config.cell import load_cell
+from pbvs_ros.config.target_file import cell_target
+from pbvs_ros.diagnosis import arm, sight, topics
+from pbvs_ros.diagnosis.draft import draft_cell
+from pbvs_ros.diagnosis.survey import Endpoint, Level, Stream, Survey
+from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.motion.rig import Rig
+from pbvs_ros.motion.urdf import Urdf
+
+IMAGES, MOUNT = "/camera/image_raw", pose(0, -0.05, 0.03)
+
+
+def jogged(time):
+    return outside_arm.GOAL_JOINTS + 0.1 * np.sin(time * np.array([4, 3, 5, 2, 3, 6]))
+
+
+def surveyed(cell, scale=1.0, late=0.0):
+    """A jogged arm over a still target, `scale` times as large as its file says."""
+    survey, random = Survey(rig=Rig(cell, load_chain(cell))), np.random.default_rng(0)
+    survey.joint_names.update(outside_arm.NAMES)
+    for time in np.arange(1, 3, 0.01):
+        survey.rig.joints.add(time, outside_arm.NAMES, jogged(time))
+    base_M_target = outside_arm.forward(outside_arm.GOAL_JOINTS) @ MOUNT @ pose(turn=(0.4, 0, 0))
+    target = cell_target(cell)
+    target = replace(target, points=scale * target.points)
+    for time in np.arange(1.3, 2.7, 0.1):
+        camera = outside_arm.forward(jogged(time)) @ MOUNT
+        survey.views["wrist"].append(view(target, time + late, base_M_target, random, 0.02, camera))
+    for topic, kind, rate in ((IMAGES, "Image", 30), ("/joint_states", "JointState", 100)):
+        stamps = np.arange(1, 3, 1 / rate)
+        survey.streams[topic] = Stream(stamps.tolist(), (stamps + 0.01).tolist())
+        survey.graph.publishers[topic].append(Endpoint("/driver", f"msg/{kind}", False))
+    controller = Endpoint("/controller", "msg/Float64MultiArray", True)
+    survey.graph.subscribers[cell.arm.command_topic].append(controller)
+    return survey
+
+
+def complaints(cell, survey):
+    findings = [
+        *topics.check_images(cell, "wrist", survey, "/pbvs"),
+        *topics.check_joint_states(cell, survey, "/pbvs"),
+        *topics.check_commands(cell, survey, "/pbvs"),
+        *sight.check_camera(cell, "wrist", survey, cell_target(cell)),
+        *arm.check_joints(cell, survey),
+        *arm.check_goal(cell, survey, cell_target(cell)),
+    ]
+    return [f"{item.fact} -> {item.remedy}" for item in findings if item.level is not Level.OK]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "faults", "expected"),
+    [
+        ("", "", {}, []),
+        ("", "", {"scale": 0.8, "late": 0.035}, ["time_offset to -0.035", "0.80 times the size"]),
+        ("[0, -0.05", "[0, 0.05", {}, ["the mount is wrong"]),
+        ("0.35]", "2.5]", {}, ["out of reach"]),
+        ("0.35]", "0.1]", {}, ["outside the image"]),
+        ("image_raw", "image", {}, [f"one of: {IMAGES}"]),
+    ],
+)
+def test_a_wrong_cell_file_is_found(tmp_path, old, new, faults, expected):
+    cell = load_cell([write_cell(tmp_path, CELL.replace(old, new))])
+    found = complaints(cell, surveyed(cell, **faults))
+    assert all(any(words in text for text in found) for words in expected), found
+    assert bool(found) == bool(expected), found
+
+
+def test_faults_of_the_network_and_the_lens_are_found(tmp_path):
+    survey = surveyed(cell := load_cell([write_cell(tmp_path)]))
+    stamps = np.delete(survey.streams[IMAGES].stamps, np.s_[::4])
+    survey.streams[IMAGES] = Stream(stamps.tolist(), (stamps - 0.1).tolist())
+    survey.graph.subscribers[IMAGES].append(Endpoint("/rviz", "msg/Image", True))
+    survey.graph.subscribers[cell.arm.command_topic].clear()
+    survey.views["wrist"] = [
+        replace(seen, camera=replace(seen.camera, model="equidistant"))
+        for seen in survey.views["wrist"]
+    ]
+    found = "\n".join(complaints(cell, survey))
+    for words in ("hear nothing: /rviz", "are lost", "100 ms in the future", "nothing listens"):
+        assert words in found
+    assert "the lens is plumb_bob" in found
+
+
+def test_a_drafted_cell_loads_and_says_what_is_missing(tmp_path):
+    graph = surveyed(load_cell([write_cell(tmp_path)])).graph
+    graph.publishers["/camera/depth/image_raw"].append(Endpoint("/driver", "msg/Image", False))
+    text, missing = draft_cell(graph, Urdf(outside_arm.urdf(), "arm.urdf"), "dots.target.yaml")
+    cell = load_cell([write_cell(tmp_path, text)])
+    assert missing == ["camera_info", "a URDF"] and cell.camera["wrist"].image_topic == IMAGES
+    assert (cell.robot.base_frame, cell.robot.tip_frame) == ("base_link", "tool0")
