@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbvs_ros.config.cell import load_cell
-from pbvs_ros.config.settings import Cell
-from pbvs_ros.experiments.outcome import Outcome, Table
+from pbvs_ros.experiments.outcome import Outcome
+from pbvs_ros.experiments.tracking import simulated_cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.recording.plots import Series, over_time
 from pbvs_ros.sim.loop import Loop
-from pbvs_ros.sim.scenario import SCENARIOS, cell_file
+from pbvs_ros.sim.scenario import SCENARIOS
 
 _AXES = ["x (mm)", "y (mm)", "z (mm)", "α (°)", "β (°)", "γ (°)"]
 _UNITS = np.repeat([1e3, 180 / np.pi], 3)
@@ -40,8 +39,8 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
             _row(f"{name}, simulated: worst of {trials}", worst),
         ]
         claim = f"{name} beats the published hybrid result on every axis, in every run"
-        outcome.claims[claim] = bool((worst < _PUBLISHED["vvs_hybrid"]).all())
-    outcome.tables.append(Table("Table I: the plug in the jack's frame", ["", *_AXES], rows))
+        outcome.claim(claim, (worst < _PUBLISHED["vvs_hybrid"]).all())
+    outcome.add_table("Table I: the plug in the jack's frame", ["", *_AXES], rows)
     _follow(loop, 2.0 if quick else _DURATION, outcome)
     outcome.notes += [
         "A simulated PA-10 holds an untextured plug. Two fixed 640×480 cameras, half a metre away, "
@@ -59,12 +58,8 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
     return outcome
 
 
-def _cell(estimator: str) -> Cell:
-    return load_cell([cell_file("plug")], {"estimator": estimator, "goal.file": ""})
-
-
 def _positioned(estimator: str, seed: int) -> Loop:
-    loop = Loop(_cell(estimator), replace(SCENARIOS["plug"], seed=seed))
+    loop = Loop(simulated_cell("plug", estimator=estimator), replace(SCENARIOS["plug"], seed=seed))
     loop.controller.enable()
     loop.run(_SETTLING)
     return loop
@@ -98,19 +93,17 @@ def _follow(loop: Loop, duration: float, outcome: Outcome) -> None:
         _row("simulated: RMS error, in the jack's frame", np.sqrt(np.mean(errors**2, axis=0))),
         _row("simulated: worst error", np.abs(errors).max(axis=0)),
     ]
-    outcome.tables.append(Table("Table II: following a moving jack", ["", *_AXES], rows))
+    outcome.add_table("Table II: following a moving jack", ["", *_AXES], rows)
     outcome.figures["The plug's true error while the jack moves"] = over_time(
         times, Series("position (mm)", errors[:, :3]), Series("orientation (°)", errors[:, 3:])
     )
     states = {state for stamp, state in trace.states if stamp >= start} | {trace.states[-1][1]}
-    outcome.claims["Neither object is lost while the jack moves"] = states <= {
-        "servoing",
-        "converged",
-    }
-    lag = np.multiply(se3.magnitudes(velocity), _UNITS[2:4]) / _cell("vvs_hybrid").control.gain
+    is_kept = states <= {"servoing", "converged"}
+    outcome.claim("Neither object is lost while the jack moves", is_kept)
+    lag = np.multiply(se3.magnitudes(velocity), _UNITS[2:4]) / simulated_cell("plug").control.gain
     bounds = lag + _MARGIN
     claim = f"The plug stays within {bounds[0]:.1f} mm and {bounds[1]:.1f}° of its goal"
-    outcome.claims[claim] = bool((np.linalg.norm(errors.reshape(-1, 2, 3), axis=2) < bounds).all())
+    outcome.claim(claim, (np.linalg.norm(errors.reshape(-1, 2, 3), axis=2) < bounds).all())
     outcome.notes.append(
         f"A proportional law, such as the paper's, trails this motion by speed over gain: "
         f"{lag[0]:.1f} mm and {lag[1]:.1f}°. The bound on following is that, plus "

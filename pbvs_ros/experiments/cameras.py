@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.polyhedron import Polyhedron
 from pbvs_ros.config.settings import Cell, FilterSettings
 from pbvs_ros.config.target import Target
 from pbvs_ros.estimation import Setup, View
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.estimation.orientation import RollPitchYaw
-from pbvs_ros.experiments.outcome import Outcome, Table
+from pbvs_ros.experiments.outcome import Outcome
 from pbvs_ros.experiments.tracking import (
     AXES,
     Run,
@@ -19,6 +18,7 @@ from pbvs_ros.experiments.tracking import (
     follow,
     observe,
     position_plot,
+    simulated_cell,
 )
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -26,13 +26,19 @@ from pbvs_ros.recording.plots import error_curves
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.loop import Loop, calibration
 from pbvs_ros.sim.render import Renderer
-from pbvs_ros.sim.scenario import SCENARIOS, Optics, cell_file
+from pbvs_ros.sim.scenario import SCENARIOS, Optics
 from pbvs_ros.vision.edge_tracker import EdgeTracker
-from pbvs_ros.vision.features import Features
 
 _CORNERS = 0.05 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
 _OPTICS = Optics(500, 500, 800.0, (250.0, 250.0), (0, 0, 0, 0))
 _NOISE = 0.3
+_SETTLING = 1.5  # seconds before the errors of the hybrid cell count
+_CELLS = (  # name, number of cameras, and budget
+    ("on the arm", 1, 0),
+    ("and one fixed", 2, 0),
+    ("and two fixed", 3, 0),
+    ("three, budget of 6", 3, 6),
+)
 _NOTES = [
     "The spiral is the paper's set-up: a 10 cm square that spirals towards a fixed 500×500 "
     "camera with an 8 mm lens at 50 Hz, and an EKF on quaternions. The paper only plots its path "
@@ -64,109 +70,78 @@ def _spiral(outcome: Outcome, seed: int, duration: float) -> None:
     square = Polyhedron(_CORNERS, [[0, 1, 2, 3]], initial_pose=motion(0.0))
     renderer, tracker = Renderer(_OPTICS, square, seed), EdgeTracker(square, Cell().dots)
     camera, stamps = calibration(_OPTICS), np.arange(0, duration, 0.02)
-    views = [
-        View(t, tracker.track(renderer.render([motion(t)]), t, camera), camera) for t in stamps
-    ]
+    found = (tracker.track(renderer.render([motion(t)]), t, camera) for t in stamps)
+    views = [View(t, features, camera) for t, features in zip(stamps, found, strict=True)]
     rows, curves = [["published", "2", *["–"] * 6]], {}
     for kind in ("points", "segments"):
-        result = follow(
-            estimator("ekf", square, features=kind, orientation="quaternion"), views, motion
-        )
+        filter_ = estimator("ekf", square, features=kind, orientation="quaternion")
+        result = follow(filter_, views, motion)
         misses = np.full(len(stamps), np.inf)
         for index, pose in enumerate(result.poses):
             if pose is not None:
-                seen, true = (
-                    image_points(_OPTICS, se3.transform(p, _CORNERS))
-                    for p in (pose, motion(stamps[index]))
-                )
-                misses[index] = np.abs(seen - true).max()
+                misses[index] = np.abs(_imaged(pose) - _imaged(motion(stamps[index]))).max()
         rows.append([kind, f"{misses.max():.2f}", *result.cells()])
         curves[kind] = stamps, misses
-        outcome.claims[f"The image error with {kind} stays within ±2 px"] = bool(misses.max() < 2)
+        outcome.claim(f"The image error with {kind} stays within ±2 px", misses.max() < 2)
     columns = ["features", "worst image error (px)", *AXES]
-    outcome.tables.append(
-        Table("The spiral: image error, and mean absolute pose error", columns, rows)
-    )
+    outcome.add_table("The spiral: image error, and mean absolute pose error", columns, rows)
     outcome.figures["The spiral"] = error_curves(curves, "image error (px)")
 
 
-def _hybrid(outcome: Outcome, seed: int, duration: float) -> None:
-    def motion(time: float) -> Array:
-        sway = np.sin(time * np.array([1.1, 0.8, 0.6, 0.9, 0.7, 1.0])) * np.repeat([0.02, 0.1], 3)
-        return se3.plus(se3.pose((0, 0, 0.45)), sway)
+def _imaged(camera_M_square: Array) -> Array:
+    return image_points(_OPTICS, se3.transform(camera_M_square, _CORNERS))
 
-    target, random, scenario = (
-        Target(1.5 * _CORNERS),
-        np.random.default_rng(seed),
-        SCENARIOS["hybrid"],
-    )
+
+def _sway(time: float) -> Array:
+    step = np.sin(time * np.array([1.1, 0.8, 0.6, 0.9, 0.7, 1.0])) * np.repeat([0.02, 0.1], 3)
+    return se3.plus(se3.pose((0, 0, 0.45)), step)
+
+
+def _hybrid(outcome: Outcome, seed: int, duration: float) -> None:
+    target, scenario = Target(1.5 * _CORNERS), SCENARIOS["hybrid"]
     mounts = [(scenario.optics, np.eye(4))]
-    mounts += [(c.optics, motion(0.0) @ se3.inverse(c.view.pose)) for c in scenario.fixed_cameras]
-    streams = [
-        observe(
-            target,
-            motion,
-            np.arange(0.007 * index, duration, 1 / optics.rate),
-            optics,
-            _NOISE,
-            random,
-            pose,
-            index,
-        )
-        for index, (optics, pose) in enumerate(mounts)
-    ]
+    mounts += [(c.optics, _sway(0.0) @ se3.inverse(c.view.pose)) for c in scenario.fixed_cameras]
+    random, arrivals = np.random.default_rng(seed), []
+    for index, (optics, pose) in enumerate(mounts):
+        stamps = np.arange(0.007 * index, duration, 1 / optics.rate)
+        views = observe(target, _sway, stamps, optics, _NOISE, random, pose, index)
+        arrivals += [(view.stamp + optics.delay, view) for view in views]
+    arrivals.sort(key=lambda arrival: arrival[0])
     rows, runs = [], {}
-    for name, count, budget in (
-        ("on the arm", 1, 0),
-        ("and one fixed", 2, 0),
-        ("and two fixed", 3, 0),
-        ("three, budget of 6", 3, 6),
-    ):
-        views = sorted(
-            (v for s in streams[:count] for v in s),
-            key=lambda v: v.stamp + mounts[v.camera_index][0].delay,
-        )
+    for name, count, budget in _CELLS:
         observer = Observer(Setup(target, Cell(filter=FilterSettings(budget=budget))))
-        stamps, steps, measured = [], [], 0
-        for view in views:
-            if (wanted := observer.wanted(view.camera_index, view.stamp)) is not None:
-                keep = np.isin(view.features.ids, wanted)
-                view = replace(
-                    view, features=Features(view.features.ids[keep], view.features.pixels[keep])
-                )
-            measured += len(view.features)
-            observer.observe(view)
-            now = view.stamp + mounts[view.camera_index][0].delay
-            if view.camera_index == 0 and now > 1.5 and observer.estimate:
-                stamps.append(now)
-                steps.append(se3.minus(observer.estimate.pose_at(now), motion(now)))
-        runs[name] = Run.of(np.array(stamps), np.array(steps))
+        own = [(now, view) for now, view in arrivals if view.camera_index < count]
+        runs[name], measured = _fuse(observer, own)
         rows.append([name, f"{measured / duration:.0f}", *runs[name].cells()])
-    outcome.tables.append(
-        Table(
-            "Each added camera: mean absolute error", ["cameras", "features a second", *AXES], rows
-        )
-    )
+    columns = ["cameras", "features a second", *AXES]
+    outcome.add_table("Each added camera: mean absolute error", columns, rows)
     outcome.figures["Added cameras"] = position_plot(runs)
     one, two, three, _ = (np.linalg.norm(result.means[:3]) for result in runs.values())
-    outcome.claims["Each added camera lowers the position error"] = bool(one > two > three)
+    outcome.claim("Each added camera lowers the position error", one > two > three)
+
+
+def _fuse(observer: Observer, arrivals: list[tuple[float, View]]) -> tuple[Run, int]:
+    """The errors as the first camera's views arrive, and how many features were measured."""
+    stamps, steps, measured = [], [], 0
+    for now, view in arrivals:
+        if (wanted := observer.wanted(view.camera_index, view.stamp)) is not None:
+            view = replace(view, features=view.features.only(np.isin(view.features.ids, wanted)))
+        measured += len(view.features)
+        observer.observe(view)
+        if view.camera_index == 0 and now > _SETTLING and observer.estimate:
+            stamps.append(now)
+            steps.append(se3.minus(observer.estimate.pose_at(now), _sway(now)))
+    return Run.of(np.array(stamps), np.array(steps)), measured
 
 
 def _covered(outcome: Outcome, seed: int) -> None:
-    loop = Loop(
-        load_cell([cell_file("hybrid")], {"goal.file": ""}), replace(SCENARIOS["hybrid"], seed=seed)
-    )
+    loop = Loop(simulated_cell("hybrid"), replace(SCENARIOS["hybrid"], seed=seed))
     loop.controller.enable()
     loop.run(0.6)
     loop.world.eyes[0].is_covered = True
     trace = loop.run(4.2)
     distance, angle = trace.final_error()
+    title = "Servoing the PA-10 on rendered images: final true error"
     row = ["covered from 0.6 s", f"{1e3 * distance:.2f}", f"{np.degrees(angle):.3f}"]
-    outcome.tables.append(
-        Table(
-            "Servoing the PA-10 on rendered images: final true error",
-            ["the arm's camera", "mm", "°"],
-            [row],
-        )
-    )
-    outcome.claims["Servoing converges with the arm's camera covered"] = trace.has_converged()
+    outcome.add_table(title, ["the arm's camera", "mm", "°"], [row])
+    outcome.claim("Servoing converges with the arm's camera covered", trace.has_converged())

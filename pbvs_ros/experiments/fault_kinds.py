@@ -18,7 +18,7 @@ class Fault(Conditions):
 
     def __init__(self, loop: Loop, random: np.random.Generator, argument: str = "") -> None:
         self.loop, self.random, self.argument = loop, random, argument
-        self.held: list[Frame] = []
+        self.held: list[Frame] = []  # the frames that have come since it began
 
     def begin(self) -> None:
         self.loop.conditions = self
@@ -97,11 +97,10 @@ class Pause(Fault):
 class Restart(Pause):
     def end(self) -> None:
         super().end()
-        (
-            self.loop.start_controller
-            if self.argument == "pbvs_controller"
-            else self.loop.start_perception
-        )()
+        if self.argument == "pbvs_controller":
+            self.loop.start_controller()
+        else:
+            self.loop.start_perception()
 
 
 class Overload(Fault):

@@ -4,13 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pbvs_ros.config.cell import load_cell
 from pbvs_ros.experiments.fault_kinds import KINDS, Kind
 from pbvs_ros.experiments.outcome import Outcome, Table
+from pbvs_ros.experiments.tracking import simulated_cell
+from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.loop import Loop
-from pbvs_ros.sim.scenario import ROBOTS, SCENARIOS, cell_file
+from pbvs_ros.sim.scenario import ROBOTS, SCENARIOS
 
 _IDLE = 0.5  # seconds before the enable
+_MAX_BRAKING = 0.2  # seconds from a fault until the arm must have begun to stop
+_COLUMNS = [
+    "fault",
+    "runs",
+    "most of a limit used",
+    "latest braking (s)",
+    "not finite",
+    "moved unasked",
+    "cause given",
+]
 _NOTES = [
     "The nodes' algorithms on simulated time, with noisy features in place of images. Each run "
     "enables an arm, plants the fault while it moves fast, for 0.3 to 3 s, removes it, and "
@@ -36,7 +47,7 @@ class Result:
             self.usage <= 1
             and self.is_finite
             and not self.has_moved_unasked
-            and self.braking <= 0.2
+            and self.braking <= _MAX_BRAKING
             and self.has_cause
         )
 
@@ -48,38 +59,27 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
             trial(kind, np.random.default_rng([seed, index, n]), ROBOTS[(index + n) % 3])
             for n in range(repeats)
         ]
-        braking = f"{max(r.braking for r in own):.3f}" if kind.is_cut else "–"
-        counts = (
-            sum(not r.is_finite for r in own),
-            sum(r.has_moved_unasked for r in own),
-            sum(r.has_cause for r in own),
-        )
-        rows.append(
-            [
-                kind.name,
-                str(repeats),
-                f"{max(r.usage for r in own):.3f}",
-                braking,
-                *map(str, counts),
-            ]
-        )
+        rows.append(_row(kind, own))
         results += own
-    columns = [
-        "fault",
-        "runs",
-        "most of a limit used",
-        "latest braking (s)",
-        "not finite",
-        "moved unasked",
-        "cause given",
-    ]
     claims = {f"All {len(results)} runs were safe": all(result.is_safe for result in results)}
-    return Outcome("Fault campaign", _NOTES, [Table("Faults", columns, rows)], {}, claims)
+    return Outcome("Fault campaign", _NOTES, [Table("Faults", _COLUMNS, rows)], {}, claims)
+
+
+def _row(kind: Kind, results: list[Result]) -> list[str]:
+    return [
+        kind.name,
+        str(len(results)),
+        f"{max(result.usage for result in results):.3f}",
+        f"{max(result.braking for result in results):.3f}" if kind.is_cut else "–",
+        str(sum(not result.is_finite for result in results)),
+        str(sum(result.has_moved_unasked for result in results)),
+        str(sum(result.has_cause for result in results)),
+    ]
 
 
 def trial(kind: Kind, random: np.random.Generator, robot: str) -> Result:
     scenario = replace(SCENARIOS[robot], seed=int(random.integers(1 << 30)), pixel_noise=0.1)
-    loop = Loop(load_cell([cell_file(robot)], {"goal.file": ""}), scenario)
+    loop = Loop(simulated_cell(robot), scenario)
     has_moved_unasked = bool(loop.run(_IDLE).commands)
     loop.controller.enable()
     loop.run(random.uniform(0.15, 0.6))
@@ -100,12 +100,16 @@ def trial(kind: Kind, random: np.random.Generator, robot: str) -> Result:
     stop = loop.world.time
     commands = loop.run(0.8).commands
     has_moved_unasked |= commands[-1][0] > stop + 0.7
-    q, limits = (
-        np.array([commands[0][1]] * 3 + [c for _, c in commands] + [commands[-1][1]] * 3),
-        loop.world.chain.limits,
+    q = np.array([positions for _, positions in commands])
+    return Result(
+        _usage(loop, q), bool(np.isfinite(q).all()), has_moved_unasked, braking, has_cause
     )
+
+
+def _usage(loop: Loop, q: Array) -> float:
+    """The greatest share of any limit that these commands use, from rest and to rest."""
+    q, limits = np.pad(q, ((3, 3), (0, 0)), mode="edge"), loop.world.chain.limits
     usages = [np.abs(2 * q - limits.lower - limits.upper) / (limits.upper - limits.lower)]
     for order, limit in enumerate((limits.velocity, limits.acceleration, limits.jerk), 1):
         usages.append(np.abs(np.diff(q, order, axis=0)) / loop.generator.dt**order / limit)
-    usage = max(float(share.max()) for share in usages)
-    return Result(usage, bool(np.isfinite(q).all()), has_moved_unasked, braking, has_cause)
+    return max(float(share.max()) for share in usages)

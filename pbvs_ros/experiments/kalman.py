@@ -1,15 +1,18 @@
 """Janabi-Sharifi and Marey (2010), experiments 1 to 5."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from pbvs_ros.config.target import Target
-from pbvs_ros.experiments.outcome import Outcome, Table
+from pbvs_ros.experiments.outcome import Outcome
 from pbvs_ros.experiments.tracking import AXES, Run, estimator, follow, observe, position_plot
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.scenario import Optics
+
+Runs = dict[str, Run]  # by filter
 
 _PERIOD, _NOISE = 0.06325, 0.1  # the paper's sample period, and the root of its R
 _OPTICS = Optics(focal=1260.0, centre=(320.0, 240.0), distortion=(0, 0, 0, 0))
@@ -52,60 +55,60 @@ _NOTES = [
 
 def run(seed: int = 0, quick: bool = False) -> Outcome:
     trial, outcome = partial(_trial, seed, 130 if quick else 400), Outcome("Kalman filters", _NOTES)
-    defaults = []
-
-    def table(title: str, runs: dict[str, Run], published: str = "") -> None:
-        rows = []
-        for index, (name, result) in enumerate(runs.items()):
-            if published and index < len(_FILTERS):
-                rows.append(
-                    [
-                        f"{_FILTERS[index]}, published",
-                        *(f"{v:.2f}" for v in _PUBLISHED[published][index]),
-                    ]
-                )
-            rows.append([name, *result.cells()])
-        outcome.tables.append(Table(f"{title}: mean absolute error", ["filter", *AXES], rows))
-        defaults.append(runs[_OURS].means)
-
-    table("1. Null Q", runs := trial(q=0.0), "null")
-    outcome.figures["Experiment 1: null Q"] = position_plot(runs)
-    outcome.claims["The default beats the published IAEKF on every axis"] = bool(
-        (defaults[0] < _TO_BEAT).all()
-    )
-    for speed in (10, 27):
-        table(f"2. Null Q at {speed}× the speed", runs := trial(q=0.0, speed=speed))
-    outcome.figures["Experiment 2: 27× the speed"] = position_plot(runs)
-    table("3. Tuned Q and R", trial(), "tuned")
-    table("4. A period of 20 ms", trial(period=0.02))
-    outcome.claims["It does so at each speed and period too"] = bool(
-        (np.array(defaults) < _TO_BEAT).all()
-    )
-    tunings = {
-        f"q = {q:g}": trial(q=q) for q in ((1e3, 1e-20) if quick else (1e3, 10, 0.1, 1e-3, 1e-20))
-    }
-    tunings |= {
-        f"r = {r:g}": trial(r=r) for r in ((1000,) if quick else (0.05, 0.1, 1, 10, 100, 1000))
-    }
-    starts = {
-        f"{mm} mm": trial(offset=mm / 1e3) for mm in ((400,) if quick else (100, 200, 300, 400))
-    }
-    for title, cases, claim in (
-        ("3. Mistuned Q and R", tunings, "No mistuning takes it past the published errors"),
-        (
-            "5. Initial error on each axis (published: IEKF and IAEKF recover up to 200 mm)",
-            starts,
-            "It recovers from 400 mm",
-        ),
-    ):
-        rows = [[case, *map(_summary, runs.values())] for case, runs in cases.items()]
-        outcome.tables.append(Table(f"{title}: mean position error (mm)", ["case", *runs], rows))
-        outcome.claims[claim] = all((runs[_OURS].means < _TO_BEAT).all() for runs in cases.values())
+    _conditions(outcome, trial)
+    qs = (1e3, 1e-20) if quick else (1e3, 10, 0.1, 1e-3, 1e-20)
+    rs = (1000,) if quick else (0.05, 0.1, 1, 10, 100, 1000)
+    tunings = {f"q = {q:g}": trial(q=q) for q in qs} | {f"r = {r:g}": trial(r=r) for r in rs}
+    claim = "No mistuning takes it past the published errors"
+    _cases(outcome, "3. Mistuned Q and R", tunings, claim)
+    offsets = (400,) if quick else (100, 200, 300, 400)
+    starts = {f"{mm} mm": trial(offset=mm / 1e3) for mm in offsets}
+    title = "5. Initial error on each axis (published: IEKF and IAEKF recover up to 200 mm)"
+    _cases(outcome, title, starts, "It recovers from 400 mm")
     return outcome
 
 
+def _conditions(outcome: Outcome, trial: Callable[..., Runs]) -> None:
+    """Experiments 1 to 4: a table of every filter's errors for each."""
+    null, tuned, quickly = trial(q=0.0), trial(), trial(period=0.02)
+    faster = {speed: trial(q=0.0, speed=speed) for speed in (10, 27)}
+    _tabulate(outcome, "1. Null Q", null, _PUBLISHED["null"])
+    for speed, runs in faster.items():
+        _tabulate(outcome, f"2. Null Q at {speed}× the speed", runs)
+    _tabulate(outcome, "3. Tuned Q and R", tuned, _PUBLISHED["tuned"])
+    _tabulate(outcome, "4. A period of 20 ms", quickly)
+    outcome.figures["Experiment 1: null Q"] = position_plot(null)
+    outcome.figures["Experiment 2: 27× the speed"] = position_plot(faster[27])
+    outcome.claim("The default beats the published IAEKF on every axis", _beats(null))
+    everywhere = all(map(_beats, [null, *faster.values(), tuned, quickly]))
+    outcome.claim("It does so at each speed and period too", everywhere)
+
+
+def _tabulate(
+    outcome: Outcome, title: str, runs: Runs, published: Sequence[Sequence[float]] = ()
+) -> None:
+    rows = []
+    for index, (name, result) in enumerate(runs.items()):
+        if index < len(published):
+            rows.append([f"{_FILTERS[index]}, published", *(f"{v:.2f}" for v in published[index])])
+        rows.append([name, *result.cells()])
+    outcome.add_table(f"{title}: mean absolute error", ["filter", *AXES], rows)
+
+
+def _cases(outcome: Outcome, title: str, cases: dict[str, Runs], claim: str) -> None:
+    """One table with a row for each case, and the claim that the default wins in all."""
+    rows = [[case, *map(_summary, runs.values())] for case, runs in cases.items()]
+    filters = next(iter(cases.values()))
+    outcome.add_table(f"{title}: mean position error (mm)", ["case", *filters], rows)
+    outcome.claim(claim, all(map(_beats, cases.values())))
+
+
+def _beats(runs: Runs) -> bool:
+    return bool((runs[_OURS].means < _TO_BEAT).all())
+
+
 def _summary(result: Run) -> str:
-    error = np.linalg.norm(result.errors[:, :3], axis=1).mean()
+    error = result.distances.mean()
     return f"{error:.2f}" if error < 1000 else "diverged"
 
 
@@ -125,15 +128,14 @@ def _trial(
     speed: float = 1.0,
     period: float = _PERIOD,
     offset: float = 0.0,
-) -> dict[str, Run]:
+) -> Runs:
     """`q` is the paper's: a step's variance of each velocity, in (m/s)² and (°/s)²."""
 
     def motion(time: float) -> Array:
         return _path(speed * time)
 
-    views = observe(
-        _TARGET, motion, period * np.arange(frames), _OPTICS, _NOISE, np.random.default_rng(seed)
-    )
+    stamps, random = period * np.arange(frames), np.random.default_rng(seed)
+    views = observe(_TARGET, motion, stamps, _OPTICS, _NOISE, random)
     density = np.sqrt(q / period)
     tuning = {
         "pixel_noise": np.sqrt(r),

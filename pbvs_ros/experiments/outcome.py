@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 from matplotlib.figure import Figure
 
 
@@ -26,3 +27,9 @@ class Outcome:
     tables: list[Table] = field(default_factory=list)
     figures: dict[str, Figure] = field(default_factory=dict)
     claims: dict[str, bool] = field(default_factory=dict)
+
+    def add_table(self, title: str, columns: list[str], rows: list[list[str]]) -> None:
+        self.tables.append(Table(title, columns, rows))
+
+    def claim(self, text: str, has_held: bool | np.bool_) -> None:
+        self.claims[text] = bool(has_held)

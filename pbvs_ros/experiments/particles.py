@@ -19,6 +19,25 @@ _FOCAL, _NOISE, _RATE = 600.0, 0.1, 15  # px, px, Hz
 _LAG, _SUBSTEPS = 0.1, 5  # the arm's time constant (s), and its steps in one frame
 _JITTER = 0.02  # random error of the arm's speed in each frame, as a share of it
 _GUESS = np.array([0, 0, 1 / 0.5])  # all that the filter is told: a plane, head-on at 0.5 m
+_NOTES = [
+    f"Simulated: the paper's four dots on a 15 cm square, {_RATE} Hz and 1,000 particles. It "
+    f"gives no camera, noise or path: ours are a focal length of {_FOCAL:.0f} px, {_NOISE} px "
+    "of noise, and 12 cm of travel from 42 cm away. The reference view is the mean of 15 "
+    "frames at rest, as a taught one is.",
+    f"The arm lags by {_LAG} s, errs by {_JITTER:.0%} of its speed in each frame, and turns "
+    "further than it is told by the published amounts. The filter has no model: it starts from "
+    "a plane that faces it at 50 cm, which is wrong in distance and, under drift, in tilt.",
+    "Our errors in rotation are smaller than the published ones. Those were measured against "
+    "a real arm's joints, so they hold its calibration errors too, and our particles are drawn "
+    "towards the image where the paper's are drawn from the command alone.",
+    "Only the command gives the scale. The simulated arm is right on average in translation, "
+    "as the paper's nearly was; one that is 1% too fast adds 1% of the travel to the error. "
+    "The worst errors come early and pass: four points seen over a short baseline fit more "
+    "than one shape.",
+    "The essential matrix vanishes in the 90° turn, which the paper does not discuss. Here the "
+    "epipolar line shrinks to a point with the baseline, and the turn is followed against the "
+    "desired image.",
+]
 
 
 @dataclass(frozen=True)
@@ -148,25 +167,6 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
             ],
         ),
     ]
-    notes = [
-        f"Simulated: the paper's four dots on a 15 cm square, {_RATE} Hz and 1,000 particles. It "
-        f"gives no camera, noise or path: ours are a focal length of {_FOCAL:.0f} px, {_NOISE} px "
-        "of noise, and 12 cm of travel from 42 cm away. The reference view is the mean of 15 "
-        "frames at rest, as a taught one is.",
-        f"The arm lags by {_LAG} s, errs by {_JITTER:.0%} of its speed in each frame, and turns "
-        "further than it is told by the published amounts. The filter has no model: it starts from "
-        "a plane that faces it at 50 cm, which is wrong in distance and, under drift, in tilt.",
-        "Our errors in rotation are smaller than the published ones. Those were measured against "
-        "a real arm's joints, so they hold its calibration errors too, and our particles are drawn "
-        "towards the image where the paper's are drawn from the command alone.",
-        "Only the command gives the scale. The simulated arm is right on average in translation, "
-        "as the paper's nearly was; one that is 1% too fast adds 1% of the travel to the error. "
-        "The worst errors come early and pass: four points seen over a short baseline fit more "
-        "than one shape.",
-        "The essential matrix vanishes in the 90° turn, which the paper does not discuss. Here the "
-        "epipolar line shrinks to a point with the baseline, and the turn is followed against the "
-        "desired image.",
-    ]
     claims = {
         "under drift, the mean error is within 2 mm": bool(distance <= 2),
         "under drift, the mean error is within 0.015 rad": bool(angle <= 0.015),
@@ -174,4 +174,4 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
         "the 90° turn ends within 0.01 rad of its goal": bool(left < 0.01),
     }
     figures = {"drift": _plot(drifts[0], (2.0, 0.015)), "turn": _plot(turns[0], (None, 0.05))}
-    return Outcome("The epipolar particle filter", notes, tables, figures, claims)
+    return Outcome("The epipolar particle filter", _NOTES, tables, figures, claims)

@@ -12,12 +12,9 @@ from pbvs_ros.recording import page
 def write_outcomes(folder: Path, outcomes: dict[str, Outcome], command: str) -> None:
     """`report.html`, and each table and plot again as a file of its own."""
     claims = [held for outcome in outcomes.values() for held in outcome.claims.values()]
-    parts = [
-        page.paragraph(f"Every figure of ours is simulated. Made by: {command}"),
-        page.facts(
-            {"Papers": str(len(outcomes)), "Claims that held": f"{sum(claims)} of {len(claims)}"}
-        ),
-    ]
+    counts = {"Papers": str(len(outcomes)), "Claims that held": f"{sum(claims)} of {len(claims)}"}
+    note = f"Every figure of ours is simulated. Made by: {command}"
+    parts = [page.paragraph(note), page.facts(counts)]
     for name, outcome in outcomes.items():
         verdicts = [[claim, "yes" if held else "NO"] for claim, held in outcome.claims.items()]
         parts += [page.heading(outcome.title), *map(page.paragraph, outcome.notes)]

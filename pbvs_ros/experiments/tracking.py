@@ -1,11 +1,13 @@
-"""What the open-loop experiments share: noisy features of a known motion, and scoring."""
+"""What the experiments share: their cells, noisy features of a known motion, and scoring."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.settings import Cell, FilterSettings
 from pbvs_ros.config.target import Target
 from pbvs_ros.estimation import Estimator, Setup, View, create_estimator
@@ -14,7 +16,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.recording.plots import error_curves
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.loop import calibration
-from pbvs_ros.sim.scenario import Optics
+from pbvs_ros.sim.scenario import Optics, cell_file
 from pbvs_ros.vision.features import Features
 
 Motion = Callable[[float], Array]  # `base_M_target` by time
@@ -42,8 +44,13 @@ def observe(
     return views
 
 
-def estimator(name: str, target: Target, **settings: object) -> Estimator:
-    return create_estimator(name, Setup(target, Cell(filter=FilterSettings(**settings))))  # type: ignore[arg-type]
+def estimator(name: str, target: Target, **settings: Any) -> Estimator:
+    return create_estimator(name, Setup(target, Cell(filter=FilterSettings(**settings))))
+
+
+def simulated_cell(scenario: str, **overrides: str) -> Cell:
+    """The scenario's shipped cell, with its own goal and never a taught one."""
+    return load_cell([cell_file(scenario)], {"goal.file": "", **overrides})
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +70,11 @@ class Run:
     def means(self) -> Array:
         """Mean absolute errors. A frame without an estimate makes them NaN."""
         return np.abs(self.errors).mean(axis=0)
+
+    @property
+    def distances(self) -> Array:
+        """Each view's position error, in millimetres."""
+        return np.linalg.norm(self.errors[:, :3], axis=1)
 
     def cells(self) -> list[str]:
         if not self.means[:3].max() < 1000:
@@ -87,7 +99,5 @@ def follow(filter_: Estimator, views: Sequence[View], motion: Motion) -> Run:
 
 
 def position_plot(runs: dict[str, Run]) -> Figure:
-    curves = {
-        name: (run.stamps, np.linalg.norm(run.errors[:, :3], axis=1)) for name, run in runs.items()
-    }
+    curves = {name: (run.stamps, run.distances) for name, run in runs.items()}
     return error_curves(curves, "position error (mm)")

@@ -8,6 +8,9 @@ import numpy as np
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.scenario import Optics
 
+DARK, LIGHT = 30.0, 225.0  # grey levels of ink and of paper
+DOT_RADIUS = 0.008  # of a dot whose radius is not given
+
 
 class Canvas:
     """The scene's radiance and depth at each pixel, before the lens blurs and the sensor reads it.
@@ -26,15 +29,11 @@ class Canvas:
             rays = rays + pixels - _lens(optics, rays)
         self.rays = np.stack([rays.real, rays.imag], axis=2)
 
-    def pixels(self, points: Array) -> Array:
-        """Where points of the optical frame, in front of the camera, are imaged."""
-        return image_points(self._optics, points)
-
     def box(self, points: Array) -> tuple[int, int, int, int] | None:
         """Left, right, top and bottom of the pixels around points; None if out of sight."""
         if points[:, 2].min() < 0.01 or np.hypot(*points[:, :2].T).min() > 2 * points[:, 2].max():
             return None
-        pixels, size = self.pixels(points), self.image.shape[::-1]
+        pixels, size = image_points(self._optics, points), self.image.shape[::-1]
         left, top = np.clip(pixels.min(axis=0) - 2, 0, size).astype(int).tolist()
         right, bottom = np.clip(pixels.max(axis=0) + 4, 0, size).astype(int).tolist()
         return left, right, top, bottom

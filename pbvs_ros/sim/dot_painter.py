@@ -9,17 +9,15 @@ from numba import njit
 from pbvs_ros.config.dots import DotTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.sim.canvas import Canvas, plane_homography
+from pbvs_ros.sim.canvas import DARK, DOT_RADIUS, LIGHT, Canvas, plane_homography
 
-_DARK, _LIGHT = 30.0, 225.0
-_RADIUS = 0.008  # of a dot whose radius is not given
 _CORNERS = np.array([(x, y, 0) for x in (-1, 0, 1) for y in (-1, 0, 1)])
 
 
 class DotPainter:
     def __init__(self, target: DotTarget) -> None:
-        self._points, self._radii = target.points, np.nan_to_num(target.radii, nan=_RADIUS)
-        self._level = _LIGHT if target.polarity == "light" else _DARK
+        self._points, self._radii = target.points, np.nan_to_num(target.radii, nan=DOT_RADIUS)
+        self._level = LIGHT if target.polarity == "light" else DARK
         low, high = target.points.min(axis=0), target.points.max(axis=0)
         self._middle = np.append((low + high)[:2] / 2, high[2])
         self._half = (high - low) / 2 + 3 * self._radii.max() + high[2] - low[2]
@@ -28,7 +26,7 @@ class DotPainter:
         pose, (height, width) = poses[len(poses) // 2], canvas.image.shape
         board = se3.transform(pose, self._middle + self._half * _CORNERS)
         box = canvas.box(board) or (0, width, 0, height)
-        plane, ground = plane_homography(pose, self._middle, 1.0), _LIGHT + _DARK - self._level
+        plane, ground = plane_homography(pose, self._middle, 1.0), LIGHT + DARK - self._level
         _cast(canvas.image, canvas.rays, plane, *box, *self._half[:2], ground, 0.0)
         gain = (self._level - ground) / len(poses)
         for pose in poses:
@@ -76,8 +74,6 @@ def _outside(
         return 1e9
     a = (plane[0, 0] * x + plane[0, 1] * y + plane[0, 2]) / w
     b = (plane[1, 0] * x + plane[1, 1] * y + plane[1, 2]) / w
-    return (
-        max(abs(a) - half_width, abs(b) - half_height)
-        if half_width
-        else math.sqrt(a * a + b * b) - 1
-    )
+    if half_width:
+        return max(abs(a) - half_width, abs(b) - half_height)
+    return math.sqrt(a * a + b * b) - 1

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pbvs_ros.config.dots import DotTarget
 from pbvs_ros.config.polyhedron import Polyhedron, face_normal
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.sim.canvas import Canvas
+from pbvs_ros.sim.canvas import DARK, DOT_RADIUS, LIGHT, Canvas
 
 _SHADES = np.array([235.0, 200.0, 25.0])  # of faces that look along x, y and z
 
@@ -37,18 +38,17 @@ class PolyhedronPainter:
         patch[:] = patch * np.maximum(1 - covered, 0) + painted / np.maximum(covered, 1)
         if dots := target.dots:
             first = len(points) - len(dots.points)
-            for index in np.flatnonzero(target.visible(pose)[first:]):
-                centre, normal = points[first + index], pose[:3, :3] @ dots.outwards[index]
-                hits = rays * (centre @ normal / (rays @ normal))[:, :, None]
-                cover = _cover(
-                    np.linalg.norm(hits - centre, axis=2)
-                    - np.nan_to_num(dots.radii[index], nan=0.008)
-                )
-                patch += (
-                    cover
-                    * ((225 if dots.polarity == "light" else 30) - patch)
-                    * (first + index not in hidden)
-                )
+            for index in np.flatnonzero(target.visible(pose)[first:]).tolist():
+                if first + index not in hidden:
+                    _paint_dot(patch, rays, pose, dots, index)
+
+
+def _paint_dot(patch: Array, rays: Array, pose: Array, dots: DotTarget, index: int) -> None:
+    centre, normal = se3.transform(pose, dots.points[index]), pose[:3, :3] @ dots.outwards[index]
+    hits = rays * (centre @ normal / (rays @ normal))[:, :, None]
+    radius = np.nan_to_num(dots.radii[index], nan=DOT_RADIUS)
+    cover = _cover(np.linalg.norm(hits - centre, axis=2) - radius)
+    patch += cover * ((LIGHT if dots.polarity == "light" else DARK) - patch)
 
 
 def _cover(outside: Array) -> Array:

@@ -106,9 +106,8 @@ def robot_name(name: str) -> str:
     plain = name.lower().replace("-", "").replace("_", "")
     plain = _ALIASES.get(plain, plain)
     if plain not in SCENARIOS:
-        raise InputError(
-            f'"{name}" is not a simulated arm or scenario. {suggestion(name, SCENARIOS)}'
-        )
+        hint = suggestion(name, SCENARIOS)
+        raise InputError(f'"{name}" is not a simulated arm or scenario. {hint}')
     return plain
 
 

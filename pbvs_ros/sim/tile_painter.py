@@ -11,9 +11,9 @@ from pbvs_ros.config.boards import ChessboardTarget
 from pbvs_ros.config.markers import MarkerTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.sim.canvas import Canvas, plane_homography
+from pbvs_ros.sim.canvas import DARK, LIGHT, Canvas, plane_homography
 
-_DARK, _LIGHT, _COVER = 30.0, 225.0, 120.0
+_COVER = 120.0  # grey level
 _OUTLINE = np.array([(x, y, 0) for x in (0, 0.5, 1) for y in (0, 0.5, 1)])
 
 
@@ -22,7 +22,7 @@ class TilePainter:
 
     def __init__(self, target: MarkerTarget | ChessboardTarget) -> None:
         self._target = target
-        self._layers = [(tile, np.where(tile.dark, _DARK, _LIGHT)) for tile in tiles(target)]
+        self._layers = [(tile, np.where(tile.dark, DARK, LIGHT)) for tile in tiles(target)]
 
     def paint(self, canvas: Canvas, poses: Sequence[Array], hidden: Sequence[int]) -> None:
         layers = self._layers + [(self._cover(i), np.full((1, 1), _COVER)) for i in hidden]

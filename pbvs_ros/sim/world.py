@@ -69,13 +69,11 @@ class World:
         self.tip_M_camera, self._tip_M_held = se3.pose(scenario.mount_xyz), scenario.grasp.pose
         self._tip_M_steered = self._tip_M_held if held else self.tip_M_camera
         mounts = [(scenario.optics, self.chain.tip, self.tip_M_camera)] * scenario.has_arm_camera
-        if len(self.joints) != len(self.chain.names) or len(cell.cameras) > len(mounts) + len(
-            scenario.fixed_cameras
-        ):
+        available = len(mounts) + len(scenario.fixed_cameras)
+        if len(self.joints) != len(self.chain.names) or len(cell.cameras) > available:
             raise InputError(f"{cell.source}: the arm or the cameras are not the simulated ones.")
-        self._base_M_target = (
-            self.chain.pose(np.array(scenario.goal_joints, float)) @ self._tip_M_steered @ goal
-        )
+        base_M_tip = self.chain.pose(np.array(scenario.goal_joints, float))
+        self._base_M_target = base_M_tip @ self._tip_M_steered @ goal
         for fixed in scenario.fixed_cameras:
             base_M_camera = self._base_M_target @ se3.inverse(fixed.view.pose)
             mounts.append((fixed.optics, self.chain.base, base_M_camera))
@@ -84,9 +82,8 @@ class World:
             renderer = None
             if scenario.pixel_noise is None:
                 renderer = Renderer(optics, target, scenario.seed, held, noise_seed=index)
-            timing = np.random.default_rng(
-                [scenario.seed, 0 if scenario.is_synchronised else index]
-            )
+            clock = 0 if scenario.is_synchronised else index
+            timing = np.random.default_rng([scenario.seed, clock])
             self.eyes.append(Eye(optics, parent, mount, renderer, timing))
         self._frames: list[tuple[float, int, Frame]] = []
         self.start_at(0.0)
@@ -119,9 +116,8 @@ class World:
             optics, image, features = eye.optics, self._expose(eye), self._project(eye)
             frame = Frame(self.time, image, self.truth(), self.eyes.index(eye), features)
             heapq.heappush(self._frames, (self.time + optics.delay, frame.camera_index, frame))
-            eye.next_exposure += (
-                (1 + optics.jitter * eye.random.uniform(-1, 1)) * self.slowdown / optics.rate
-            )
+            jitter = optics.jitter * eye.random.uniform(-1, 1)
+            eye.next_exposure += (1 + jitter) * self.slowdown / optics.rate
         self._settle(time)
 
     def delivered(self) -> list[Frame]:
@@ -133,27 +129,26 @@ class World:
 
     def truth(self) -> Array:
         """The target's true pose in the steered frame: the held object, or else the camera."""
-        return se3.inverse(self.chain.pose(self.joints) @ self._tip_M_steered) @ self._target_pose(
-            0.0
-        )
+        base_M_steered = self.chain.pose(self.joints) @ self._tip_M_steered
+        return se3.inverse(base_M_steered) @ self._target_pose()
 
-    def _target_pose(self, ahead: float) -> Array:
+    def _camera_M_base(self, eye: Eye, joints: Array) -> Array:
+        return se3.inverse(self.chain.pose(joints, eye.parent) @ eye.parent_M_camera)
+
+    def _target_pose(self, ahead: float = 0.0) -> Array:
         return self._base_M_target @ self.target_motion(self.time + ahead - self._start)
 
     def _project(self, eye: Eye) -> Features:
         """What a good extractor would find, for runs that cannot afford images."""
         if eye.renderer or eye.is_covered:
             return Features()
-        base_M_camera = self.chain.pose(self.joints, eye.parent) @ eye.parent_M_camera
-        points = se3.transform(
-            se3.inverse(base_M_camera) @ self._target_pose(0.0), self._target.points
-        )
+        camera_M_target = self._camera_M_base(eye, self.joints) @ self._target_pose()
+        points = se3.transform(camera_M_target, self._target.points)
         depths = np.maximum(points[:, 2:], 1e-3)
         pixels = image_points(eye.optics, np.hstack([points[:, :2], depths]))
         margins = _FEATURE_RADIUS * eye.optics.focal / depths
-        inside = (pixels > margins) & (
-            pixels < np.array([eye.optics.width, eye.optics.height]) - margins
-        )
+        size = np.array([eye.optics.width, eye.optics.height])
+        inside = (pixels > margins) & (pixels < size - margins)
         ids = np.setdiff1d(np.flatnonzero(inside.all(axis=1)), self.hidden).astype(int)
         return Features(ids, self._noise.normal(pixels[ids], self.scenario.pixel_noise or 0.0))
 
@@ -165,7 +160,7 @@ class World:
         poses, held_poses = [], []
         for ahead in np.array([-1, 0, 1]) * eye.optics.exposure / 3:
             joints = self.joints + ahead * self.velocities
-            camera_M_base = se3.inverse(self.chain.pose(joints, eye.parent) @ eye.parent_M_camera)
+            camera_M_base = self._camera_M_base(eye, joints)
             poses.append(camera_M_base @ self._target_pose(ahead))
             held_poses.append(camera_M_base @ self.chain.pose(joints) @ self._tip_M_held)
         return eye.renderer.render(poses, self.hidden, held_poses)
