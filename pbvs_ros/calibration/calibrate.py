@@ -1,6 +1,5 @@
 """Calibrating a cell's camera from any input."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, JobError, suggestion
 from pbvs_ros.recording.bag_reader import is_bag
+from pbvs_ros.recording.source import check_readable
 
 _ROUGH = (0.005, np.radians(0.5))  # deviations beyond which more views are advised
 
@@ -26,13 +26,8 @@ def calibrate(path: Path, cell: Cell, camera: str = "", arm_poses: Path | None =
     `path` is a bag, a CSV of images or an easy_handeye2 result. With `arm_poses`, both are CSVs of
     stamped poses: of the camera in the target's frame, and of the tip in the base.
     """
-    camera = camera or cell.cameras[0]
-    if camera not in cell.cameras:
-        raise InputError(
-            f'{cell.source}: has no camera "{camera}". {suggestion(camera, cell.cameras)}'
-        )
-    if not os.access(path, os.R_OK):
-        raise InputError(f"{path}: does not exist or cannot be read. Check the path.")
+    camera = chosen_camera(cell, camera)
+    check_readable(path)
     if path.suffix.lower() in easy_handeye.SUFFIXES:
         return _imported(path, camera)
     notes: list[str] = []
@@ -53,6 +48,13 @@ def calibrate(path: Path, cell: Cell, camera: str = "", arm_poses: Path | None =
             "wrong, the poses are inverted: give the tip in the base."
         )
     return Report(camera, parent, result.parent_M_camera, result, notes + _advice(result))
+
+
+def chosen_camera(cell: Cell, name: str) -> str:
+    """The camera that is to be calibrated: the one named, or else the first."""
+    if name and name not in cell.cameras:
+        raise InputError(f'{cell.source}: has no camera "{name}". {suggestion(name, cell.cameras)}')
+    return name or cell.cameras[0]
 
 
 def _solve(

@@ -16,9 +16,9 @@ _DRAWS = 30
 def opencv_mount(views: Views, method: str) -> Array | None:
     """`parent_M_camera` by one of `METHODS`; None if it fails, or this OpenCV has none."""
     arm, seen = poses.inverse(views.parent_M_holder), views.camera_M_target
-    parts = [
-        [pose[:3, part].copy() for pose in stack] for stack in (arm, seen) for part in (slice(3), 3)
-    ]
+    parts = []  # the arm's rotations and places, and then the target's
+    for stack in (arm, seen):
+        parts += [list(stack[:, :3, :3].copy()), list(stack[:, :3, 3].copy())]
     try:
         flag = getattr(cv2, f"CALIB_HAND_EYE_{method}")
         rotation, place = cv2.calibrateHandEye(*parts, method=flag)
@@ -61,7 +61,6 @@ def first_mount(views: Views) -> Array:
     mounts = [linear_mount(views), *(opencv_mount(some, method) for method in METHODS)]
     random = np.random.default_rng(0)
     if len(some) > 6:
-        mounts += [
-            linear_mount(some.only(random.permutation(len(some))[:4])) for _ in range(_DRAWS)
-        ]
+        draws = (random.permutation(len(some))[:4] for _ in range(_DRAWS))
+        mounts += [linear_mount(some.only(draw)) for draw in draws]
     return min((m for m in mounts if m is not None), key=lambda mount: scatter(some, mount))

@@ -6,7 +6,7 @@ from pbvs_ros.calibration import poses
 from pbvs_ros.calibration.poses import Motion
 from pbvs_ros.calibration.views import Sight
 
-_STEP, _RANGE = 0.01, 2.0  # seconds
+MAX_OFFSET, _STEP = 2.0, 0.01  # seconds
 _BASELINE = 0.4  # seconds between the views of a pair
 _PAIRS = 200
 
@@ -26,7 +26,7 @@ def rough_offset(sights: list[Sight], arm: Motion, configured: float) -> float:
         moved = poses.minus(arm.at(stamps[first] + offset), arm.at(stamps[second] + offset))
         return float(np.minimum(np.abs(np.linalg.norm(moved[:, 3:], axis=1) - angles), 0.2).mean())
 
-    offsets = np.arange(-_RANGE, _RANGE, _STEP)
+    offsets = np.arange(-MAX_OFFSET, MAX_OFFSET, _STEP)
     misfits = np.array([misfit(offset) for offset in offsets])
     if misfits.min() > 0.8 * misfit(configured):
         return configured

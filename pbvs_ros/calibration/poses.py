@@ -73,9 +73,8 @@ class Motion:
     def covers(self, stamps: Array, margin: float) -> Array:
         """Whether there are poses, without a hole, for `margin` seconds around each stamp."""
         holes = np.append(0, np.cumsum(self._is_hole))
-        is_whole = (
-            holes[self._interval(stamps + margin) + 1] == holes[self._interval(stamps - margin)]
-        )
+        first, last = self._interval(stamps - margin), self._interval(stamps + margin)
+        is_whole = holes[first] == holes[last + 1]
         return is_whole & (stamps - margin >= self.stamps[0]) & (stamps + margin <= self.stamps[-1])
 
     def gaps(self, stamps: Array) -> Array:

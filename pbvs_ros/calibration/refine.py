@@ -105,9 +105,8 @@ def _fit(views: Views, parent_M_camera: Array, free_scale: bool, is_wary: bool) 
         due = np.einsum("nij,knji->k", left[~is_outlier], parts[:, ~is_outlier])
         before = variances
         if iteration:
-            variances = np.maximum(
-                variances * np.clip(seen / np.maximum(due, 1e-9), 0.1, 10), _FLOOR
-            )
+            growth = np.clip(seen / np.maximum(due, 1e-9), 0.1, 10)
+            variances = np.maximum(variances * growth, _FLOOR)
         if is_wary:
             variances[0] = max(variances[0], np.median(misfits) ** 2)
         is_still = step[free] @ normal @ step[free] < 1e-2
@@ -124,9 +123,8 @@ def _linearise(
     base_M_tip, camera_M_parent = views.base_M_tip, se3.inverse(mount)
     if views.rates is not None:
         base_M_tip = poses.plus(base_M_tip, delay * views.rates)
-    camera_M_holder = camera_M_parent @ (
-        base_M_tip if views.is_fixed else poses.inverse(base_M_tip)
-    )
+    parent_M_holder = base_M_tip if views.is_fixed else poses.inverse(base_M_tip)
+    camera_M_holder = camera_M_parent @ parent_M_holder
     predicted, measured = camera_M_holder @ target, views.camera_M_target.copy()
     places = predicted[:, :3, 3].copy()
     # The images measure in the file's units, and the noise is theirs.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pbvs_ros.calibration import closed_form, poses, symmetry
-from pbvs_ros.calibration.delay import rough_offset
+from pbvs_ros.calibration.delay import MAX_OFFSET, rough_offset
 from pbvs_ros.calibration.poses import Motion
 from pbvs_ros.calibration.refine import DELAY, SCALE, Solution, refine
 from pbvs_ros.calibration.views import Sight, Views
@@ -19,6 +19,8 @@ _MIN_MOVING = 15  # views in motion that a time offset needs
 _MAX_DELAY_DEVIATION = 0.01  # seconds
 _MAX_DISAGREEMENT = 0.05  # of the target's range
 _FOLDS = 20
+_MARGIN = 0.03  # seconds around an exposure for which the arm's poses must be there
+_PAIRED = 0.02  # seconds within which a pose was recorded for an image
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,40 +69,46 @@ def solve_motion(
     _check_count(len(sights))
     sights = sorted(sights, key=lambda sight: sight.stamp)
     stamps = np.array([sight.stamp for sight in sights])
-    if stamps[0] > arm.stamps[-1] + 2 or stamps[-1] < arm.stamps[0] - 2:
+    if stamps[0] > arm.stamps[-1] + MAX_OFFSET or stamps[-1] < arm.stamps[0] - MAX_OFFSET:
         raise JobError(
             f"the images are stamped {stamps[0] - arm.stamps[0]:+.1f} s from the arm's poses, and "
             "the two do not overlap. Put the camera and the arm on one clock."
         )
-    paired = np.flatnonzero(arm.gaps(stamps) < 0.02)
-    if arm.covers(stamps + offset, 0.03).mean() < 0.3 and len(paired) > 0.7 * len(stamps):
+    paired = np.flatnonzero(arm.gaps(stamps) < _PAIRED)
+    if arm.covers(stamps + offset, _MARGIN).mean() < 0.3 and len(paired) > 0.7 * len(stamps):
         # The arm's pose was recorded only with each image.
         return solve_stills([sights[i] for i in paired], arm.at(stamps[paired]), turns, is_fixed)
     configured, offset = offset, rough_offset(sights, arm, offset)
-    usable = np.flatnonzero(arm.covers(stamps + offset, 0.03))
+    usable = np.flatnonzero(arm.covers(stamps + offset, _MARGIN))
     _check_count(len(usable), "has the arm's pose around it")
     sights, stamps = [sights[i] for i in usable], stamps[usable]
     if arm.rates(stamps + offset).any(axis=1).sum() < _MIN_MOVING:
         return solve_stills(sights, arm.at(stamps + offset), turns, is_fixed)
     _check_rotation(tips := arm.at(stamps + offset))
     views, mount = _arrange(symmetry.align(sights, tips, turns), tips, is_fixed)
+    views, mount, offset = _synchronise(views, arm, mount, offset)
+    result = _conclude(views, mount)
+    assert result.time_offset is not None
+    is_vague = result.time_deviation > _MAX_DELAY_DEVIATION
+    if is_vague and abs(offset - configured) < 3 * result.time_deviation:
+        return replace(result, time_offset=None)
+    return replace(result, time_offset=offset + result.time_offset)
+
+
+def _synchronise(
+    views: Views, arm: Motion, mount: Array, offset: float
+) -> tuple[Views, Array, float]:
+    """The views, mount and offset at which `refine`, which is linear in time, has little to add."""
+    stamps, delay = np.array([sight.stamp for sight in views.sights]), 0.0
     for _ in range(5):
+        offset += delay
         moments = stamps + offset
         views = Views(views.sights, arm.at(moments), views.is_fixed, arm.rates(moments))
         solution = refine(views, mount, free_scale=True)
         if abs(solution.delay) < 2e-4:
             break
-        mount, offset = solution.parent_M_camera, offset + solution.delay
-    else:
-        offset -= solution.delay
-    result = _conclude(views, mount)
-    assert result.time_offset is not None
-    if (
-        result.time_deviation > _MAX_DELAY_DEVIATION
-        and abs(offset - configured) < 3 * result.time_deviation
-    ):
-        return replace(result, time_offset=None)
-    return replace(result, time_offset=offset + result.time_offset)
+        mount, delay = solution.parent_M_camera, solution.delay
+    return views, mount, offset
 
 
 def _arrange(sights: list[Sight], base_M_tip: Array, is_fixed: bool) -> tuple[Views, Array]:

@@ -10,7 +10,6 @@ from pbvs_ros.calibration.poses import Motion
 from pbvs_ros.calibration.table import read_poses
 from pbvs_ros.calibration.views import Sight
 from pbvs_ros.config.cell import resolve_topic
-from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell, RobotSettings
 from pbvs_ros.config.target import Target
 from pbvs_ros.errors import InputError
@@ -19,7 +18,10 @@ from pbvs_ros.geometry.messages import add_transforms, seconds
 from pbvs_ros.geometry.pnp import Sighting
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.transform_tree import TransformTree
+from pbvs_ros.motion.chain import load_chain
 from pbvs_ros.recording.bag_reader import BagReader
+from pbvs_ros.recording.bag_source import BagSource
+from pbvs_ros.recording.source import file_intrinsics
 from pbvs_ros.vision.encodings import decode_file
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.trackers import Tracker, create_tracker
@@ -34,12 +36,7 @@ def table_sights(
 ) -> tuple[list[Sight], Array]:
     """The sights of a CSV's images, and `base_M_tip` for each."""
     rows, tracker = read_poses(path, "image"), _tracker(target, cell)
-    intrinsics = Intrinsics(cell, camera)
-    if intrinsics.topic:
-        raise InputError(
-            f"{cell.source}: camera.{camera}.calibration is missing, and {path} has no "
-            "camera_info. Name the camera's calibration file."
-        )
+    intrinsics = file_intrinsics(cell, camera, path)
     sights, tips, missed = [], [], []
     for index, row in enumerate(rows):
         try:
@@ -68,8 +65,6 @@ def bag_sights(
     path: Path, cell: Cell, camera: str, target: Target, notes: list[str]
 ) -> list[Sight]:
     """The sights in a bag's images, without repeats of one view."""
-    from pbvs_ros.recording.bag_source import BagSource
-
     alone = replace(cell, cameras=(camera,), camera={camera: cell.camera[camera]})
     source, tracker = BagSource(path, replace(alone, robot=RobotSettings())), _tracker(target, cell)
     kept, last, problems, found = [], Features(), [], 0
@@ -102,9 +97,8 @@ def bag_arm(path: Path, cell: Cell) -> Motion:
         )
     bag, topic = BagReader(path), resolve_topic(cell.robot.joint_states_topic)
     try:
-        has_joints = bag.types.get(topic, "").endswith("JointState") and bag.counts[topic]
         description = bag.first("/robot_description")
-        if has_joints and (cell.robot.urdf or description):
+        if bag.has(topic, "JointState") and (cell.robot.urdf or description):
             stamps, tips = _by_joints(bag, topic, cell, description.data if description else "")
         else:
             stamps, tips = _by_tf(bag, cell.robot.base_frame, cell.robot.tip_frame)
@@ -126,8 +120,6 @@ def listing(names: list[str]) -> str:
 def _by_joints(
     bag: BagReader, topic: str, cell: Cell, urdf: str
 ) -> tuple[list[float], list[Array]]:
-    from pbvs_ros.motion.chain import load_chain
-
     chain = load_chain(cell, urdf)
     samples: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for _, recorded, message in bag.messages([topic]):

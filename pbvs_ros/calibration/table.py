@@ -85,11 +85,8 @@ def _find_header(
                 return index + 1, delimiter, header
             nearest = max(nearest, found, key=len)
             is_data = len(cells) == len(names) and all(map(_NUMBER.fullmatch, cells[1:]))
-            if (
-                is_data
-                and not any(s.strip() and s.lstrip()[0] != "#" for s in lines[:index])
-                and len(nearest) < 3
-            ):
+            is_first = all(not text.strip() or text.lstrip()[0] == "#" for text in lines[:index])
+            if is_data and is_first and len(nearest) < 3:
                 return index, delimiter, list(names)
     missing = ", ".join(name for name in names if name not in nearest)
     raise InputError(f"{path}: has no column {missing}. Its first line must be {','.join(names)}.")

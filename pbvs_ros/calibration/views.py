@@ -43,9 +43,7 @@ class Sight:
 
     def error(self, camera_M_target: Array) -> float:
         """The RMS distance of the features from a pose's, in pixels; NaN if there are none."""
-        if self.sighting is None:
-            return float("nan")
-        return float(np.sqrt(2 * np.mean(self.sighting.linearise(camera_M_target)[0] ** 2)))
+        return float("nan") if self.sighting is None else self.sighting.error(camera_M_target)
 
     def relabelled(self, symmetry: Array) -> "Sight":
         """The same image, had the look-alike pose `camera_M_target @ symmetry` been taken."""
@@ -70,12 +68,8 @@ class Views:
     def __init__(
         self, sights: list[Sight], base_M_tip: Array, is_fixed: bool, rates: Array | None = None
     ) -> None:
-        self.sights, self.base_M_tip, self.is_fixed, self.rates = (
-            sights,
-            base_M_tip,
-            is_fixed,
-            rates,
-        )
+        self.sights, self.base_M_tip = sights, base_M_tip
+        self.is_fixed, self.rates = is_fixed, rates
         self.camera_M_target = np.array([sight.camera_M_target for sight in sights])
         self.covariances = np.array([sight.covariance for sight in sights])
         self._counts = np.array([len(s.sighting) if s.sighting else 4 for s in sights])

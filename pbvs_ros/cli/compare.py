@@ -7,16 +7,6 @@ from argparse import ArgumentParser, Namespace
 from pbvs_ros.cli.options import add_recording, progress
 from pbvs_ros.errors import InputError, JobError
 
-_NOTES = [
-    "There is no truth in a recording, so these are measures of consistency. Distances are RMS "
-    "over the target's outermost points, and so cover orientation too. Lower is better.",
-    "Jitter: how far each frame is from the line between its neighbours. Lag: how long the "
-    "estimate trails each frame's own pose, if the target moves. Prediction error: how far the "
-    "last frame's estimate, carried forward, is from this frame's own pose. Error against the "
-    "arm: how much a target that is taken to be still seems to move in the base frame, if the "
-    "arm moves.",
-]
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_recording(parser, "for compare.csv and report.html")
@@ -35,13 +25,13 @@ def run(options: Namespace) -> int:
     from rich.console import Console
     from rich.table import Table
 
-    from pbvs_ros.config.cell import cell_text, load_cell
+    from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.files import make_folder, replacing
     from pbvs_ros.config.target_file import cell_target
     from pbvs_ros.estimation import Setup, estimator_names
     from pbvs_ros.estimation.observer import Observer
-    from pbvs_ros.recording import page, plots
-    from pbvs_ros.recording.comparison import METRICS, Track, rank
+    from pbvs_ros.recording.comparison import Track
+    from pbvs_ros.recording.comparison_report import ranking, write_comparison
     from pbvs_ros.recording.replay import open_source, replay
 
     cell, tracks = load_cell(options.config), {}
@@ -60,36 +50,11 @@ def run(options: Namespace) -> int:
     if not any(np.isfinite(track.places).any() for track in tracks.values()):
         raise JobError("no estimator found the target. `pbvs replay` shows why.")
     scores = {name: track.scores() for name, track in tracks.items()}
-    columns, rows = ["estimator", "mean place", *METRICS.values()], []
-    for name, place in rank(scores).items():
-        cells = (
-            "–" if np.isnan(v) else f"{v:.0f}" if k == "lost" else f"{v:.3f}"
-            for k, v in scores[name].items()
-        )
-        rows.append([name, f"{place:.1f}", *cells])
+    columns, *rows = ranking(scores)
     with replacing(options.out / "compare.csv") as file:
         csv.writer(file).writerows([columns, *rows])
-    figures = {
-        "Scores": plots.bars(
-            {label: {n: s[k] for n, s in scores.items()} for k, label in METRICS.items()}
-        ),
-        "Distance from each frame's own pose": plots.error_curves(
-            {
-                n: (
-                    t.stamps - t.stamps[0],
-                    1e3 * np.linalg.norm(t.places - t.single, axis=2).mean(axis=1),
-                )
-                for n, t in tracks.items()
-            },
-            "mm",
-        ),
-    }
-    parts = [
-        *map(page.paragraph, [str(options.input), *source.notes, *_NOTES]),
-        page.table("Ranking", columns, rows),
-    ]
-    parts += [page.panels(figures), page.settings_box(cell_text(cell))]
-    page.write_parts(options.out / "report.html", "pbvs compare", parts)
+    notes = [str(options.input), *source.notes]
+    write_comparison(options.out / "report.html", tracks, scores, notes, cell)
     table = Table(*columns, box=None)
     for row in rows:
         table.add_row(*row)

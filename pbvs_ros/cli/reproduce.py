@@ -34,25 +34,19 @@ def run(options: Namespace) -> int:
 
     for name in options.papers:
         if name not in PAPERS + _ON_REQUEST:
-            raise InputError(f'"{name}" is not a paper. {suggestion(name, PAPERS)}')
+            raise InputError(f'"{name}" is not a paper. {suggestion(name, PAPERS + _ON_REQUEST)}')
     if options.seed < 0:
         raise InputError("--seed is negative. Give 0 or more.")
     make_folder(options.out)
     outcomes = {}
     for name in options.papers or PAPERS:
         print(f"{name}...", flush=True)
-        outcomes[name] = importlib.import_module(f"pbvs_ros.experiments.{name}").run(
-            options.seed, options.quick
-        )
+        experiment = importlib.import_module(f"pbvs_ros.experiments.{name}")
+        outcomes[name] = experiment.run(options.seed, options.quick)
         for claim, held in outcomes[name].claims.items():
             print(f"  {'yes' if held else 'NO ':3}  {claim}", flush=True)
-    words = [
-        "pbvs reproduce",
-        *options.papers,
-        f"--seed {options.seed}",
-        *["--quick"] * options.quick,
-    ]
-    write_outcomes(options.out, outcomes, " ".join(words))
+    command = " ".join(["pbvs reproduce", *options.papers, f"--seed {options.seed}"])
+    write_outcomes(options.out, outcomes, f"{command} --quick" if options.quick else command)
     print(f"Report  {options.out / 'report.html'}")
     if not all(held for outcome in outcomes.values() for held in outcome.claims.values()):
         raise JobError("not every claim held.")

@@ -59,11 +59,14 @@ class BagReader:
                 else:
                     message = self._store.deserialize_cdr(data, kind)
             except Exception as error:
-                self.damage = (
-                    self.damage or f"{self.path}: a message on {topic} cannot be decoded ({error})."
-                )
+                damage = f"{self.path}: a message on {topic} cannot be decoded ({error})."
+                self.damage = self.damage or damage
             else:
                 yield topic, stamp * 1e-9, message
+
+    def has(self, topic: str, kind: str) -> bool:
+        """Whether the topic has messages of a type whose name ends so."""
+        return self.counts[topic] > 0 and self.types[topic].endswith(kind)
 
     def first(self, topic: str) -> Any:
         """The topic's first message, or None."""
@@ -111,9 +114,8 @@ class BagReader:
 
     def _note_damage(self, path: Path, error: Exception) -> None:
         cause = str(error) or type(error).__name__
-        self.damage = (
-            self.damage or f"{path} is damaged or cut short ({cause}), and was read up to there."
-        )
+        damage = f"{path} is damaged or cut short ({cause}), and was read up to there."
+        self.damage = self.damage or damage
 
 
 def _storage_files(path: Path) -> list[Path]:

@@ -29,9 +29,8 @@ class BagSource(Source):
         self._intrinsics = {name: Intrinsics(cell, name) for name in cell.cameras}
         for name, intrinsics in self._intrinsics.items():
             field = f"camera.{name}"
-            self._images[
-                self._find(f"{field}.image_topic", cell.camera[name].image_topic, "Image")
-            ] = name
+            topic = self._find(f"{field}.image_topic", cell.camera[name].image_topic, "Image")
+            self._images[topic] = name
             if intrinsics.topic:
                 topic = self._find(f"{field}.info_topic", intrinsics.topic, "CameraInfo")
                 self._infos[topic] = name
@@ -58,9 +57,11 @@ class BagSource(Source):
                 rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
             elif rig.needs_live_tf():
                 add_transforms(rig.tf, message, is_static=False)
-            while waiting and (
-                shot := self._shot(*waiting[0], recorded > waiting[0][1] + _PATIENCE)
-            ):
+            while waiting:
+                name, since, image = waiting[0]
+                shot = self._shot(name, since, image, is_due=recorded > since + _PATIENCE)
+                if shot is None:
+                    break
                 waiting.popleft()
                 yield shot
         yield from filter(None, (self._shot(*entry, True) for entry in waiting))
@@ -77,9 +78,8 @@ class BagSource(Source):
             pose = self._rig.camera_pose(name, exposure, self._cell.estimate_in == "tip")
             image = decode_message(message)
             camera = self._intrinsics[name].camera(image.shape)
-            return Shot(
-                index, stamp, image, camera, pose, twist=self._rig.camera_twist(name, exposure)
-            )
+            twist = self._rig.camera_twist(name, exposure)
+            return Shot(index, stamp, image, camera, pose, twist=twist)
         except Unavailable as error:
             return Shot(index, stamp, problem=str(error)) if is_due else None
         except InputError as error:
@@ -87,7 +87,7 @@ class BagSource(Source):
 
     def _find(self, field: str, name: str, kind: str) -> str:
         bag, topic = self._bag, resolve_topic(name)
-        fitting = [t for t, type_ in bag.types.items() if type_.endswith(kind) and bag.counts[t]]
+        fitting = [other for other in bag.types if bag.has(other, kind)]
         if topic not in fitting:
             listing = ", ".join(fitting or bag.types) or "no topics"
             raise InputError(
@@ -100,7 +100,7 @@ class BagSource(Source):
         cell, bag = self._cell, self._bag
         if not cell.has_arm:
             return None
-        if not (bag.counts.get(self._joints) and bag.types[self._joints].endswith("JointState")):
+        if not bag.has(self._joints, "JointState"):
             self.notes.append(f"The bag has no {self._joints}, so the camera is the fixed frame.")
             return None
         if cell.robot.urdf:

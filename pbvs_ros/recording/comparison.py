@@ -19,6 +19,8 @@ METRICS = {  # each is better when lower
     "time": "time a frame (ms)",
     "kinematic": "error against the arm (mm)",
 }
+Scores = dict[str, dict[str, float]]  # by estimator, and then by metric
+_MIN_TRAVEL = 0.01  # metres or radians by which the camera must move for the arm to be a check
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +40,8 @@ class Track:
 
     @classmethod
     def of(cls, results: Iterable[Result], target: Target) -> "Track":
-        probes = target.points[
-            np.unique([target.points.argmin(axis=0), target.points.argmax(axis=0)])
-        ]
+        outermost = np.unique([target.points.argmin(axis=0), target.points.argmax(axis=0)])
+        probes = target.points[outermost]
         nowhere = np.full(probes.shape, np.nan)
         rows, first_camera, travel = [], None, 0.0
         last: Estimate | None = None
@@ -51,55 +52,52 @@ class Track:
                 poses[0] = estimate.pose_at(view.stamp)
                 poses[1] = last.pose_at(view.stamp) if last else None
                 if len(seen := view.sighting(target)) >= 4 and result.camera_M_target is not None:
-                    poses[2] = (
-                        view.base_M_camera
-                        @ pnp.refine(seen, result.camera_M_target).camera_M_target
-                    )
+                    fit = pnp.refine(seen, result.camera_M_target)
+                    poses[2] = view.base_M_camera @ fit.camera_M_target
                 first_camera = view.base_M_camera if first_camera is None else first_camera
                 travel = max(travel, *se3.separation(view.base_M_camera, first_camera))
             last = estimate if poses[0] is not None else None
             places = [nowhere if pose is None else se3.transform(pose, probes) for pose in poses]
             rows.append((result.shot.stamp, *places, result.work))
-        stamps, places_, predicted, single, work = (
-            np.array(column) for column in zip(*rows, strict=True)
-        )
-        return cls(stamps, places_, predicted, single, work, travel > 0.01)
+        stamps, tracked, predicted, single, work = map(np.array, zip(*rows, strict=True))
+        return cls(stamps, tracked, predicted, single, work, travel > _MIN_TRAVEL)
 
     def scores(self) -> dict[str, float]:
         """The `METRICS`; NaN for one that the recording cannot give."""
         places, steps = self.places, np.maximum(np.diff(self.stamps), 1e-6)[:, None, None]
         before, after = steps[:-1], steps[1:]
         between = (after * places[:-2] + before * places[2:]) / (before + after)
-        velocities = (self.single[2:] - self.single[:-2]) / (before + after)
-        behind = (self.single - places)[1:-1]
-        known = np.isfinite(velocities * behind)
-        is_moving = known.any() and _rms(self.single - _middle(self.single)) > 5 * _rms(
-            np.diff(self.single, 2, axis=0)
-        )
-        lag = (
-            (behind * velocities)[known].sum() / (velocities[known] ** 2).sum()
-            if is_moving
-            else np.nan
-        )
         measured = np.where(np.isfinite(self.single), self.single, places)
         return {
             "jitter": 1e3 * _rms(places[1:-1] - between) / np.sqrt(1.5),
-            "lag": 1e3 * abs(lag),
+            "lag": 1e3 * self._lag(before + after),
             "prediction": 1e3 * _rms(self.predicted - measured),
             "lost": float(np.isnan(places[:, 0, 0]).sum()),
             "time": 1e3 * float(np.median(self.work)),
             "kinematic": 1e3 * _rms(places - _middle(places)) if self.has_arm_moved else np.nan,
         }
 
+    def _lag(self, spans: Array) -> float:
+        """The delay that best explains how the estimate trails each frame's own pose.
 
-def rank(scores: dict[str, dict[str, float]]) -> dict[str, float]:
+        `spans` are the times between each frame's neighbours. NaN if the motion is lost in noise.
+        """
+        velocities = (self.single[2:] - self.single[:-2]) / spans
+        behind = (self.single - self.places)[1:-1]
+        known = np.isfinite(velocities * behind)
+        motion = _rms(self.single - _middle(self.single))
+        if not (known.any() and motion > 5 * _rms(np.diff(self.single, 2, axis=0))):
+            return np.nan
+        return float(abs((behind * velocities)[known].sum() / (velocities[known] ** 2).sum()))
+
+
+def rank(scores: Scores) -> dict[str, float]:
     """Each estimator's mean place over the metrics, best first. Within 5 % is a tie."""
     table = np.array([list(row.values()) for row in scores.values()])
     table = np.nan_to_num(table[:, np.isfinite(table).any(axis=0)], nan=np.inf)
     places = 1 + (1.05 * table[None] + 1e-3 < table[:, None]).sum(axis=1)
-    return dict(
-        sorted(zip(scores, places.mean(axis=1).tolist(), strict=True), key=lambda pair: pair[1])
-    )
+    means = zip(scores, places.mean(axis=1).tolist(), strict=True)
+    return dict(sorted(means, key=lambda pair: pair[1]))
 
 
 def _middle(places: Array) -> Array:

@@ -8,12 +8,11 @@ from pathlib import Path
 import cv2
 
 from pbvs_ros.config.files import natural_order
-from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.rig import Rig
-from pbvs_ros.recording.source import Shot, Source
+from pbvs_ros.recording.source import Shot, Source, file_intrinsics
 from pbvs_ros.vision.encodings import decode_file
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pgm", ".ppm", ".pnm", ".bmp", ".tif", ".tiff", ".webp")
@@ -57,12 +56,7 @@ class _Footage(Source):
     def __init__(self, path: Path, cell: Cell, index: int) -> None:
         super().__init__()
         name = cell.cameras[index]
-        self._index, self._intrinsics = index, Intrinsics(cell, name)
-        if self._intrinsics.topic:
-            raise InputError(
-                f"{cell.source}: camera.{name}.calibration is missing, and {path} has no "
-                "camera_info. Name the camera's calibration file."
-            )
+        self._index, self._intrinsics = index, file_intrinsics(cell, name, path)
         try:
             self._pose = Rig(cell, None).camera_pose(name, 0.0)
         except Unavailable:
@@ -113,7 +107,8 @@ class _Video(_Footage):
             if not is_read:
                 break
             own = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1e3
-            stamp = index / self._fps if self._fps else own if own > stamp else stamp + period
+            own = own if own > stamp else stamp + period  # some containers keep no times
+            stamp = index / self._fps if self._fps else own
             yield self._shot(stamp, cv2.cvtColor(image, cv2.COLOR_BGR2GRAY))
         self._capture.release()
         if self.length and index < self.length - 2:

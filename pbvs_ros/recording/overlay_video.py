@@ -40,9 +40,8 @@ class OverlayVideo:
     def _open(self, first: Result, interval: float) -> None:
         self._size = first.overlay(self._target).shape[1::-1]
         rate = round(1 / interval) if 0.004 < interval <= 1 else 30
-        self._writer = cv2.VideoWriter(
-            str(self._draft), cv2.VideoWriter_fourcc(*"mp4v"), rate, self._size
-        )
+        codec = cv2.VideoWriter_fourcc(*"mp4v")
+        self._writer = cv2.VideoWriter(str(self._draft), codec, rate, self._size)
         if not self._writer.isOpened():
             raise JobError(f"{self._path}: cannot be written. This OpenCV may lack MPEG-4.")
         self._write(first)

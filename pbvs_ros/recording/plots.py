@@ -114,17 +114,12 @@ def error_curves(curves: dict[str, tuple[Array, Array]], label: str) -> Figure:
 
 def bars(charts: dict[str, dict[str, float]]) -> Figure:
     """A small bar chart for each label that has any finite value."""
-    charts = {
-        label: values for label, values in charts.items() if np.isfinite([*values.values()]).any()
-    }
+    charts = {label: own for label, own in charts.items() if np.isfinite([*own.values()]).any()}
     figure = Figure(_SIZE, layout="constrained")
     for index, (label, values) in enumerate(charts.items()):
         axes = figure.add_subplot((len(charts) + 1) // 2, 2, index + 1)
-        axes.barh(
-            list(values),
-            np.nan_to_num([*values.values()]),
-            color=[f"C{k}" for k in range(len(values))],
-        )
+        colours = [f"C{k}" for k in range(len(values))]
+        axes.barh(list(values), np.nan_to_num([*values.values()]), color=colours)
         axes.set_title(label, fontsize=9)
         axes.set_xlim(left=0)
         axes.invert_yaxis()

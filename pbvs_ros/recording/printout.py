@@ -83,10 +83,10 @@ def _draw_tiles(axes: Axes, target: MarkerTarget | ChessboardTarget) -> Array:
     for tile in pattern:
         outlines.append(se3.transform(tile.target_M_tile, _SQUARE * (*tile.size, 0)))
         for y, x in np.argwhere(tile.dark):
-            corners = np.add(_SQUARE, (x, y, 0)) * (*tile.cell, 0)
-            cells.append(
-                Outline(1e3 * se3.transform(tile.target_M_tile, corners)[:, :2], closed=True)
+            corners = se3.transform(
+                tile.target_M_tile, np.add(_SQUARE, (x, y, 0)) * (*tile.cell, 0)
             )
+            cells.append(Outline(1e3 * corners[:, :2], closed=True))
     # As one path, neighbouring cells have no hairline between them.
     shape = Outline.make_compound_path(*cells)
     axes.add_patch(PathPatch(shape, facecolor="black", linewidth=0, snap=False))

@@ -1,25 +1,22 @@
 """The nodes' tracker and estimator, run over a recording."""
 
-import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 
-import numpy as np
-
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Estimate, Setup, View
-from pbvs_ros.estimation.observer import SIMULTANEOUS
+from pbvs_ros.estimation.observer import SIMULTANEOUS, Observer
 from pbvs_ros.estimation.perception import Perception
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.recording.bag_reader import is_bag
 from pbvs_ros.recording.bag_source import BagSource
 from pbvs_ros.recording.footage import open_footage
-from pbvs_ros.recording.source import Shot, Source
+from pbvs_ros.recording.source import Shot, Source, check_readable
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.overlay import draw_overlay
 
@@ -56,17 +53,15 @@ class Result:
         numbers = [] if pose is None else [*pose[:3, 3], *se3.quaternion(pose)]
         cells = [f"{number:.9f}" for number in numbers] or [""] * 7
         error = "" if self.error is None else f"{self.error:.3f}"
-        return ",".join(
-            [f"{self.shot.stamp:.6f}", self.status.value, *cells, str(len(self.features)), error]
-        )
+        stamp, count = f"{self.shot.stamp:.6f}", str(len(self.features))
+        return ",".join([stamp, self.status.value, *cells, count, error])
 
 
 def open_source(path: Path, cell: Cell, fps: float | None = None) -> Source:
     """The recording at `path`: a bag, a folder of images, one image or a video."""
     if fps is not None and not 0 < fps < 1e5:
         raise InputError(f"--fps is {fps}. Give a positive frame rate.")
-    if not os.access(path, os.R_OK):
-        raise InputError(f"{path}: does not exist or cannot be read. Check the path.")
+    check_readable(path)
     if is_bag(path):
         return BagSource(path, cell)
     return open_footage(path, cell, fps)
@@ -83,27 +78,17 @@ def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
             if first.problem:
                 yield Result(first, Status.LOST, Features())
             else:
-                view = views[0]
-                pose = perception.observer.expected(view.stamp, view.base_M_camera)
-                status = (
-                    Status.LOST
-                    if pose is None
-                    else Status.TRACKING
-                    if is_seen
-                    else Status.PREDICTED
-                )
-                error, observer = _error(view, target, pose), perception.observer
-                yield Result(
-                    first,
-                    status,
-                    view.features,
-                    pose,
-                    error,
-                    view,
-                    observer.estimate,
-                    observer.work,
-                )
+                yield _result(first, views[0], perception.observer, target, is_seen)
             is_seen = False
+
+
+def _result(shot: Shot, view: View, observer: Observer, target: Target, is_seen: bool) -> Result:
+    pose = observer.expected(view.stamp, view.base_M_camera)
+    status, error = Status.LOST, None
+    if pose is not None:
+        status = Status.TRACKING if is_seen else Status.PREDICTED
+        error = view.sighting(target).error(pose) if view.features else None
+    return Result(shot, status, view.features, pose, error, view, observer.estimate, observer.work)
 
 
 def _simultaneous(shots: Iterable[Shot], cameras: int) -> Iterator[list[Shot]]:
@@ -124,20 +109,6 @@ def _simultaneous(shots: Iterable[Shot], cameras: int) -> Iterator[list[Shot]]:
 def _view(shot: Shot, cell: Cell) -> View | None:
     if shot.camera is None or shot.base_M_camera is None:
         return None
-    stamp = shot.stamp + cell.camera[cell.cameras[shot.camera_index]].time_offset
-    return View(
-        stamp,
-        Features(),
-        shot.camera,
-        shot.base_M_camera,
-        shot.camera_index,
-        shot.image,
-        shot.twist,
-    )
-
-
-def _error(view: View, target: Target, camera_M_target: Array | None) -> float | None:
-    if camera_M_target is None or not view.features:
-        return None
-    residuals, _ = view.sighting(target).linearise(camera_M_target)
-    return float(np.sqrt(2 * np.mean(residuals**2)))
+    index = shot.camera_index
+    stamp = shot.stamp + cell.camera[cell.cameras[index]].time_offset
+    return View(stamp, Features(), shot.camera, shot.base_M_camera, index, shot.image, shot.twist)

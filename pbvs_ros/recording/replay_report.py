@@ -45,9 +45,8 @@ class ReplayReport:
 
     def add(self, result: Result) -> None:
         self.counts[result.status] += 1
-        self._rows.add(
-            replace(result, shot=replace(result.shot, image=None), view=None, estimate=None)
-        )
+        shot = replace(result.shot, image=None)
+        self._rows.add(replace(result, shot=shot, view=None, estimate=None))
         if result.shot.problem:
             self.unusable += 1
             self.first_problem = self.first_problem or result.shot.problem

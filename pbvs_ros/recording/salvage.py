@@ -17,6 +17,7 @@ from mcap.stream_reader import StreamReader
 Record = tuple[str, str, int, bytes]  # topic, type, time in nanoseconds, serialised message
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _MAX_RECORD = 1 << 30
+_MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"  # kinds of record in a ROS 1 bag
 
 
 def read_records(file: Path) -> Iterator[Record]:
@@ -52,9 +53,8 @@ def _sqlite(file: Path) -> Iterator[Record]:
     with closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode=ro", uri=True)) as database:
         database.execute("PRAGMA writable_schema = ON")  # lets a short file be opened at all
         topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
-        for topic, stamp, data in database.execute(
-            "SELECT topic_id, timestamp, data FROM messages"
-        ):
+        messages = database.execute("SELECT topic_id, timestamp, data FROM messages")
+        for topic, stamp, data in messages:
             yield *topics[topic], stamp, data
 
 
@@ -68,17 +68,17 @@ def _ros1(file: Path) -> Iterator[Record]:
 def _ros1_records(stream: BinaryIO, connections: dict[bytes, tuple[str, str]]) -> Iterator[Record]:
     while header := _block(stream):
         fields = _fields(header)
-        if fields[b"op"] == b"\x05" and fields[b"compression"] == b"none":
+        if fields[b"op"] == _CHUNK and fields[b"compression"] == b"none":
             stream.read(4)  # the chunk's records follow in line, even if it was never closed
             continue
         data = _block(stream)
-        if fields[b"op"] == b"\x05":
+        if fields[b"op"] == _CHUNK:
             plain = (bz2 if fields[b"compression"] == b"bz2" else lz4.frame).decompress(data)
             yield from _ros1_records(io.BytesIO(plain), connections)
-        elif fields[b"op"] == b"\x07":
+        elif fields[b"op"] == _CONNECTION:
             kind = _fields(data)[b"type"].decode().replace("/", "/msg/")
             connections[fields[b"conn"]] = fields[b"topic"].decode(), kind
-        elif fields[b"op"] == b"\x02":
+        elif fields[b"op"] == _MESSAGE:
             sec, nanosec = struct.unpack("<II", fields[b"time"])
             yield *connections[fields[b"conn"]], sec * 10**9 + nanosec, data
 
@@ -92,7 +92,5 @@ def _block(stream: BinaryIO) -> bytes:
 
 def _fields(header: bytes) -> dict[bytes, bytes]:
     stream = io.BytesIO(header)
-    return {
-        name: value
-        for name, _, value in (f.partition(b"=") for f in iter(lambda: _block(stream), b""))
-    }
+    pairs = (field.partition(b"=") for field in iter(lambda: _block(stream), b""))
+    return {name: value for name, _, value in pairs}

@@ -1,9 +1,14 @@
 """What replay reads: any recording, as a stream of placed images."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
+from pbvs_ros.config.intrinsics import Intrinsics
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 
@@ -32,3 +37,19 @@ class Source(ABC):
     @abstractmethod
     def shots(self) -> Iterator[Shot]:
         """The images, in the order in which they were recorded."""
+
+
+def check_readable(path: Path) -> None:
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path}: does not exist or cannot be read. Check the path.")
+
+
+def file_intrinsics(cell: Cell, name: str, path: Path) -> Intrinsics:
+    """A camera's calibration file, which the bare images at `path` cannot do without."""
+    intrinsics = Intrinsics(cell, name)
+    if intrinsics.topic:
+        raise InputError(
+            f"{cell.source}: camera.{name}.calibration is missing, and {path} has no "
+            "camera_info. Name the camera's calibration file."
+        )
+    return intrinsics
