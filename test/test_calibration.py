@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from rosbags.typesys import Stores, get_typestore
 from support import handeye, outside_arm
 from support.handeye import BOARD, FIXED_MOUNT, MOUNT, shaken, sights_of, stations, write_cell
 from support.scenes import assert_near
@@ -13,6 +14,7 @@ from pbvs_ros.calibration.calibrate import calibrate
 from pbvs_ros.calibration.poses import Motion
 from pbvs_ros.calibration.refine import _linearise, refine
 from pbvs_ros.calibration.solve import solve_motion, solve_stills
+from pbvs_ros.calibration.sources import bag_arm
 from pbvs_ros.calibration.symmetry import symmetries
 from pbvs_ros.calibration.table import read_poses
 from pbvs_ros.calibration.views import Views
@@ -20,6 +22,7 @@ from pbvs_ros.cli.main import main
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.geometry import se3
+from pbvs_ros.recording.bag_writer import BagWriter
 
 TURNS = symmetries(BOARD)
 
@@ -56,6 +59,44 @@ def test_a_bag_gives_the_mount_and_the_time_offset(tmp_path, offset, by_tf):
     show(settings, MOUNT)
     print(f"Error: {1e3 * (settings.time_offset - offset):.3f} ms")
     assert settings.time_offset == pytest.approx(offset, abs=0.002)
+
+
+def test_a_bags_urdf_is_read_from_the_cells_own_topic(tmp_path):
+    store, q = get_typestore(Stores.ROS2_JAZZY), outside_arm.GOAL_JOINTS
+    header = store.types["std_msgs/msg/Header"](
+        store.types["builtin_interfaces/msg/Time"](0, 0), ""
+    )
+    messages = {
+        "/arm/urdf": store.types["std_msgs/msg/String"](outside_arm.urdf()),
+        "/joint_states": store.types["sensor_msgs/msg/JointState"](
+            header, outside_arm.NAMES, q, q, q
+        ),
+    }
+    with BagWriter(tmp_path / "bag") as bag:
+        for topic, message in messages.items():
+            bag.add_topic(topic, message.__msgtype__)
+            for stamp in (1.0, 2.0):
+                bag.write(topic, stamp, store.serialize_cdr(message, message.__msgtype__))
+    cell = write_cell(tmp_path, more=handeye.ROBOT.replace("{", "{description_topic: /arm/urdf, "))
+    arm = bag_arm(tmp_path / "bag", load_cell([cell]))
+    assert np.allclose(arm.at(np.array([1.5])), outside_arm.forward(q))
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--camera", "wirst"], 'Did you mean "wrist"'),
+        (["--seconds", "nan"], "--seconds"),
+        (["--arm-poses", "arm.csv"], "--arm-poses"),
+    ],
+)
+def test_a_wrong_flag_is_refused_before_a_live_recording(
+    tmp_path, monkeypatch, capsys, flags, words
+):
+    monkeypatch.setattr("pbvs_ros.nodes.standalone.ensure_ros", lambda: pytest.fail("it records"))
+    files = ["--config", str(write_cell(tmp_path)), "--out", str(tmp_path / "mount.yaml")]
+    assert main(["calibrate", "live", *files, *flags]) == 2
+    assert words in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("is_fixed", [False, True])

@@ -97,7 +97,7 @@ def bag_arm(path: Path, cell: Cell) -> Motion:
         )
     bag, topic = BagReader(path), resolve_topic(cell.robot.joint_states_topic)
     try:
-        description = bag.first("/robot_description")
+        description = bag.first(resolve_topic(cell.robot.description_topic))
         if bag.has(topic, "JointState") and (cell.robot.urdf or description):
             stamps, tips = _by_joints(bag, topic, cell, description.data if description else "")
         else:

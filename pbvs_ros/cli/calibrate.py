@@ -3,9 +3,13 @@
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pbvs_ros.cli.options import add_config, add_namespace, print_facts
 from pbvs_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from pbvs_ros.config.settings import Cell
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -41,33 +45,43 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from pbvs_ros.calibration.calibrate import calibrate
+    from pbvs_ros.calibration.calibrate import calibrate, chosen_camera
     from pbvs_ros.config.cell import check_namespace, load_cell, with_full_topics
-    from pbvs_ros.config.files import make_folder, unused, write_text
+    from pbvs_ros.config.files import make_folder, write_text
 
     namespace = check_namespace(options.namespace)
     cell = with_full_topics(load_cell(options.config, namespace=namespace), namespace)
     _check_out(options.out)
-    if str(options.input) == "live" and not options.input.exists():
-        from pbvs_ros.nodes.standalone import ensure_ros
-
-        ensure_ros()
-        from pbvs_ros.nodes.recorder import record_until_stopped
-
-        options.input = unused(options.out.with_name(f"{options.out.stem}_bag"))
-        print(
-            "Jog the arm, turning it about all three axes with the target in view. Ctrl-C ends.",
-            flush=True,
-        )
-        record_until_stopped(cell, namespace, options.input, options.seconds)
-        print(f"The recording is kept in {options.input}.")
-    report = calibrate(options.input, cell, options.camera, options.arm_poses)
+    source, camera = options.input, chosen_camera(cell, options.camera)
+    if str(source) == "live" and not source.exists():
+        source = _record(options, cell, namespace)
+    report = calibrate(source, cell, camera, options.arm_poses)
     make_folder(options.out.parent)
     write_text(options.out, report.text())
     print_facts(report.facts() | {"Written to": str(options.out)})
     for note in report.notes:
         print(note, file=sys.stderr)
     return 0
+
+
+def _record(options: Namespace, cell: "Cell", namespace: str) -> Path:
+    """The folder of a new bag of the live cell."""
+    from pbvs_ros.config.files import unused
+    from pbvs_ros.nodes.standalone import ensure_ros
+
+    if not options.seconds > 0:
+        raise InputError(f"--seconds is {options.seconds}. Give a positive time.")
+    if options.arm_poses:
+        raise InputError("--arm-poses is not for a live recording. Leave it out.")
+    ensure_ros()
+    from pbvs_ros.nodes.recorder import record_until_stopped
+
+    folder = unused(options.out.with_name(f"{options.out.stem}_bag"))
+    advice = "Jog the arm, turning it about all three axes with the target in view. Ctrl-C ends."
+    print(advice, flush=True)
+    record_until_stopped(cell, namespace, folder, options.seconds)
+    print(f"The recording is kept in {folder}.")
+    return folder
 
 
 def _check_out(out: Path) -> None:
