@@ -1,6 +1,8 @@
 """Bags in every state in which people have them."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ import zstandard
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 from support.patterns import DATA, needs_data
+from support.reports import no_report  # noqa: F401
 from support.scenes import CAMERA, OPTICS, SQUARE, dots, pose
 
 from pbvs_ros.cli.main import main
@@ -17,6 +20,7 @@ from pbvs_ros.recording.bag_reader import BagReader
 from pbvs_ros.sim.render import Renderer
 
 FRAMES = 12
+pytestmark = pytest.mark.usefixtures("no_report")
 
 
 @pytest.fixture(scope="module")
@@ -41,28 +45,13 @@ def write(writer, images, first=0):
             stamp = types["builtin_interfaces/msg/Time"](*divmod(recorded, 10**9))
             header = types["std_msgs/msg/Header"](*[index] * is_ros1, stamp, "optical")
             roi = types["sensor_msgs/msg/RegionOfInterest"](0, 0, 0, 0, False)
+            lens = ("plumb_bob", np.array(CAMERA.distortion), matrix, np.zeros(9), np.zeros(12))
             fields = (
                 (header, 480, 640, "mono8", 0, 640, image.ravel()),
-                (
-                    header,
-                    480,
-                    640,
-                    "plumb_bob",
-                    np.array(CAMERA.distortion),
-                    matrix,
-                    np.zeros(9),
-                    np.zeros(12),
-                    0,
-                    0,
-                    roi,
-                ),
+                (header, 480, 640, *lens, 0, 0, roi),
             )
             for link, values in zip(links, fields, strict=True):
-                writer.write(
-                    link,
-                    recorded,
-                    serialise(types[link.msgtype](*values), link.msgtype),
-                )
+                writer.write(link, recorded, serialise(types[link.msgtype](*values), link.msgtype))
 
 
 def ros2(path, images, plugin="MCAP", compression=None, first=0):
@@ -73,14 +62,11 @@ def ros2(path, images, plugin="MCAP", compression=None, first=0):
     return path
 
 
-def replay(bag, tmp_path, *flags, topic="/camera/image_raw"):
+def replay(bag, tmp_path, *flags, cameras="camera.c.image_topic: /camera/image_raw"):
     config, target = tmp_path / "cell.yaml", shipped("sim/square.target.yaml")
-    config.write_text(
-        f"/**:\n ros__parameters:\n  target: {target}\n  camera.c.image_topic: {topic}\n"
-    )
-    status = main(
-        ["replay", str(bag), "--config", str(config), "--out", str(tmp_path / "out"), *flags]
-    )
+    config.write_text(f"/**:\n ros__parameters:\n  target: {target}\n  {cameras}\n")
+    flags = ("--config", str(config), "--out", str(tmp_path / "out"), *flags)
+    status = main(["replay", str(bag), *flags])
     return (tmp_path / "out/poses.csv").read_text().splitlines()[1:] if status == 0 else status
 
 
@@ -109,12 +95,8 @@ def test_every_storage_gives_the_same_poses(
 def test_a_split_bag_is_read_in_the_order_of_its_numbers(images, clean, tmp_path):
     (tmp_path / "bag").mkdir()
     for number, first in ((2, 0), (10, 6)):
-        shutil.move(
-            next(
-                ros2(tmp_path / f"p{number}", images[first : first + 6], first=first).glob("*.mcap")
-            ),
-            tmp_path / f"bag/b_{number}.mcap",
-        )
+        part = ros2(tmp_path / f"p{number}", images[first : first + 6], first=first)
+        shutil.move(next(part.glob("*.mcap")), tmp_path / f"bag/b_{number}.mcap")
     assert replay(tmp_path / "bag", tmp_path) == clean
 
 
@@ -136,9 +118,26 @@ def test_a_bag_that_was_cut_short_is_read_up_to_there(images, clean, tmp_path, c
     assert "cut short" in capsys.readouterr().err
 
 
-def test_an_absent_topic_gets_the_list_of_topics(images, tmp_path, capsys):
-    assert replay(ros2(tmp_path / "bag", images[:1]), tmp_path, topic="/other") == 2
-    assert "The bag has: /camera/image_raw" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("cameras", "words"),
+    [
+        ("camera.c.image_topic: /other", "The bag has: /camera/image_raw"),
+        ("cameras: [a, b]", "camera.b.image_topic is also camera.a's"),
+    ],
+)
+def test_a_wrong_topic_is_named(images, tmp_path, capsys, cameras, words):
+    assert replay(ros2(tmp_path / "bag", images[:1]), tmp_path, cameras=cameras) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("topic", ["/camera/image_raw", "/camera/camera_info"])
+def test_a_topic_that_cannot_be_decoded_is_named(images, tmp_path, capsys, topic):
+    bag = ros2(tmp_path / "bag", images[:1], "SQLITE3")
+    with closing(sqlite3.connect(next(bag.glob("*.db3")))) as database, database:
+        own = "SELECT id FROM topics WHERE name = ?"
+        database.execute(f"UPDATE messages SET data = x'0001' WHERE topic_id = ({own})", [topic])
+    assert replay(bag, tmp_path) == 2
+    assert f"{topic} cannot be decoded" in capsys.readouterr().err
 
 
 @needs_data

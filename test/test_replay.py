@@ -6,18 +6,18 @@ import cv2
 import numpy as np
 import pytest
 from support.cells import FEATURE_ESTIMATORS, ROOT, VISP_IMAGES, needs_visp
+from support.reports import no_report  # noqa: F401
 
 from pbvs_ros.cli.main import main
 from pbvs_ros.config.camera_file import load_camera
+from pbvs_ros.config.cell import parameter_text
 from pbvs_ros.config.files import shipped
 from pbvs_ros.config.target_file import load_target
 from pbvs_ros.geometry import se3
 
 CONFIG = shipped("mire-2/cell.yaml")
-CAMERA, BOX = (
-    load_camera(shipped("mire-2/camera.yaml")),
-    load_target(shipped("mire-2/box.target.yaml")),
-)
+CAMERA = load_camera(shipped("mire-2/camera.yaml"))
+BOX = load_target(shipped("mire-2/box.target.yaml"))
 
 
 def replay(source, out, *flags, config=CONFIG):
@@ -54,13 +54,11 @@ def test_a_folder_is_tracked_then_predicted_then_lost(frames, tmp_path):
     assert float(table[10]["stamp"]) == 0.4 and table[-1]["x"] == table[-1]["qw"] == ""
     assert np.allclose([float(row["x"]) for row in table[:23]], 0.001 * np.arange(23), atol=5e-4)
     report = (tmp_path / "report.html").read_text()
-    assert (
-        "&lt;b&gt;frames" in report
-        and 'src="data:image/png' in report
-        and 'src="http' not in report
-    )
+    assert "&lt;b&gt;frames" in report
+    assert 'src="data:image/png' in report and 'src="http' not in report
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_video_is_timed_by_its_own_rate(frames, tmp_path):
     writer = cv2.VideoWriter(
         str(tmp_path / "box.avi"), cv2.VideoWriter_fourcc(*"MJPG"), 20, (384, 288)
@@ -81,6 +79,7 @@ def test_a_damaged_image_costs_only_its_own_row(frames, tmp_path, capsys):
     assert "5.png" in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("no_report")
 def test_bad_input_gets_one_line_and_keeps_the_last_result(frames, tmp_path, capfd):
     replay(frames, out := tmp_path / "out")
     before = rows(out)
@@ -103,6 +102,25 @@ def test_bad_input_gets_one_line_and_keeps_the_last_result(frames, tmp_path, cap
         assert replay(tmp_path / source, out, *flags) == 2
         (line,) = capfd.readouterr().err.splitlines()
         assert message in line and rows(out) == before
+
+
+@pytest.mark.parametrize(("name", "words"), [("0.avi", "no images"), ("0.png", "decoded")])
+def test_compare_refuses_a_recording_with_no_usable_image(tmp_path, capsys, name, words):
+    cv2.VideoWriter(str(tmp_path / "0.avi"), cv2.VideoWriter_fourcc(*"MJPG"), 20, (384, 288))
+    (tmp_path / "0.png").write_text("not an image")
+    flags = ["--config", str(CONFIG), "--out", str(tmp_path)]
+    assert main(["compare", str(tmp_path / name), *flags]) == 2
+    assert words in capsys.readouterr().err
+
+
+def test_a_further_cameras_images_are_not_taken_for_the_firsts(frames, tmp_path, capsys):
+    lens = str(shipped("mire-2/camera.yaml"))
+    values = {f"camera.{name}.calibration": lens for name in ("left", "right")}
+    values["target"] = str(shipped("mire-2/box.target.yaml"))
+    (config := tmp_path / "cell.yaml").write_text(parameter_text(values))
+    shutil.copy(frames / "0.png", tmp_path / "right_0.png")
+    assert replay(tmp_path, tmp_path / "out", config=config) == 2
+    assert 'nothing named for "left"' in capsys.readouterr().err
 
 
 def test_a_recording_without_the_target_fails(frames, tmp_path):
@@ -149,10 +167,8 @@ def test_compare_ranks_every_estimator_that_suits_the_target(frames, tmp_path):
 
 
 def test_the_documented_library_example_runs(frames):
-    exec(
-        (ROOT / "docs/architecture.md").read_text().split("```python\n")[1].split("```")[0],
-        scope := {},
-    )
+    page = (ROOT / "docs/architecture.md").read_text()
+    exec(page.split("```python\n")[1].split("```")[0], scope := {})
     images = [(index / 30, cv2.imread(str(frames / f"{index}.png"), 0)) for index in (0, 1, 30)]
     first, _, last = scope["poses"](CONFIG, shipped("mire-2/camera.yaml"), images)
     assert first[2, 3] == pytest.approx(0.5, abs=0.002) and last is None

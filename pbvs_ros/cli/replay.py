@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from pbvs_ros.cli.options import add_estimator, add_recording, overrides, print_facts, progress
-from pbvs_ros.errors import InputError, JobError
+from pbvs_ros.errors import JobError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,8 +33,6 @@ def run(options: Namespace) -> int:
             report.add(result)
             if options.video:
                 video.add(result)
-        if report.unusable == report.counts.total():
-            raise InputError(report.first_problem or f"{options.input}: holds no images.")
     video.finish()
     notes = list(source.notes)
     if report.unusable:

@@ -22,19 +22,13 @@ _PATIENCE = 0.5  # seconds of recording that an image waits for its joint states
 
 class BagSource(Source):
     def __init__(self, path: Path, cell: Cell) -> None:
-        super().__init__()
+        super().__init__(path)
         self._bag, self._cell = BagReader(path), cell
         self._images: dict[str, str] = {}  # camera by topic
         self._infos: dict[str, str] = {}
         self._intrinsics = {name: Intrinsics(cell, name) for name in cell.cameras}
-        for name, intrinsics in self._intrinsics.items():
-            field = f"camera.{name}"
-            topic = self._find(f"{field}.image_topic", cell.camera[name].image_topic, "Image")
-            self._images[topic] = name
-            if intrinsics.topic:
-                topic = self._find(f"{field}.info_topic", intrinsics.topic, "CameraInfo")
-                self._infos[topic] = name
-                intrinsics.receive(self._bag.first(topic))
+        for name in cell.cameras:
+            self._add_camera(name)
         self.length = self._bag.counts[next(iter(self._images))]
         self._joints = resolve_topic(cell.robot.joint_states_topic)
         self._rig = Rig(cell, self._chain())
@@ -68,6 +62,22 @@ class BagSource(Source):
         self.notes += [f"{item.note}." for item in self._intrinsics.values() if item.note]
         self.notes += filter(None, [self._bag.damage])
         self._bag.close()
+
+    def _add_camera(self, name: str) -> None:
+        field, intrinsics = f"camera.{name}", self._intrinsics[name]
+        topic = self._find(f"{field}.image_topic", self._cell.camera[name].image_topic, "Image")
+        if other := self._images.get(topic):
+            raise InputError(
+                f"{self._cell.source}: {field}.image_topic is also camera.{other}'s, {topic}. "
+                "Give each camera its own."
+            )
+        self._images[topic] = name
+        if intrinsics.topic:
+            topic = self._find(f"{field}.info_topic", intrinsics.topic, "CameraInfo")
+            if (info := self._bag.first(topic)) is None:
+                raise InputError(f"{self._bag.damage} Name a file in {field}.calibration.")
+            self._infos[topic] = name
+            intrinsics.receive(info)
 
     def _shot(self, name: str, recorded: float, message: Any, is_due: bool) -> Shot | None:
         """The placed image. None if it cannot be placed yet, and may wait."""
@@ -105,9 +115,10 @@ class BagSource(Source):
             return None
         if cell.robot.urdf:
             return load_chain(cell)
-        if (description := bag.first(resolve_topic(cell.robot.description_topic))) is None:
+        topic = resolve_topic(cell.robot.description_topic)
+        if (description := bag.first(topic)) is None:
             raise InputError(
-                f"{cell.source}: robot.urdf is missing, and {bag.path} has no /robot_description. "
+                f"{cell.source}: robot.urdf is missing, and {bag.path} has no {topic}. "
                 "Name the URDF file."
             )
         return load_chain(cell, description.data)

@@ -28,7 +28,14 @@ def open_footage(path: Path, cell: Cell, fps: float | None) -> Source:
     if len(cell.cameras) > 1:
         named = [[e for e in entries if _owner(e, cell) == name] for name in cell.cameras]
         if named[0]:
-            return _Together([_open(path, own, cell, i, fps) for i, own in enumerate(named) if own])
+            sources = [_open(path, own, cell, i, fps) for i, own in enumerate(named) if own]
+            return _Together(path, sources)
+        if other := next((own[0] for own in named if own), None):
+            raise InputError(
+                f'{path}: holds {other.name}, which is camera "{_owner(other, cell)}"\'s, but '
+                f'nothing named for "{cell.cameras[0]}", the first camera. Rename the files, or '
+                "change cameras."
+            )
     return _open(path, [entry for entry in entries if entry.is_file()], cell, 0, fps)
 
 
@@ -54,7 +61,7 @@ def _owner(entry: Path, cell: Cell) -> str:
 
 class _Footage(Source):
     def __init__(self, path: Path, cell: Cell, index: int) -> None:
-        super().__init__()
+        super().__init__(path)
         name = cell.cameras[index]
         self._index, self._intrinsics = index, file_intrinsics(cell, name, path)
         try:
@@ -92,7 +99,7 @@ class _Video(_Footage):
 
     def __init__(self, path: Path, cell: Cell, index: int, fps: float | None) -> None:
         self._capture = cv2.VideoCapture(str(path.absolute()), cv2.CAP_FFMPEG)
-        self._path, self._fps = path, fps
+        self._fps = fps
         if not self._capture.isOpened():
             raise InputError(f"{path}: is not a video, an image or a bag that can be read.")
         super().__init__(path, cell, index)
@@ -112,12 +119,12 @@ class _Video(_Footage):
             yield self._shot(stamp, cv2.cvtColor(image, cv2.COLOR_BGR2GRAY))
         self._capture.release()
         if self.length and index < self.length - 2:
-            self.notes.append(f"{self._path} ends after {index} of its {self.length} frames.")
+            self.notes.append(f"{self.path} ends after {index} of its {self.length} frames.")
 
 
 class _Together(Source):
-    def __init__(self, sources: list[Source]) -> None:
-        super().__init__()
+    def __init__(self, path: Path, sources: list[Source]) -> None:
+        super().__init__(path)
         self._sources, self.length = sources, sources[0].length
 
     def shots(self) -> Iterator[Shot]:

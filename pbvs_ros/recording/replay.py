@@ -68,18 +68,26 @@ def open_source(path: Path, cell: Cell, fps: float | None = None) -> Source:
 
 
 def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
-    """One result for each image of the first camera. It is `tracking` if any camera gave a pose."""
-    perception, is_seen = Perception(Setup(target, cell)), False
+    """One result for each image of the first camera. It is `tracking` if any camera gave a pose.
+
+    It ends with an `InputError` if none of those images could be used.
+    """
+    perception = Perception(Setup(target, cell))
+    is_seen, is_usable, problem = False, False, ""
     for shots in _simultaneous(source.shots(), len(cell.cameras)):
         views = [view for shot in shots if (view := _view(shot, cell))]
         views, estimate = perception.see(views) if views else ([], None)
         is_seen = is_seen or estimate is not None
         if first := next((shot for shot in shots if shot.camera_index == 0), None):
             if first.problem:
+                problem = problem or first.problem
                 yield Result(first, Status.LOST, Features())
             else:
+                is_usable = True
                 yield _result(first, views[0], perception.observer, target, is_seen)
             is_seen = False
+    if not is_usable:
+        raise InputError(problem or " ".join([f"{source.path}: holds no images.", *source.notes]))
 
 
 def _result(shot: Shot, view: View, observer: Observer, target: Target, is_seen: bool) -> Result:

@@ -31,7 +31,8 @@ class Source(ABC):
 
     length: int | None = None
 
-    def __init__(self) -> None:
+    def __init__(self, path: Path) -> None:
+        self.path = path
         self.notes: list[str] = []
 
     @abstractmethod
