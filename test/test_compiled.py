@@ -33,18 +33,13 @@ def counted(instance, monkeypatch):
 
 @pytest.mark.parametrize("model", ["plumb_bob", "rational_polynomial", "equidistant"])
 def test_the_lens(model):
-    coefficients = (-0.1, 0.02, 0.001, -0.002, 0.01, 0.2, -0.03, 0.01)[
-        : 8 if "rational" in model else 4
-    ]
-    camera, row, pixel = (
-        Camera(640, 480, 500, 510, 318, 242, coefficients, model),
-        np.empty(9),
-        np.array([[40.0, 400]]),
-    )
+    coefficients = (-0.1, 0.02, 0.001, -0.002, 0.01, 0.2, -0.03, 0.01)
+    count = 8 if "rational" in model else 4
+    camera = Camera(640, 480, 500, 510, 318, 242, coefficients[:count], model)
+    row, pixel = np.empty(kernels.TABLE_COLUMNS), np.array([[40.0, 400]])
     assert kernels.sight(camera.lens, np.zeros(3), *pixel[0], row)
-    assert np.allclose(row[3:5], camera.rays(pixel)) and np.allclose(
-        row[5:], camera.jacobians(row[None, 3:5]).ravel(), atol=1e-3
-    )
+    assert np.allclose(row[3:5], camera.rays(pixel))
+    assert np.allclose(row[5:], camera.jacobians(row[None, 3:5]).ravel(), atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["iaekf", "ekf", "aekf", "iekf"])
@@ -56,9 +51,8 @@ def test_the_filter_through_reversals_outliers_and_gaps(name, points, monkeypatc
     for frame, stamp in enumerate(np.cumsum(random.uniform(0.01, 0.06, 150))):
         truth = se3.plus(pose(turn=(0.3, 0, 0)), SWAY * abs(stamp % 2 - 1))
         camera = pose(0.02 * np.sin(stamp), 0, 0, (0.1, 0, stamp))
-        seen = view(
-            target, stamp, truth, random, 0.2, camera, ids=[0, 1, 2] if frame % 37 == 36 else None
-        )
+        ids = [0, 1, 2] if frame % 37 == 36 else None
+        seen = view(target, stamp, truth, random, 0.2, camera, ids)
         seen.features.pixels[1] += 9 * (frame % 23 == 22)
         ours, theirs = fast.correct(seen), plain.correct(seen)
         assert np.allclose(ours.base_M_target, theirs.base_M_target, atol=2e-6)
@@ -89,8 +83,6 @@ def test_dots_on_rendered_images(target, monkeypatch):
 @needs_visp
 def test_dots_on_mire_2(monkeypatch):
     images = [cv2.imread(str(file), 0) for file in sorted((VISP_IMAGES / "mire-2").iterdir())]
-    target, camera = (
-        load_target(shipped("mire-2/box.target.yaml")),
-        load_camera(shipped("mire-2/camera.yaml")),
-    )
+    target = load_target(shipped("mire-2/box.target.yaml"))
+    camera = load_camera(shipped("mire-2/camera.yaml"))
     assert_alike(target, camera, images, monkeypatch, 0.1)

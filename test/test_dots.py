@@ -29,9 +29,8 @@ def scene(target, optics=OPTICS, seed=0):
 
 def miss(features, target, truth):
     assert len(features)
-    return np.abs(
-        features.pixels - CAMERA.project(se3.transform(truth, target.points[features.ids]))
-    ).max()
+    pixels = CAMERA.project(se3.transform(truth, target.points[features.ids]))
+    return np.abs(features.pixels - pixels).max()
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -112,11 +111,6 @@ def test_four_dots_are_not_picked_out_of_a_field_of_dots():
 
 @pytest.mark.parametrize("level", [0, 128, 255, None])
 def test_blank_and_random_images_give_nothing(level):
-    image = (
-        np.random.default_rng(0).integers(256, size=(480, 640))
-        if level is None
-        else np.full((480, 640), level)
-    )
-    assert not DotTracker(TARGETS["square"], DotSettings()).track(
-        image.astype(np.uint8), 0.0, CAMERA
-    )
+    noise = np.random.default_rng(0).integers(256, size=(480, 640)).astype(np.uint8)
+    image = noise if level is None else np.full_like(noise, level)
+    assert not DotTracker(TARGETS["square"], DotSettings()).track(image, 0.0, CAMERA)

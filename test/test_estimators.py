@@ -78,10 +78,8 @@ def test_an_outlier_is_left_out(name, points, random):
 
 @every
 def test_a_target_that_was_moved_is_found_again_at_once(name, random):
-    estimator, moved = (
-        settled(name, target := dots(RAISED), random),
-        pose(-0.05, 0, 0.6, (-0.5, 0, 2.5)),
-    )
+    estimator = settled(name, target := dots(RAISED), random)
+    moved = pose(-0.05, 0, 0.6, (-0.5, 0, 2.5))
     assert_near(estimator.correct(view(target, 0.0, moved, random)).base_M_target, moved, 2.0, 0.5)
 
 
@@ -111,12 +109,8 @@ def test_a_far_flat_target_does_not_flip_with_the_noise(name, random):
     estimator = create_estimator(name, Setup(target))
     estimator.correct(view(target, 0.0, truth, random, 0.0))
     for frame in range(1, 150):
-        assert_near(
-            estimator.correct(view(target, frame / 30, truth, random, 0.3)).base_M_target,
-            truth,
-            90,
-            12,
-        )
+        estimate = estimator.correct(view(target, frame / 30, truth, random, 0.3))
+        assert_near(estimate.base_M_target, truth, 90, 12)
 
 
 def test_the_default_filter_is_quieter_than_single_frames(random):
@@ -134,10 +128,8 @@ def test_the_default_filter_is_quieter_than_single_frames(random):
 def test_the_observer_coasts_briefly_and_restarts_when_time_jumps_back(random):
     observer = Observer(Setup(target := dots(SQUARE)))
     observer.observe(view(target, 100.0, TRUTH, random))
-    assert (
-        observer.expected(100.2, np.eye(4)) is not None
-        and observer.expected(100.5, np.eye(4)) is None
-    )
+    assert observer.expected(100.2, np.eye(4)) is not None
+    assert observer.expected(100.5, np.eye(4)) is None
     assert_near(observer.observe(view(target, 1.0, pose(), random)).base_M_target, pose(), 1, 1)
 
 
@@ -158,12 +150,8 @@ def test_the_documented_plugin_is_found_by_its_entry_point(tmp_path, monkeypatch
     (tmp_path / "my_estimator.py").write_text(page.split("```python\n")[1].split("```")[0])
     (tmp_path / "mine-1.0.dist-info").mkdir()
     (tmp_path / "mine-1.0.dist-info/METADATA").write_text("Name: mine\nVersion: 1.0\n")
-    entry = (
-        page.split("```toml\n")[1]
-        .split("```")[0]
-        .replace("project.entry-points.", "")
-        .replace('"', "")
-    )
+    toml = page.split("```toml\n")[1].split("```")[0]
+    entry = toml.replace("project.entry-points.", "").replace('"', "")
     (tmp_path / "mine-1.0.dist-info/entry_points.txt").write_text(entry)
     monkeypatch.syspath_prepend(tmp_path)
     assert "sqpnp" in estimator_names()

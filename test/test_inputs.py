@@ -9,6 +9,7 @@ import pytest
 from support import outside_arm
 from support.cells import CELL, write_cell
 from support.patterns import DATA, needs_data
+from support.reports import no_report  # noqa: F401
 
 from pbvs_ros.cli.main import main
 from pbvs_ros.config.camera_file import load_camera
@@ -115,6 +116,7 @@ def test_an_absurd_image_size_is_refused():
 
 
 @needs_data
+@pytest.mark.usefixtures("no_report")
 def test_both_cameras_of_a_real_stereo_pair_are_fused(tmp_path):
     folder = DATA / "stereo/opencv-chessboard"
     lefts = sorted(folder.glob("left*.jpg"))
@@ -146,19 +148,8 @@ def test_both_cameras_of_a_real_stereo_pair_are_fused(tmp_path):
 
     def poses(source, cameras):
         (tmp_path / "cell.yaml").write_text(parameter_text(values | {"cameras": cameras}))
-        assert (
-            main(
-                [
-                    "replay",
-                    str(source),
-                    "--config",
-                    str(tmp_path / "cell.yaml"),
-                    "--out",
-                    str(tmp_path / "out"),
-                ]
-            )
-            == 0
-        )
+        flags = ["--config", str(tmp_path / "cell.yaml"), "--out", str(tmp_path / "out")]
+        assert main(["replay", str(source), *flags]) == 0
         rows = list(csv.reader((tmp_path / "out/poses.csv").read_text().splitlines()))[1:]
         assert [row[1] for row in rows] == ["tracking"] * 13
         return [se3.pose(np.array(row[2:5], float), np.array(row[5:9], float)) for row in rows]

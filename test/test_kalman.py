@@ -40,21 +40,13 @@ def setup(target, **settings):
     ids=str,
 )
 def test_each_option_follows_a_target_through_a_full_turn(name, settings):
-    target, random = (
-        Polyhedron(np.vstack([SQUARE, RAISED[-2:]]), [[0, 1, 2, 3]]),
-        np.random.default_rng(0),
-    )
-    estimator = create_estimator(name, setup(target, **settings))
+    target = Polyhedron(np.vstack([SQUARE, RAISED[-2:]]), [[0, 1, 2, 3]])
+    estimator, random = create_estimator(name, setup(target, **settings)), np.random.default_rng(0)
     for frame in range(200):
-        truth = pose(0.05 * np.sin(frame / 40), turn=(0.3, 0.1, 0)) @ pose(
-            z=0, turn=(0, 0, frame / 30)
-        )
-        assert_near(
-            estimator.correct(view(target, frame / 30, truth, random)).base_M_target,
-            truth,
-            1.5,
-            0.6,
-        )
+        spin = pose(z=0, turn=(0, 0, frame / 30))
+        truth = pose(0.05 * np.sin(frame / 40), turn=(0.3, 0.1, 0)) @ spin
+        estimate = estimator.correct(view(target, frame / 30, truth, random))
+        assert_near(estimate.base_M_target, truth, 1.5, 0.6)
 
 
 def test_the_printed_update_forgets_the_prior():
@@ -110,12 +102,8 @@ def test_a_sudden_reversal_leaves_no_lag():
 def test_a_rough_start_400_mm_off_on_each_axis_is_corrected():
     estimator = create_estimator("iaekf", Setup(target := dots(RAISED)))
     estimator.restart(se3.plus(TRUTH, np.array([0.4, 0.4, 0.4, 0, 0, 0])))
-    assert_near(
-        estimator.correct(view(target, 0, TRUTH, np.random.default_rng(0))).base_M_target,
-        TRUTH,
-        1,
-        0.4,
-    )
+    estimate = estimator.correct(view(target, 0, TRUTH, np.random.default_rng(0)))
+    assert_near(estimate.base_M_target, TRUTH, 1, 0.4)
 
 
 def truth_at(time):

@@ -154,9 +154,8 @@ def test_a_fisheye_lens_bends_no_feature(name):
     places = (flat.focal * rays + flat.centre).astype(np.float32)
     image = cv2.remap(Renderer(flat, target).render([truth]), places, None, cv2.INTER_LINEAR)
     features = tracker_for(target).track(image, 0.0, lens)
-    assert (
-        len(features) == len(target.points) and misses(features, target, truth, lens).max() < 0.12
-    )
+    assert len(features) == len(target.points)
+    assert misses(features, target, truth, lens).max() < 0.12
 
 
 @pytest.mark.filterwarnings("error")
@@ -202,9 +201,8 @@ def test_charuco_boards_drawn_by_opencv(legacy, stated):
     elif legacy:
         pytest.skip("OpenCV 4.6 draws only the new pattern")
     else:
-        image = cv2.aruco.CharucoBoard_create(7, 6, 0.028, 0.02, dictionary("4X4_50")).draw(
-            (588, 504)
-        )
+        board = cv2.aruco.CharucoBoard_create(7, 6, 0.028, 0.02, dictionary("4X4_50"))
+        image = board.draw((7 * 84, 6 * 84))
     image = cv2.GaussianBlur(np.pad(image, 30, constant_values=255), (0, 0), 1.0)
     target = pattern("charuco", **{"legacy": legacy} if stated else {})
     features = tracker_for(target).track(image, 0.0, Camera(648, 564, 900, 900, 324, 282))
