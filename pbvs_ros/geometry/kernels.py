@@ -102,19 +102,25 @@ def eliminate(system: Array) -> float:
 
 
 @kernel
-def plus(pose: Array, step: Array, scale: float) -> Array:
-    """`se3.plus(pose, scale * step)`."""
-    x, y, z = scale * step[3], scale * step[4], scale * step[5]
+def _turn(pose: Array, x: float, y: float, z: float) -> None:
+    """Turn a pose about its origin by an angle-axis vector, in place: Rodrigues' formula."""
     angle = math.sqrt(x * x + y * y + z * z) + 1e-30
     first, second = math.sin(angle) / angle, 2 * (math.sin(angle / 2) / angle) ** 2
-    out = pose.copy()
     for j in range(3):
         a, b, c = pose[0, j], pose[1, j], pose[2, j]
         d, e, f = y * c - z * b, z * a - x * c, x * b - y * a
-        out[0, j] += first * d + second * (y * f - z * e)
-        out[1, j] += first * e + second * (z * d - x * f)
-        out[2, j] += first * f + second * (x * e - y * d)
-        out[j, 3] += scale * step[j]
+        pose[0, j] += first * d + second * (y * f - z * e)
+        pose[1, j] += first * e + second * (z * d - x * f)
+        pose[2, j] += first * f + second * (x * e - y * d)
+
+
+@kernel
+def plus(pose: Array, step: Array, scale: float) -> Array:
+    """`se3.plus(pose, scale * step)`."""
+    out = pose.copy()
+    for i in range(3):
+        out[i, 3] += scale * step[i]
+    _turn(out, scale * step[3], scale * step[4], scale * step[5])
     return out
 
 
@@ -161,13 +167,9 @@ def add_residual(system: Array, arm: Vector, gradient: Vector, residual: float) 
 def descend(pose: Array, system: Array) -> None:
     """Move `pose`, in place, by the step that solves the 6×7 `system`, which is used up."""
     eliminate(system)
-    step = np.empty(6)
-    for i in range(6):
-        step[i] = system[i, 6]
-    moved = plus(pose, step, 1.0)
     for i in range(3):
-        for j in range(4):
-            pose[i, j] = moved[i, j]
+        pose[i, 3] += system[i, 6]
+    _turn(pose, system[3, 6], system[4, 6], system[5, 6])
 
 
 @kernel
