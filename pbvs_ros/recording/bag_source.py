@@ -22,20 +22,13 @@ _PATIENCE = 0.5  # seconds of recording that an image waits for its joint states
 
 class BagSource(Source):
     def __init__(self, path: Path, cell: Cell) -> None:
-        super().__init__()
+        super().__init__(path)
         self._bag, self._cell = BagReader(path), cell
         self._images: dict[str, str] = {}  # camera by topic
         self._infos: dict[str, str] = {}
         self._intrinsics = {name: Intrinsics(cell, name) for name in cell.cameras}
-        for name, intrinsics in self._intrinsics.items():
-            field = f"camera.{name}"
-            self._images[
-                self._find(f"{field}.image_topic", cell.camera[name].image_topic, "Image")
-            ] = name
-            if intrinsics.topic:
-                topic = self._find(f"{field}.info_topic", intrinsics.topic, "CameraInfo")
-                self._infos[topic] = name
-                intrinsics.receive(self._bag.first(topic))
+        for name in cell.cameras:
+            self._add_camera(name)
         self.length = self._bag.counts[next(iter(self._images))]
         self._joints = resolve_topic(cell.robot.joint_states_topic)
         self._rig = Rig(cell, self._chain())
@@ -58,15 +51,33 @@ class BagSource(Source):
                 rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
             elif rig.needs_live_tf():
                 add_transforms(rig.tf, message, is_static=False)
-            while waiting and (
-                shot := self._shot(*waiting[0], recorded > waiting[0][1] + _PATIENCE)
-            ):
+            while waiting:
+                name, since, image = waiting[0]
+                shot = self._shot(name, since, image, is_due=recorded > since + _PATIENCE)
+                if shot is None:
+                    break
                 waiting.popleft()
                 yield shot
         yield from filter(None, (self._shot(*entry, True) for entry in waiting))
         self.notes += [f"{item.note}." for item in self._intrinsics.values() if item.note]
         self.notes += filter(None, [self._bag.damage])
         self._bag.close()
+
+    def _add_camera(self, name: str) -> None:
+        field, intrinsics = f"camera.{name}", self._intrinsics[name]
+        topic = self._find(f"{field}.image_topic", self._cell.camera[name].image_topic, "Image")
+        if other := self._images.get(topic):
+            raise InputError(
+                f"{self._cell.source}: {field}.image_topic is also camera.{other}'s, {topic}. "
+                "Give each camera its own."
+            )
+        self._images[topic] = name
+        if intrinsics.topic:
+            topic = self._find(f"{field}.info_topic", intrinsics.topic, "CameraInfo")
+            if (info := self._bag.first(topic)) is None:
+                raise InputError(f"{self._bag.damage} Name a file in {field}.calibration.")
+            self._infos[topic] = name
+            intrinsics.receive(info)
 
     def _shot(self, name: str, recorded: float, message: Any, is_due: bool) -> Shot | None:
         """The placed image. None if it cannot be placed yet, and may wait."""
@@ -77,9 +88,8 @@ class BagSource(Source):
             pose = self._rig.camera_pose(name, exposure, self._cell.estimate_in == "tip")
             image = decode_message(message)
             camera = self._intrinsics[name].camera(image.shape)
-            return Shot(
-                index, stamp, image, camera, pose, twist=self._rig.camera_twist(name, exposure)
-            )
+            twist = self._rig.camera_twist(name, exposure)
+            return Shot(index, stamp, image, camera, pose, twist=twist)
         except Unavailable as error:
             return Shot(index, stamp, problem=str(error)) if is_due else None
         except InputError as error:
@@ -87,7 +97,7 @@ class BagSource(Source):
 
     def _find(self, field: str, name: str, kind: str) -> str:
         bag, topic = self._bag, resolve_topic(name)
-        fitting = [t for t, type_ in bag.types.items() if type_.endswith(kind) and bag.counts[t]]
+        fitting = [other for other in bag.types if bag.has(other, kind)]
         if topic not in fitting:
             listing = ", ".join(fitting or bag.types) or "no topics"
             raise InputError(
@@ -100,14 +110,15 @@ class BagSource(Source):
         cell, bag = self._cell, self._bag
         if not cell.has_arm:
             return None
-        if not (bag.counts.get(self._joints) and bag.types[self._joints].endswith("JointState")):
+        if not bag.has(self._joints, "JointState"):
             self.notes.append(f"The bag has no {self._joints}, so the camera is the fixed frame.")
             return None
         if cell.robot.urdf:
             return load_chain(cell)
-        if (description := bag.first(resolve_topic(cell.robot.description_topic))) is None:
+        topic = resolve_topic(cell.robot.description_topic)
+        if (description := bag.first(topic)) is None:
             raise InputError(
-                f"{cell.source}: robot.urdf is missing, and {bag.path} has no /robot_description. "
+                f"{cell.source}: robot.urdf is missing, and {bag.path} has no {topic}. "
                 "Name the URDF file."
             )
         return load_chain(cell, description.data)

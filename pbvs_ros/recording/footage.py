@@ -8,12 +8,11 @@ from pathlib import Path
 import cv2
 
 from pbvs_ros.config.files import natural_order
-from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.rig import Rig
-from pbvs_ros.recording.source import Shot, Source
+from pbvs_ros.recording.source import Shot, Source, file_intrinsics
 from pbvs_ros.vision.encodings import decode_file
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pgm", ".ppm", ".pnm", ".bmp", ".tif", ".tiff", ".webp")
@@ -29,7 +28,14 @@ def open_footage(path: Path, cell: Cell, fps: float | None) -> Source:
     if len(cell.cameras) > 1:
         named = [[e for e in entries if _owner(e, cell) == name] for name in cell.cameras]
         if named[0]:
-            return _Together([_open(path, own, cell, i, fps) for i, own in enumerate(named) if own])
+            sources = [_open(path, own, cell, i, fps) for i, own in enumerate(named) if own]
+            return _Together(path, sources)
+        if other := next((own[0] for own in named if own), None):
+            raise InputError(
+                f'{path}: holds {other.name}, which is camera "{_owner(other, cell)}"\'s, but '
+                f'nothing named for "{cell.cameras[0]}", the first camera. Rename the files, or '
+                "change cameras."
+            )
     return _open(path, [entry for entry in entries if entry.is_file()], cell, 0, fps)
 
 
@@ -55,14 +61,9 @@ def _owner(entry: Path, cell: Cell) -> str:
 
 class _Footage(Source):
     def __init__(self, path: Path, cell: Cell, index: int) -> None:
-        super().__init__()
+        super().__init__(path)
         name = cell.cameras[index]
-        self._index, self._intrinsics = index, Intrinsics(cell, name)
-        if self._intrinsics.topic:
-            raise InputError(
-                f"{cell.source}: camera.{name}.calibration is missing, and {path} has no "
-                "camera_info. Name the camera's calibration file."
-            )
+        self._index, self._intrinsics = index, file_intrinsics(cell, name, path)
         try:
             self._pose = Rig(cell, None).camera_pose(name, 0.0)
         except Unavailable:
@@ -98,7 +99,7 @@ class _Video(_Footage):
 
     def __init__(self, path: Path, cell: Cell, index: int, fps: float | None) -> None:
         self._capture = cv2.VideoCapture(str(path.absolute()), cv2.CAP_FFMPEG)
-        self._path, self._fps = path, fps
+        self._fps = fps
         if not self._capture.isOpened():
             raise InputError(f"{path}: is not a video, an image or a bag that can be read.")
         super().__init__(path, cell, index)
@@ -113,16 +114,17 @@ class _Video(_Footage):
             if not is_read:
                 break
             own = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1e3
-            stamp = index / self._fps if self._fps else own if own > stamp else stamp + period
+            own = own if own > stamp else stamp + period  # some containers keep no times
+            stamp = index / self._fps if self._fps else own
             yield self._shot(stamp, cv2.cvtColor(image, cv2.COLOR_BGR2GRAY))
         self._capture.release()
         if self.length and index < self.length - 2:
-            self.notes.append(f"{self._path} ends after {index} of its {self.length} frames.")
+            self.notes.append(f"{self.path} ends after {index} of its {self.length} frames.")
 
 
 class _Together(Source):
-    def __init__(self, sources: list[Source]) -> None:
-        super().__init__()
+    def __init__(self, path: Path, sources: list[Source]) -> None:
+        super().__init__(path)
         self._sources, self.length = sources, sources[0].length
 
     def shots(self) -> Iterator[Shot]:
