@@ -6,11 +6,13 @@ cameras whose errors are all the sensor's, those are the weights (7).
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 
-from pbvs_ros.estimation.appearance.descent import descend
+from pbvs_ros.estimation.appearance.descent import descend, marginalise
 from pbvs_ros.estimation.appearance.edges import Edges
 from pbvs_ros.estimation.appearance.eye import Look
 from pbvs_ros.estimation.appearance.model import Model
@@ -26,7 +28,6 @@ _SAMPLES = 400  # points on the edges, for each camera
 # Pixels searched to either side of an edge, and the cutoffs of the first iterations.
 _WIDE, _NARROW = (12, (12.0, 12.0, 8.0, 6.0, 4.0)), (7, (4.0,))
 _LEAST_MISFIT = 0.1
-_EYE = np.eye(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,7 @@ class Aligner:
             trial, pixels = pose, scale / 2**level
             for cutoff in (3.0, 2.0, 1.5, 1.0, 1.0, 1.0):
                 parts = [look.compare(patches, trial, cutoff) for look, patches in pairs]
-                system, matched, inside = map(sum, zip(*parts, strict=True))
+                system, matched, inside = map(_total, zip(*parts, strict=True))
                 trial, _, motion = descend(system, 2 * pixels**2, self._lever, trial)
                 if motion * pixels < 0.3:
                     break
@@ -123,19 +124,14 @@ class Aligner:
         pose, scale = start, max(look.pixels_per_metre(start) for look in looks)
         for attempt in range(3):  # the mesh is drawn again if the pose has moved far
             reach, cutoffs = _NARROW if is_close or attempt else _WIDE
-
-            def measure(look: Look, at: Array = pose, reach: int = reach) -> Edges:
-                return look.edges(look.outline(at, samples), at, reach)
-
-            sources, total = (
-                list(zip(looks, self._each(measure, looks), templates, strict=True)),
-                np.zeros(6),
-            )
+            edges = self._each(partial(Look.edges, pose=pose, count=samples, reach=reach), looks)
+            sources, total = list(zip(looks, edges, templates, strict=True)), np.zeros(6)
             for cutoff in cutoffs:
-                system = sum(_equations(*source, pose, cutoff, cutoff / 4)[0] for source in sources)
+                system = _total(_equations(*each, pose, cutoff, cutoff / 4)[0] for each in sources)
                 pose, step, _ = descend(system, (2 * scale / cutoff) ** 2, self._lever, pose)
                 total += step
-            if np.dot(se3.magnitudes(total), (1, self._lever)) * scale < 5:
+            distance, angle = se3.magnitudes(total)
+            if (distance + angle * self._lever) * scale < 5:
                 break
         return self._settle(sources, pose, scale)
 
@@ -147,7 +143,7 @@ class Aligner:
                 _equations(*source, pose, min(2.5, 0.8 + 3 * misfit), misfit)
                 for source, misfit in zip(sources, misfits, strict=True)
             ]
-            system = np.add.reduce([part[0] for part in parts])
+            system = _total(part[0] for part in parts)
             pose, step, motion = descend(system, scale**2, self._lever, pose)
             if iteration and motion * scale < 0.05:
                 break
@@ -168,11 +164,16 @@ def _equations(
         return system, distances, 0, 0
     photometric, matched, inside = look.compare(template.levels[-1], pose, 1.0)
     if template.doubt is not None:  # its pose's error is one more unknown, eliminated here
-        photometric = np.linalg.solve(_EYE + photometric[:, :6] @ template.doubt, photometric)
+        marginalise(photometric, template.doubt)
     return system + min(1.0, 2.5 / cutoff) ** 2 * photometric, distances, matched, inside
+
+
+def _total(parts: Iterable[Any]) -> Any:
+    """`sum`, but with no arithmetic for one camera."""
+    return reduce(add, parts)
 
 
 def _misfit(distances: Array) -> float:
     """The standard deviation of the distances that are not outliers."""
     close = np.sort(distances[distances < 2.5])
-    return max(_LEAST_MISFIT, 1.48 * close[len(close) // 2]) if len(close) > 10 else 1.0
+    return max(_LEAST_MISFIT, 1.48 * close.item(len(close) // 2)) if len(close) > 10 else 1.0

@@ -1,5 +1,6 @@
 """Where the mesh is rendered and the photometric cost is reduced."""
 
+import threading
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +9,6 @@ from pbvs_ros.estimation.appearance.model import Model
 from pbvs_ros.estimation.appearance.patches import Patches, reduce_patches
 from pbvs_ros.estimation.appearance.raster import rasterise
 from pbvs_ros.estimation.appearance.window import Window
-from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 
@@ -29,13 +29,11 @@ class CpuBackend:
 
     def __init__(self, model: Model) -> None:
         self._model = model
+        self._scratch = threading.local()
 
     def render(self, camera_M_body: Array, pinhole: Array, shape: tuple[int, int]) -> Array:
-        seen, points = (
-            np.full(shape, -1, np.int32),
-            se3.transform(camera_M_body, self._model.vertices),
-        )
-        rasterise(points, self._model.faces, pinhole, np.zeros(shape, np.float32), seen)
+        model, seen = self._model, np.full(shape, -1, np.int32)
+        rasterise(model.vertices, model.faces, camera_M_body, pinhole, self._nearness(seen), seen)
         return seen
 
     def reduce(
@@ -43,6 +41,14 @@ class CpuBackend:
     ) -> tuple[Array, int, int]:
         image = window.levels[patches.level]
         return reduce_patches(patches.samples, patches.axes, image, projection, noise, cutoff)
+
+    def _nearness(self, seen: Array) -> Array:
+        """This thread's depth buffer, cleared. Fresh pages would cost more than the drawing."""
+        if len(getattr(self._scratch, "buffer", ())) < seen.size:
+            self._scratch.buffer = np.empty(2 * seen.size, np.float32)
+        nearness = self._scratch.buffer[: seen.size].reshape(seen.shape)
+        nearness.fill(0)
+        return nearness
 
 
 def create_backend(name: str, model: Model) -> Backend:

@@ -4,32 +4,49 @@ The two edges of a face that is seen almost edge-on would both settle on the str
 and so turn the model until the face vanished.
 """
 
-import numpy as np
-from numba import njit
+import math
 
+import numpy as np
+
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 _FAR = 16.0  # pixels
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
 def clearances(samples: Array, pixels: Array, normals: Array, thickness: float) -> Array:
     """The pixels from each sample to the nearest parallel edge, up to `_FAR`.
 
     Edges within `thickness` metres of one another, like the rims of a sheet, count as one.
     """
+    gaps = np.full(len(samples), _FAR)
+    _sweep(samples, pixels, normals, np.argsort(pixels[:, 0]), thickness, gaps)
+    return gaps
+
+
+@kernel
+def _sweep(
+    samples: Array, pixels: Array, normals: Array, order: Array, thickness: float, gaps: Array
+) -> None:
+    """Narrow the `gaps` by each pair of neighbours. `order` runs from left to right."""
     count, spacing = len(samples), 0.0
     for i in range(1, count):
         du, dv = pixels[i, 0] - pixels[i - 1, 0], pixels[i, 1] - pixels[i - 1, 1]
-        spacing += min(np.sqrt(du * du + dv * dv), 10.0) / count
-    gaps, u, v = np.full(count, _FAR), np.empty(count, np.float32), np.empty(count, np.float32)
+        spacing += min(math.sqrt(du * du + dv * dv), 10.0) / count
+    us, vs = np.empty(count), np.empty(count)
     for i in range(count):
-        u[i], v[i] = pixels[i, 0], pixels[i, 1]
-    for i in range(count):
-        nu, nv = normals[i, 0], normals[i, 1]
-        for j in range(i):
-            du, dv = u[j] - u[i], v[j] - v[i]
-            if du * du + dv * dv > _FAR**2 or abs(nu * dv - nv * du) > 0.75 * spacing:
+        us[i], vs[i] = pixels[order[i], 0], pixels[order[i], 1]
+    start = 0
+    for right in range(count):
+        while us[right] - us[start] > _FAR:
+            start += 1
+        for left in range(np.uint64(start), np.uint64(right)):
+            du, dv = us[right] - us[left], vs[right] - vs[left]
+            if du * du + dv * dv > _FAR * _FAR:
+                continue
+            i, j = max(order[left], order[right]), min(order[left], order[right])
+            nu, nv = normals[i, 0], normals[i, 1]
+            if abs(nu * dv - nv * du) > 0.75 * spacing:
                 continue
             if abs(nu * normals[j, 0] + nv * normals[j, 1]) < 0.85:
                 continue
@@ -41,4 +58,3 @@ def clearances(samples: Array, pixels: Array, normals: Array, thickness: float) 
             if square - along**2 / length > thickness**2:
                 gap = abs(nu * du + nv * dv)
                 gaps[i], gaps[j] = min(gaps[i], gap), min(gaps[j], gap)
-    return gaps

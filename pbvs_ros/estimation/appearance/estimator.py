@@ -20,6 +20,8 @@ from pbvs_ros.geometry.se3 import Array
 _MOMENT = 0.25  # seconds for which a sighting is recent
 _CALIBRATION = 0.3  # pixels by which a good calibration is wrong over the whole object
 _SHARED = 30.0  # neighbouring residuals that share an error of the model, the light or the lens
+_HALVES = np.repeat(np.eye(2), 3, axis=0)  # spreads a linear and an angular value over a step
+_IDENTITY = np.eye(12)
 
 
 class VirtualServo(Estimator):
@@ -28,8 +30,9 @@ class VirtualServo(Estimator):
     needs_images = True
 
     def __init__(self, setup: Setup, is_hybrid: bool) -> None:
-        target, cell, name = setup.target, setup.cell, "vvs_hybrid" if is_hybrid else "vvs_wls"
+        target, cell = setup.target, setup.cell
         if not isinstance(target, MeshTarget):
+            name = "vvs_hybrid" if is_hybrid else "vvs_wls"
             raise InputError(
                 f'estimator "{name}" needs a target of kind mesh. Change the target, or use iaekf.'
             )
@@ -38,11 +41,14 @@ class VirtualServo(Estimator):
                 'estimator "vvs_hybrid" triangulates, so cameras must name two or more. '
                 "With one camera, use vvs_wls."
             )
-        self._model, self._coast = Model(target), cell.filter.coast
+        self._model = Model(target)
+        self._body_M_target = se3.inverse(self._model.target_M_body)
         self._camera_M_start = target.initial_pose @ self._model.target_M_body
         settings = cell.appearance
         self._tracker = MeshTracker(self._model, settings.backend, settings.min_support)
-        self._is_hybrid, self._smoother = is_hybrid, Smoother()
+        self._smoother = Smoother()
+        self._is_hybrid = is_hybrid
+        self._coast = cell.filter.coast
         compile_kernels()
         self.reset()
 
@@ -52,7 +58,8 @@ class VirtualServo(Estimator):
         self._last: Array | None = None  # where the body was last seen, or said to be
         self._start: Array | None = None  # where the target file says it is
         self._sound: dict[int, float] = {}  # when each camera last saw it well
-        self._schedule, self._is_missing, self._was_seen = SearchSchedule(), False, False
+        self._schedule = SearchSchedule()
+        self._is_missing = self._was_seen = False
 
     def restart(self, base_M_target: Array) -> None:
         self.reset()
@@ -84,7 +91,7 @@ class VirtualServo(Estimator):
     def _follow(self, views: Sequence[View], stamp: float, state: Estimate) -> Fit | None:
         """Track from the prediction. If that goes badly in every camera, search around it."""
         tracker, cameras = self._tracker, {view.camera_index for view in views}
-        guess = state.pose_at(min(stamp, state.stamp + max(self._coast, _MOMENT)))
+        guess = self._smoother.predict(min(stamp, state.stamp + max(self._coast, _MOMENT)))
         fit = tracker.track(views, guess, is_following=not self._is_missing)
         if fit and tracker.is_sound(fit):
             self._sound |= dict.fromkeys(cameras, stamp)
@@ -127,13 +134,18 @@ class VirtualServo(Estimator):
         covariance = to_base @ covariance @ to_base.T
         body = self._smoother.update(stamp, pose, covariance)
         offset = _CALIBRATION / max(term.look.pixels_per_metre(pose) for term in fit.terms)
-        offsets = np.repeat([offset, offset / self._model.radius], 3)
+        variances = _HALVES @ (offset**2, (offset / self._model.radius) ** 2)
         total = body.covariance.copy()
-        total[:6, :6] += _SHARED * covariance + np.diag(offsets**2)  # no filter averages these away
-        base_M_target = body.base_M_target @ se3.inverse(self._model.target_M_body)
-        lever = np.eye(12)
-        arm = base_M_target[:3, 3] - body.base_M_target[:3, 3]
-        lever[:3, 3:6] = lever[6:9, 9:] = -se3.skew(arm)
-        total = lever @ total @ lever.T
-        velocity = lever[6:, 6:] @ body.velocity
-        return Estimate(body.stamp, base_M_target, velocity, (total + total.T) / 2)
+        total[:6, :6] += _SHARED * covariance + np.diag(variances)  # no filter averages these away
+        return self._of_target(body.stamp, body.base_M_target, body.velocity, total)
+
+    def _of_target(
+        self, stamp: float, base_M_body: Array, velocity: Array, covariance: Array
+    ) -> Estimate:
+        """The body's state, moved to the target's origin."""
+        base_M_target = base_M_body @ self._body_M_target
+        lever = _IDENTITY.copy()
+        lever[:3, 3:6] = lever[6:9, 9:] = se3.skew(base_M_body[:3, 3] - base_M_target[:3, 3])
+        covariance = lever @ covariance @ lever.T
+        velocity = lever[6:, 6:] @ velocity
+        return Estimate(stamp, base_M_target, velocity, (covariance + covariance.T) / 2)

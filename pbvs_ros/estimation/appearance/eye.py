@@ -20,6 +20,8 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 
+SPACING = 3.0  # least pixels between two points on an edge
+_LARGE = 120_000  # pixels of a window in which half the resolution tells what hides an edge
 _SHRINKS = np.array([[[0.5**level], [0.5**level], [1.0]] for level in range(LEVELS)])
 
 
@@ -61,20 +63,24 @@ class Look:
 
     def pixels_per_metre(self, pose: Array) -> float:
         distance = math.hypot(*(self.camera_M_base[:3] @ pose[:, 3]).tolist())
-        return self.window.pinhole[0] / max(distance, self.eye.model.radius)
+        return self.window.pinhole.item(0) / max(distance, self.eye.model.radius)
 
     def render(self, pose: Array) -> Array:
         window = self.window
         return self.eye.backend.render(self.camera_M_base @ pose, window.pinhole, window.shape)
 
-    def outline(self, pose: Array, count: int) -> Array:
-        """Samples of the edges that can be seen, as `visible_edges` gives them."""
-        model, pinhole = self.eye.model, self.window.pinhole
-        return visible_edges(model, self.camera_M_base @ pose, pinhole, self.render(pose), count)
+    def outline(self, camera_M_body: Array, count: int, level: int, spacing: float) -> Array:
+        """What `visible_edges` gives for a rendering at one level of the pyramid."""
+        pinhole, shape = self.window.pinhole / 2**level, self.window.levels[level].shape
+        seen = self.eye.backend.render(camera_M_body, pinhole, shape)
+        return visible_edges(self.eye.model, camera_M_body, pinhole, seen, count, spacing)
 
-    def edges(self, outline: Array, pose: Array, reach: int) -> Edges:
-        noise = self.eye.noise.variance
-        return find_edges(outline, self.window, self.camera_M_base @ pose, noise, reach)
+    def edges(self, pose: Array, count: int, reach: int) -> Edges:
+        """The steps of grey within `reach` pixels of `count` points on the visible edges."""
+        camera_M_body = self.camera_M_base @ pose
+        level = int(self.window.levels[0].size > _LARGE)
+        samples = self.outline(camera_M_body, count, level, SPACING / 2**level)
+        return find_edges(samples, self.window, camera_M_body, self.eye.noise.variance, reach)
 
     def compare(self, patches: Patches, pose: Array, cutoff: float) -> tuple[Array, int, int]:
         """The photometric equations, and how many patches match of how many in the image."""

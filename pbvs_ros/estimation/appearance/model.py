@@ -48,6 +48,11 @@ def moved(a_M_body: Array, step: Array) -> Array:
     return a_M_body @ se3.compose(se3.exp_rotation(step[3:]), step[:3])
 
 
+def viewpoint(camera_M_body: Array) -> Array:
+    """The camera's place in the body frame."""
+    return -camera_M_body[:3, 3] @ camera_M_body[:3, :3]
+
+
 def _unique_rows(rows: Array) -> tuple[Array, Array]:
     """The index of one of each kind of row, and each row's kind."""
     order = np.lexsort(rows.T)

@@ -1,8 +1,8 @@
 """A camera's noise variance, measured as it runs: (8) of Nammoto et al."""
 
 import numpy as np
-from numba import njit
 
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 _FLOOR = 0.5  # grey levels squared: compression hides noise, but does not remove its effect
@@ -31,7 +31,7 @@ class ImageNoise:
         self._previous = grid
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _half_mean_square(differences: Array) -> float:
     """About their mean, and without the outliers, which each pass cuts more closely."""
     centre, variance = 0.0, np.inf

@@ -7,7 +7,7 @@ import numpy as np
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance import shaders
 from pbvs_ros.estimation.appearance.model import Model
-from pbvs_ros.estimation.appearance.patches import Patches
+from pbvs_ros.estimation.appearance.patches import SIZE, Patches
 from pbvs_ros.estimation.appearance.window import NEAR, Window
 from pbvs_ros.geometry.se3 import Array
 
@@ -21,7 +21,8 @@ class OpenGlBackend:
     is_threaded = False
 
     def __init__(self, model: Model) -> None:
-        self._radius, self._context = model.radius, _open_context()
+        self._radius = model.radius
+        self._context = _open_context()
         self._uploads: dict[int, tuple[Array, Any]] = {}
         with self._context as gl:
             self._program = gl.program(
@@ -36,7 +37,7 @@ class OpenGlBackend:
             gl.enable(gl.DEPTH_TEST)
         # Drivers finish compiling at the first use.
         self.render(np.eye(4), np.ones(4), (8, 8))
-        patches = Patches(0, np.ones((1, 25, 6)), np.ones((1, 2, 7)))
+        patches = Patches(0, np.ones((1, 6, SIZE)), np.ones((1, 2, 7)))
         self.reduce(patches, Window([np.ones((8, 8))], np.ones(4)), np.eye(4)[:3], 1.0, 1.0)
 
     def render(self, camera_M_body: Array, pinhole: Array, shape: tuple[int, int]) -> Array:
@@ -67,11 +68,12 @@ class OpenGlBackend:
             for binding, array in enumerate((patches.samples, patches.axes, image)):
                 self._uploaded(array).bind_to_storage_buffer(binding)
             self._sums.bind_to_storage_buffer(3)
-            reducer["projection"].write(
-                np.vstack([projection, np.zeros(4)]).T.astype("f4").tobytes()
-            )
-            reducer["size"].value, reducer["count"].value = image.shape[::-1], len(patches.samples)
-            reducer["noise"].value, reducer["cutoff"].value = noise, cutoff
+            matrix = np.vstack([projection, np.zeros(4)])
+            reducer["projection"].write(matrix.T.astype("f4").tobytes())
+            reducer["size"].value = image.shape[::-1]
+            reducer["count"].value = len(patches.samples)
+            reducer["noise"].value = noise
+            reducer["cutoff"].value = cutoff
             reducer.run()
             gl.memory_barrier()
             sums = np.frombuffer(self._sums.read(), "f4").astype(float)
@@ -81,10 +83,8 @@ class OpenGlBackend:
         """The array's buffer. The array is kept with it, so that no other can take its id."""
         entry = self._uploads.pop(id(array), None)
         if entry is None:
-            entry = (
-                array,
-                self._context.buffer(np.nan_to_num(array, nan=-1e9).astype("f4").tobytes()),
-            )
+            content = np.nan_to_num(array, nan=-1e9).astype("f4").tobytes()
+            entry = array, self._context.buffer(content)
         self._uploads[id(array)] = entry
         if len(self._uploads) > _KEPT:
             self._uploads.pop(next(iter(self._uploads)))[1].release()

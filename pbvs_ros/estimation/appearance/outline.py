@@ -1,36 +1,51 @@
 """Points on the outline and the creases that a camera sees."""
 
-import numpy as np
-from numba import njit
+import math
 
-from pbvs_ros.estimation.appearance.model import Model
+import numpy as np
+
+from pbvs_ros.estimation.appearance.model import Model, viewpoint
 from pbvs_ros.estimation.appearance.window import NEAR
+from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.kernels import place
 from pbvs_ros.geometry.se3 import Array
 
-_SPACING = 3.0  # pixels
 _MOST = 20_000
 
 
 def visible_edges(
-    model: Model, camera_M_body: Array, pinhole: Array, seen: Array, count: int
+    model: Model, camera_M_body: Array, pinhole: Array, seen: Array, count: int, spacing: float
 ) -> Array:
-    """At most `count` rows of a body point and its edge's direction. `seen` is the rendering."""
+    """At most `count` rows of a body point and its edge's direction.
+
+    They are at least `spacing` pixels apart in the rendering `seen`.
+    """
+    eye = viewpoint(camera_M_body)
+    edges = model.edges.compress(_are_showing(model.vertices, model.edges, eye), axis=0)
+    scene = model.vertices, edges, model.planes, camera_M_body, eye, pinhole, seen
     samples = np.empty((_MOST, 6))
-    eye = -camera_M_body[:3, 3] @ camera_M_body[:3, :3]
-    edges = model.edges[_are_showing(model.vertices, model.edges, eye)]
-    projection = pinhole[:2, None] * camera_M_body[:2] + pinhole[2:, None] * camera_M_body[2]
-    projection = np.vstack([projection, camera_M_body[2]])
-    spacing, slack = _SPACING, 1 / pinhole[0]
-    while True:
-        found = _sample(
-            model.vertices, edges, model.planes, projection, eye, seen, spacing, slack, samples
-        )
-        if found < _MOST:
-            return samples[np.linspace(0, found - 1, min(found, count)).astype(int)]
+    while (found := _sample(*scene, spacing, samples)) == _MOST:
         spacing *= 4
+    count = min(found, count)
+    return samples.take(np.arange(count) * (found - 1) // max(count - 1, 1), axis=0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
+def project_edges(samples: Array, camera_M_body: Array, pinhole: Array) -> tuple[Array, Array]:
+    """The samples' pixels, and unit normals to their edges there."""
+    pixels, normals = np.empty((len(samples), 2)), np.empty((len(samples), 2))
+    for i in range(len(samples)):
+        x, y, z = place(camera_M_body, samples[i, 0], samples[i, 1], samples[i, 2], 1.0)
+        dx, dy, dz = place(camera_M_body, samples[i, 3], samples[i, 4], samples[i, 5], 0.0)
+        a, b = x / max(z, 1e-6), y / max(z, 1e-6)
+        du, dv = pinhole[0] * (dx - a * dz), pinhole[1] * (dy - b * dz)
+        length = math.sqrt(du * du + dv * dv) + 1e-30
+        pixels[i, 0], pixels[i, 1] = pinhole[0] * a + pinhole[2], pinhole[1] * b + pinhole[3]
+        normals[i, 0], normals[i, 1] = dv / length, -du / length
+    return pixels, normals
+
+
+@kernel
 def _are_showing(vertices: Array, edges: Array, eye: Array) -> Array:
     """An edge is on the outline when both its faces lie to one side of it, as the eye sees it."""
     showing = np.empty(len(edges), np.bool_)
@@ -46,36 +61,34 @@ def _are_showing(vertices: Array, edges: Array, eye: Array) -> Array:
     return showing
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _sample(
     vertices: Array,
     edges: Array,
     planes: Array,
-    projection: Array,
+    camera_M_body: Array,
     eye: Array,
+    pinhole: Array,
     seen: Array,
     spacing: float,
-    slack: float,
     samples: Array,
 ) -> int:
-    found, ends = 0, np.empty((2, 3))
+    """Fill `samples` with the visible points, `spacing` pixels apart. Returns how many."""
+    fx, fy, cx, cy = pinhole[0], pinhole[1], pinhole[2], pinhole[3]
+    found = 0
     for i in range(len(edges)):
         a, b = edges[i, 0], edges[i, 1]
-        for end in range(2):
-            for k in range(3):
-                ends[end, k] = projection[k, 3]
-                for j in range(3):
-                    ends[end, k] += projection[k, j] * vertices[edges[i, end], j]
-        za, zb = max(ends[0, 2], NEAR), max(ends[1, 2], NEAR)
-        du, dv = ends[1, 0] / zb - ends[0, 0] / za, ends[1, 1] / zb - ends[0, 1] / za
-        count = min(np.sqrt(du * du + dv * dv) / spacing, 2000.0)
-        place = (0.618034 * a + 0.414214 * b + 0.5) % 1.0  # short edges get their share
-        while place < count:
-            t = place / count
-            place += 1.0
-            z = ends[0, 2] + t * (ends[1, 2] - ends[0, 2])
-            u = (ends[0, 0] + t * (ends[1, 0] - ends[0, 0])) / z
-            v = (ends[0, 1] + t * (ends[1, 1] - ends[0, 1])) / z
+        xa, ya, za = place(camera_M_body, vertices[a, 0], vertices[a, 1], vertices[a, 2], 1.0)
+        xb, yb, zb = place(camera_M_body, vertices[b, 0], vertices[b, 1], vertices[b, 2], 1.0)
+        du = fx * (xb / max(zb, NEAR) - xa / max(za, NEAR))
+        dv = fy * (yb / max(zb, NEAR) - ya / max(za, NEAR))
+        count = min(math.sqrt(du * du + dv * dv) / spacing, 2000.0)
+        index = (0.618034 * a + 0.414214 * b + 0.5) % 1.0  # short edges get their share
+        while index < count:
+            t = index / count
+            index += 1.0
+            z = za + t * (zb - za)
+            u, v = fx * (xa + t * (xb - xa)) / z + cx, fy * (ya + t * (yb - ya)) / z + cy
             if not (z > NEAR and 2 <= u < seen.shape[1] - 3 and 2 <= v < seen.shape[0] - 3):
                 continue
             for k in range(3):
@@ -88,7 +101,7 @@ def _sample(
                 for k in range(3):
                     gap -= planes[face, k] * eye[k]
                     along += planes[face, k] * (samples[found, k] - eye[k])
-                if face < 0 or not 0 < gap / along < 1 - slack:
+                if face < 0 or not 0 < gap / along < 1 - 1 / fx:
                     found += 1
                     break
             if found == len(samples):

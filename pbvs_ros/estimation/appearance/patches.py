@@ -8,8 +8,9 @@ out, and is weighted on its own, so an occluded one drops out too. The Jacobian 
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.kernels import place
 from pbvs_ros.geometry.se3 import Array
 
 SIDE = 5
@@ -22,7 +23,7 @@ UNLIKE = 0.35  # the share of a patch that no shift explains, at which it is som
 class Patches:
     """The patches of one pyramid level.
 
-    A row of `samples[patch]` is a body point, its grey level (of zero mean and unit length over
+    A column of `samples[patch]` is a body point, its grey level (of zero mean and unit length over
     the patch), and its gradient along the patch's two principal axes. A row of `axes[patch]` is
     the shift along that axis for each component of a step, then the gradient's squared length.
     """
@@ -32,30 +33,23 @@ class Patches:
     axes: Array
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def reduce_patches(
     samples: Array, axes: Array, image: Array, projection: Array, noise: float, cutoff: float
 ) -> tuple[Array, int, int]:
     """`[H | b]` with `H · step = b`, how many patches match, and how many are in the image."""
-    system, matched, inside, one = np.zeros((6, 7)), 0, 0, np.uint64(1)
-    m = projection
+    system = np.zeros((6, 7))
+    matched = inside = 0
+    greys = _sample(samples, image, projection)
     for p in range(len(samples)):
         total = square = like = first = second = 0.0
         for s in range(SIZE):
-            x, y, z = samples[p, s, 0], samples[p, s, 1], samples[p, s, 2]
-            w = 1 / (m[2, 0] * x + m[2, 1] * y + m[2, 2] * z + m[2, 3])
-            u = (m[0, 0] * x + m[0, 1] * y + m[0, 2] * z + m[0, 3]) * w
-            v = (m[1, 0] * x + m[1, 1] * y + m[1, 2] * z + m[1, 3]) * w
-            if not (w > 0 and 0 <= u < image.shape[1] - 1 and 0 <= v < image.shape[0] - 1):
-                total = np.nan
-                break
-            i, j = np.uint64(v), np.uint64(u)
-            upper = image[i, j] + (u - j) * (image[i, j + one] - image[i, j])
-            lower = image[i + one, j] + (u - j) * (image[i + one, j + one] - image[i + one, j])
-            grey = upper + (v - i) * (lower - upper)
-            total, square = total + grey, square + grey * grey
-            like += grey * samples[p, s, 3]
-            first, second = first + grey * samples[p, s, 4], second + grey * samples[p, s, 5]
+            grey = np.float64(greys[p, s])
+            total += grey
+            square += grey * grey
+            like += grey * samples[p, 3, s]
+            first += grey * samples[p, 4, s]
+            second += grey * samples[p, 5, s]
         if not np.isfinite(total):
             continue
         inside += 1
@@ -82,3 +76,30 @@ def reduce_patches(
                 for b in range(6):
                     system[a, b] += weight * axes[p, axis, a] * axes[p, axis, b]
     return system, matched, inside
+
+
+@kernel
+def _sample(samples: Array, image: Array, projection: Array) -> Array:
+    """The image's grey level at each body point; NaN for a patch that is not all in the image."""
+    greys = np.empty((len(samples), SIZE), np.float32)
+    us, vs = np.empty(SIZE), np.empty(SIZE)
+    right, bottom, one = image.shape[1] - 1.0, image.shape[0] - 1.0, np.uint32(1)
+    for p in range(len(samples)):
+        is_inside = True
+        for s in range(samples.shape[2]):
+            x, y, z = place(projection, samples[p, 0, s], samples[p, 1, s], samples[p, 2, s], 1.0)
+            near = 1 / z
+            u, v = x * near, y * near
+            is_inside &= (z > 0) & (u >= 0) & (u < right) & (v >= 0) & (v < bottom)
+            us[s], vs[s] = u, v
+        if not is_inside:
+            for s in range(SIZE):
+                greys[p, s] = np.nan
+            continue
+        for s in range(samples.shape[2]):
+            i, j = np.uint32(vs[s]), np.uint32(us[s])
+            a, b = np.float32(us[s] - j), np.float32(vs[s] - i)
+            upper = image[i, j] + a * (image[i, j + one] - image[i, j])
+            lower = image[i + one, j] + a * (image[i + one, j + one] - image[i + one, j])
+            greys[p, s] = upper + b * (lower - upper)
+    return greys

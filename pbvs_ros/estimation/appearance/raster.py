@@ -1,26 +1,33 @@
 """Which face each pixel sees."""
 
 import numpy as np
-from numba import njit
 
+from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.kernels import place
 from pbvs_ros.geometry.se3 import Array
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def rasterise(points: Array, faces: Array, pinhole: Array, nearness: Array, seen: Array) -> None:
-    """Draw both sides of faces whose `points` are in the optical frame.
+@kernel
+def rasterise(
+    vertices: Array,
+    faces: Array,
+    camera_M_body: Array,
+    pinhole: Array,
+    nearness: Array,
+    seen: Array,
+) -> None:
+    """Draw both sides of the faces.
 
     `seen` gets the face's index and `nearness` 1/z. A ray is inside a face when it is on the inner
     side of the three planes through the camera and an edge, so nothing needs clipping.
     """
     height, width = seen.shape
     fx, fy, cx, cy = pinhole[0], pinhole[1], pinhole[2], pinhole[3]
-    pixels, sides = np.empty((len(points), 3)), np.empty((3, 3))  # pixels are homogeneous
-    places = np.empty((len(points), 2))
-    for i in range(len(points)):
-        z = points[i, 2]
-        pixels[i, 0], pixels[i, 1] = fx * points[i, 0] + cx * z, fy * points[i, 1] + cy * z
-        pixels[i, 2] = z
+    pixels = np.empty((len(vertices), 3))  # homogeneous
+    places, sides = np.empty((len(vertices), 2)), np.empty((3, 3))
+    for i in range(len(vertices)):
+        x, y, z = place(camera_M_body, vertices[i, 0], vertices[i, 1], vertices[i, 2], 1.0)
+        pixels[i, 0], pixels[i, 1], pixels[i, 2] = fx * x + cx * z, fy * y + cy * z, z
         places[i, 0], places[i, 1] = pixels[i, 0] / z, pixels[i, 1] / z
     for face in range(len(faces)):
         a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]

@@ -8,13 +8,12 @@ from itertools import product
 
 import cv2
 import numpy as np
-from numba import njit
 
-from pbvs_ros.estimation.appearance.edges import project_edges
-from pbvs_ros.estimation.appearance.eye import Look
-from pbvs_ros.estimation.appearance.outline import visible_edges
+from pbvs_ros.estimation.appearance.eye import SPACING, Look
+from pbvs_ros.estimation.appearance.outline import project_edges
 from pbvs_ros.estimation.appearance.window import LEVELS
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 _DIRECTIONS = 12
@@ -44,8 +43,7 @@ def candidates(look: Look, guess: Array, count: int) -> list[Array]:
     prior = 1 - 0.15 * (offsets + offsets[:, None])
     for turn in _TURNS:
         turned = se3.plus(start, np.append(np.zeros(3), turn))
-        seen = look.eye.backend.render(turned, pinhole, image.shape)
-        samples = visible_edges(model, turned, pinhole, seen, 150)
+        samples = look.outline(turned, 150, level, SPACING)
         for distance in (1, 1 - zoom, 1 + zoom) if len(samples) >= 10 else ():
             pose = se3.compose(turned[:3, :3], turned[:3, 3] * distance)
             pixels, normals = project_edges(samples, pose, pinhole)
@@ -82,7 +80,7 @@ def _edge_maps(image: Array, border: int) -> Array:
     return np.array(maps, np.float32)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _slide(maps: Array, places: Array, reach: int) -> Array:
     """The sum over `places`, each a direction and a pixel, for every shift up to `reach`."""
     size = 2 * reach + 1

@@ -1,4 +1,4 @@
-"""GLSL for the OpenGL back end. `REDUCE` is `reduce_patches`, line for line."""
+"""GLSL for the OpenGL back end. `REDUCE` is `reduce_patches`, in single precision."""
 
 from pbvs_ros.estimation.appearance.patches import MISFIT, SIZE, UNLIKE
 
@@ -35,13 +35,13 @@ uniform int count;
 uniform float noise, cutoff;
 shared float partial[THREADS][44];  // [H | b], matched, inside
 
-vec3 triple(int at) { return vec3(samples[at], samples[at + 1], samples[at + 2]); }
+vec3 triple(int at) { return vec3(samples[at], samples[at + SIZE], samples[at + 2 * SIZE]); }
 
 void add_patch(int p, uint thread) {
     float total = 0, square = 0, offset = 0;
     vec3 dots = vec3(0);
     for (int s = 0; s < SIZE; s++) {
-        vec3 point = (projection * vec4(triple(6 * (p * SIZE + s)), 1)).xyz;
+        vec3 point = (projection * vec4(triple(6 * p * SIZE + s), 1)).xyz;
         vec2 uv = point.xy / point.z;
         if (!(point.z > 0 && min(uv.x, uv.y) >= 0 && uv.x < size.x - 1 && uv.y < size.y - 1))
             return;
@@ -55,7 +55,7 @@ void add_patch(int p, uint thread) {
         grey -= offset;
         total += grey;
         square += grey * grey;
-        dots += grey * triple(6 * (p * SIZE + s) + 3);
+        dots += grey * triple((6 * p + 3) * SIZE + s);
     }
     partial[thread][43] += 1;
     float energy = square - total * total / SIZE;

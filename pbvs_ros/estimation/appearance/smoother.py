@@ -1,26 +1,37 @@
 """A Kalman filter on fitted poses. It gives the velocity, and joins unsynchronised cameras."""
 
+import math
+
 import numpy as np
 
-from pbvs_ros.estimation import motion_model
 from pbvs_ros.estimation.interface import Estimate
+from pbvs_ros.estimation.motion_model import likeliest_manoeuvre
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.kernels import eliminate, minus, plus
 from pbvs_ros.geometry.se3 import Array
 
 _CALM = np.array([2e-3, 2e-2]) ** 2  # least densities of acceleration, in m²/s³ and rad²/s³
 _FIRST_SPEEDS = np.repeat([0.1, 0.5], 3)
-_POSE, _DRIFT, _RATE = np.diag([1] * 6 + [0] * 6), np.eye(12, k=6), np.diag([0] * 6 + [1] * 6)
-_HALVES = np.arange(12) // 3 % 2  # which components are linear, and which angular
 _MEMORY = 0.15  # seconds over which a manoeuvre is expected to go on
+_SURPRISE = 15.0  # squared Mahalanobis distance that is taken for a manoeuvre
 
 
 class Smoother:
+    """Constant velocity, with white linear and angular acceleration."""
+
     def __init__(self) -> None:
         self.state: Estimate | None = None
         self._density = _CALM
 
     def forget(self) -> None:
-        self.state, self._density = None, _CALM
+        self.state = None
+        self._density = _CALM
+
+    def predict(self, stamp: float) -> Array:
+        """The pose at `stamp`. There must be a state."""
+        assert self.state is not None
+        return plus(self.state.base_M_target, self.state.velocity, float(stamp - self.state.stamp))
 
     def update(self, stamp: float, pose: Array, covariance: Array) -> Estimate:
         """Fuse a pose. A view that is older than the state is moved up to it."""
@@ -30,35 +41,64 @@ class Smoother:
             full[:6, :6] = covariance
             self.state = Estimate(stamp, pose, np.zeros(6), full)
             return self.state
-        interval, late = max(stamp - state.stamp, 0.0), max(state.stamp - stamp, 0.0)
-        if late:
+        if (late := state.stamp - stamp) > 0:
             pose, stamp = se3.plus(pose, state.velocity * late), state.stamp
             covariance = covariance + state.covariance[6:, 6:] * late**2
-        self._density = np.maximum(_CALM, self._density * np.exp(-interval / _MEMORY))
-        prior = _predict(state, stamp, self._density)
-        innovation = se3.minus(pose, prior.base_M_target)
-        spread = prior.covariance[:6, :6] + covariance
-        if interval > 1e-3 and innovation @ np.linalg.solve(spread, innovation) > 15:
-            extra = motion_model.likeliest_manoeuvre(innovation, spread, max(interval, 0.01))
+        interval, prior = float(stamp - state.stamp), self.predict(stamp)
+        self._density = np.maximum(_CALM, self._density * math.exp(-interval / _MEMORY))
+        innovation = minus(pose, prior)
+        spread = _predict(state.covariance, self._density, interval)
+        change, posterior, surprise = _correct(spread, innovation, covariance)
+        if interval > 1e-3 and surprise > _SURPRISE:
+            extra = likeliest_manoeuvre(
+                innovation, spread[:6, :6] + covariance, max(interval, 0.01)
+            )
             self._density = self._density + extra
-            prior = _predict(state, stamp, self._density)
-            spread = prior.covariance[:6, :6] + covariance
-        gain = np.linalg.solve(spread, prior.covariance[:6]).T
-        change, keep = gain @ innovation, np.eye(12)
-        keep[:, :6] -= gain
-        self.state = Estimate(
-            stamp,
-            se3.plus(prior.base_M_target, change),
-            prior.velocity + change[6:],
-            keep @ prior.covariance @ keep.T + gain @ covariance @ gain.T,
-        )
+            spread = _predict(state.covariance, self._density, interval)
+            change, posterior, _ = _correct(spread, innovation, covariance)
+        velocity = state.velocity + change[6:]
+        self.state = Estimate(stamp, plus(prior, change, 1.0), velocity, posterior)
         return self.state
 
 
-def _predict(state: Estimate, stamp: float, density: Array) -> Estimate:
-    """Constant velocity, with white linear and angular acceleration of these densities."""
-    interval = stamp - state.stamp
-    transition = _POSE + interval * _DRIFT + _RATE
-    noise = interval**3 / 3 * _POSE + interval**2 / 2 * (_DRIFT + _DRIFT.T) + interval * _RATE
-    covariance = transition @ state.covariance @ transition.T + noise * density[_HALVES]
-    return Estimate(stamp, state.pose_at(stamp), state.velocity, covariance)
+@kernel
+def _predict(covariance: Array, density: Array, interval: float) -> Array:
+    """`A P Aᵀ + Q`."""
+    spread = covariance.copy()
+    for i in range(6):
+        for j in range(6):
+            drift = interval * covariance[6 + i, 6 + j]
+            spread[i, j] += interval * (covariance[6 + i, j] + covariance[i, 6 + j] + drift)
+            spread[i, 6 + j] += drift
+            spread[6 + i, j] += drift
+        growth = density[i // 3] * interval
+        spread[i, i] += growth * interval * interval / 3
+        spread[i, 6 + i] += growth * interval / 2
+        spread[6 + i, i] += growth * interval / 2
+        spread[6 + i, 6 + i] += growth
+    return spread
+
+
+@kernel
+def _correct(spread: Array, innovation: Array, noise: Array) -> tuple[Array, Array, float]:
+    """The state's change, its covariance, and the innovation's squared Mahalanobis distance."""
+    rows = np.empty((6, 19))  # [S | H P | innovation]
+    for i in range(6):
+        for j in range(6):
+            rows[i, j] = spread[i, j] + noise[i, j]
+        for j in range(12):
+            rows[i, 6 + j] = spread[i, j]
+        rows[i, 18] = innovation[i]
+    eliminate(rows)
+    change, posterior, surprise = np.zeros(12), np.empty((12, 12)), 0.0
+    for i in range(12):
+        for j in range(i, 12):
+            total = 0.0 if i < 6 else spread[i, j]
+            for k in range(6):  # the pose's rows are R Kᵀ, in which nothing cancels
+                total += (noise[i, k] if i < 6 else -spread[i, k]) * rows[k, 6 + j]
+            posterior[i, j] = posterior[j, i] = total
+        for k in range(6):
+            change[i] += spread[i, k] * rows[k, 18]
+    for k in range(6):
+        surprise += innovation[k] * rows[k, 18]
+    return change, posterior, surprise

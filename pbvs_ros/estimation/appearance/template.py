@@ -1,13 +1,14 @@
 """What the object looks like: patches cut from a camera's image, or from the textured mesh."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from pbvs_ros.estimation.appearance.model import Model
+from pbvs_ros.estimation.appearance.model import Model, viewpoint
 from pbvs_ros.estimation.appearance.patches import SIDE, SIZE, Patches
 from pbvs_ros.estimation.appearance.window import Window
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 _CELLS = (200, 120, 80, 60)  # most patches of each level
@@ -34,9 +35,9 @@ class Template:
         return int(np.count_nonzero(lengths[:, 1] > 0.15 * lengths[:, 0]))
 
     def suits(self, camera_M_body: Array) -> bool:
-        eye = -camera_M_body[:3, 3] @ camera_M_body[:3, :3]
-        now, then = np.sqrt(eye @ eye), np.sqrt(self.eye @ self.eye)
-        return abs(now / then - 1) < _ZOOM and eye @ self.eye > np.cos(_TURN) * now * then
+        eye = viewpoint(camera_M_body)
+        now, then = math.hypot(*eye.tolist()), math.hypot(*self.eye.tolist())
+        return abs(now / then - 1) < _ZOOM and eye @ self.eye > math.cos(_TURN) * now * then
 
 
 def cut_template(
@@ -48,30 +49,29 @@ def cut_template(
     doubt: Array | None,
 ) -> Template:
     """The patches of `window` with most contrast, spread over the faces in the rendering `seen`."""
-    rotation = np.ascontiguousarray(camera_M_body[:3, :3])
-    eye, area, levels = -camera_M_body[:3, 3] @ rotation, 16 * np.sum(seen[::4, ::4] >= 0), []
+    rotation, eye = np.ascontiguousarray(camera_M_body[:3, :3]), viewpoint(camera_M_body)
+    area = 16 * np.count_nonzero(seen[::4, ::4] >= 0)
+    levels = []
     for level, image in enumerate(window.levels):
-        cell = max(4, int(np.sqrt(area / _CELLS[level]) / 2**level))
+        cell = max(4, int(math.sqrt(area / _CELLS[level]) / 2**level))
         least = max(1.5, 0.8 * noise**0.5 / 2**level)
         centres = _choose(image, seen, 2**level, cell, least)
-        samples, axes = np.empty((len(centres), SIZE, 6)), np.empty((len(centres), 2, 7))
+        samples, axes = np.empty((len(centres), 6, SIZE)), np.empty((len(centres), 2, 7))
         lens = window.pinhole / 2**level
         kept = _lift(centres, seen, 2**level, model.planes, rotation, eye, lens, samples)
         _describe(centres, image, rotation, eye, lens, samples, axes)
-        if kept.sum() >= _FEWEST:
-            levels.append(Patches(level, samples[kept], axes[kept]))
+        if np.count_nonzero(kept) >= _FEWEST:
+            levels.append(Patches(level, samples.compress(kept, 0), axes.compress(kept, 0)))
     return Template(levels[::-1], eye, doubt)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _choose(image: Array, seen: Array, scale: int, cell: int, least: float) -> Array:
     """In each cell, the pixel with the steepest gradient whose patch is clear of the outline."""
     rim = SIDE // 2 + 2
     height, width = image.shape[0] - rim, image.shape[1] - rim
-    centres, count = (
-        np.empty((image.size // cell**2 + image.shape[0] + image.shape[1], 2), np.int64),
-        0,
-    )
+    centres = np.empty((image.size // (cell * cell) + image.shape[0] + image.shape[1], 2), np.int64)
+    count = 0
     for top in range(rim, height, cell):
         for left in range(rim, width, cell):
             best = (2 * least) ** 2
@@ -80,19 +80,21 @@ def _choose(image: Array, seen: Array, scale: int, cell: int, least: float) -> A
                     if seen[v * scale, u * scale] < 0:
                         continue
                     du, dv = image[v, u + 1] - image[v, u - 1], image[v + 1, u] - image[v - 1, u]
-                    is_best = du * du + dv * dv > best
-                    for k in range(9 if is_best else 0):
+                    if not du * du + dv * dv > best:
+                        continue
+                    for k in range(9):
                         i, j = v + rim * (k // 3 - 1), u + rim * (k % 3 - 1)
-                        is_best = is_best and seen[i * scale, j * scale] >= 0
-                        is_best = is_best and np.isfinite(image[i, j])
-                    if is_best:
-                        best, centres[count, 0], centres[count, 1] = du * du + dv * dv, u, v
+                        if seen[i * scale, j * scale] < 0 or not math.isfinite(image[i, j]):
+                            break
+                    else:
+                        best = du * du + dv * dv
+                        centres[count, 0], centres[count, 1] = u, v
             if best > (2 * least) ** 2:
                 count += 1
     return centres[:count]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _lift(
     centres: Array,
     seen: Array,
@@ -109,11 +111,8 @@ def _lift(
         nearest, farthest = np.inf, 0.0
         for s in range(SIZE):
             u, v = centres[p, 0] + s % SIDE - SIDE // 2, centres[p, 1] + s // SIDE - SIDE // 2
-            a, b, face = (
-                (u - lens[2]) / lens[0],
-                (v - lens[3]) / lens[1],
-                seen[v * scale, u * scale],
-            )
+            a, b = (u - lens[2]) / lens[0], (v - lens[3]) / lens[1]
+            face = seen[v * scale, u * scale]
             gap, along = planes[face, 3], 0.0
             for k in range(3):
                 ray[k] = a * rotation[0, k] + b * rotation[1, k] + rotation[2, k]
@@ -121,12 +120,12 @@ def _lift(
             depth = gap / along if face >= 0 and along != 0 else 0.0
             nearest, farthest = min(nearest, depth), max(farthest, depth)
             for k in range(3):
-                samples[p, s, k] = eye[k] + depth * ray[k]
+                samples[p, k, s] = eye[k] + depth * ray[k]
         kept[p] = farthest - nearest < 4 * SIDE * nearest / lens[0]
     return kept
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _describe(
     centres: Array,
     image: Array,
@@ -141,32 +140,32 @@ def _describe(
         patch = samples[p]
         for s in range(SIZE):
             u, v = centres[p, 0] + s % SIDE - SIDE // 2, centres[p, 1] + s // SIDE - SIDE // 2
-            patch[s, 3] = image[v, u]
-            patch[s, 4] = (image[v, u + 1] - image[v, u - 1]) / 2
-            patch[s, 5] = (image[v + 1, u] - image[v - 1, u]) / 2
+            patch[3, s] = image[v, u]
+            patch[4, s] = (image[v, u + 1] - image[v, u - 1]) / 2
+            patch[5, s] = (image[v + 1, u] - image[v - 1, u]) / 2
         contrast = 1.0
         for k in range(3, 6):  # remove what a change of offset or of gain could explain
             mean = square = overlap = 0.0
             for s in range(SIZE):
-                mean, square = mean + patch[s, k] / SIZE, square + patch[s, k] ** 2
-                overlap += patch[s, k] * patch[s, 3]
+                mean, square = mean + patch[k, s] / SIZE, square + patch[k, s] ** 2
+                overlap += patch[k, s] * patch[3, s]
             if k == 3:
                 contrast, overlap = np.sqrt(max(square - SIZE * mean**2, 1e-6)), 0.0
             for s in range(SIZE):
-                patch[s, k] = (patch[s, k] - mean - overlap * patch[s, 3]) / contrast
+                patch[k, s] = (patch[k, s] - mean - overlap * patch[3, s]) / contrast
         uu = uv = vv = 0.0
         for s in range(SIZE):
-            du, dv = patch[s, 4], patch[s, 5]
+            du, dv = patch[4, s], patch[5, s]
             uu, uv, vv = uu + du * du, uv + du * dv, vv + dv * dv
         angle = np.arctan2(2 * uv, uu - vv) / 2
         cos, sin = np.cos(angle), np.sin(angle)
         axes[p, 0, 6] = axes[p, 1, 6] = 1e-4
         for s in range(SIZE):
-            du, dv = patch[s, 4], patch[s, 5]
-            patch[s, 4], patch[s, 5] = cos * du + sin * dv, cos * dv - sin * du
-            axes[p, 0, 6] += patch[s, 4] ** 2
-            axes[p, 1, 6] += patch[s, 5] ** 2
-        x, y, z = patch[SIZE // 2, 0], patch[SIZE // 2, 1], patch[SIZE // 2, 2]
+            du, dv = patch[4, s], patch[5, s]
+            patch[4, s], patch[5, s] = cos * du + sin * dv, cos * dv - sin * du
+            axes[p, 0, 6] += patch[4, s] ** 2
+            axes[p, 1, 6] += patch[5, s] ** 2
+        x, y, z = patch[0, SIZE // 2], patch[1, SIZE // 2], patch[2, SIZE // 2]
         depth = rotation[2, 0] * (x - eye[0]) + rotation[2, 1] * (y - eye[1])
         depth += rotation[2, 2] * (z - eye[2])
         a, b = (centres[p, 0] - lens[2]) / lens[0], (centres[p, 1] - lens[3]) / lens[1]

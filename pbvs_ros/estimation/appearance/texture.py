@@ -2,11 +2,11 @@
 
 import cv2
 import numpy as np
-from numba import njit
 
 from pbvs_ros.config.mesh_file import Texture
 from pbvs_ros.estimation.appearance.model import Model
 from pbvs_ros.estimation.appearance.window import Window, build_window
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 
@@ -50,7 +50,7 @@ class Shader:
         return build_window(image, pinhole)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _chart(
     seen: Array,
     planes: Array,

@@ -18,6 +18,7 @@ from pbvs_ros.estimation.appearance.template import Template
 from pbvs_ros.estimation.appearance.texture import Shader
 from pbvs_ros.estimation.interface import View
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.kernels import minus
 from pbvs_ros.geometry.se3 import Array
 
 _MARGIN = 40  # pixels around the predicted object
@@ -120,7 +121,7 @@ class MeshTracker:
 
     def _is_suspect(self, fit: Fit, guess: Array) -> bool:
         """Whether the templates may have followed a shadow, or something that passed in front."""
-        distance, angle = se3.separation(fit.pose, guess)
+        distance, angle = se3.magnitudes(minus(fit.pose, guess))
         pixels = (distance + angle * self._model.radius) * fit.terms[0].look.pixels_per_metre(guess)
         usual = sum((t.look.eye.support or 0) * t.samples for t in fit.terms)
         health = sum(term.confirmed for term in fit.terms) / max(usual, 1.0)

@@ -8,9 +8,10 @@ from pbvs_ros.config.mesh import MeshTarget
 from pbvs_ros.config.mesh_file import Texture
 from pbvs_ros.estimation.appearance import search
 from pbvs_ros.estimation.appearance.backend import CpuBackend
-from pbvs_ros.estimation.appearance.descent import descend
+from pbvs_ros.estimation.appearance.descent import descend, marginalise
 from pbvs_ros.estimation.appearance.eye import Eye, Look
 from pbvs_ros.estimation.appearance.model import Model
+from pbvs_ros.estimation.appearance.smoother import Smoother
 from pbvs_ros.estimation.appearance.texture import Shader
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
@@ -31,6 +32,12 @@ def compile_kernels() -> None:
     template = look.imagine(pose)
     assert template is not None
     look.compare(template.levels[-1], pose, 1.0)
-    look.edges(look.outline(pose, 50), pose, 5).equations(pose, 1.0, 1.0)
-    descend(np.zeros((6, 7)), 1.0, 1.0, pose)
+    edges = look.edges(pose, 50, 5)
+    system, distances = edges.equations(pose, 1.0, 1.0)
+    edges.evidence(distances)
+    marginalise(system, np.eye(6))
+    descend(system, 1.0, 1.0, pose)
+    smoother = Smoother()
+    for stamp in (0.0, 0.1):
+        smoother.update(stamp, pose, np.eye(6))
     search.candidates(look, pose, 1)

@@ -12,6 +12,7 @@ LEVELS = 4
 NEAR = 0.005  # nothing closer to the camera is drawn, in metres
 _WIDEST = 1.8  # the tangent of the widest angle that is used of a distorting lens
 _LARGEST = 1000  # pixels across; a larger region is halved
+_BLUR = cv2.getGaussianKernel(3, 0.7, cv2.CV_32F)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,20 +43,20 @@ class Lens:
         if corners[:, 2].max() < NEAR:
             return None
         pixels = corners[:, :2] / np.maximum(corners[:, 2:], NEAR) * self._focal + self._centre
-        left, top = np.clip(pixels.min(axis=0) - margin, 0, self._size).astype(int).tolist()
-        right, bottom = np.clip(pixels.max(axis=0) + margin, 0, self._size).astype(int).tolist()
+        (us, vs), (width, height) = pixels.T.tolist(), self._size.tolist()
+        left, right = int(max(0, min(us) - margin)), int(min(width, max(us) + margin))
+        top, bottom = int(max(0, min(vs) - margin)), int(min(height, max(vs) + margin))
         if min(right - left, bottom - top) < 16:
             return None
         if self._map is None:
-            region = image[top:bottom, left:right].astype(np.float32)
+            region = image[top:bottom, left:right]
         else:
             places = self._map[top:bottom, left:right]
-            region = cv2.remap(
-                image.astype(np.float32), places, None, cv2.INTER_LINEAR, borderValue=np.nan
-            )
+            grey = image.astype(np.float32)
+            region = cv2.remap(grey, places, None, cv2.INTER_LINEAR, borderValue=np.nan)
         pinhole = np.array([*self._focal, self._centre[0] - left, self._centre[1] - top], float)
         while max(region.shape) > _LARGEST:
-            region, pinhole = cv2.pyrDown(region), pinhole / 2
+            region, pinhole = cv2.pyrDown(np.asarray(region, np.float32)), pinhole / 2
         return build_window(region, pinhole)
 
     def _map_rays(self) -> None:
@@ -70,7 +71,8 @@ class Lens:
 
 
 def build_window(region: Array, pinhole: Array) -> Window:
-    levels = [cv2.GaussianBlur(region, (3, 3), 0.7)]
+    """`region` holds bytes or 32-bit floats; the levels, floats."""
+    levels = [cv2.sepFilter2D(region, cv2.CV_32F, _BLUR, _BLUR)]
     while len(levels) < LEVELS:
         levels.append(cv2.pyrDown(levels[-1]))
     return Window(levels, pinhole)
