@@ -15,8 +15,10 @@ from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.control.law import straight_twist
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.estimation import Setup, create_estimator
-from pbvs_ros.estimation.epipolar import particles
+from pbvs_ros.estimation.epipolar import algebra, particles, two_view
+from pbvs_ros.estimation.epipolar.algebra import cholesky, displace, invert
 from pbvs_ros.estimation.epipolar.filter import ParticleFilter
+from pbvs_ros.estimation.epipolar.odometer import chord
 from pbvs_ros.estimation.epipolar.two_view import transfer
 from pbvs_ros.experiments.particles import run
 from pbvs_ros.geometry import se3
@@ -57,12 +59,68 @@ def test_the_compiled_cycle_equals_the_numpy_one(points, count):
     ours, cycle, noise = numpy_particles.example(points, count)
     plain = ours.copy()
     results = particles.advance(ours, cycle, noise, 0.37)
-    for found, wanted in zip(
-        results, numpy_particles.advance(plain, cycle, noise, 0.37), strict=True
-    ):
+    references = numpy_particles.advance(plain, cycle, noise, 0.37)
+    for found, wanted in zip(results, references, strict=True):
         assert np.allclose(found, wanted, rtol=1e-6, atol=1e-16)
     assert np.allclose(ours, plain, rtol=1e-9, atol=1e-14)
     assert 20 < len(np.unique(ours[0])) < count
+
+
+def fly_past(count):
+    """What a filter gives as the camera screws along, is jolted, and loses and misplaces points."""
+    random, twist = np.random.default_rng(1), np.array([0.08, -0.03, 0.02, 0.05, -0.1, 0.3])
+    points = random.uniform(-1, 1, (count, 3)) * (0.2, 0.2, 0.03) + (0, 0, 0.5)
+    rays = points[:, :2] / points[:, 2:]
+    subject, results = ParticleFilter(rays, np.array([0, 0, 2.0]), False, 600.0, Cell()), []
+    for frame in range(30):
+        camera = se3.plus(se3.pose((0.01 * (frame > 20), 0, 0)), twist * frame / 30)
+        here = se3.transform(se3.inverse(camera), points)
+        seen = here[:, :2] / here[:, 2:] + random.normal(0, 0.1 / 600, (count, 2))
+        seen[4 + frame :: 7] = np.nan
+        seen[10:11] += 0.02 * (frame % 3 == 2)
+        assert subject.update(frame / 30, seen, twist)
+        results.append((subject.reference_M_camera, subject.covariance, subject.points))
+    return [np.array(series) for series in zip(*results, strict=True)]
+
+
+@pytest.mark.parametrize("count", [4, 40])
+def test_the_compiled_update_equals_the_numpy_one(count):
+    with numpy_particles.in_numpy():
+        references = fly_past(count)
+    for found, wanted in zip(fly_past(count), references, strict=True):
+        assert np.abs(found - wanted).max() < 1e-7 * np.abs(wanted).max()
+    assert not np.allclose(references[2][0], references[2][-1])  # it has triangulated
+
+
+def test_no_frame_compiles_a_second_form_of_a_kernel(random):
+    (estimator := create(SCATTER)).aim(GOAL)
+    servo(estimator, SCATTER, GOAL, pose(0.05, -0.04, 0.55), random)
+    rays = np.asfortranarray(random.uniform(-0.3, 0.3, (9, 2)), np.float32)
+    subject = ParticleFilter(rays, np.array([0, 0, 2]), False, 600, Cell())
+    assert all(subject.update(stamp, rays, np.zeros(6, int)) for stamp in (0, 0, 0.1))
+    values = [value for module in (algebra, particles, two_view) for value in vars(module).values()]
+    kernels = [k for k in values if hasattr(k, "py_func") and "epipolar" in k.__module__]
+    assert max(len(kernel.signatures) for kernel in kernels) == 1
+
+
+@pytest.mark.parametrize("function", [invert, cholesky])
+def test_a_singular_matrix_is_refused(function):
+    with pytest.raises(np.linalg.LinAlgError):
+        function(np.ones((6, 6)))
+
+
+@pytest.mark.parametrize("size", [1e-5, 1.0])
+def test_the_chord_of_a_screw_motion(size, random):
+    motion = random.normal(0, size, 6)
+    assert chord(motion) == pytest.approx(se3.left_jacobian(motion[3:]) @ motion[:3], rel=1e-12)
+
+
+def test_the_noise_is_white_within_a_cycle_and_between_cycles():
+    source = particles.WhiteNoise(1000)
+    noises, starts = zip(*(source.draw() for _ in range(200)), strict=True)
+    pairs = np.vstack([np.hstack(noises[1:]), np.hstack(noises[:-1])])
+    assert pairs @ pairs.T / pairs.shape[1] == pytest.approx(np.eye(12), abs=0.03)
+    assert np.sort(starts) == pytest.approx(np.linspace(0, 1, 200), abs=0.1)
 
 
 def test_with_unknown_depths_the_weight_is_that_of_the_distance_to_the_epipolar_line(random):
@@ -70,7 +128,7 @@ def test_with_unknown_depths_the_weight_is_that_of_the_distance_to_the_epipolar_
     points, offset, cost = cycle.points.copy(), random.normal(0, 0.02, (6, 1)), np.zeros(1)
     points[:, 6] = 1.0
     particles._add_epipolar_costs(cost, offset, points, cycle.epipole, 1.0)
-    camera_M_reference = se3.inverse(particles.pose_of(offset[:, 0])) @ se3.pose(cycle.epipole)
+    camera_M_reference = se3.inverse(displace(np.eye(4), offset[:, 0])) @ se3.pose(cycle.epipole)
     essential = se3.skew(camera_M_reference[:3, 3]) @ camera_M_reference[:3, :3]
     lines = (points[:, :3] - points[:, 3:4] * cycle.epipole) @ essential.T
     distances = ((lines[:, :2] * points[:, 4:6]).sum(axis=1) + lines[:, 2]) / np.hypot(*lines.T[:2])
@@ -82,7 +140,7 @@ def test_the_transfer_jacobians_match_finite_differences(random):
     camera = pose(0.1, -0.05, 0.04, (0.2, -0.3, 0.9))[None]
     seen, by_pose, by_depth = transfer(camera, rays, rho)
     for axis, step in enumerate(1e-7 * np.eye(6)):
-        moved = transfer(camera @ particles.pose_of(step), rays, rho)[0]
+        moved = transfer(displace(camera[0], step)[None], rays, rho)[0]
         assert np.allclose((moved - seen) / 1e-7, by_pose[..., axis], atol=1e-5)
     assert np.allclose((transfer(camera, rays, rho + 1e-7)[0] - seen) / 1e-7, by_depth, atol=1e-5)
 

@@ -1,12 +1,15 @@
 """The particle filter: the camera's pose in the frame of one reference view."""
 
+import math
+
 import numpy as np
 
 from pbvs_ros.config.settings import Cell
+from pbvs_ros.estimation.epipolar.algebra import cholesky, displace, invert, offset_between
 from pbvs_ros.estimation.epipolar.odometer import Odometer
-from pbvs_ros.estimation.epipolar.particles import Cycle, advance, offset_of, pose_of
+from pbvs_ros.estimation.epipolar.particles import Cycle, WhiteNoise, advance
 from pbvs_ros.estimation.epipolar.scene import KeyView, Scene
-from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS, Mode
+from pbvs_ros.estimation.epipolar.two_view import Mode, breadth, tabulate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
@@ -17,6 +20,7 @@ _DISOBEDIENCE = 0.3  # error of the arm's motion, as a share of the command
 _SURPRISE = 16.0  # squared Mahalanobis distance at which the motion's noise is widened
 _LEAP = 0.5  # radians from the prediction beyond which the pose is sought afresh
 _GAP = 0.5  # seconds without a view after which the particles say nothing
+_LINEAR, _ANGULAR = np.diag([1.0, 1, 1, 0, 0, 0]), np.diag([0.0, 0, 0, 1, 1, 1])
 
 
 class ParticleFilter:
@@ -32,12 +36,15 @@ class ParticleFilter:
     ) -> None:
         self._scene = Scene(rays, plane, _TILTS[is_metric])
         self._odometer = Odometer(cell.epipolar.lag)
-        self._is_metric, self._random = is_metric, np.random.default_rng(0)
-        self._least, self._tolerance = (np.array(_NOISE) / focal) ** 2
+        self._is_metric = is_metric
+        self._white = WhiteNoise(cell.epipolar.particles)
+        self._least, self._tolerance = ((pixels / focal) ** 2 for pixels in _NOISE)
         self._variance = max((cell.filter.pixel_noise / focal) ** 2, self._least)
         self._particles = np.zeros((12, cell.epipolar.particles))
-        self._centre, self._mean = np.eye(4), np.zeros(12)
-        self._spread, self._unrest = np.zeros((6, 6)), np.zeros((6, 6))
+        self._centre = np.eye(4)  # the pose from which the particles are offsets
+        self._mean = np.zeros(12)
+        self._spread = np.zeros((6, 6))
+        self._unrest = np.zeros((6, 6))  # noise of the motion, added after a surprise
         self._stamp = -np.inf
         self.is_revised = True
 
@@ -60,10 +67,11 @@ class ParticleFilter:
 
     def update(self, stamp: float, seen: Array, twist: Array | None) -> bool:
         """Take in the points' present rays, NaN for those unseen. False if they give no pose."""
-        rays = seen[np.isfinite(seen[:, 0])]
-        if len(rays) < LEAST_POINTS or np.linalg.eigvalsh(np.cov(rays.T))[0] < self._tolerance:
+        seen = np.ascontiguousarray(seen, float)  # any other layout would be compiled anew
+        if not breadth(seen) >= self._tolerance:
             return False  # too few, or all on one line
-        interval, self.is_revised = stamp - self._stamp, False
+        interval = float(stamp - self._stamp)
+        self.is_revised = False
         try:
             mode = self._follow(interval, seen, twist) if 0 <= interval < _GAP else None
             if (mode := mode or self._acquire(seen)) is None:
@@ -77,57 +85,62 @@ class ParticleFilter:
 
     @property
     def _pose(self) -> Array:
-        return self._centre @ pose_of(self._mean)
+        return displace(self._centre, self._mean)
 
     def _follow(self, interval: float, seen: Array, twist: Array | None) -> Mode | None:
         """Move the particles by the command, weigh them by the image, and resample."""
         pose, scene = self._pose, self._scene
         step = self._odometer.step(twist, interval, pose[:3, :3])
-        predicted = pose @ pose_of(step + interval * self._mean[6:])
-        wander = _WANDER * max(interval, 1e-3) * np.array([1 / scene.nearness, 1.0])
-        noise = np.diag(np.repeat(wander + _DISOBEDIENCE * np.array(se3.magnitudes(step)), 3) ** 2)
+        predicted = displace(pose, step + interval * self._mean[6:])
+        noise = self._motion_noise(step, interval)
         self._unrest *= 0.8
         doubt = noise + self._unrest + self._spread
-        mode = scene.locate(predicted, seen, self._variance, np.linalg.inv(_SURPRISE * doubt))
-        if mode is None or mode.gradient @ mode.covariance @ mode.gradient > _SURPRISE:
+        mode = scene.locate(predicted, seen, self._variance, invert(_SURPRISE * doubt))
+        if mode is None or mode.covariance.dot(mode.gradient).dot(mode.gradient) > _SURPRISE:
             mode = scene.locate(predicted, seen, self._variance)
         if mode is None or mode.variance > min(self._tolerance, 100 * self._variance):
             return None
-        miss = offset_of(se3.inverse(mode.pose) @ predicted)
-        if se3.magnitudes(miss)[1] > _LEAP:
+        miss = offset_between(mode.pose, predicted)
+        if math.hypot(*miss[3:].tolist()) > _LEAP:
             return None
-        if miss @ np.linalg.solve(doubt + mode.covariance, miss) > _SURPRISE:
+        if invert(doubt + mode.covariance).dot(miss).dot(miss) > _SURPRISE:
             self._unrest += 10 * np.outer(miss, miss) + np.diag(0.1 * miss**2)
         cycle = self._cycle(mode, seen, step, interval, noise + self._unrest)
-        draws = self._random.standard_normal((6, self._particles.shape[1]))
-        self._mean, spread = advance(self._particles, cycle, draws, self._random.random())
-        self._centre, self._spread = mode.pose, spread + 0.01 * cycle.root @ cycle.root.T
+        self._mean, spread = advance(self._particles, cycle, *self._white.draw())
+        self._centre = mode.pose
+        self._spread = spread + 0.01 * cycle.root.dot(cycle.root.T)
         weight = min(0.3, 0.015 * (2 * len(mode.inliers) - 6))
-        self._variance = max(
-            self._variance + weight * (mode.variance - self._variance), self._least
-        )
+        variance = self._variance + weight * (mode.variance - self._variance)
+        self._variance = max(variance, self._least)
         return mode
+
+    def _motion_noise(self, step: Array, interval: float) -> Array:
+        """The covariance of the camera's motion about the commanded `step`."""
+        wander, numbers = _WANDER * max(interval, 1e-3), step.tolist()
+        linear = wander / self._scene.nearness + _DISOBEDIENCE * math.hypot(*numbers[:3])
+        angular = wander + _DISOBEDIENCE * math.hypot(*numbers[3:])
+        return linear**2 * _LINEAR + angular**2 * _ANGULAR
 
     def _cycle(self, mode: Mode, seen: Array, step: Array, interval: float, noise: Array) -> Cycle:
         """Draw each particle where its own motion and the linearised likelihood agree.
 
         Drawn from the motion alone, hardly one in a thousand would come within a pixel's noise.
         """
-        precision, index = np.linalg.inv(noise), mode.inliers
-        spread = np.linalg.inv(precision + mode.information)
-        mode_M_reference, rho = se3.inverse(mode.pose), self._scene.inverse_depths[index]
-        points = np.column_stack([self._scene.rays[index], rho]) @ mode_M_reference.T
+        precision = invert(noise)
+        spread = invert(precision + mode.information)
+        rays, rho = self._scene.rays, self._scene.inverse_depths
+        points, epipole = tabulate(mode.pose, rays, rho, seen, mode.inliers, mode.excuses)
         return Cycle(
-            offset_of(mode_M_reference @ self._centre),
-            step,
-            float(interval),
-            spread @ precision,
-            spread @ mode.gradient,
-            np.linalg.cholesky((spread + spread.T) / 2),
-            precision,
-            np.ascontiguousarray(np.column_stack([points, seen[index], mode.excuses])),
-            mode_M_reference[:3, 3].copy(),
-            float(1 / self._variance),
+            bridge=offset_between(mode.pose, self._centre),
+            step=step,
+            interval=interval,
+            gain=spread.dot(precision),
+            bias=spread.dot(mode.gradient),
+            root=cholesky(spread),
+            precision=precision,
+            points=points,
+            epipole=epipole,
+            sharpness=1 / self._variance,
         )
 
     def _acquire(self, seen: Array) -> Mode | None:
@@ -143,15 +156,18 @@ class ParticleFilter:
         if mode is None or mode.variance > self._tolerance:
             return None
         self._centre, self._mean, self._spread = mode.pose, np.zeros(12), mode.covariance
-        noise = self._random.standard_normal((6, self._particles.shape[1]))
-        self._particles[:6], self._particles[6:] = np.linalg.cholesky(self._spread) @ noise, 0.0
-        self._variance, self.is_revised = max(variance, mode.variance), True
+        noise, _ = self._white.draw()
+        self._particles[:6] = cholesky(self._spread) @ noise
+        self._particles[6:] = 0.0
+        self._variance = max(variance, mode.variance)
+        self.is_revised = True
         return mode
 
     def _triangulate(self, seen: Array) -> None:
         view, scene = KeyView(self._pose, seen, self._odometer.reading), self._scene
         if scene.learn(view, self._variance, self._tolerance):
-            self._centre, self.is_revised = view.pose @ se3.inverse(pose_of(self._mean)), True
+            self._centre = view.pose @ se3.inverse(displace(np.eye(4), self._mean))
+            self.is_revised = True
             if not self._is_metric:
                 self._odometer.calibrate([(v.reading, v.pose[:3, 3]) for v in scene.views])
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 _INERTIA = 0.005  # commanded travel in metres that weighs as much as the scale so far
@@ -25,20 +24,24 @@ class Odometer:
     """`scale` is the metres in one unit of the scene."""
 
     def __init__(self, lag: float) -> None:
-        self._lag, self._twist = lag, np.zeros(6)
-        self.reading, self.scale = Reading(0, np.zeros(3)), 1.0
+        self._lag = lag
+        self._twist = np.zeros(6)
+        self.reading = Reading(0, np.zeros(3))
+        self.scale = 1.0
 
     def step(self, twist: Array | None, interval: float, rotation: Array) -> Array:
         """The motion, in the scene's units, that a lagging arm makes of the commanded twist."""
-        command = np.zeros(6) if twist is None or not np.isfinite(twist).all() else twist
+        command = np.zeros(6) if twist is None or not math.isfinite(sum(twist.tolist())) else twist
         settled = 1 - math.exp(-interval / self._lag) if self._lag else 1.0
-        motion = command * interval + (self._twist - command) * self._lag * settled
-        self._twist = self._twist + (command - self._twist) * settled
-        motion[:3] = se3.left_jacobian(motion[3:]) @ motion[:3]
-        self.reading = Reading(self.reading.run, self.reading.travel + rotation @ motion[:3])
-        if not command.any():  # a user may be moving the arm
+        change = (command - self._twist) * settled
+        self._twist = self._twist + change
+        motion = command * interval - change * self._lag
+        shift = chord(motion)
+        self.reading = Reading(self.reading.run, self.reading.travel + rotation.dot(shift))
+        if not any(command.tolist()):  # a user may be moving the arm
             self.interrupt()
-        return np.concatenate([motion[:3] / self.scale, motion[3:]])
+        motion[:3] = shift / self.scale
+        return motion
 
     def interrupt(self) -> None:
         """Note that the camera may have moved without a command."""
@@ -53,3 +56,17 @@ class Odometer:
             if first.run == second.run and is_along:
                 commanded, seen = commanded + asked @ asked, seen + asked @ made
         self.scale = float(np.clip(commanded / seen, *_SCALES))
+
+
+def chord(motion: Array) -> Array:
+    """The translation that a screw motion makes: `se3.left_jacobian(ω) @ v`, without matrices."""
+    a, b, c, x, y, z = motion.tolist()
+    angle = math.hypot(x, y, z)
+    first, second = 1 / 2, 1 / 6
+    if angle >= 1e-4:
+        first, second = (1 - math.cos(angle)) / angle**2, (angle - math.sin(angle)) / angle**3
+    d, e, f = y * c - z * b, z * a - x * c, x * b - y * a
+    g, h, i = y * f - z * e, z * d - x * f, x * e - y * d
+    return np.array(
+        [a + first * d + second * g, b + first * e + second * h, c + first * f + second * i]
+    )

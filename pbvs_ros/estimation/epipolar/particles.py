@@ -1,8 +1,7 @@
 """The particles, and one cycle of sampling, weighting and resampling.
 
 A particle is a column of twelve numbers. The first six are its pose's offset from the cloud's
-centre: a translation, and twice the vector part of the quaternion scaled to w = 1, which has no
-sign to spoil a mean. The others are its slip: the camera's twist less the commanded one.
+centre, as `algebra` defines it. The others are its slip: the camera's twist less the commanded one.
 """
 
 import math
@@ -11,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 SLIP_GAIN = 0.3  # share of a particle's random step that stays in its slip
+_STRETCHES = 1 << 16
 
 Vector = tuple[float, float, float]
 
@@ -40,15 +39,21 @@ class Cycle(NamedTuple):
     sharpness: float  # 1/σ² of a ray
 
 
-def offset_of(pose: Array) -> Array:
-    """A pose as a particle's first six numbers."""
-    q = se3.quaternion(pose)
-    return np.concatenate([pose[:3, 3], 2 * q[:3] / max(q[3], 1e-9)])
+class WhiteNoise:
+    """The random numbers of a cycle: a stretch, chosen at random, of normal draws made once.
 
+    Fresh draws would take as long as the cycle. Those of one cycle are still independent.
+    """
 
-def pose_of(offset: Array) -> Array:
-    """The inverse of `offset_of`."""
-    return se3.pose(offset[:3], (*offset[3:6], 2.0))
+    def __init__(self, particles: int) -> None:
+        self._random = np.random.default_rng(0)
+        self._size = 6 * particles
+        self._pool = self._random.standard_normal(self._size + _STRETCHES)
+
+    def draw(self) -> tuple[Array, float]:
+        """The `noise` and the `start` of `advance`."""
+        first, start = divmod(self._random.random() * _STRETCHES, 1.0)
+        return self._pool[int(first) : int(first) + self._size].reshape(6, -1), start
 
 
 def advance(particles: Array, cycle: Cycle, noise: Array, start: float) -> tuple[Array, Array]:

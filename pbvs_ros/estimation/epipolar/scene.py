@@ -1,5 +1,6 @@
 """What has been triangulated so far, and the views that it rests on."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,10 +27,12 @@ class Scene:
     """The points on the reference view's `rays` (n×2), at first taken to lie on `plane`."""
 
     def __init__(self, rays: Array, plane: Array, tilt: float) -> None:
-        self.rays = np.column_stack([rays, np.ones(len(rays))])
+        self.rays = np.ones((len(rays), 3))
+        self.rays[:, :2] = rays
         self._prior = DepthPrior(self.rays, plane, tilt)
         self.nearness = self._prior.nearness
-        self.inverse_depths, self._variances = self._prior.mean, self._prior.variances
+        self.inverse_depths = self._prior.mean
+        self._variances = self._prior.variances
         self.views: list[KeyView] = []
 
     @property
@@ -55,9 +58,13 @@ class Scene:
 
     def is_new(self, pose: Array, resolution: Array) -> bool:
         """Whether a view from here adds a baseline that is well beyond the noise."""
-        gaps = np.array([np.zeros(3), *(view.pose[:3, 3] for view in self.views)]) - pose[:3, 3]
-        is_clear = (gaps @ resolution * gaps).sum(axis=1) > _CLEAR**2
-        return bool((is_clear & (np.linalg.norm(gaps, axis=1) * self.nearness > _BASELINE)).all())
+        places = [np.zeros(3), *(view.pose[:3, 3] for view in self.views)]
+        gaps = (place - pose[:3, 3] for place in reversed(places))  # the newest is often nearest
+        return all(
+            math.hypot(*gap.tolist()) * self.nearness > _BASELINE
+            and gap.dot(resolution).dot(gap) > _CLEAR**2
+            for gap in gaps
+        )
 
     def learn(self, view: KeyView, variance: float, tolerance: float) -> bool:
         """Triangulate again with this view, and correct its pose. False if it does not fit.
@@ -69,14 +76,9 @@ class Scene:
         seen, poses = np.array([v.seen for v in views]), np.array([v.pose for v in views])
         rivals = [adjust(self.rays, seen, poses, self.inverse_depths, self._prior, variance)]
         for pose, rho in decompose(self.rays, view.seen, self.nearness):
-            if np.std(rho - rivals[0].inverse_depths) > 0.05 * self.nearness or (
-                rivals[0].misfit > 4 * variance
-            ):
-                modes = [
-                    find_mode(v.pose, self.rays, (rho, 0 * rho), v.seen, 1e-5) for v in self.views
-                ]
-                starts = [(mode or v).pose for mode, v in zip(modes, self.views, strict=True)]
-                poses = np.array([*starts, pose])
+            is_other = np.std(rho - rivals[0].inverse_depths) > 0.05 * self.nearness
+            if is_other or rivals[0].misfit > 4 * variance:
+                poses = np.array([*(self._pose_given(each, rho) for each in self.views), pose])
                 rivals.append(adjust(self.rays, seen, poses, rho, self._prior, variance))
         best = _choose(rivals, variance)
         if not best.misfit < tolerance:
@@ -86,6 +88,10 @@ class Scene:
             each.pose = pose
         self.views = _thin(views)
         return True
+
+    def _pose_given(self, view: KeyView, inverse_depths: Array) -> Array:
+        depths = inverse_depths, np.zeros_like(inverse_depths)
+        return (find_mode(view.pose, self.rays, depths, view.seen, 1e-5) or view).pose
 
 
 def _choose(rivals: list[Structure], variance: float) -> Structure:

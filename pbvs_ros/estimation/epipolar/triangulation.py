@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from pbvs_ros.estimation.epipolar.particles import pose_of
+from pbvs_ros.estimation.epipolar.algebra import displace
 from pbvs_ros.estimation.epipolar.two_view import transfer
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -26,7 +26,8 @@ class DepthPrior:
         relief = np.eye(len(rays)) - (1 - 1e-4) / len(rays)
         relief *= _RELIEF**2 * (slopes.var(axis=0).sum() + 1e-6)
         covariance = self.nearness**2 * (tilt**2 * slopes @ slopes.T + relief)
-        self.variances, self.precision = covariance.diagonal(), np.linalg.inv(covariance)
+        self.variances = covariance.diagonal().copy()
+        self.precision = np.linalg.inv(covariance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,8 @@ def adjust(
 ) -> Structure:
     """Bundle adjustment of k poses and n inverse depths. `seen` is k×n×2, and NaN where unseen."""
     is_seen, views = np.isfinite(seen[..., 0]), len(poses)
-    counts = is_seen.sum(), is_seen.any(axis=0).sum()
-    freedom = max(2 * counts[0] - 6 * views - counts[1] + 1, 1)
+    unknowns = 6 * views + is_seen.any(axis=0).sum() - 1
+    freedom = max(2 * is_seen.sum() - unknowns, 1)
     for iteration in range(15):
         expected, by_pose, by_depth = transfer(poses, rays, rho)
         residuals = np.where(is_seen[..., None], seen - expected, 0.0)
@@ -74,13 +75,12 @@ def adjust(
         if iteration and change @ gradient + (steps * pulls[..., 0]).sum() < 0.01 * freedom + 0.05:
             break
         steps /= np.maximum(1.0, 3 * np.abs(steps[:, 3:]).max(axis=1, keepdims=True))
-        poses = poses @ np.array([pose_of(step) for step in steps])
+        poses = np.array([displace(pose, step) for pose, step in zip(poses, steps, strict=True)])
         rho = np.maximum(rho + change, 0.01 * prior.nearness)
     misfit = float(np.minimum(squares, 9 * spread).sum() / freedom)
     surprise = float((rho - prior.mean) @ prior.precision @ (rho - prior.mean))
-    return Structure(
-        poses, rho, np.linalg.inv(normal).diagonal().clip(0), misfit, freedom, surprise
-    )
+    variances = np.linalg.inv(normal).diagonal().clip(0)
+    return Structure(poses, rho, variances, misfit, freedom, surprise)
 
 
 def decompose(rays: Array, seen: Array, nearness: float) -> list[tuple[Array, Array]]:
@@ -91,9 +91,8 @@ def decompose(rays: Array, seen: Array, nearness: float) -> list[tuple[Array, Ar
     if homography is None or not np.isfinite(homography).all():
         return []
     solutions = []
-    for rotation, shift, normal in zip(
-        *cv2.decomposeHomographyMat(homography, np.eye(3))[1:], strict=True
-    ):
+    _, rotations, shifts, normals = cv2.decomposeHomographyMat(homography, np.eye(3))
+    for rotation, shift, normal in zip(rotations, shifts, normals, strict=True):
         rho = rays @ normal.ravel()
         if rho.mean() > 0 and (rho[known] > 0).all() and np.isfinite(shift).all():
             scale = nearness / rho.mean()

@@ -6,12 +6,13 @@ that line counts in full, as in the paper; one along it, only as far as ρ is kn
 the line shrinks to a point and both count in full, so pure rotation is no special case.
 """
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pbvs_ros.estimation.epipolar.particles import offset_of, pose_of
-from pbvs_ros.geometry import se3
+from pbvs_ros.estimation.epipolar.algebra import displace, invert, offset_between
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 LEAST_POINTS = 4
@@ -19,29 +20,50 @@ _REAL = 30.0  # squared standard deviations at which a baseline is more than noi
 _FEW = 2.0  # the nearer to this few points, the less their lines alone fix the pose
 _MEDIAN = 1.39  # of χ² with two degrees of freedom
 _GATE = 4.0  # standard deviations beyond which a point is an outlier
+_SLACK = np.eye(6)  # the precision of a pose that nothing holds
 
 
+@kernel
+def breadth(seen: Array) -> float:
+    """The variance of the rays across the line that fits them best; 0 if they are too few."""
+    count = sx = sy = xx = xy = yy = 0.0
+    for i in range(len(seen)):
+        x, y = seen[i, 0], seen[i, 1]
+        if math.isfinite(x):
+            count, sx, sy = count + 1, sx + x, sy + y
+            xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+    if count < LEAST_POINTS:
+        return 0.0
+    xx, xy, yy = xx - sx * sx / count, xy - sx * sy / count, yy - sy * sy / count
+    return (xx + yy - math.hypot(xx - yy, 2 * xy)) / (2 * (count - 1))
+
+
+@kernel
 def transfer(poses: Array, rays: Array, inverse_depths: Array) -> tuple[Array, Array, Array]:
     """The points' rays from k poses (k×n×2), and their derivatives by the pose and by ρ.
 
-    `rays` is n×3. A pose is a `reference_M_camera`, and is varied as `pose @ pose_of(offset)`.
+    `rays` is n×3. A pose is a `reference_M_camera`, and is varied by `displace`.
     """
-    rotations = poses[:, :3, :3]
-    baselines = poses[:, None, :3, 3] @ rotations
-    points = rays @ rotations - inverse_depths[:, None] * baselines
-    near = 1 / np.maximum(points[..., 2:], 1e-3)
-    seen = points[..., :2] * near
-    x, y, rho = seen[..., 0], seen[..., 1], inverse_depths * near[..., 0]
-    by_pose = np.zeros((*seen.shape, 6))
-    by_pose[..., 0, 0] = by_pose[..., 1, 1] = -rho
-    by_pose[..., 2] = seen * rho[..., None]
-    by_pose[..., 0, 3], by_pose[..., 0, 4], by_pose[..., 0, 5] = x * y, -1 - x * x, y
-    by_pose[..., 1, 3], by_pose[..., 1, 4], by_pose[..., 1, 5] = 1 + y * y, -x * y, -x
-    return seen, by_pose, (seen * baselines[..., 2:] - baselines[..., :2]) * near
+    shape = len(poses), len(rays), 2
+    seen, by_pose, by_depth = np.empty(shape), np.empty((*shape, 6)), np.empty(shape)
+    for k in range(len(poses)):
+        pose = poses[k]
+        bx, by, bz = _turn_back(pose, pose[0, 3], pose[1, 3], pose[2, 3])
+        for i in range(len(rays)):
+            rho = inverse_depths[i]
+            x, y, z = _turn_back(pose, rays[i, 0], rays[i, 1], rays[i, 2])
+            near = 1 / max(z - rho * bz, 1e-3)
+            x, y, rho = (x - rho * bx) * near, (y - rho * by) * near, rho * near
+            seen[k, i, 0], seen[k, i, 1] = x, y
+            by_depth[k, i, 0], by_depth[k, i, 1] = (x * bz - bx) * near, (y * bz - by) * near
+            across = (-rho, 0.0, x * rho, x * y, -1 - x * x, y)
+            down = (0.0, -rho, y * rho, 1 + y * y, -x * y, -x)
+            for j in range(6):
+                by_pose[k, i, 0, j], by_pose[k, i, 1, j] = across[j], down[j]
+    return seen, by_pose, by_depth
 
 
-@dataclass(frozen=True, eq=False)
-class Mode:
+class Mode(NamedTuple):
     """A pose near the likelihood's peak, with the gradient and curvature of its logarithm there."""
 
     pose: Array
@@ -54,7 +76,7 @@ class Mode:
 
     @property
     def covariance(self) -> Array:
-        return np.linalg.inv(self.information + np.eye(6))
+        return invert(self.information + _SLACK)
 
 
 def find_mode(
@@ -70,42 +92,125 @@ def find_mode(
     `depths` are the inverse depths and their variances. `seen` is NaN for a point that is not.
     `tether` is the precision with which the pose is held to `start`.
     """
-    index, pose = np.flatnonzero(np.isfinite(seen[:, 0])), start
-    rays, seen, rho, doubt = rays[index], seen[index], depths[0][index], depths[1][index]
-    stiffness, pull = np.eye(6) if tether is None else tether, np.zeros(6)
+    index = np.isfinite(seen[:, 0]).nonzero()[0]
+    rho, doubt = depths
+    if len(index) < len(seen):
+        rays, seen, rho, doubt = rays[index], seen[index], rho[index], doubt[index]
+    stiffness = _SLACK if tether is None else tether
+    pose, pull = start, np.zeros(6)
     for iteration in range(30):
-        (expected,), (jacobian,), (lines,) = transfer(pose[None], rays, rho)
-        resolution = _resolution(pose, jacobian, variance)
+        expected, by_pose, lines = transfer(pose[None], rays, rho)
+        resolution, baseline = _resolve(pose, by_pose, variance)
         # A baseline that may be only noise excuses nothing, or noise would feed on itself.
-        reality = max(0.0, 1 - _REAL / (pose[:3, 3] @ resolution @ pose[:3, 3] + 1e-9))
-        lengths = (lines**2).sum(axis=1)
-        excuses = 1 - variance / (variance + reality * doubt * lengths)
-        excuses = np.minimum(excuses, 1 - (_FEW / len(index)) ** 2)
-        shrink = (1 - np.sqrt(1 - excuses)) / (lengths + 1e-30)
-        whiten = np.eye(2) - shrink[:, None, None] * lines[:, :, None] * lines[:, None, :]
-        residuals, jacobian = whiten @ (seen - expected)[:, :, None], whiten @ jacobian
-        squares = (residuals**2).sum(axis=(1, 2))
-        typical = float(np.sort(squares)[max(len(index) // 2, LEAST_POINTS - 1)]) / _MEDIAN
-        kept = squares < _GATE**2 * max(variance, typical)
-        rows = jacobian[kept].reshape(-1, 6)
-        information, gradient = (
-            rows.T @ rows / variance,
-            rows.T @ residuals[kept].ravel() / variance,
-        )
-        step = np.linalg.solve(information + stiffness, gradient + pull)
-        step *= min(1.0, 0.7 ** (iteration - 10))  # the weights move too, and can keep it circling
-        if step @ information @ step < 0.3:
-            freedom = 2 * kept.sum() - 6
-            misfit = typical if freedom > 20 else float(squares[kept].sum() / freedom)
-            return Mode(pose, gradient, information, index[kept], excuses[kept], misfit, resolution)
-        pose = pose @ pose_of(step / max(1.0, 3 * np.abs(step[3:]).max()))
+        reality = max(0.0, 1 - _REAL / (baseline + 1e-9))
+        rows, squares, excuses = _whiten(seen, expected, by_pose, lines, doubt, reality / variance)
+        typical = sorted(squares.tolist())[max(len(index) // 2, LEAST_POINTS - 1)] / _MEDIAN
+        limit = _GATE**2 * max(variance, typical)
+        information, gradient, total = _sum_squares(rows, squares, limit, variance)
+        step = invert(information + stiffness).dot(gradient + pull)
+        if iteration > 10:  # the weights move too, and can keep it circling
+            step *= 0.7 ** (iteration - 10)
+        if step.dot(information).dot(step) < 0.3:
+            kept = squares < limit
+            inliers = index[kept]
+            freedom = 2 * len(inliers) - 6
+            misfit = typical if freedom > 20 else total / freedom
+            return Mode(pose, gradient, information, inliers, excuses[kept], misfit, resolution)
+        pose = displace(pose, step / max(1.0, 3 * max(map(abs, step[3:].tolist()))))
         if tether is not None:
-            pull = tether @ offset_of(se3.inverse(pose) @ start)
+            pull = tether.dot(offset_between(pose, start))
     return None
 
 
-def _resolution(pose: Array, jacobian: Array, variance: float) -> Array:
-    rows = jacobian.reshape(-1, 6)
-    normal = rows.T @ rows / variance
-    own = normal[:3, :3] - normal[:3, 3:] @ np.linalg.solve(normal[3:, 3:], normal[3:, :3])
-    return pose[:3, :3] @ own @ pose[:3, :3].T
+@kernel
+def tabulate(
+    pose: Array, rays: Array, rho: Array, seen: Array, inliers: Array, excuses: Array
+) -> tuple[Array, Array]:
+    """The `points` and `epipole` of a `Cycle` whose centre is `pose`."""
+    points, epipole = np.empty((len(inliers), 7)), np.zeros(3)
+    epipole[0], epipole[1], epipole[2] = _turn_back(pose, -pose[0, 3], -pose[1, 3], -pose[2, 3])
+    for row in range(len(inliers)):
+        i = inliers[row]
+        ray = _turn_back(pose, rays[i, 0], rays[i, 1], rays[i, 2])
+        for k in range(3):
+            points[row, k] = ray[k] + rho[i] * epipole[k]
+        points[row, 3], points[row, 6] = rho[i], excuses[row]
+        points[row, 4], points[row, 5] = seen[i, 0], seen[i, 1]
+    return points, epipole
+
+
+@kernel
+def _turn_back(pose: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
+    """`Rᵀ (x, y, z)`."""
+    return (
+        pose[0, 0] * x + pose[1, 0] * y + pose[2, 0] * z,
+        pose[0, 1] * x + pose[1, 1] * y + pose[2, 1] * z,
+        pose[0, 2] * x + pose[1, 2] * y + pose[2, 2] * z,
+    )
+
+
+@kernel
+def _resolve(pose: Array, by_pose: Array, variance: float) -> tuple[Array, float]:
+    """`Mode.resolution`, and the baseline's squared length in standard deviations."""
+    normal, row = np.zeros((6, 6)), np.zeros(6)  # of a shift in the reference's axes, and a turn
+    for i in range(by_pose.shape[1]):
+        for axis in range(2):
+            for j in range(3):
+                row[j], row[3 + j] = 0.0, by_pose[0, i, axis, 3 + j]
+                for k in range(3):
+                    row[j] += pose[j, k] * by_pose[0, i, axis, k]
+            for j in range(6):
+                for k in range(6):
+                    normal[j, k] += row[j] * row[k]
+    for pivot in range(5, 2, -1):  # the turn is eliminated
+        for j in range(pivot):
+            for k in range(pivot):
+                normal[j, k] -= normal[j, pivot] * normal[pivot, k] / normal[pivot, pivot]
+    resolution, baseline = np.zeros((3, 3)), 0.0
+    for j in range(3):
+        for k in range(3):
+            resolution[j, k] = normal[j, k] / variance
+            baseline += pose[j, 3] * resolution[j, k] * pose[k, 3]
+    return resolution, baseline
+
+
+@kernel
+def _whiten(
+    seen: Array, expected: Array, by_pose: Array, lines: Array, doubt: Array, trust: float
+) -> tuple[Array, Array, Array]:
+    """Each point's 2×7 `[J | r]`, shrunk along its line; its `|r|²`; and its excuse.
+
+    `trust · doubt` is the variance of its inverse depth over that of a ray.
+    """
+    count = len(seen)
+    rows, squares, excuses = np.empty((count, 2, 7)), np.zeros(count), np.zeros(count)
+    for i in range(count):
+        u, v = lines[0, i, 0], lines[0, i, 1]
+        length = u * u + v * v
+        share = max(1 / (1 + trust * doubt[i] * length), _FEW * _FEW / (count * count))
+        shrink = (1 - math.sqrt(share)) / (length + 1e-30)
+        for j in range(7):
+            a = by_pose[0, i, 0, j] if j < 6 else seen[i, 0] - expected[0, i, 0]
+            b = by_pose[0, i, 1, j] if j < 6 else seen[i, 1] - expected[0, i, 1]
+            along = shrink * (a * u + b * v)
+            rows[i, 0, j], rows[i, 1, j] = a - along * u, b - along * v
+        squares[i] = rows[i, 0, 6] * rows[i, 0, 6] + rows[i, 1, 6] * rows[i, 1, 6]
+        excuses[i] = 1 - share
+    return rows, squares, excuses
+
+
+@kernel
+def _sum_squares(
+    rows: Array, squares: Array, limit: float, variance: float
+) -> tuple[Array, Array, float]:
+    """`JᵀJ/σ²`, `Jᵀr/σ²` and `rᵀr` over the points whose square is under `limit`."""
+    information, gradient, total = np.zeros((6, 6)), np.zeros(6), 0.0
+    for i in range(len(rows)):
+        for axis in range(2 if squares[i] < limit else 0):
+            total += rows[i, axis, 6] * rows[i, axis, 6]
+            for j in range(6):
+                weighted = rows[i, axis, j] / variance
+                gradient[j] += weighted * rows[i, axis, 6]
+                for k in range(6):
+                    information[j, k] += weighted * rows[i, axis, k]
+    return information, gradient, total
