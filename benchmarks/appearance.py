@@ -20,11 +20,11 @@ import cv2
 import numpy as np
 import visp
 from support import mesh_data, mesh_scenes
+from support.mesh_data import UNITS
 
 from pbvs_ros.geometry import se3
 
 REPEATS = 9
-UNITS = (1000, 180 / np.pi)
 
 
 def timed(clip, name="vvs_wls"):
@@ -62,12 +62,9 @@ def there_and_back(label, clip, overlays, name="vvs_wls"):
     print(line, flush=True)
     for index in range(0, len(clip.frames), 20) if overlays else ():
         if estimate := estimates[index]:
-            pictures = [
-                boxed(view, clip.target, estimate) for view in clip.views(clip.frames[index], 0)
-            ]
-            cv2.imwrite(
-                str(overlays / f"{label.replace('/', '-')}-{index:03}.png"), np.hstack(pictures)
-            )
+            views = clip.views(clip.frames[index], 0)
+            picture = np.hstack([boxed(view, clip.target, estimate) for view in views])
+            cv2.imwrite(str(overlays / f"{label.replace('/', '-')}-{index:03}.png"), picture)
 
 
 def boxed(view, target, estimate):
@@ -80,12 +77,9 @@ def boxed(view, target, estimate):
 
 
 def run_visp(program, kind, with_cube, clip):
-    output = subprocess.check_output(
-        [program, mesh_data.CASTLE, kind, str(int(with_cube))], text=True
-    )
-    rows = np.array(
-        [line.split()[1:] for line in output.splitlines() if line[:6] == "frame "], float
-    )
+    command = [program, mesh_data.CASTLE, kind, str(int(with_cube))]
+    lines = subprocess.check_output(command, text=True).splitlines()
+    rows = np.array([line.split()[1:] for line in lines if line.startswith("frame ")], float)
     poses = [np.vstack([row[1:].reshape(3, 4), (0, 0, 0, 1)]) for row in rows]
     errors = [se3.separation(pose, truth) for pose, truth in zip(poses, clip.truths, strict=True)]
     return rows[:, 0], np.multiply(errors, UNITS)
@@ -109,9 +103,7 @@ def beside_visp(program, with_cube):
 
 def main():
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--overlays", type=Path, metavar="DIR", help="save pictures of the real runs"
-    )
+    parser.add_argument("--overlays", type=Path, metavar="DIR", help="save pictures of real runs")
     overlays = parser.parse_args().overlays
     if overlays:
         overlays.mkdir(parents=True, exist_ok=True)

@@ -17,6 +17,8 @@ from pbvs_ros.config.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.estimation.appearance.noise import ImageNoise
+from pbvs_ros.estimation.appearance.smoother import CALM, Smoother
+from pbvs_ros.estimation.motion_model import white_acceleration
 from pbvs_ros.experiments import appearance
 from pbvs_ros.geometry import se3
 
@@ -86,10 +88,9 @@ def test_a_passing_occluder_and_jumps_of_gain_do_not_carry_the_pose_away():
 
 def test_a_noisy_camera_counts_for_less():
     clip, random = jack(2), np.random.default_rng(0)
-    frames = [
-        [a, cv2.convertScaleAbs(b + random.normal(0, 12, b.shape))] for a, b in clip.frames[:4]
-    ]
-    clean, noisy = clip.play(frames=clip.frames[:4])[-1], clip.play(frames=frames)[-1]
+    first = clip.frames[:4]
+    frames = [[a, cv2.convertScaleAbs(b + random.normal(0, 12, b.shape))] for a, b in first]
+    clean, noisy = clip.play(frames=first)[-1], clip.play(frames=frames)[-1]
     assert np.trace(noisy.covariance[:3, :3]) > 1.3 * np.trace(clean.covariance[:3, :3])
     assert se3.separation(noisy.base_M_target, clip.truths[3])[0] < 0.0005
 
@@ -131,10 +132,8 @@ def test_winding_does_not_matter():
 
 def test_a_texture_is_used_and_a_wrong_one_is_not():
     clip = film(printed_box(), 8)
-    plain, wrong = (
-        replace(clip, target=target)
-        for target in (replace(clip.target, texture=None), printed_box(1))
-    )
+    plain = replace(clip, target=replace(clip.target, texture=None))
+    wrong = replace(clip, target=printed_box(1))
     assert_within(wrong, wrong.play(), 0.8, 0.4)
     assert clip.errors(clip.play())[:, 0].mean() < 0.7 * plain.errors(plain.play())[:, 0].mean()
 
@@ -157,6 +156,20 @@ def test_a_cylinders_spin_is_reported_as_unknown():
     assert se3.separation(estimate.base_M_target, clip.truths[-1])[0] < 0.0005
     assert abs(axes[:, 2] @ clip.truths[-1][:3, 2]) > 0.99
     assert spreads[2] > 25 * spreads[1]
+
+
+def test_the_smoother_is_a_kalman_filter():
+    rows = np.random.default_rng(0).normal(0, 1e-3, (6, 9))
+    noise, innovation, smoother = rows @ rows.T, rows[:, 0], Smoother()
+    smoother.update(0.0, START, noise)
+    state = smoother.update(0.05, START, 2 * noise)
+    transition = np.eye(12) + 0.1 * np.eye(12, k=6)
+    prior = transition @ state.covariance @ transition.T + white_acceleration(CALM, 0.1)
+    gain = prior[:, :6] @ np.linalg.inv(prior[:6, :6] + noise)
+    estimate = smoother.update(0.15, se3.plus(START, innovation), noise)
+    change = np.append(se3.minus(estimate.base_M_target, START), estimate.velocity)
+    assert change == pytest.approx(gain @ innovation)
+    assert estimate.covariance == pytest.approx(prior - gain @ prior[:6])
 
 
 def test_wrong_setups_are_refused():

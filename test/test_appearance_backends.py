@@ -8,7 +8,7 @@ from support.mesh_scenes import START, film, part, printed_box
 
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.backend import CpuBackend, create_backend
-from pbvs_ros.estimation.appearance.descent import descend
+from pbvs_ros.estimation.appearance.descent import descend, marginalise
 from pbvs_ros.estimation.appearance.eye import Eye
 from pbvs_ros.estimation.appearance.model import Model, moved
 from pbvs_ros.geometry import se3
@@ -53,6 +53,16 @@ def test_descent_solves_and_moves():
     pose, step, _ = descend(system, 2.0, 0.5, START)
     assert (system[:, :6] + np.diag([2] * 3 + [0.5] * 3)) @ step == pytest.approx(system[:, 6])
     assert pose == pytest.approx(moved(START, step))
+
+
+def test_a_shared_doubt_adds_to_the_covariance_and_leaves_the_step():
+    rows, root = np.random.default_rng(0).normal(size=(2, 9, 7))
+    system, doubt = rows[:, :6].T @ rows, root[:, :6].T @ root[:, :6]
+    covariance = np.linalg.inv(system[:, :6])
+    step = covariance @ system[:, 6]
+    marginalise(system, doubt)
+    assert np.linalg.inv(system[:, :6]) == pytest.approx(covariance + doubt)
+    assert system[:, :6] @ step == pytest.approx(system[:, 6])
 
 
 @pytest.mark.parametrize("xyz", [(0.02, 0.01, 0.4), (0.02, 0, 0.025)], ids=["far", "straddling"])

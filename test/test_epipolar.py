@@ -15,7 +15,7 @@ from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.control.law import straight_twist
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.estimation import Setup, create_estimator
-from pbvs_ros.estimation.epipolar import algebra, particles, two_view
+from pbvs_ros.estimation.epipolar import algebra, mode, particles, two_view
 from pbvs_ros.estimation.epipolar.algebra import cholesky, displace, invert
 from pbvs_ros.estimation.epipolar.filter import ParticleFilter
 from pbvs_ros.estimation.epipolar.odometer import chord
@@ -98,7 +98,8 @@ def test_no_frame_compiles_a_second_form_of_a_kernel(random):
     rays = np.asfortranarray(random.uniform(-0.3, 0.3, (9, 2)), np.float32)
     subject = ParticleFilter(rays, np.array([0, 0, 2]), False, 600, Cell())
     assert all(subject.update(stamp, rays, np.zeros(6, int)) for stamp in (0, 0, 0.1))
-    values = [value for module in (algebra, particles, two_view) for value in vars(module).values()]
+    modules = algebra, mode, particles, two_view
+    values = [value for module in modules for value in vars(module).values()]
     kernels = [k for k in values if hasattr(k, "py_func") and "epipolar" in k.__module__]
     assert max(len(kernel.signatures) for kernel in kernels) == 1
 
@@ -238,9 +239,8 @@ def test_mire_2_agrees_with_the_pose_from_the_model():
     runs = []
     for name in ("epipolar_pf", "epnp"):
         cell = load_cell([ROOT / "config/mire-2/cell.yaml"], {"estimator": name})
-        runs.append(
-            list(replay(open_source(VISP_IMAGES / "mire-2", cell), cell, cell_target(cell)))
-        )
+        source = open_source(VISP_IMAGES / "mire-2", cell)
+        runs.append(list(replay(source, cell, cell_target(cell))))
     for ours, theirs in zip(*runs, strict=True):
         assert ours.status == "tracking"
         assert_near(ours.camera_M_target, theirs.camera_M_target, 5, 4)

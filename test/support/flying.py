@@ -41,21 +41,21 @@ class Flight:
 
     def __init__(self, plates, camera_M_scene, obedience=1.0):
         self.plates, self.pose, self.obedience = plates, camera_M_scene, obedience
-        self.stamp, self.light, self.random = 0.0, 1.0, np.random.default_rng(1)
+        self.stamp = 0.0
+        self.light = 1.0
+        self.random = np.random.default_rng(1)
         self._twists = deque([np.zeros(6)] * 2, maxlen=2)
 
     def view(self):
         image, size = np.full((360, 480), 30, np.uint8), (480, 360)
         for picture, centre in self.plates:
-            corner = se3.transform(
-                self.pose, centre - TEXEL * len(picture) / 2 * np.array([1, 1, 0])
-            )
+            half = TEXEL * len(picture) / 2
+            corner = se3.transform(self.pose, np.subtract(centre, (half, half, 0)))
             plane = MATRIX @ np.column_stack([TEXEL * self.pose[:3, :2], corner])
             cv2.warpPerspective(picture, plane, size, image, borderMode=cv2.BORDER_TRANSPARENT)
         image = self.light * cv2.GaussianBlur(image, (0, 0), 0.7)
-        image = cv2.convertScaleAbs(
-            image + 2 * self.random.standard_normal(image.shape, np.float32)
-        )
+        noise = 2 * self.random.standard_normal(image.shape, np.float32)
+        image = cv2.convertScaleAbs(image + noise)
         self.stamp += 1 / 20
         return View(self.stamp, Features(), CAMERA, image=image, twist=self._twists[-1])
 
@@ -72,7 +72,6 @@ class Flight:
         for _ in range(round(20 * seconds)):
             seen = self.look(estimator)
             twist = np.zeros(6) if seen is None else straight_twist(seen, goal, 1.8)
-            self.pose = (
-                se3.inverse(se3.plus(np.eye(4), self.obedience * self._twists[0] / 20)) @ self.pose
-            )
+            motion = se3.plus(np.eye(4), self.obedience * self._twists[0] / 20)
+            self.pose = se3.inverse(motion) @ self.pose
             self._twists.append(se3.saturate(twist, 0.2, 0.7))

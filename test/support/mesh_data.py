@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 import cv2
@@ -18,6 +19,7 @@ from support.cells import ROOT, VISP_IMAGES
 
 CASTLE = VISP_IMAGES / "mbt-depth/Castle-simu"
 TEABOX = Path(os.environ.get("PBVS_DATA", ROOT.parent / "shared" / "data")) / "stereo/visp-teabox"
+UNITS = (1000, 180 / np.pi)  # from metres and radians to millimetres and degrees
 
 
 @dataclass
@@ -32,11 +34,10 @@ class Clip:
     rate: float = 30.0
 
     def views(self, images, stamp):
+        shots = zip(self.cameras, self.mounts, images, strict=True)
         return [
             View(stamp, Features(), camera, mount, index, image)
-            for index, (camera, mount, image) in enumerate(
-                zip(self.cameras, self.mounts, images, strict=True)
-            )
+            for index, (camera, mount, image) in enumerate(shots)
         ]
 
     def estimator(self, name="vvs_wls", backend="cpu"):
@@ -54,12 +55,11 @@ class Clip:
 
     def errors(self, estimates):
         """Millimetres and degrees from the truth; infinite where the object was lost."""
-        return np.array(
-            [
-                se3.separation(estimate.base_M_target, truth) if estimate else (np.inf, np.inf)
-                for estimate, truth in zip(estimates, self.truths, strict=True)
-            ]
-        ) * (1000, 180 / np.pi)
+        errors = [
+            se3.separation(estimate.base_M_target, truth) if estimate else (np.inf, np.inf)
+            for estimate, truth in zip(estimates, self.truths, strict=True)
+        ]
+        return np.multiply(errors, UNITS)
 
 
 def read_cao(*paths):
@@ -95,6 +95,7 @@ def cube():
     return Clip(target, [camera], _images(VISP_IMAGES / "mbt/cube"))
 
 
+@cache
 def teabox():
     """It has no poses. The first is model-labelled, from the box's corners in the left image."""
     cameras, videos = [], []

@@ -38,9 +38,8 @@ def printed_box(seed=0):
 
 def pebble(rings=224):
     """A smooth lump of about 2 · rings² triangles, with no crease."""
-    polar, around = np.meshgrid(
-        np.linspace(0, np.pi, rings + 1), np.linspace(0, 2 * np.pi, rings + 1)
-    )
+    angles = np.linspace(0, np.pi, rings + 1)
+    polar, around = np.meshgrid(angles, 2 * angles)
     x, y, z = np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around), np.cos(polar)
     radius = 1 + 0.25 * np.sin(4 * x + 1) * np.cos(3 * y) + 0.2 * np.sin(5 * z + 2 * y)
     vertices = (np.stack([x, y, z], axis=2) * radius[..., None]).reshape(-1, 3) * (0.06, 0.04, 0.03)

@@ -6,9 +6,10 @@ from unittest.mock import patch
 import numpy as np
 
 from pbvs_ros.estimation.epipolar import filter as particle_filter
-from pbvs_ros.estimation.epipolar import scene, triangulation, two_view
+from pbvs_ros.estimation.epipolar import mode, scene, triangulation
+from pbvs_ros.estimation.epipolar.mode import Mode
 from pbvs_ros.estimation.epipolar.particles import SLIP_GAIN, Cycle
-from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS, Mode
+from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS
 from pbvs_ros.geometry import se3
 
 
@@ -27,7 +28,7 @@ def in_numpy():
         "transfer": transfer,
     }
     with ExitStack() as stack:
-        for module in (particle_filter, scene, triangulation, two_view):
+        for module in (particle_filter, mode, scene, triangulation):
             for name in twins.keys() & vars(module).keys():
                 stack.enter_context(patch.object(module, name, twins[name]))
         yield
@@ -79,16 +80,16 @@ def find_mode(start, rays, depths, seen, variance, tether=None):
     for iteration in range(30):
         (expected,), (jacobian,), (lines,) = transfer(pose[None], rays, rho)
         resolution = resolve(pose, jacobian, variance)
-        reality = max(0.0, 1 - two_view._REAL / (pose[:3, 3] @ resolution @ pose[:3, 3] + 1e-9))
+        reality = max(0.0, 1 - mode._REAL / (pose[:3, 3] @ resolution @ pose[:3, 3] + 1e-9))
         lengths = (lines**2).sum(axis=1)
         excuses = 1 - variance / (variance + reality * doubt * lengths)
-        excuses = np.minimum(excuses, 1 - (two_view._FEW / len(index)) ** 2)
+        excuses = np.minimum(excuses, 1 - (mode._FEW / len(index)) ** 2)
         shrink = (1 - np.sqrt(1 - excuses)) / (lengths + 1e-30)
         whiten = np.eye(2) - shrink[:, None, None] * lines[:, :, None] * lines[:, None, :]
         residuals, jacobian = whiten @ (seen - expected)[:, :, None], whiten @ jacobian
         squares = (residuals**2).sum(axis=(1, 2))
-        typical = float(np.sort(squares)[max(len(index) // 2, LEAST_POINTS - 1)]) / two_view._MEDIAN
-        kept = squares < two_view._GATE**2 * max(variance, typical)
+        typical = float(np.sort(squares)[max(len(index) // 2, LEAST_POINTS - 1)]) / mode._MEDIAN
+        kept = squares < mode._GATE**2 * max(variance, typical)
         rows = jacobian[kept].reshape(-1, 6)
         information = rows.T @ rows / variance
         gradient = rows.T @ residuals[kept].ravel() / variance

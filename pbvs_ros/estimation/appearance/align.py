@@ -26,7 +26,8 @@ Source = tuple[Look, Edges, Template | None]
 
 _SAMPLES = 400  # points on the edges, for each camera
 # Pixels searched to either side of an edge, and the cutoffs of the first iterations.
-_WIDE, _NARROW = (12, (12.0, 12.0, 8.0, 6.0, 4.0)), (7, (4.0,))
+_WIDE = (12, (12.0, 12.0, 8.0, 6.0, 4.0))
+_NARROW = (7, (4.0,))
 _LEAST_MISFIT = 0.1
 
 
@@ -83,7 +84,8 @@ class Aligner:
     """`each` maps a function over the cameras, in threads or not."""
 
     def __init__(self, model: Model, each: Mapper) -> None:
-        self._each, self._lever = each, 0.7 * model.radius
+        self._each = each
+        self._lever = 0.7 * model.radius
         # What no image fixes, such as a cylinder's spin, is uncertain by a radius or a radian.
         self._ignorance = np.diag(np.repeat([model.radius**-2, 1.0], 3))
 
@@ -91,7 +93,9 @@ class Aligner:
         self, looks: Sequence[Look], templates: Sequence[Template | None], start: Array
     ) -> Array | None:
         """The pose by the templates alone, from coarse to fine; None if they do not match."""
-        pose, scale, is_matched = start, looks[0].pixels_per_metre(start), False
+        pose = start
+        scale = looks[0].pixels_per_metre(start)
+        is_matched = False
         for level in range(LEVELS - 1, -1, -1):
             pairs = [
                 (look, patches)
@@ -121,11 +125,13 @@ class Aligner:
         samples: int = _SAMPLES,
     ) -> Fit:
         """The pose by edges and templates together, from a start that `is_close` or is not."""
-        pose, scale = start, max(look.pixels_per_metre(start) for look in looks)
+        pose = start
+        scale = max(look.pixels_per_metre(start) for look in looks)
         for attempt in range(3):  # the mesh is drawn again if the pose has moved far
             reach, cutoffs = _NARROW if is_close or attempt else _WIDE
             edges = self._each(partial(Look.edges, pose=pose, count=samples, reach=reach), looks)
-            sources, total = list(zip(looks, edges, templates, strict=True)), np.zeros(6)
+            sources = list(zip(looks, edges, templates, strict=True))
+            total = np.zeros(6)
             for cutoff in cutoffs:
                 system = _total(_equations(*each, pose, cutoff, cutoff / 4)[0] for each in sources)
                 pose, step, _ = descend(system, (2 * scale / cutoff) ** 2, self._lever, pose)

@@ -32,7 +32,8 @@ class CpuBackend:
         self._scratch = threading.local()
 
     def render(self, camera_M_body: Array, pinhole: Array, shape: tuple[int, int]) -> Array:
-        model, seen = self._model, np.full(shape, -1, np.int32)
+        model = self._model
+        seen = np.full(shape, -1, np.int32)
         rasterise(model.vertices, model.faces, camera_M_body, pinhole, self._nearness(seen), seen)
         return seen
 

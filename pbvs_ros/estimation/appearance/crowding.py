@@ -29,7 +29,8 @@ def _sweep(
     samples: Array, pixels: Array, normals: Array, order: Array, thickness: float, gaps: Array
 ) -> None:
     """Narrow the `gaps` by each pair of neighbours. `order` runs from left to right."""
-    count, spacing = len(samples), 0.0
+    count = len(samples)
+    spacing = 0.0
     for i in range(1, count):
         du, dv = pixels[i, 0] - pixels[i - 1, 0], pixels[i, 1] - pixels[i - 1, 1]
         spacing += min(math.sqrt(du * du + dv * dv), 10.0) / count
@@ -53,7 +54,8 @@ def _sweep(
             square = along = length = 0.0
             for k in range(3):
                 offset = samples[j, k] - samples[i, k]
-                square, along = square + offset**2, along + offset * samples[i, 3 + k]
+                square += offset**2
+                along += offset * samples[i, 3 + k]
                 length += samples[i, 3 + k] ** 2
             if square - along**2 / length > thickness**2:
                 gap = abs(nu * du + nv * dv)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pbvs_ros.estimation.appearance.crowding import clearances
 from pbvs_ros.estimation.appearance.outline import project_edges
-from pbvs_ros.estimation.appearance.steps import STEPS, find_steps
+from pbvs_ros.estimation.appearance.steps import find_steps
 from pbvs_ros.estimation.appearance.window import Window
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.kernels import place
@@ -57,7 +57,8 @@ def find_edges(
     samples: Array, window: Window, camera_M_body: Array, noise: float, reach: int
 ) -> Edges:
     """Look `reach` pixels to either side of the samples that `visible_edges` gave."""
-    pinhole, least = window.pinhole, max(1.0, 0.6 * noise**0.5)
+    pinhole = window.pinhole
+    least = max(1.0, 0.6 * noise**0.5)
     pixels, normals = project_edges(samples, camera_M_body, pinhole)
     places, strengths, inside = find_steps(window.levels[0], pixels, normals, reach, least)
     gaps = clearances(samples, pixels, normals, _MERGED * abs(camera_M_body[2, 3]) / pinhole[0])
@@ -73,7 +74,7 @@ def _tally(distances: Array, strengths: Array, gaps: Array) -> tuple[float, floa
     for i in range(len(gaps)):
         weight = 0.4 if gaps[i] < _MERGED else 1.0  # such edges share one step
         others = -1 if distances[i] < _CLOSE else 0
-        for k in range(STEPS):
+        for k in range(strengths.shape[1]):
             others += strengths[i, k] > 0
         hits += weight * min(max(2 - distances[i] * (1.5 / _CLOSE), 0.0), 1.0)
         strays += weight * others
@@ -106,8 +107,8 @@ def _accumulate(
         best = strength = residual = 0.0
         distances[i] = np.inf
         limit = min(cutoff, max(gaps[i] / 2, 1.0)) if cutoff <= 4 else cutoff  # once it is close
-        for k in range(STEPS):
-            if not (strengths[i, k] > 0 and depth > 0):
+        for k in range(strengths.shape[1]):
+            if not (strengths[i, k] > 0 and depth > 0):  # the steps that were found come first
                 break
             miss = places[i, k] - here
             distances[i] = min(distances[i], abs(miss))

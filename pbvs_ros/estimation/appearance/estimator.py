@@ -85,15 +85,16 @@ class VirtualServo(Estimator):
         if fit is None:
             return None
         self._tracker.learn(fit)
-        self._last, self._was_seen = fit.pose, True
+        self._last = fit.pose
+        self._was_seen = True
         return self._estimate(fit, stamp)
 
     def _follow(self, views: Sequence[View], stamp: float, state: Estimate) -> Fit | None:
         """Track from the prediction. If that goes badly in every camera, search around it."""
-        tracker, cameras = self._tracker, {view.camera_index for view in views}
+        cameras = {view.camera_index for view in views}
         guess = self._smoother.predict(min(stamp, state.stamp + max(self._coast, _MOMENT)))
-        fit = tracker.track(views, guess, is_following=not self._is_missing)
-        if fit and tracker.is_sound(fit):
+        fit = self._tracker.track(views, guess, is_following=not self._is_missing)
+        if fit and self._tracker.is_sound(fit):
             self._sound |= dict.fromkeys(cameras, stamp)
             self._schedule.succeed(stamp)
             return fit
@@ -105,7 +106,8 @@ class VirtualServo(Estimator):
 
     def _find(self, views: Sequence[View], stamp: float) -> Fit | None:
         """Look where the object was last, and every third time where the target file says."""
-        guess, schedule = self._start if self._last is None else self._last, self._schedule
+        guess = self._start if self._last is None else self._last
+        schedule = self._schedule
         if guess is None:
             return None
         if not schedule.is_due(stamp, is_tracking=False):
@@ -129,7 +131,8 @@ class VirtualServo(Estimator):
         if self._is_hybrid:
             terms = [term for term in fit.terms if self._tracker.shows(term, True)]
             step = triangulate(fit, terms)
-            pose, covariance = moved(pose, step), covariance + np.outer(step, step) / _SHARED
+            pose = moved(pose, step)
+            covariance = covariance + np.outer(step, step) / _SHARED
         to_base = se3.rotate_twice(pose[:3, :3])
         covariance = to_base @ covariance @ to_base.T
         body = self._smoother.update(stamp, pose, covariance)

@@ -29,8 +29,11 @@ class Eye:
     """`support` is the share of the model's edges that this camera has lately confirmed."""
 
     def __init__(self, camera: Camera, model: Model, backend: Backend, shader: Shader | None):
-        self.model, self.backend, self.shader = model, backend, shader
-        self.lens, self.noise = Lens(camera), ImageNoise()
+        self.model = model
+        self.backend = backend
+        self.shader = shader
+        self.lens = Lens(camera)
+        self.noise = ImageNoise()
         self.template: Template | None = None
         self.support: float | None = None
 
@@ -90,7 +93,8 @@ class Look:
 
     def learn(self, pose: Array, doubt: Array) -> Template:
         """The template that this image gives, if the object is at `pose`."""
-        model, noise = self.eye.model, self.eye.noise.variance
+        model = self.eye.model
+        noise = self.eye.noise.variance
         camera_M_body = self.camera_M_base @ pose
         return cut_template(model, self.window, self.render(pose), camera_M_body, noise, doubt)
 
@@ -98,6 +102,7 @@ class Look:
         """The template that the mesh's texture gives, if it has one."""
         if self.eye.shader is None:
             return None
-        seen, camera_M_body = self.render(pose), self.camera_M_base @ pose
+        seen = self.render(pose)
+        camera_M_body = self.camera_M_base @ pose
         window = self.eye.shader.shade(seen, camera_M_body, self.window.pinhole)
         return cut_template(self.eye.model, window, seen, camera_M_body, 1.0, None)

@@ -23,7 +23,8 @@ def triangulate(fit: Fit, terms: list[Term]) -> Array:
         vector += across @ point
     if np.linalg.eigvalsh(matrix)[0] < 1 - np.cos(_LEAST_ANGLE):
         return np.zeros(6)
-    shift, covariance = np.linalg.solve(matrix, vector), fit.covariance
+    shift = np.linalg.solve(matrix, vector)
+    covariance = fit.covariance
     turn = covariance[3:, :3] @ np.linalg.solve(covariance[:3, :3], shift)  # of least cost there
     return np.append(shift, turn)
 

@@ -29,7 +29,8 @@ class Model:
         self.radius = float(np.linalg.norm(self.corners[0]))
         vertices = target.vertices - target.centre
         first, merged = _unique_rows(np.round(vertices / (_WELD * self.radius)))
-        self.vertices, faces = np.ascontiguousarray(vertices[first]), merged[target.faces]
+        self.vertices = np.ascontiguousarray(vertices[first])
+        faces = merged[target.faces]
         a, b, c = self.vertices[faces].transpose(1, 0, 2)
         normals = np.cross(b - a, c - a)
         areas = np.linalg.norm(normals, axis=1)
@@ -37,7 +38,8 @@ class Model:
         self.source_faces = kept = np.sort(kept[areas[kept] > 1e-12 * self.radius**2])
         if not len(kept):
             raise InputError("the target's mesh has only slivers, and no surface. Export it again.")
-        self.faces, normals = np.ascontiguousarray(faces[kept]), normals[kept] / areas[kept, None]
+        self.faces = np.ascontiguousarray(faces[kept])
+        normals = normals[kept] / areas[kept, None]
         self.planes = np.column_stack([normals, (normals * a[kept]).sum(axis=1)])
         self.edges = _edges(self.vertices, self.faces)
         self.texture = target.texture

@@ -39,7 +39,9 @@ def _half_mean_square(differences: Array) -> float:
         count, total, square = 1e-9, 0.0, 0.0
         for value in differences.flat:
             if (value - centre) ** 2 <= 9 * variance + 1:
-                count, total, square = count + 1, total + value, square + value * value
+                count += 1
+                total += value
+                square += value * value
         centre = total / count
         variance = square / count - centre**2
     return max(_FLOOR, variance / 2)

@@ -63,7 +63,8 @@ class OpenGlBackend:
     def reduce(
         self, patches: Patches, window: Window, projection: Array, noise: float, cutoff: float
     ) -> tuple[Array, int, int]:
-        image, reducer = window.levels[patches.level], self._reducer
+        image = window.levels[patches.level]
+        reducer = self._reducer
         with self._context as gl:
             for binding, array in enumerate((patches.samples, patches.axes, image)):
                 self._uploaded(array).bind_to_storage_buffer(binding)

@@ -60,7 +60,8 @@ def reduce_patches(
         unlike = max(0.0, 1 - explained / energy)
         if unlike > UNLIKE:
             continue
-        variance, contrast = max(noise / energy, unlike / 8), np.sqrt(energy)
+        variance = max(noise / energy, unlike / 8)
+        contrast = np.sqrt(energy)
         shifts = (first / (contrast * axes[p, 0, 6]), second / (contrast * axes[p, 1, 6]))
         spreads = (variance / axes[p, 0, 6] + MISFIT**2, variance / axes[p, 1, 6] + MISFIT**2)
         excess = shifts[0] ** 2 / (cutoff**2 + 9 * spreads[0])
@@ -83,7 +84,9 @@ def _sample(samples: Array, image: Array, projection: Array) -> Array:
     """The image's grey level at each body point; NaN for a patch that is not all in the image."""
     greys = np.empty((len(samples), SIZE), np.float32)
     us, vs = np.empty(SIZE), np.empty(SIZE)
-    right, bottom, one = image.shape[1] - 1.0, image.shape[0] - 1.0, np.uint32(1)
+    right = image.shape[1] - 1.0
+    bottom = image.shape[0] - 1.0
+    one = np.uint32(1)
     for p in range(len(samples)):
         is_inside = True
         for s in range(samples.shape[2]):

@@ -52,7 +52,9 @@ def rasterise(
             continue
         slope = (sides[0, 0] + sides[1, 0] + sides[2, 0]) / volume
         for v in range(int(top), int(bottom) + 1):
-            first, last, offset = left, right, 0.0
+            first = left
+            last = right
+            offset = 0.0
             for k in range(3):
                 rest = sides[k, 1] * v + sides[k, 2]
                 offset += rest

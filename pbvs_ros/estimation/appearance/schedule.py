@@ -10,20 +10,21 @@ class SearchSchedule:
     """`failures` counts the searches since the object was last seen well."""
 
     def __init__(self) -> None:
-        self.failures, self._last = 0, -math.inf
+        self.failures = 0
+        self._last = -math.inf
 
     def is_due(self, stamp: float, is_tracking: bool) -> bool:
         """While a doubtful fit goes on, as under a long occlusion, the pauses double."""
         if is_tracking:
-            pause = (
-                min(_PAUSE * 2.0 ** min(self.failures - 3, 8), _LONGEST) if self.failures else 0.0
-            )
+            doubled = _PAUSE * 2.0 ** min(self.failures - _EAGER, 8)
+            pause = min(doubled, _LONGEST) if self.failures else 0.0
         else:
             pause = _PAUSE if self.failures >= _EAGER else 0.0
         return abs(stamp - self._last) >= pause
 
     def note(self, stamp: float) -> None:
-        self.failures, self._last = self.failures + 1, stamp
+        self.failures += 1
+        self._last = stamp
 
     def succeed(self, stamp: float) -> None:
         """Start afresh, but not at once: a fit that wavers must not cause a search each time."""

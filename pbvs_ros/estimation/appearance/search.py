@@ -31,14 +31,18 @@ def search_range(look: Look, guess: Array) -> float:
 
 def candidates(look: Look, guess: Array, count: int) -> list[Array]:
     """The `count` likeliest poses `base_M_body` near `guess`, best first."""
-    model, scale, span = look.eye.model, look.pixels_per_metre(guess), search_range(look, guess)
+    model = look.eye.model
+    scale = look.pixels_per_metre(guess)
+    span = search_range(look, guess)
     level = int(np.clip(np.log2(model.radius * scale / 28), 0, LEVELS - 1))
     image, pinhole = look.window.levels[level], look.window.pinhole / 2**level
     reach = int(min(span * scale / 2**level, 60)) + 1
-    maps, start = _edge_maps(image, reach), look.camera_M_base @ guess
+    maps = _edge_maps(image, reach)
+    start = look.camera_M_base @ guess
     if start[2, 3] <= 0:
         return []
-    zoom, found = min(0.7 * span / np.linalg.norm(start[:3, 3]), 0.12), []
+    zoom = min(0.7 * span / np.linalg.norm(start[:3, 3]), 0.12)
+    found = []
     offsets = np.square(np.arange(-reach, reach + 1) / reach)
     prior = 1 - 0.15 * (offsets + offsets[:, None])
     for turn in _TURNS:
@@ -71,7 +75,8 @@ def _carried(camera_M_body: Array, shift: Array) -> Array:
 def _edge_maps(image: Array, border: int) -> Array:
     """For each direction, how much more like an edge each pixel is than its surroundings."""
     du, dv = (np.nan_to_num(cv2.Sobel(image, -1, x, 1 - x, scale=1 / 8)) for x in (1, 0))
-    square, maps = du * du + dv * dv + np.float32(1e-6), []
+    square = du * du + dv * dv + np.float32(1e-6)
+    maps = []
     strength = np.sqrt(square) / (np.sqrt(square) + 4)
     for angle in np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS:
         aligned = np.square(du * float(np.cos(angle)) + dv * float(np.sin(angle))) / square

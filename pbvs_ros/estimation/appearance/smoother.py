@@ -11,7 +11,7 @@ from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.kernels import eliminate, minus, plus
 from pbvs_ros.geometry.se3 import Array
 
-_CALM = np.array([2e-3, 2e-2]) ** 2  # least densities of acceleration, in m²/s³ and rad²/s³
+CALM = np.array([2e-3, 2e-2]) ** 2  # least densities of acceleration, in m²/s³ and rad²/s³
 _FIRST_SPEEDS = np.repeat([0.1, 0.5], 3)
 _MEMORY = 0.15  # seconds over which a manoeuvre is expected to go on
 _SURPRISE = 15.0  # squared Mahalanobis distance that is taken for a manoeuvre
@@ -21,12 +21,11 @@ class Smoother:
     """Constant velocity, with white linear and angular acceleration."""
 
     def __init__(self) -> None:
-        self.state: Estimate | None = None
-        self._density = _CALM
+        self.forget()
 
     def forget(self) -> None:
-        self.state = None
-        self._density = _CALM
+        self.state: Estimate | None = None
+        self._density = CALM
 
     def predict(self, stamp: float) -> Array:
         """The pose at `stamp`. There must be a state."""
@@ -42,10 +41,12 @@ class Smoother:
             self.state = Estimate(stamp, pose, np.zeros(6), full)
             return self.state
         if (late := state.stamp - stamp) > 0:
-            pose, stamp = se3.plus(pose, state.velocity * late), state.stamp
+            pose = se3.plus(pose, state.velocity * late)
+            stamp = state.stamp
             covariance = covariance + state.covariance[6:, 6:] * late**2
-        interval, prior = float(stamp - state.stamp), self.predict(stamp)
-        self._density = np.maximum(_CALM, self._density * math.exp(-interval / _MEMORY))
+        interval = float(stamp - state.stamp)
+        prior = self.predict(stamp)
+        self._density = np.maximum(CALM, self._density * math.exp(-interval / _MEMORY))
         innovation = minus(pose, prior)
         spread = _predict(state.covariance, self._density, interval)
         change, posterior, surprise = _correct(spread, innovation, covariance)
@@ -90,7 +91,9 @@ def _correct(spread: Array, innovation: Array, noise: Array) -> tuple[Array, Arr
             rows[i, 6 + j] = spread[i, j]
         rows[i, 18] = innovation[i]
     eliminate(rows)
-    change, posterior, surprise = np.zeros(12), np.empty((12, 12)), 0.0
+    change = np.zeros(12)
+    posterior = np.empty((12, 12))
+    surprise = 0.0
     for i in range(12):
         for j in range(i, 12):
             total = 0.0 if i < 6 else spread[i, j]

@@ -7,7 +7,7 @@ import numpy as np
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
-STEPS = 4  # the strongest of a line are kept, and each iteration chooses among them
+_STEPS = 4  # the strongest of a line are kept, and each iteration chooses among them
 
 
 def find_steps(
@@ -19,7 +19,7 @@ def find_steps(
     enough inside the image.
     """
     sides = np.empty((len(pixels), 2, 2 * reach + 3), np.float32)
-    places, strengths = np.zeros((2, len(pixels), STEPS))
+    places, strengths = np.zeros((2, len(pixels), _STEPS))
     _sample_lines(image, pixels, normals, sides)
     _find_peaks(sides, pixels, normals, least, places, strengths)
     ends = sides[:, :, reach - 1] + sides[:, :, reach + 3]
@@ -29,7 +29,9 @@ def find_steps(
 @kernel
 def _sample_lines(image: Array, pixels: Array, normals: Array, sides: Array) -> None:
     """The grey levels a pixel to either side of each normal; NaN outside the image."""
-    right, bottom, one = image.shape[1] - 1.0, image.shape[0] - 1.0, np.uint32(1)
+    right = image.shape[1] - 1.0
+    bottom = image.shape[0] - 1.0
+    one = np.uint32(1)
     half = sides.shape[2] // 2
     for p in range(len(pixels)):
         nu, nv = normals[p, 0], normals[p, 1]
@@ -56,18 +58,18 @@ def _find_peaks(
     slopes = np.empty(size)  # entry k is that at sample k + 1
     for p in range(len(sides)):
         for k in range(size - 2):
-            slopes[k] = (
-                sides[p, 0, k + 2] - sides[p, 0, k] + sides[p, 1, k + 2] - sides[p, 1, k]
-            ) / 4
+            rise = sides[p, 0, k + 2] - sides[p, 0, k] + sides[p, 1, k + 2] - sides[p, 1, k]
+            slopes[k] = rise / 4
         for k in range(size - 4):
-            slope, tilt = slopes[k + 1], (sides[p, 1, k + 2] - sides[p, 0, k + 2]) / 2
+            slope = slopes[k + 1]
+            tilt = (sides[p, 1, k + 2] - sides[p, 0, k + 2]) / 2
             if not abs(slope) > max(least, 2.2 * abs(tilt)):  # faint, or another way round
                 continue
             low, high = slopes[k] / slope, slopes[k + 2] / slope
             if not (low < 1 and high <= 1):
                 continue
             weakest = 0
-            for j in range(1, STEPS):
+            for j in range(1, _STEPS):
                 if strengths[p, j] < strengths[p, weakest]:
                     weakest = j
             if abs(slope) > strengths[p, weakest]:

@@ -37,7 +37,8 @@ class Template:
     def suits(self, camera_M_body: Array) -> bool:
         eye = viewpoint(camera_M_body)
         now, then = math.hypot(*eye.tolist()), math.hypot(*self.eye.tolist())
-        return abs(now / then - 1) < _ZOOM and eye @ self.eye > math.cos(_TURN) * now * then
+        cosine = float(eye @ self.eye) / (now * then + 1e-30)
+        return abs(now - then) < _ZOOM * then and cosine > math.cos(_TURN)
 
 
 def cut_template(
@@ -49,7 +50,8 @@ def cut_template(
     doubt: Array | None,
 ) -> Template:
     """The patches of `window` with most contrast, spread over the faces in the rendering `seen`."""
-    rotation, eye = np.ascontiguousarray(camera_M_body[:3, :3]), viewpoint(camera_M_body)
+    rotation = np.ascontiguousarray(camera_M_body[:3, :3])
+    eye = viewpoint(camera_M_body)
     area = 16 * np.count_nonzero(seen[::4, ::4] >= 0)
     levels = []
     for level, image in enumerate(window.levels):
@@ -106,7 +108,8 @@ def _lift(
     samples: Array,
 ) -> Array:
     """Put each pixel on the mesh. Returns which patches are neither grazing nor across a gap."""
-    kept, ray = np.empty(len(centres), np.bool_), np.empty(3)
+    kept = np.empty(len(centres), np.bool_)
+    ray = np.empty(3)
     for p in range(len(centres)):
         nearest, farthest = np.inf, 0.0
         for s in range(SIZE):
@@ -116,7 +119,8 @@ def _lift(
             gap, along = planes[face, 3], 0.0
             for k in range(3):
                 ray[k] = a * rotation[0, k] + b * rotation[1, k] + rotation[2, k]
-                gap, along = gap - planes[face, k] * eye[k], along + planes[face, k] * ray[k]
+                gap -= planes[face, k] * eye[k]
+                along += planes[face, k] * ray[k]
             depth = gap / along if face >= 0 and along != 0 else 0.0
             nearest, farthest = min(nearest, depth), max(farthest, depth)
             for k in range(3):
@@ -147,10 +151,12 @@ def _describe(
         for k in range(3, 6):  # remove what a change of offset or of gain could explain
             mean = square = overlap = 0.0
             for s in range(SIZE):
-                mean, square = mean + patch[k, s] / SIZE, square + patch[k, s] ** 2
+                mean += patch[k, s] / SIZE
+                square += patch[k, s] ** 2
                 overlap += patch[k, s] * patch[3, s]
             if k == 3:
-                contrast, overlap = np.sqrt(max(square - SIZE * mean**2, 1e-6)), 0.0
+                contrast = np.sqrt(max(square - SIZE * mean**2, 1e-6))
+                overlap = 0.0
             for s in range(SIZE):
                 patch[k, s] = (patch[k, s] - mean - overlap * patch[3, s]) / contrast
         uu = uv = vv = 0.0

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from pbvs_ros.config.mesh_file import Texture
-from pbvs_ros.estimation.appearance.model import Model
+from pbvs_ros.estimation.appearance.model import Model, viewpoint
 from pbvs_ros.estimation.appearance.window import Window, build_window
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
@@ -14,7 +14,8 @@ class Shader:
     """Keeps each image at every halved size, and draws it from the one nearest a pixel's."""
 
     def __init__(self, model: Model, texture: Texture) -> None:
-        self._model, self._indices = model, texture.indices[model.source_faces]
+        self._model = model
+        self._indices = texture.indices[model.source_faces]
         places, corners = texture.places[model.source_faces], model.vertices[model.faces]
         sides, spans = corners[:, 1:] - corners[:, :1], places[:, 1:] - places[:, :1]
         gram = sides @ sides.transpose(0, 2, 1)
@@ -22,10 +23,12 @@ class Shader:
         linear = spans.transpose(0, 2, 1) @ np.linalg.solve(gram, sides)
         offset = places[:, 0, :, None] - linear @ corners[:, 0, :, None]
         self._charts = np.concatenate([linear, offset], axis=2)  # from body points to places
-        self._pyramids, self._densities = [], []
+        self._pyramids = []
+        self._densities = []
         areas, covered = np.sqrt(np.abs(np.linalg.det(gram))), np.abs(np.linalg.det(spans))
         for index, image in enumerate(texture.images):
-            own, pyramid = self._indices == index, [image.astype(np.float32)]
+            own = self._indices == index
+            pyramid = [image.astype(np.float32)]
             while min(pyramid[-1].shape) >= 8:
                 size = (pyramid[-1].shape[1] // 2, pyramid[-1].shape[0] // 2)
                 pyramid.append(cv2.resize(pyramid[-1], size, interpolation=cv2.INTER_AREA))
@@ -36,9 +39,11 @@ class Shader:
     def shade(self, seen: Array, camera_M_body: Array, pinhole: Array) -> Window:
         """The image for the rendering `seen`; NaN where the mesh has no texture."""
         rotation = np.ascontiguousarray(camera_M_body[:3, :3])
-        eye, places = -camera_M_body[:3, 3] @ rotation, np.zeros((*seen.shape, 2), np.float32)
+        eye = viewpoint(camera_M_body)
+        places = np.zeros((*seen.shape, 2), np.float32)
         _chart(seen, self._model.planes, self._charts, rotation, eye, pinhole, places)
-        indices, image = self._indices[seen], np.full(seen.shape, 128, np.float32)
+        indices = self._indices[seen]
+        image = np.full(seen.shape, 128, np.float32)
         image[(seen >= 0) & (indices < 0)] = np.nan
         for index, pyramid in enumerate(self._pyramids):
             if (own := (seen >= 0) & (indices == index)).any():
@@ -70,7 +75,8 @@ def _chart(
             gap, along = planes[face, 3], 1e-30
             for k in range(3):
                 ray[k] = a * rotation[0, k] + b * rotation[1, k] + rotation[2, k]
-                gap, along = gap - planes[face, k] * eye[k], along + planes[face, k] * ray[k]
+                gap -= planes[face, k] * eye[k]
+                along += planes[face, k] * ray[k]
             for axis in range(2):
                 place = charts[face, axis, 3]
                 for k in range(3):

@@ -32,19 +32,21 @@ class MeshTracker:
     """Poses are `base_M_body`. `min_support` is the share of the edges that finds the object."""
 
     def __init__(self, model: Model, backend: str, min_support: float) -> None:
-        self._model, self._min_support = model, min_support
+        self._model = model
+        self._min_support = min_support
         self._backend = create_backend(backend, model)
         self._shader = Shader(model, model.texture) if model.texture else None
         self._aligner = Aligner(model, self._each)
-        self.eyes: dict[int, Eye] = {}
+        self._eyes: dict[int, Eye] = {}
 
     def forget(self) -> None:
-        for eye in self.eyes.values():
+        for eye in self._eyes.values():
             eye.forget()
 
     def admit(self, view: View) -> None:
         """Take note of a view's camera and noise. Each view comes here first, once."""
-        camera, eye = view.camera, self.eyes.get(view.camera_index)
+        camera = view.camera
+        eye = self._eyes.get(view.camera_index)
         if view.image is None or view.image.shape != (camera.height, camera.width):
             raise InputError(
                 f"camera {view.camera_index + 1} gave no grey image of {camera.width}×"
@@ -52,7 +54,7 @@ class MeshTracker:
             )
         if eye is None or eye.lens.camera != camera:
             eye = Eye(camera, self._model, self._backend, self._shader)
-            self.eyes[view.camera_index] = eye
+            self._eyes[view.camera_index] = eye
         eye.noise.observe(view.image)
 
     def track(self, views: Sequence[View], guess: Array, is_following: bool) -> Fit | None:
@@ -74,10 +76,12 @@ class MeshTracker:
 
     def search(self, views: Sequence[View], guess: Array) -> Fit | None:
         """The object within a few centimetres and some ten degrees of `guess`."""
-        looks, aligner = self._looks(views, guess, 0.04 + 0.2 * self._model.radius), self._aligner
+        looks = self._looks(views, guess, 0.04 + 0.2 * self._model.radius)
         if not looks:
             return None
-        none, starts = [None] * len(looks), [guess]
+        aligner = self._aligner
+        none = [None] * len(looks)
+        starts = [guess]
         for look in looks:
             starts += search.candidates(look, guess, max(4, _STARTS // len(looks)))
         span = search.search_range(looks[0], guess)
@@ -165,7 +169,7 @@ class MeshTracker:
         def look(view: View) -> Look | None:
             distance = max(math.dist(pose[:3, 3], view.base_M_camera[:3, 3]), 0.01)
             margin = _MARGIN + view.camera.fx * max(metres, 0.15 * self._model.radius) / distance
-            return self.eyes[view.camera_index].look(view, pose, margin)
+            return self._eyes[view.camera_index].look(view, pose, margin)
 
         return [found for found in self._each(look, views) if found]
 

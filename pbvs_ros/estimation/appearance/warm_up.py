@@ -21,7 +21,8 @@ from pbvs_ros.geometry.camera import Camera
 def compile_kernels() -> None:
     """Run each kernel, through its usual caller, on a speckled triangle."""
     image = np.random.default_rng(0).integers(256, size=(64, 64)).astype(np.uint8)
-    corners, pose = np.array([[0.0, 0, 0], [1, 0, 0], [0, 1, 0]]), se3.pose((0, 0, 1))
+    corners = np.array([[0.0, 0, 0], [1, 0, 0], [0, 1, 0]])
+    pose = se3.pose((0, 0, 1))
     texture = Texture([image], np.zeros(1, int), corners[None, :, :2])
     model = Model(MeshTarget.of(corners, np.array([[0, 1, 2]]), pose, texture))
     eye = Eye(Camera(64, 64, 50, 50, 32, 32), model, CpuBackend(model), Shader(model, texture))

@@ -32,7 +32,8 @@ class Lens:
 
     def __init__(self, camera: Camera) -> None:
         self.camera = camera
-        self._focal, self._centre = np.array([camera.fx, camera.fy]), (camera.cx, camera.cy)
+        self._focal = np.array([camera.fx, camera.fy])
+        self._centre = (camera.cx, camera.cy)
         self._size = np.array([camera.width, camera.height])
         self._map: Array | None = None
         if camera.model == "equidistant" or any(camera.distortion):

@@ -32,7 +32,8 @@ def displace(a_M_b: Array, offset: Array) -> Array:
 @kernel
 def offset_between(a_M_b: Array, a_M_c: Array) -> Array:
     """The offset of c from b, which must not be a half turn."""
-    offset, trace = np.zeros(6), 0.0
+    offset = np.zeros(6)
+    trace = 0.0
     for i in range(3):
         j, k = (i + 1) % 3, (i + 2) % 3
         for m in range(3):

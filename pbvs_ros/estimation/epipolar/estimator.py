@@ -3,17 +3,15 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.texture import Texture
-from pbvs_ros.errors import InputError, JobError
+from pbvs_ros.errors import JobError
 from pbvs_ros.estimation import gating
 from pbvs_ros.estimation.epipolar.filter import ParticleFilter, compile_kernels
 from pbvs_ros.estimation.epipolar.references import Corners, NamedPoints
-from pbvs_ros.estimation.epipolar.taught import Anchor, load_view, save_view, view_file
+from pbvs_ros.estimation.epipolar.taught import Anchor, load_taught, save_view, view_file
 from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
 from pbvs_ros.geometry import se3
@@ -43,6 +41,15 @@ class _Track:
         return fits
 
     @property
+    def size(self) -> int:
+        return len(self.anchor.reference.rays)
+
+    @property
+    def plenty(self) -> float:
+        """How many points must be seen, if this is the desired view, to need no other."""
+        return min(self.size / 2, _PLENTY)
+
+    @property
     def camera_M_target(self) -> Array:
         return se3.inverse(self.filter.reference_M_camera) @ self.anchor.camera_M_target
 
@@ -60,10 +67,11 @@ class EpipolarFilter(Estimator):
     needs_twists = True
 
     def __init__(self, setup: Setup) -> None:
-        self._target, self._cell = setup.target, setup.cell
+        self._target = setup.target
+        self._cell = setup.cell
         self.needs_images = isinstance(setup.target, Texture)
         self._has_goal = False
-        self._taught = self._load()
+        self._taught = load_taught(setup.cell.goal, self.needs_images)
         self._desired: Anchor | None = None
         self.reset()
         compile_kernels()
@@ -111,13 +119,13 @@ class EpipolarFilter(Estimator):
         estimate = self._estimate(view, track)
         self._last = view, track, estimate
         self._recent.append(replace(view, image=None))
-        size = len(track.anchor.reference.rays)
-        if track.count < (min(size / 2, _PLENTY) if track is self._homing else size / 2):
+        if track.count < (track.plenty if track is self._homing else track.size / 2):
             self._roaming = self._succeed(view, track) or self._roaming
         return estimate
 
     def _desire(self, anchor: Anchor) -> None:
-        self._desired, self._homing, self._roaming = anchor, None, None
+        self._desired = anchor
+        self._homing = self._roaming = None
 
     def _home(self, view: View) -> _Track | None:
         """The track against the desired view, if enough of that is in sight."""
@@ -128,7 +136,7 @@ class EpipolarFilter(Estimator):
         track = self._homing
         if not track.update(view):
             return None
-        if self._roaming and track.count < min(len(self._desired.reference.rays) / 2, _PLENTY):
+        if self._roaming and track.count < track.plenty:
             return self._roam(view) or track
         self._roaming = None
         return track
@@ -167,13 +175,13 @@ class EpipolarFilter(Estimator):
         reference = self._reference(view)
         if reference is None or len(reference.rays) <= 1.5 * track.count:
             return None
-        successor = self._start(
-            Anchor(reference, track.camera_M_target, _plane(track.points)), view
-        )
+        anchor = Anchor(reference, track.camera_M_target, _plane(track.points))
+        successor = self._start(anchor, view)
         return successor if successor.update(view) else None
 
     def _start(self, anchor: Anchor, view: View) -> _Track:
-        rays, focal = anchor.reference.rays, math.sqrt(view.camera.fx * view.camera.fy)
+        rays = anchor.reference.rays
+        focal = math.sqrt(view.camera.fx * view.camera.fy)
         is_metric = not self.needs_images
         return _Track(anchor, ParticleFilter(rays, anchor.plane, is_metric, focal, self._cell))
 
@@ -199,25 +207,6 @@ class EpipolarFilter(Estimator):
                 velocity = last.velocity + is_motion * miss / (_SMOOTHING + interval)
         covariance = np.kron(np.diag([1.0, _SMOOTHING**-2]), spread)
         return Estimate(view.stamp, base_M_target, velocity, covariance)
-
-    def _load(self) -> Anchor | None:
-        settings = self._cell.goal
-        if not settings.file:
-            return None
-        path = view_file(settings.file)
-        taught = load_view(path)
-        if taught and isinstance(taught.reference, Corners) != self.needs_images:
-            taught = None
-        if self.needs_images and Path(settings.file).is_file():
-            goal, configured = starting_goal(settings)[0], settings.camera_M_goal
-            if goal is None or (configured is not None and np.array_equal(goal, configured)):
-                return taught
-            if not (taught and taught.is_at(goal)):
-                raise InputError(
-                    f"{settings.file}: the image of this taught goal is not in {path.name}. "
-                    "Restore that file, or delete the goal and teach again."
-                )
-        return taught
 
 
 def _plane(points: Array) -> Array:

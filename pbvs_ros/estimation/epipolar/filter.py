@@ -6,10 +6,11 @@ import numpy as np
 
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.estimation.epipolar.algebra import cholesky, displace, invert, offset_between
+from pbvs_ros.estimation.epipolar.mode import Mode
 from pbvs_ros.estimation.epipolar.odometer import Odometer
 from pbvs_ros.estimation.epipolar.particles import Cycle, WhiteNoise, advance
 from pbvs_ros.estimation.epipolar.scene import KeyView, Scene
-from pbvs_ros.estimation.epipolar.two_view import Mode, breadth, tabulate
+from pbvs_ros.estimation.epipolar.two_view import breadth, tabulate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
@@ -116,7 +117,8 @@ class ParticleFilter:
 
     def _motion_noise(self, step: Array, interval: float) -> Array:
         """The covariance of the camera's motion about the commanded `step`."""
-        wander, numbers = _WANDER * max(interval, 1e-3), step.tolist()
+        wander = _WANDER * max(interval, 1e-3)
+        numbers = step.tolist()
         linear = wander / self._scene.nearness + _DISOBEDIENCE * math.hypot(*numbers[:3])
         angular = wander + _DISOBEDIENCE * math.hypot(*numbers[3:])
         return linear**2 * _LINEAR + angular**2 * _ANGULAR
@@ -155,7 +157,9 @@ class ParticleFilter:
             mode = scene.locate(view.pose, seen, variance)
         if mode is None or mode.variance > self._tolerance:
             return None
-        self._centre, self._mean, self._spread = mode.pose, np.zeros(12), mode.covariance
+        self._centre = mode.pose
+        self._mean = np.zeros(12)
+        self._spread = mode.covariance
         noise, _ = self._white.draw()
         self._particles[:6] = cholesky(self._spread) @ noise
         self._particles[6:] = 0.0
@@ -164,7 +168,8 @@ class ParticleFilter:
         return mode
 
     def _triangulate(self, seen: Array) -> None:
-        view, scene = KeyView(self._pose, seen, self._odometer.reading), self._scene
+        view = KeyView(self._pose, seen, self._odometer.reading)
+        scene = self._scene
         if scene.learn(view, self._variance, self._tolerance):
             self._centre = view.pose @ se3.inverse(displace(np.eye(4), self._mean))
             self.is_revised = True

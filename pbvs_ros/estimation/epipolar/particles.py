@@ -178,7 +178,8 @@ def _slip(drawn: Array, moved: Array, particles: Array, rate: float) -> None:
 
 @_kernel
 def _resample(particles: Array, drawn: Array, weights: Array, start: float) -> None:
-    count, total = len(weights), 0.0
+    count = len(weights)
+    total = 0.0
     ends = np.zeros(count + 1, np.uint32)  # how many particles end before each tooth of the comb
     for i in range(count - 1):
         total += weights[i]

@@ -40,7 +40,8 @@ class NamedPoints:
         return NamedPoints(self.ids, np.mean(stack, axis=0))
 
     def find(self, view: View) -> Array:
-        present, seen = NamedPoints.of(view), np.full_like(self.rays, np.nan)
+        present = NamedPoints.of(view)
+        seen = np.full_like(self.rays, np.nan)
         _, ours, theirs = np.intersect1d(self.ids, present.ids, return_indices=True)
         seen[ours] = present.rays[theirs]
         return seen
@@ -50,7 +51,8 @@ class Corners:
     """The corners, or the few blobs, of a grey image."""
 
     def __init__(self, image: Array, camera: Camera) -> None:
-        self.image, self.camera = image.copy(), camera
+        self.image = image.copy()
+        self.camera = camera
         self._tracker = CornerTracker(self.image)
         rays = camera.rays(self._tracker.pixels)
         self._good = np.isfinite(rays).all(axis=1)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pbvs_ros.estimation.epipolar.mode import Mode, find_mode
 from pbvs_ros.estimation.epipolar.odometer import Reading
 from pbvs_ros.estimation.epipolar.triangulation import DepthPrior, Structure, adjust, decompose
-from pbvs_ros.estimation.epipolar.two_view import Mode, find_mode
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
 
@@ -83,7 +83,8 @@ class Scene:
         best = _choose(rivals, variance)
         if not best.misfit < tolerance:
             return False
-        self.inverse_depths, self._variances = best.inverse_depths, best.variances
+        self.inverse_depths = best.inverse_depths
+        self._variances = best.variances
         for each, pose in zip(views, best.poses, strict=True):
             each.pose = pose
         self.views = _thin(views)

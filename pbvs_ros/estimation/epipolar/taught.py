@@ -10,6 +10,8 @@ import cv2
 import numpy as np
 
 from pbvs_ros.config.files import read_text, write_text
+from pbvs_ros.config.goal import starting_goal
+from pbvs_ros.config.settings import GoalSettings
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.epipolar.references import Corners, NamedPoints
 from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS
@@ -53,7 +55,27 @@ def save_view(path: Path, anchor: Anchor) -> None:
     write_text(path, json.dumps(content) + "\n")
 
 
-def load_view(path: Path) -> Anchor | None:
+def load_taught(settings: GoalSettings, is_texture: bool) -> Anchor | None:
+    """The saved view, if it suits the kind of target. A texture's taught goal must have one."""
+    if not settings.file:
+        return None
+    path = view_file(settings.file)
+    taught = _load_view(path)
+    if taught and isinstance(taught.reference, Corners) != is_texture:
+        taught = None
+    if is_texture and Path(settings.file).is_file():
+        goal, configured = starting_goal(settings)[0], settings.camera_M_goal
+        if goal is None or (configured is not None and np.array_equal(goal, configured)):
+            return taught
+        if not (taught and taught.is_at(goal)):
+            raise InputError(
+                f"{settings.file}: the image of this taught goal is not in {path.name}. "
+                "Restore that file, or delete the goal and teach again."
+            )
+    return taught
+
+
+def _load_view(path: Path) -> Anchor | None:
     """The saved view; None if there is no such file."""
     if not path.exists():
         return None
@@ -82,7 +104,8 @@ def _reference(content: dict[str, Any]) -> NamedPoints | Corners:
         ids = np.array(content["ids"], np.int64).ravel()
         return NamedPoints(ids, _numbers(content, "rays", len(ids), 2))
     png = np.frombuffer(base64.b64decode(content["png"]), np.uint8)
-    image, lens = cv2.imdecode(png, cv2.IMREAD_GRAYSCALE), content["camera"]
+    image = cv2.imdecode(png, cv2.IMREAD_GRAYSCALE)
+    lens = content["camera"]
     if image is None:
         raise ValueError("png is no image")
     return Corners(image, Camera(**{**lens, "distortion": tuple(lens["distortion"])}))

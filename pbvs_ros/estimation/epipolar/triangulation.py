@@ -50,7 +50,8 @@ def adjust(
     rays: Array, seen: Array, poses: Array, rho: Array, prior: DepthPrior, variance: float
 ) -> Structure:
     """Bundle adjustment of k poses and n inverse depths. `seen` is k×n×2, and NaN where unseen."""
-    is_seen, views = np.isfinite(seen[..., 0]), len(poses)
+    is_seen = np.isfinite(seen[..., 0])
+    views = len(poses)
     unknowns = 6 * views + is_seen.any(axis=0).sum() - 1
     freedom = max(2 * is_seen.sum() - unknowns, 1)
     for iteration in range(15):
