@@ -20,8 +20,6 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 
-SPACING = 3.0  # least pixels between two points on an edge
-_LARGE = 120_000  # pixels of a window in which half the resolution tells what hides an edge
 _SHRINKS = np.array([[[0.5**level], [0.5**level], [1.0]] for level in range(LEVELS)])
 
 
@@ -72,17 +70,16 @@ class Look:
         window = self.window
         return self.eye.backend.render(self.camera_M_base @ pose, window.pinhole, window.shape)
 
-    def outline(self, camera_M_body: Array, count: int, level: int, spacing: float) -> Array:
+    def outline(self, camera_M_body: Array, count: int, level: int = 0) -> Array:
         """What `visible_edges` gives for a rendering at one level of the pyramid."""
         pinhole, shape = self.window.pinhole / 2**level, self.window.levels[level].shape
         seen = self.eye.backend.render(camera_M_body, pinhole, shape)
-        return visible_edges(self.eye.model, camera_M_body, pinhole, seen, count, spacing)
+        return visible_edges(self.eye.model, camera_M_body, pinhole, seen, count)
 
     def edges(self, pose: Array, count: int, reach: int) -> Edges:
         """The steps of grey within `reach` pixels of `count` points on the visible edges."""
         camera_M_body = self.camera_M_base @ pose
-        level = int(self.window.levels[0].size > _LARGE)
-        samples = self.outline(camera_M_body, count, level, SPACING / 2**level)
+        samples = self.outline(camera_M_body, count)
         return find_edges(samples, self.window, camera_M_body, self.eye.noise.variance, reach)
 
     def compare(self, patches: Patches, pose: Array, cutoff: float) -> tuple[Array, int, int]:

@@ -10,20 +10,19 @@ from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.kernels import place
 from pbvs_ros.geometry.se3 import Array
 
+_SPACING = 3.0  # pixels
 _MOST = 20_000
 
 
 def visible_edges(
-    model: Model, camera_M_body: Array, pinhole: Array, seen: Array, count: int, spacing: float
+    model: Model, camera_M_body: Array, pinhole: Array, seen: Array, count: int
 ) -> Array:
-    """At most `count` rows of a body point and its edge's direction.
-
-    They are at least `spacing` pixels apart in the rendering `seen`.
-    """
+    """At most `count` rows of a body point and its edge's direction. `seen` is the rendering."""
     eye = viewpoint(camera_M_body)
     edges = model.edges.compress(_are_showing(model.vertices, model.edges, eye), axis=0)
     scene = model.vertices, edges, model.planes, camera_M_body, eye, pinhole, seen
     samples = np.empty((_MOST, 6))
+    spacing = _SPACING
     while (found := _sample(*scene, spacing, samples)) == _MOST:
         spacing *= 4
     count = min(found, count)

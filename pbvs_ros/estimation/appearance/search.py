@@ -9,7 +9,7 @@ from itertools import product
 import cv2
 import numpy as np
 
-from pbvs_ros.estimation.appearance.eye import SPACING, Look
+from pbvs_ros.estimation.appearance.eye import Look
 from pbvs_ros.estimation.appearance.outline import project_edges
 from pbvs_ros.estimation.appearance.window import LEVELS
 from pbvs_ros.geometry import se3
@@ -47,7 +47,7 @@ def candidates(look: Look, guess: Array, count: int) -> list[Array]:
     prior = 1 - 0.15 * (offsets + offsets[:, None])
     for turn in _TURNS:
         turned = se3.plus(start, np.append(np.zeros(3), turn))
-        samples = look.outline(turned, 150, level, SPACING)
+        samples = look.outline(turned, 150, level)
         for distance in (1, 1 - zoom, 1 + zoom) if len(samples) >= 10 else ():
             pose = se3.compose(turned[:3, :3], turned[:3, 3] * distance)
             pixels, normals = project_edges(samples, pose, pinhole)
