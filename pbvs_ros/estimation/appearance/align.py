@@ -6,11 +6,13 @@ cameras whose errors are all the sensor's, those are the weights (7).
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 
-from pbvs_ros.estimation.appearance.descent import descend
+from pbvs_ros.estimation.appearance.descent import descend, marginalise
 from pbvs_ros.estimation.appearance.edges import Edges
 from pbvs_ros.estimation.appearance.eye import Look
 from pbvs_ros.estimation.appearance.model import Model
@@ -24,9 +26,9 @@ Source = tuple[Look, Edges, Template | None]
 
 _SAMPLES = 400  # points on the edges, for each camera
 # Pixels searched to either side of an edge, and the cutoffs of the first iterations.
-_WIDE, _NARROW = (12, (12.0, 12.0, 8.0, 6.0, 4.0)), (7, (4.0,))
+_WIDE = (12, (12.0, 12.0, 8.0, 6.0, 4.0))
+_NARROW = (7, (4.0,))
 _LEAST_MISFIT = 0.1
-_EYE = np.eye(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,8 @@ class Aligner:
     """`each` maps a function over the cameras, in threads or not."""
 
     def __init__(self, model: Model, each: Mapper) -> None:
-        self._each, self._lever = each, 0.7 * model.radius
+        self._each = each
+        self._lever = 0.7 * model.radius
         # What no image fixes, such as a cylinder's spin, is uncertain by a radius or a radian.
         self._ignorance = np.diag(np.repeat([model.radius**-2, 1.0], 3))
 
@@ -90,7 +93,9 @@ class Aligner:
         self, looks: Sequence[Look], templates: Sequence[Template | None], start: Array
     ) -> Array | None:
         """The pose by the templates alone, from coarse to fine; None if they do not match."""
-        pose, scale, is_matched = start, looks[0].pixels_per_metre(start), False
+        pose = start
+        scale = looks[0].pixels_per_metre(start)
+        is_matched = False
         for level in range(LEVELS - 1, -1, -1):
             pairs = [
                 (look, patches)
@@ -103,7 +108,7 @@ class Aligner:
             trial, pixels = pose, scale / 2**level
             for cutoff in (3.0, 2.0, 1.5, 1.0, 1.0, 1.0):
                 parts = [look.compare(patches, trial, cutoff) for look, patches in pairs]
-                system, matched, inside = map(sum, zip(*parts, strict=True))
+                system, matched, inside = map(_total, zip(*parts, strict=True))
                 trial, _, motion = descend(system, 2 * pixels**2, self._lever, trial)
                 if motion * pixels < 0.3:
                     break
@@ -120,22 +125,19 @@ class Aligner:
         samples: int = _SAMPLES,
     ) -> Fit:
         """The pose by edges and templates together, from a start that `is_close` or is not."""
-        pose, scale = start, max(look.pixels_per_metre(start) for look in looks)
+        pose = start
+        scale = max(look.pixels_per_metre(start) for look in looks)
         for attempt in range(3):  # the mesh is drawn again if the pose has moved far
             reach, cutoffs = _NARROW if is_close or attempt else _WIDE
-
-            def measure(look: Look, at: Array = pose, reach: int = reach) -> Edges:
-                return look.edges(look.outline(at, samples), at, reach)
-
-            sources, total = (
-                list(zip(looks, self._each(measure, looks), templates, strict=True)),
-                np.zeros(6),
-            )
+            edges = self._each(partial(Look.edges, pose=pose, count=samples, reach=reach), looks)
+            sources = list(zip(looks, edges, templates, strict=True))
+            total = np.zeros(6)
             for cutoff in cutoffs:
-                system = sum(_equations(*source, pose, cutoff, cutoff / 4)[0] for source in sources)
+                system = _total(_equations(*each, pose, cutoff, cutoff / 4)[0] for each in sources)
                 pose, step, _ = descend(system, (2 * scale / cutoff) ** 2, self._lever, pose)
                 total += step
-            if np.dot(se3.magnitudes(total), (1, self._lever)) * scale < 5:
+            distance, angle = se3.magnitudes(total)
+            if (distance + angle * self._lever) * scale < 5:
                 break
         return self._settle(sources, pose, scale)
 
@@ -147,7 +149,7 @@ class Aligner:
                 _equations(*source, pose, min(2.5, 0.8 + 3 * misfit), misfit)
                 for source, misfit in zip(sources, misfits, strict=True)
             ]
-            system = np.add.reduce([part[0] for part in parts])
+            system = _total(part[0] for part in parts)
             pose, step, motion = descend(system, scale**2, self._lever, pose)
             if iteration and motion * scale < 0.05:
                 break
@@ -168,11 +170,16 @@ def _equations(
         return system, distances, 0, 0
     photometric, matched, inside = look.compare(template.levels[-1], pose, 1.0)
     if template.doubt is not None:  # its pose's error is one more unknown, eliminated here
-        photometric = np.linalg.solve(_EYE + photometric[:, :6] @ template.doubt, photometric)
+        marginalise(photometric, template.doubt)
     return system + min(1.0, 2.5 / cutoff) ** 2 * photometric, distances, matched, inside
+
+
+def _total(parts: Iterable[Any]) -> Any:
+    """`sum`, but with no arithmetic for one camera."""
+    return reduce(add, parts)
 
 
 def _misfit(distances: Array) -> float:
     """The standard deviation of the distances that are not outliers."""
     close = np.sort(distances[distances < 2.5])
-    return max(_LEAST_MISFIT, 1.48 * close[len(close) // 2]) if len(close) > 10 else 1.0
+    return max(_LEAST_MISFIT, 1.48 * close.item(len(close) // 2)) if len(close) > 10 else 1.0

@@ -27,8 +27,11 @@ class Eye:
     """`support` is the share of the model's edges that this camera has lately confirmed."""
 
     def __init__(self, camera: Camera, model: Model, backend: Backend, shader: Shader | None):
-        self.model, self.backend, self.shader = model, backend, shader
-        self.lens, self.noise = Lens(camera), ImageNoise()
+        self.model = model
+        self.backend = backend
+        self.shader = shader
+        self.lens = Lens(camera)
+        self.noise = ImageNoise()
         self.template: Template | None = None
         self.support: float | None = None
 
@@ -61,20 +64,23 @@ class Look:
 
     def pixels_per_metre(self, pose: Array) -> float:
         distance = math.hypot(*(self.camera_M_base[:3] @ pose[:, 3]).tolist())
-        return self.window.pinhole[0] / max(distance, self.eye.model.radius)
+        return self.window.pinhole.item(0) / max(distance, self.eye.model.radius)
 
     def render(self, pose: Array) -> Array:
         window = self.window
         return self.eye.backend.render(self.camera_M_base @ pose, window.pinhole, window.shape)
 
-    def outline(self, pose: Array, count: int) -> Array:
-        """Samples of the edges that can be seen, as `visible_edges` gives them."""
-        model, pinhole = self.eye.model, self.window.pinhole
-        return visible_edges(model, self.camera_M_base @ pose, pinhole, self.render(pose), count)
+    def outline(self, camera_M_body: Array, count: int, level: int = 0) -> Array:
+        """What `visible_edges` gives for a rendering at one level of the pyramid."""
+        pinhole, shape = self.window.pinhole / 2**level, self.window.levels[level].shape
+        seen = self.eye.backend.render(camera_M_body, pinhole, shape)
+        return visible_edges(self.eye.model, camera_M_body, pinhole, seen, count)
 
-    def edges(self, outline: Array, pose: Array, reach: int) -> Edges:
-        noise = self.eye.noise.variance
-        return find_edges(outline, self.window, self.camera_M_base @ pose, noise, reach)
+    def edges(self, pose: Array, count: int, reach: int) -> Edges:
+        """The steps of grey within `reach` pixels of `count` points on the visible edges."""
+        camera_M_body = self.camera_M_base @ pose
+        samples = self.outline(camera_M_body, count)
+        return find_edges(samples, self.window, camera_M_body, self.eye.noise.variance, reach)
 
     def compare(self, patches: Patches, pose: Array, cutoff: float) -> tuple[Array, int, int]:
         """The photometric equations, and how many patches match of how many in the image."""
@@ -84,7 +90,8 @@ class Look:
 
     def learn(self, pose: Array, doubt: Array) -> Template:
         """The template that this image gives, if the object is at `pose`."""
-        model, noise = self.eye.model, self.eye.noise.variance
+        model = self.eye.model
+        noise = self.eye.noise.variance
         camera_M_body = self.camera_M_base @ pose
         return cut_template(model, self.window, self.render(pose), camera_M_body, noise, doubt)
 
@@ -92,6 +99,7 @@ class Look:
         """The template that the mesh's texture gives, if it has one."""
         if self.eye.shader is None:
             return None
-        seen, camera_M_body = self.render(pose), self.camera_M_base @ pose
+        seen = self.render(pose)
+        camera_M_body = self.camera_M_base @ pose
         window = self.eye.shader.shade(seen, camera_M_body, self.window.pinhole)
         return cut_template(self.eye.model, window, seen, camera_M_body, 1.0, None)

@@ -1,8 +1,8 @@
 """A camera's noise variance, measured as it runs: (8) of Nammoto et al."""
 
 import numpy as np
-from numba import njit
 
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 _FLOOR = 0.5  # grey levels squared: compression hides noise, but does not remove its effect
@@ -31,7 +31,7 @@ class ImageNoise:
         self._previous = grid
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _half_mean_square(differences: Array) -> float:
     """About their mean, and without the outliers, which each pass cuts more closely."""
     centre, variance = 0.0, np.inf
@@ -39,7 +39,9 @@ def _half_mean_square(differences: Array) -> float:
         count, total, square = 1e-9, 0.0, 0.0
         for value in differences.flat:
             if (value - centre) ** 2 <= 9 * variance + 1:
-                count, total, square = count + 1, total + value, square + value * value
+                count += 1
+                total += value
+                square += value * value
         centre = total / count
         variance = square / count - centre**2
     return max(_FLOOR, variance / 2)
