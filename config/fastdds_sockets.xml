@@ -2,8 +2,10 @@
 <!--
   Through Fast DDS's shared memory, a subscriber that is killed or paused can block whoever
   publishes to it for seconds. With this profile a node asks to be sent its messages by UDP, where
-  that cannot happen. It changes nothing about discovery. Our launchers give it to the nodes that
-  take no images, unless you name a profile of your own.
+  that cannot happen. It also announces itself four times a second: a newcomer, such as
+  `pbvs call disable`, may miss the first answer, and would then wait 3 s for the next. Who is
+  discovered does not change. Our launchers give it to the nodes that take no images, unless you
+  name a profile of your own.
 -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <participant profile_name="pbvs_ros" is_default_profile="true">
@@ -13,6 +15,14 @@
           <udpv4/>
         </locator>
       </defaultUnicastLocatorList>
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement>
+            <sec>0</sec>
+            <nanosec>250000000</nanosec>
+          </leaseAnnouncement>
+        </discovery_config>
+      </builtin>
     </rtps>
   </participant>
 </profiles>

@@ -8,7 +8,7 @@ from support.patterns import DATA, needs_data, pattern
 from support.recordings import replayed, write_camera_cell
 
 from pbvs_ros.geometry import se3
-from pbvs_ros.geometry.messages import read_vector
+from pbvs_ros.geometry.messages import read_pose
 from pbvs_ros.recording.bag_reader import BagReader
 
 
@@ -49,7 +49,7 @@ def test_the_markers_of_a_ros1_bag_agree_with_their_project(tmp_path):
     ):
         cell = write_camera_cell(tmp_path, marker("5X5_1000", theirs.fiducial_id, 0.14), more=topic)
         (result,) = replayed(cell, folder / "aruco_images.bag")
-        place = read_vector(theirs.transform.translation)
+        place = read_pose(theirs.transform.translation, theirs.transform.rotation)[:3, 3]
         shares.append(np.linalg.norm(result.camera_M_target[:3, 3] - place) / np.linalg.norm(place))
     print(f"\nper cent of the range: {np.round(100 * np.array(shares), 1)}")
     assert len(shares) == 7 and max(shares) < 0.03

@@ -31,7 +31,7 @@ def run(options: Namespace) -> int:
     cell = load_cell(options.config, namespace=namespace)
     target = cell_target(cell)
     ensure_ros()
-    from pbvs_ros.nodes.base import ros_context
+    from pbvs_ros.nodes.context import ros_context
     from pbvs_ros.nodes.surveyor import Surveyor
 
     with ros_context([]):

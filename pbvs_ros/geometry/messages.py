@@ -14,10 +14,6 @@ def seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def read_vector(vector: Any) -> Array:
-    return np.array([vector.x, vector.y, vector.z])
-
-
 def read_twist(twist: Any) -> Array:
     linear, angular = twist.linear, twist.angular
     return np.array((linear.x, linear.y, linear.z, angular.x, angular.y, angular.z))

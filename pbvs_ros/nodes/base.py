@@ -2,40 +2,21 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable
 from threading import Event
 from typing import ClassVar
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE
-from pbvs_ros.errors import InputError, Unavailable
+from pbvs_ros.errors import Unavailable
 from pbvs_ros.nodes.parameters import declare_cell
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 Health = tuple[bytes, str, dict[str, str]]  # level, message, values
 _PATIENCE = 4.0  # seconds
-
-
-@contextmanager
-def ros_context(arguments: Sequence[str]) -> Iterator[None]:
-    """ROS, with signals left to the caller: the generator must still publish while it brakes."""
-    try:
-        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        cause = str(error).split(", at ")[0].strip()
-        raise InputError(
-            f"ROS cannot start: {cause}. Check the arguments and ROS_* variables."
-        ) from None
-    try:
-        yield
-    finally:
-        rclpy.try_shutdown()
 
 
 def wait_for(check: Callable[[], None]) -> None:

@@ -24,11 +24,11 @@ def run(executable: str) -> int:
     gc.disable()  # collecting would take a fifth of the start-up; the node turns it on again
     try:
         ensure_ros()
-        module = importlib.import_module(f"pbvs_ros.nodes.{executable}")
-        from pbvs_ros.nodes.base import ros_context
+        from pbvs_ros.nodes.context import discovering, ros_context
 
         with ros_context(sys.argv):
-            node = module.NODE(executable)
+            with discovering():
+                node = importlib.import_module(f"pbvs_ros.nodes.{executable}").NODE(executable)
             try:
                 node.run(stop)
             finally:

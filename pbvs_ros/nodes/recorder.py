@@ -17,7 +17,7 @@ from tf2_msgs.msg import TFMessage
 from pbvs_ros.config.cell import cell_text, with_full_topics
 from pbvs_ros.config.files import write_text
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.nodes.base import ros_context
+from pbvs_ros.nodes.context import ros_context
 from pbvs_ros.nodes.images import image_type
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.outputs import MESSAGE_TYPES

@@ -27,13 +27,12 @@ from pbvs_ros.motion.chain import load_chain
 from pbvs_ros.motion.joint_history import JointHistory
 from pbvs_ros.motion.rig import Rig
 from pbvs_ros.motion.urdf import Urdf
-from pbvs_ros.nodes.base import ros_context
+from pbvs_ros.nodes.context import DISCOVERY, ros_context
 from pbvs_ros.nodes.images import decode, image_type
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
 
-DISCOVERY = 2.0  # seconds for the other participants to be found
 _LOOK = 0.1  # seconds between the images that are searched for the target
 
 
@@ -69,7 +68,7 @@ def look_around() -> tuple[Graph, Urdf | None]:
     """Who is on the network, and the URDF that is published there."""
     with ros_context([]):
         node = Node("pbvs_init", start_parameter_services=False)
-        time.sleep(1.5 * DISCOVERY)
+        time.sleep(DISCOVERY)
         graph = read_graph(node)
         topics = graph.descriptions()
         description = read_description(node, topics[0]) if topics else ""
@@ -82,6 +81,7 @@ class Surveyor(Node):
     def __init__(self, cell: Cell, target: Target, namespace: str) -> None:
         sim_time = Parameter("use_sim_time", value=cell.use_sim_time)
         super().__init__("doctor", namespace=namespace, parameter_overrides=[sim_time])
+        self._discovered = time.monotonic() + DISCOVERY
         self._cell, self._survey, self._tf = cell, Survey(), TransformTree()
         self._intrinsics = {name: Intrinsics(cell, name) for name in cell.cameras}
         self._trackers = {name: create_tracker(target, cell) for name in cell.cameras}
@@ -92,7 +92,7 @@ class Surveyor(Node):
         self._spinner.add_node(self)
 
     def survey(self, duration: float) -> Survey:
-        """Listen for `duration` seconds, and for as long again as discovery takes."""
+        """Listen for `duration` seconds, from when all is heard or discovery must be over."""
         cell, survey = self._cell, self._survey
         survey.rig = self._rig(duration + DISCOVERY)
         images, infos = {}, {}
@@ -103,8 +103,11 @@ class Surveyor(Node):
         moving = Inbox(self, TFMessage, "/tf", sensor(200))
         static = Inbox(self, TFMessage, "/tf_static", latched(100))
         reports = Inbox(self, DiagnosticArray, "/diagnostics", 50)
-        deadline = time.monotonic() + DISCOVERY + duration
-        while time.monotonic() < deadline:
+        awaited = [inbox.topic for inbox in (*images.values(), *[joints] * cell.has_arm)]
+        start = max(self._discovered, time.monotonic())
+        while time.monotonic() < max(start + duration, self._discovered):
+            if all(survey.streams[topic].stamps for topic in awaited):
+                start = min(start, time.monotonic())
             self._spinner.spin_once(0.01)
             self._take_joints(joints)
             self._take_transforms(moving, is_static=False)

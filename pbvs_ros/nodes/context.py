@@ -1,0 +1,39 @@
+"""Starting ROS. This imports nothing heavy, so that it can come first."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import rclpy
+from rclpy.signals import SignalHandlerOptions
+
+from pbvs_ros.errors import InputError
+
+DISCOVERY = 3.3  # seconds. A newcomer that misses a peer's first answer waits 3 s for its next.
+
+
+@contextmanager
+def ros_context(arguments: Sequence[str]) -> Iterator[None]:
+    """ROS, with signals left to the caller: the generator must still publish while it brakes."""
+    try:
+        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = str(error).split(", at ")[0].strip()
+        raise InputError(
+            f"ROS cannot start: {cause}. Check the arguments and ROS_* variables."
+        ) from None
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+@contextmanager
+def discovering() -> Iterator[None]:
+    """Find the other participants while the caller loads and makes its first node."""
+    placeholder = rclpy.create_node(
+        "_starting", use_global_arguments=False, enable_rosout=False, start_parameter_services=False
+    )
+    try:
+        yield
+    finally:
+        placeholder.destroy_node()
