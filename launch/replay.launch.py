@@ -12,7 +12,7 @@ from launch.actions import (
 )
 
 from launch import LaunchContext, LaunchDescription
-from pbvs_ros.config.cell import check_namespace, input_topics
+from pbvs_ros.config.names import check_namespace, input_topics
 from pbvs_ros.nodes import launching
 
 

@@ -13,8 +13,9 @@ from support.reports import no_report  # noqa: F401
 
 from pbvs_ros.cli.main import main
 from pbvs_ros.config.camera_file import load_camera
-from pbvs_ros.config.cell import load_cell, parameter_text
+from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.intrinsics import Intrinsics
+from pbvs_ros.config.parameter_file import parameter_text
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera

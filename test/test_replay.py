@@ -10,8 +10,8 @@ from support.reports import no_report  # noqa: F401
 
 from pbvs_ros.cli.main import main
 from pbvs_ros.config.camera_file import load_camera
-from pbvs_ros.config.cell import parameter_text
 from pbvs_ros.config.files import shipped
+from pbvs_ros.config.parameter_file import parameter_text
 from pbvs_ros.config.target_file import load_target
 from pbvs_ros.geometry import se3
 

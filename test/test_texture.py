@@ -10,7 +10,8 @@ from support.flying import Flight, blobs, speckle, table
 from support.scenes import SCATTER, SQUARE, assert_near, pose
 
 from pbvs_ros.config.goal import save_goal
-from pbvs_ros.config.settings import Cell, GoalSettings
+from pbvs_ros.config.servoing import GoalSettings
+from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import load_target
 from pbvs_ros.config.texture import Texture
 from pbvs_ros.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 
 from pbvs_ros.calibration.solve import Calibration
 from pbvs_ros.calibration.sources import listing
-from pbvs_ros.config.cell import parameter_text
+from pbvs_ros.config.parameter_file import parameter_text
 from pbvs_ros.config.settings import FORMAT_VERSION
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array

@@ -46,8 +46,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from pbvs_ros.calibration.calibrate import calibrate, chosen_camera
-    from pbvs_ros.config.cell import check_namespace, load_cell, with_full_topics
+    from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.files import make_folder, write_text
+    from pbvs_ros.config.names import check_namespace, with_full_topics
 
     namespace = check_namespace(options.namespace)
     cell = with_full_topics(load_cell(options.config, namespace=namespace), namespace)

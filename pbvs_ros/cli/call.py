@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from pbvs_ros.config.cell import check_namespace
+    from pbvs_ros.config.names import check_namespace
     from pbvs_ros.nodes.standalone import ensure_ros
 
     namespace = check_namespace(options.namespace)

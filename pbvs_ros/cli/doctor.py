@@ -19,7 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from pbvs_ros.config.cell import check_namespace, load_cell
+    from pbvs_ros.config.cell import load_cell
+    from pbvs_ros.config.names import check_namespace
     from pbvs_ros.config.target_file import cell_target
     from pbvs_ros.diagnosis import arm, sight, topics
     from pbvs_ros.diagnosis.survey import Finding, Level, ok

@@ -35,7 +35,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from datetime import datetime
 
-    from pbvs_ros.config.cell import check_namespace, load_cell
+    from pbvs_ros.config.cell import load_cell
+    from pbvs_ros.config.names import check_namespace
     from pbvs_ros.nodes.layout import lay_out, read_parts
     from pbvs_ros.nodes.standalone import ensure_ros
     from pbvs_ros.nodes.supervisor import Supervisor

@@ -1,30 +1,22 @@
 """A cell's settings from ROS 2 parameter files, and back."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from pbvs_ros.config import schema
 from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.names import ROS_NAME, TOKEN, with_full_topics
+from pbvs_ros.config.parameter_file import parameter_text, parameter_values
 from pbvs_ros.config.schema import Parameter
-from pbvs_ros.config.settings import (
-    DEFAULT_NAMESPACE,
-    FORMAT_VERSION,
-    CameraSettings,
-    Cell,
-    GoalSettings,
-    HeldSettings,
-)
+from pbvs_ros.config.sensing import CameraSettings
+from pbvs_ros.config.servoing import GoalSettings, HeldSettings
+from pbvs_ros.config.settings import DEFAULT_NAMESPACE, FORMAT_VERSION, Cell
 from pbvs_ros.errors import InputError, suggestion
 
-_NODES = ("feature_extractor", "pose_estimator", "pbvs_controller", "trajectory_generator")
-_TOKEN = r"[A-Za-z_][A-Za-z0-9_]*"
-_ROS_NAME = re.compile(rf"/?{_TOKEN}(/{_TOKEN})*")
 _CELL = dict(schema.declarations(Cell))
 
 
@@ -58,14 +50,7 @@ def read_values(path: Path, namespace: str = DEFAULT_NAMESPACE) -> dict[str, Any
     """The checked values, by dotted name, that one file gives the nodes of `namespace`."""
     content = read_yaml(path)
     try:
-        blocks = [block for nodes, block in _blocks(content, "") if _is_ours(nodes, namespace)]
-        if not blocks:
-            raise InputError(
-                f"has no parameters for the nodes in {namespace}. "
-                'Put them under "/**:" and then "ros__parameters:".'
-            )
-        values = {name: value for block in blocks for name, value in _flatten(block, "")}
-        return check_values(values, path.absolute().parent)
+        return check_values(parameter_values(content, namespace), path.absolute().parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -84,7 +69,7 @@ def check_values(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         checked[name] = value = known[name].check(name, value)
         if known[name].is_path and value:
             checked[name] = str(folder / Path(value).expanduser())
-        if name.endswith("topic") and value and not _ROS_NAME.fullmatch(value):
+        if name.endswith("topic") and value and not ROS_NAME.fullmatch(value):
             raise InputError(f'{name} "{value}" is not a topic name. Use letters, digits, _ and /.')
     return checked
 
@@ -106,57 +91,10 @@ def cell_values(cell: Cell) -> dict[str, Any]:
     return {name: reduce(child, name.split("."), cell) for name in declarations(cell.cameras)}
 
 
-def parameter_text(values: Mapping[str, Any]) -> str:
-    """A parameter file with these values, in the strict form that ROS's own parser needs."""
-    tree: dict[str, Any] = {}
-    for name, value in values.items():
-        *groups, key = name.split(".")
-        group = reduce(lambda parent, part: parent.setdefault(part, {}), groups, tree)
-        group[key] = list(value) if isinstance(value, tuple) else value
-    content = {"/**": {"ros__parameters": tree}}
-    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=1000)
-
-
 def cell_text(cell: Cell) -> str:
     """A parameter file that gives `cell`: its values that are not defaults."""
     known = declarations(cell.cameras)
     return parameter_text({k: v for k, v in cell_values(cell).items() if v != known[k].default})
-
-
-def with_full_topics(cell: Cell, namespace: str) -> Cell:
-    """`cell` with input topics that mean the same in any namespace."""
-    full = partial(resolve_topic, namespace=namespace)
-    cameras = {
-        name: replace(
-            camera, image_topic=full(camera.image_topic), info_topic=full(camera.camera_info_topic)
-        )
-        for name, camera in cell.camera.items()
-    }
-    robot = cell.robot
-    if cell.has_arm:
-        robot = replace(
-            robot,
-            joint_states_topic=full(robot.joint_states_topic),
-            description_topic=full(robot.description_topic),
-        )
-    return replace(cell, camera=cameras, robot=robot)
-
-
-def input_topics(cell: Cell, namespace: str) -> list[str]:
-    """The topics from which the target is estimated."""
-    cell = with_full_topics(cell, namespace)
-    topics = [
-        topic
-        for camera in cell.camera.values()
-        for topic in (camera.image_topic, camera.info_topic)
-    ]
-    return [
-        *topics,
-        cell.robot.joint_states_topic,
-        cell.robot.description_topic,
-        "/tf",
-        "/tf_static",
-    ]
 
 
 def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
@@ -174,39 +112,13 @@ def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
     )
 
 
-def target_frame(cell: Cell, namespace: str) -> str:
-    """The target's name on /tf."""
-    return cell.target_frame or f"{namespace}/target".strip("/").replace("/", "_")
-
-
-def resolve_topic(topic: str, namespace: str = DEFAULT_NAMESPACE) -> str:
-    return topic if topic.startswith("/") else f"{namespace.rstrip('/')}/{topic}"
-
-
-def check_namespace(namespace: str) -> str:
-    """`namespace` with its leading slash."""
-    if namespace != "/" and not _ROS_NAME.fullmatch(namespace.rstrip("/")):
-        raise InputError(f'namespace "{namespace}" is not valid. Use letters, digits, _ and /.')
-    return "/" + namespace.strip("/")
-
-
-class _Dumper(yaml.SafeDumper):
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-
-_Dumper.add_representer(
-    list, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
-)
-
-
 def _assemble(values: Mapping[str, Any], source: str) -> Cell:
     described = list(dict.fromkeys(n.split(".")[1] for n in values if n.startswith("camera.")))
     names = values.get("cameras", tuple(described) or _CELL["cameras"].default)
     if not names or len(set(names)) < len(names):
         raise InputError("cameras must name at least one camera, and each only once.")
     for name in names:
-        if not re.fullmatch(_TOKEN, name):
+        if not re.fullmatch(TOKEN, name):
             raise InputError(f'cameras: "{name}" is not a valid name. Use letters, digits and _.')
         if described and name not in described:
             hint = suggestion(name, described)
@@ -215,6 +127,12 @@ def _assemble(values: Mapping[str, Any], source: str) -> Cell:
     cell: Cell = schema.build(Cell, {**values, "cameras": names}, camera=cameras, source=source)
     if not cell.target and cell.estimator.lower() != "epipolar_pf":
         raise InputError("target is missing. Name a target file, such as dots.target.yaml.")
+    _check_together(cell, values)
+    return cell
+
+
+def _check_together(cell: Cell, values: Mapping[str, Any]) -> None:
+    """The rules that span several parameters."""
     low, high = cell.guard.workspace_min, cell.guard.workspace_max
     if len(low) != len(high) or any(a >= b for a, b in zip(low, high, strict=True)):
         raise InputError(
@@ -227,7 +145,7 @@ def _assemble(values: Mapping[str, Any], source: str) -> Cell:
         raise InputError("filter.budget is under 4, which fixes no pose. Raise it, or give 0.")
     if (cell.held.target or cell.goal.frame) and not cell.has_arm:
         raise InputError("held.target and goal.frame need an arm. Describe it under robot.")
-    for name, camera in cameras.items():
+    for name, camera in cell.camera.items():
         if camera.xyz or camera.quaternion_xyzw:
             mount = ("parent_frame", "xyz", "quaternion_xyzw")
             _require(values, f"camera.{name}.", mount, "Give all three, or none to use tf.")
@@ -235,7 +153,6 @@ def _assemble(values: Mapping[str, Any], source: str) -> Cell:
         _require(values, "robot.", ("base_frame", "tip_frame"), "Name a link of the URDF.")
     if cell.steers_camera and cell.goal.xyz and cell.goal.xyz[2] <= 0:
         raise InputError("goal.xyz is not in front of the camera. Its z must be positive.")
-    return cell
 
 
 def _require(values: Mapping[str, Any], prefix: str, keys: Sequence[str], remedy: str) -> None:
@@ -254,33 +171,3 @@ def _unknown(name: str, known: Mapping[str, Parameter]) -> str:
             return f"{name} is not a parameter. {hint}"
     others = siblings if dot and siblings else dict.fromkeys(k.split(".")[0] for k in known)
     return f"{name} is not a parameter. Choose from: {', '.join(others)}."
-
-
-def _blocks(tree: Mapping[Any, Any], nodes: str) -> Iterator[tuple[str, Any]]:
-    """Each `ros__parameters` block with the pattern of node names that it is for."""
-    for key, value in tree.items():
-        if key == "ros__parameters" and isinstance(value, dict):
-            yield nodes, value
-        elif key == "ros__parameters" and value is None:
-            continue
-        elif isinstance(value, dict) and nodes.count("/") < 8:
-            yield from _blocks(value, f"{nodes}/{str(key).strip('/')}")
-        else:
-            raise InputError(
-                f'"{key}" is outside a ros__parameters block. '
-                'Indent it under "/**:" and then "ros__parameters:".'
-            )
-
-
-def _is_ours(nodes: str, namespace: str) -> bool:
-    wildcards = {"**": "(/[^/]+)*", "*": "/[^/]+"}
-    pattern = "".join(wildcards.get(part, "/" + re.escape(part)) for part in nodes.split("/")[1:])
-    return any(re.fullmatch(pattern, f"{namespace.rstrip('/')}/{node}") for node in _NODES)
-
-
-def _flatten(tree: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for key, value in tree.items():
-        if isinstance(value, dict) and prefix.count(".") < 2:
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value

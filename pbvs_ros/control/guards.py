@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbvs_ros.config.settings import GuardSettings
+from pbvs_ros.config.servoing import GuardSettings
 from pbvs_ros.config.target import Target
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3

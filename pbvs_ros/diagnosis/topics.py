@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pbvs_ros.config.cell import resolve_topic
+from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.diagnosis.survey import Finding, Level, Stream, Survey, fail, ok, warn
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pinocchio
 
-from pbvs_ros.config.settings import Cell, RobotSettings
+from pbvs_ros.config.robot import RobotSettings
+from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.urdf import Joint, Urdf

@@ -7,8 +7,9 @@ from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from pbvs_ros.config.cell import held_cell, target_frame
+from pbvs_ros.config.cell import held_cell
 from pbvs_ros.config.goal import save_goal, starting_goal
+from pbvs_ros.config.names import target_frame
 from pbvs_ros.control.controller import Controller
 from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.geometry import se3

@@ -15,7 +15,8 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 
-from pbvs_ros.config.cell import check_namespace, load_cell
+from pbvs_ros.config.cell import load_cell
+from pbvs_ros.config.names import check_namespace
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
 from pbvs_ros.nodes.isolation import LOCAL_ONLY, NETWORK_VARIABLES
 from pbvs_ros.nodes.layout import RESPAWN_DELAY, lay_out

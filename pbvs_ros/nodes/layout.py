@@ -4,10 +4,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from pbvs_ros.config.cell import cell_text, held_cell, resolve_topic
+from pbvs_ros.config.cell import cell_text, held_cell
 from pbvs_ros.config.files import write_text
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.intrinsics import Intrinsics
+from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.control.controller import Controller

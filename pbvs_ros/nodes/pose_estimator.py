@@ -12,7 +12,7 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
-from pbvs_ros.config.cell import target_frame
+from pbvs_ros.config.names import target_frame
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, JobError, NotYet, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View

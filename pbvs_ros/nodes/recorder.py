@@ -14,8 +14,9 @@ from sensor_msgs.msg import CameraInfo, JointState, PointCloud2
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
-from pbvs_ros.config.cell import cell_text, with_full_topics
+from pbvs_ros.config.cell import cell_text
 from pbvs_ros.config.files import write_text
+from pbvs_ros.config.names import with_full_topics
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.nodes.context import ros_context
 from pbvs_ros.nodes.images import image_type

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from pbvs_ros.config.cell import resolve_topic
 from pbvs_ros.config.files import read_text, shipped, write_text
+from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pbvs_ros.config.cell import resolve_topic
 from pbvs_ros.config.intrinsics import Intrinsics
+from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.messages import add_transforms, read_twist, seconds

@@ -122,9 +122,14 @@ class Bench:
         if service not in self._clients:
             self._clients[service] = self.node.create_client(kind, service)
         self.wait_for(self._clients[service].service_is_ready)
-        reply = self._clients[service].call_async(kind.Request(**fields))
-        self.wait_for(reply.done, 20)
-        return reply.result()
+        # A killed server counts as ready until its lease ends, and its successor misses the
+        # request.
+        for _ in range(4):
+            reply = self._clients[service].call_async(kind.Request(**fields))
+            self._executor.spin_until_future_complete(reply, 6)
+            if reply.done():
+                return reply.result()
+        raise AssertionError(f"{service} does not answer")
 
     def enable(self, data=True, namespace="/pbvs"):
         return self.call(SetBool, f"{namespace}/enable", data=data)

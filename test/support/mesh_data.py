@@ -10,7 +10,8 @@ import cv2
 import numpy as np
 
 from pbvs_ros.config.mesh import MeshTarget
-from pbvs_ros.config.settings import AppearanceSettings, Cell
+from pbvs_ros.config.sensing import AppearanceSettings
+from pbvs_ros.config.settings import Cell
 from pbvs_ros.estimation import Setup, View, create_estimator
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera

@@ -1,0 +1,127 @@
+"""The parameters of the control law, its guards and its goal."""
+
+from dataclasses import dataclass
+
+from pbvs_ros.config.schema import parameter
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+
+@dataclass(frozen=True)
+class ControlSettings:
+    gain: float = parameter(
+        10.0, "Rate at which a small error decays (1/s).", low=0.01, high=20, is_live=True
+    )
+    feed_forward: float = parameter(
+        1.0, "Share of the target's velocity that is fed forward.", low=0, high=1, is_live=True
+    )
+    arm_lag: float = parameter(
+        0.0,
+        "Time from a twist to the arm's moving with it (s). 0: measured for joint_position and "
+        "joint_trajectory, and about 0.055 for the other outputs.",
+        low=0,
+        high=0.5,
+        is_live=True,
+    )
+    law: str = parameter(
+        "auto",
+        "target_centred moves the target straight in the image; initial_frame moves the camera "
+        "straight in space. auto: the second for epipolar_pf and held objects.",
+        choices=("auto", "target_centred", "initial_frame"),
+    )
+    max_linear_speed: float = parameter(
+        0.2, "Speed limit of the camera and of the tip (m/s).", low=0.001, high=2
+    )
+    max_angular_speed: float = parameter(0.7, "Their turning limit (rad/s).", low=0.001, high=6)
+    position_tolerance: float = parameter(
+        0.0003, "Position error that counts as converged (m).", low=1e-6, high=1, is_live=True
+    )
+    angle_tolerance: float = parameter(
+        0.0015, "Angle error that counts as converged (rad).", low=1e-6, high=1, is_live=True
+    )
+    timeout: float = parameter(
+        0.11,
+        "Silence of the estimates, twists or joint states after which the arm brakes (s). For a "
+        "slow camera, the first two stretch to 1.5 frames or more, up to 0.5 s.",
+        low=0.02,
+        high=2,
+    )
+    max_delay: float = parameter(
+        0.5, "Age beyond which an estimate or a twist is not acted on (s).", low=0.02, high=5
+    )
+    resume_within: float = parameter(
+        2.0, "A target lost for longer than this needs a new enable (s).", low=0, high=60
+    )
+
+
+@dataclass(frozen=True)
+class GuardSettings:
+    workspace_min: tuple[float, ...] = parameter(
+        (), "Lower corner of a box for the tip's origin, in the base frame (m).", float, length=3
+    )
+    workspace_max: tuple[float, ...] = parameter((), "Its upper corner (m).", float, length=3)
+    min_distance: float = parameter(
+        0.05, "Least distance from the camera to the target's features (m).", low=0, high=10
+    )
+    singularity: float = parameter(
+        0.01,
+        "Least singular value of the Jacobian, with a radian counted as 0.3 m, at which the arm "
+        "stops.",
+        low=0,
+        high=1,
+    )
+    max_leap: float = parameter(
+        0.04,
+        "Change of the target's place, beyond 0.5 m/s, that is refused (m).",
+        low=0.001,
+        high=100,
+    )
+    max_leap_angle: float = parameter(
+        0.3, "Change of its orientation, beyond 2 rad/s, that is refused (rad).", low=0.01, high=4
+    )
+    max_growth: float = parameter(
+        0.05,
+        "Growth of the error within 1.5 s that is a fault (m; a radian counts as 0.25 m).",
+        low=0.001,
+        high=100,
+    )
+
+
+@dataclass(frozen=True)
+class GoalSettings:
+    xyz: tuple[float, ...] = parameter(
+        (),
+        "Where the target should be in the first camera's optical frame (m).",
+        float,
+        length=3,
+        low=-50,
+        high=50,
+    )
+    quaternion_xyzw: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0, 1.0), "Its orientation there.", length=4
+    )
+    frame: str = parameter(
+        "",
+        "A frame that moves with the tip, to hold the goal in place of the first camera. For cells "
+        "whose cameras are all fixed.",
+    )
+    file: str = parameter(
+        "",
+        "Where `teach` saves the goal. Default: NAME.goal.yaml beside the first file NAME.yaml.",
+        is_path=True,
+    )
+    replaces: tuple[float, ...] = parameter(
+        (), "Written by `teach`: the configured goal that it took the place of.", float, length=7
+    )
+
+    @property
+    def camera_M_goal(self) -> Array | None:
+        return se3.pose(self.xyz, self.quaternion_xyzw) if self.xyz else None
+
+
+@dataclass(frozen=True)
+class HeldSettings:
+    target: str = parameter(
+        "", "Target file of an object in the gripper. The goal is then in its frame.", is_path=True
+    )
+    estimator: str = parameter("", "Its estimator. Default: the cell's.")
