@@ -24,6 +24,7 @@ from support.cells import write_cell
 from support.scenes import pose
 
 from pbvs_ros.geometry import se3
+from pbvs_ros.nodes.context import DISCOVERY
 from pbvs_ros.nodes.inbox import Inbox, sensor
 
 BARE, SPAN = Path(__file__).with_name("bare_nodes.py"), 8.0
@@ -37,10 +38,10 @@ def listen(bench, *topics):
     while time.time() < start + SPAN:
         time.sleep(0.5)
         for inbox, (kind, _), own in zip(inboxes, topics, stamps, strict=True):
-            while taken := inbox._subscription.handle.take_message(kind, True):
+            while taken := inbox.handle.take_message(kind, True):
                 own.append(taken[1]["source_timestamp"] * 1e-9)
     for inbox in inboxes:
-        bench.node.destroy_subscription(inbox._subscription)
+        inbox.close()
     return [np.array([stamp for stamp in own if stamp > start]) for own in stamps]
 
 
@@ -54,80 +55,82 @@ def latency(bench, topic):
 def usage(pid):
     """Seconds of CPU, and megabytes."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK"), int(
-        fields[21]
-    ) * 4096 / 1e6
+    ticks, pages = int(fields[11]) + int(fields[12]), int(fields[21])
+    return ticks / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def bare_latency(bench):
+    bare = [bench.start(sys.executable, BARE, word) for word in ("0", "1", "2", "loop")]
+    time.sleep(DISCOVERY + 1)
+    result = latency(bench, "/bare/twist")
+    for process in bare:
+        process.terminate()
+    time.sleep(1)
+    return result
+
+
+def start(bench):
+    """`pbvs up`, enabled, and how long that took."""
+    began = time.monotonic()
+    up = bench.up(write_cell(bench.folder), stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+    bench.wait_for(lambda: bench.said("tracking") and bench.said("not enabled"))
+    assert bench.enable().success
+    return up, time.monotonic() - began
+
+
+def report_cost(bench, up, theirs):
+    nodes = {command.split("\0")[3]: pid for pid, command in children(bench.pid_of(up)).items()}
+    before, began = {pid: usage(pid)[0] for pid in nodes.values()}, time.monotonic()
+    ours, total = latency(bench, "/pbvs/twist"), 0.0
+    print(f"Image to twist: {ours:.2f} ms; bare nodes {theirs:.2f}")
+    print(f"  ratio {ours / theirs:.2f} (target 1.5)")
+    for name, pid in nodes.items():
+        seconds, megabytes = usage(pid)
+        total += (share := (seconds - before[pid]) / (time.monotonic() - began))
+        print(f"{name}: {share:.2f} cores, {megabytes:.0f} MB")
+    print(f"All four: {total:.2f} cores (target 1)")
+
+
+def report_period(bench):
+    bare = bench.start(sys.executable, BARE, "loop")
+    time.sleep(DISCOVERY)
+    topics = "/forward_position_controller/commands", "/bare/commands"
+    streams = listen(bench, *((Float64MultiArray, topic) for topic in topics))
+    bare.terminate()
+    ours, theirs = (1e3 * np.percentile(np.abs(np.diff(stamps) - 0.001), 99) for stamps in streams)
+    print(f"99th-percentile period error: {ours:.3f} ms; bare loop {theirs:.3f}")
+    print(f"  ratio {ours / theirs:.2f} (target 1.5)")
+
+
+def report_motion(log, circling):
+    stamps, times = log["commands"][:, 0], log["truths"][:, 0]
+    truths, goal = log["truths"][:, 1:].reshape(-1, 4, 4), pose(z=0.35)
+    print(f"Command rate: {(len(stamps) - 1) / np.ptp(stamps):.1f} Hz")
+    still = truths[times < circling]
+    errors = np.array([se3.separation(se3.inverse(truth), se3.inverse(goal)) for truth in still])
+    settled = times[np.flatnonzero((errors > (5e-4, np.radians(0.2))).any(axis=1))[-1]] - stamps[0]
+    shifts = still[:, :3, 3] - goal[:3, 3]
+    overshoot = -(shifts @ shifts[0]).min() / np.linalg.norm(shifts[0])
+    print(f"From 20 cm and 45°: within 0.5 mm and 0.2° after {settled:.1f} s")
+    print(f"  ending at {1e3 * errors[-1, 0]:.2f} mm, {np.degrees(errors[-1, 1]):.3f}°")
+    print(f"  overshoot {1e3 * overshoot:.2f} mm")
+    errors = [se3.separation(truth, goal) for truth in truths[times > circling + 3]]
+    distance, angle = np.sqrt(np.mean(np.square(errors), axis=0)) * (1e3, 180 / np.pi)
+    print(f"Following the circle: {distance:.2f} mm, {angle:.3f}° RMS (target 1, 0.3)")
 
 
 def measure(bench):
     bench.start_outside()
-    bare = [bench.start(sys.executable, BARE, word) for word in ("0", "1", "2", "loop")]
-    time.sleep(3)
-    theirs = latency(bench, "/bare/twist")
-    for process in bare:
-        process.terminate()
-    time.sleep(1)
-    began = time.monotonic()
-    up = bench.up(write_cell(bench.folder), stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
-    bench.wait_for(
-        lambda: bench.said("tracking") and bench.said("not enabled") and bench.enable().success
-    )
-    print(f"Ready after {time.monotonic() - began:.1f} s (target 5)")
-    enabled = time.time()
+    theirs = bare_latency(bench)
+    up, seconds = start(bench)
+    print(f"Ready after {seconds:.1f} s (target 5)")
     bench.wait_for_state("converged")
     bench.pause(1.0)
     circling = bench.fault("circle")
     time.sleep(2)
-    nodes = {command.split("\0")[3]: pid for pid, command in children(bench.pid_of(up)).items()}
-    before, began = [usage(pid)[0] for pid in nodes.values()], time.monotonic()
-    ours = latency(bench, "/pbvs/twist")
-    print(
-        f"Image to twist: {ours:.2f} ms; bare nodes {theirs:.2f}; ratio {ours / theirs:.2f} "
-        "(target 1.5)"
-    )
-    shares = (np.array([usage(pid)[0] for pid in nodes.values()]) - before) / (
-        time.monotonic() - began
-    )
-    for (name, pid), share in zip(nodes.items(), shares, strict=True):
-        print(f"  {name}: {share:.2f} cores, {usage(pid)[1]:.0f} MB")
-    print(f"All four: {shares.sum():.2f} cores (target 1)")
-    bench.start(sys.executable, BARE, "loop")
-    time.sleep(2)
-    streams = listen(
-        bench,
-        *(
-            (Float64MultiArray, t)
-            for t in ("/forward_position_controller/commands", "/bare/commands")
-        ),
-    )
-    ours, theirs = (1e3 * np.percentile(np.abs(np.diff(stamps) - 0.001), 99) for stamps in streams)
-    print(
-        f"99th-percentile period error: {ours:.3f} ms; bare loop {theirs:.3f}; ratio "
-        f"{ours / theirs:.2f} (target 1.5)"
-    )
-    log = bench.finish_outside()
-    stamps, truths = log["commands"][:, 0], log["truths"]
-    print(f"Command rate: {(len(stamps) - 1) / np.ptp(stamps):.1f} Hz")
-    goal = se3.inverse(pose(z=0.35))
-    still = truths[truths[:, 0] < circling]
-    errors = np.array([se3.separation(np.linalg.inv(row[1:].reshape(4, 4)), goal) for row in still])
-    settled = still[(errors > (5e-4, np.radians(0.2))).any(axis=1), 0].max() - enabled
-    shifts = still[:, 1:].reshape(-1, 4, 4)[:, :3, 3] - (0, 0, 0.35)
-    print(f"Overshoot: {-1e3 * (shifts @ shifts[0]).min() / np.linalg.norm(shifts[0]):.2f} mm")
-    print(
-        f"From 20 cm and 45°: within 0.5 mm and 0.2° after {settled:.1f} s, ending at "
-        f"{1e3 * errors[-1, 0]:.2f} mm, {np.degrees(errors[-1, 1]):.3f}°"
-    )
-    errors = [
-        se3.separation(row[1:].reshape(4, 4), pose(z=0.35))
-        for row in truths
-        if row[0] > circling + 3
-    ]
-    distance, angle = np.sqrt(np.mean(np.square(errors), axis=0))
-    print(
-        f"Following the circle: {1e3 * distance:.2f} mm, {np.degrees(angle):.3f}° RMS (target 1, "
-        "0.3)"
-    )
+    report_cost(bench, up, theirs)
+    report_period(bench)
+    report_motion(bench.finish_outside(), circling)
 
 
 if __name__ == "__main__":
