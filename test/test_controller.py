@@ -52,7 +52,8 @@ def test_there_is_no_enable_without_a_goal_and_no_bad_goal(controller):
 
 
 @pytest.mark.parametrize(
-    ("z", "age", "cause"), [(np.nan, 0, "finite"), (0.4, 2, "old"), (0.4, -2, "future")]
+    ("z", "age", "cause"),
+    [(np.nan, 0, "finite"), (1e60, 0, "far"), (0.4, 2, "old"), (0.4, -2, "future")],
 )
 def test_a_bad_estimate_moves_nothing_and_is_named(controller, z, age, cause):
     controller.enable()

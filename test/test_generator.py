@@ -8,6 +8,7 @@ from support.limits import assert_at_rest, assert_within_limits
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.motion.chain import Limits, load_chain
 from pbvs_ros.motion.generator import TrajectoryGenerator
+from pbvs_ros.motion.lag import LagMeter
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
 from pbvs_ros.sim.scenario import ROBOTS, SCENARIOS
@@ -167,3 +168,15 @@ def test_a_wrapped_joint_does_not_turn_back_on_the_next_enable(tmp_path):
     assert drive(generator, 0, 300)[-1] is None
     generator.enable(q - 2 * np.pi * np.eye(6)[5])
     assert np.allclose(generator.tick(0.3), q)
+
+
+@pytest.mark.parametrize(("sag", "blocked_after"), [(0.005, np.inf), (0.0, 1.3)])
+def test_neither_sag_nor_a_blocked_arm_passes_for_lag(sag, blocked_after):
+    def command(time):
+        return np.array([0.02 * (1 - np.cos(4 * max(time - 0.5, 0)))])
+
+    meter = LagMeter()
+    for time in np.arange(0, 1.8, 0.01):
+        velocity = (command(time + 1e-4) - command(time)) / 1e-4
+        meter.add(command(time), velocity, command(min(time, blocked_after) - 0.05) - sag, 0.01)
+    assert meter.lag == pytest.approx(0.05, abs=0.01)

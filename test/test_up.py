@@ -173,9 +173,10 @@ def test_a_node_runs_alone_with_described_and_checked_parameters(bench, tmp_path
     ).descriptors
     assert "control.gain" in names and all(descriptor.description for descriptor in described)
     changes = [("control.gain", 0.5), ("control.gain", -1.0), ("robot.tip_frame", "pan_link")]
+    changes.append(("use_sim_time", True))
     parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in changes]
     results = bench.call(SetParameters, f"{node}/set_parameters", parameters=parameters).results
-    assert [result.successful for result in results] == [True, False, False]
+    assert [result.successful for result in results] == [True, False, False, False]
     assert "joint states" in bench.enable(namespace="/left").message
     bad = bench.start(*command, "-p", "control.gian:=1.0", stderr=subprocess.PIPE, text=True)
     assert 'Did you mean "gain"' in bad.communicate()[1] and bad.returncode == 2

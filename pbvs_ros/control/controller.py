@@ -1,5 +1,6 @@
 """The controller's states, and its one twist for each estimate."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from enum import Enum
@@ -104,7 +105,7 @@ class Controller:
 
     def hold(self, grasp: Estimate) -> None:
         """Take an estimate of the held object, whose frame is then steered as a camera would be."""
-        if np.isfinite(grasp.base_M_target).all():
+        if _is_sane(grasp):
             self.grasp = grasp
 
     def pass_over(self, reason: str) -> None:
@@ -193,9 +194,8 @@ class Controller:
 
     def _judge(self, estimate: Estimate, now: float) -> str:
         """Why the estimate cannot be used, or nothing."""
-        largest = np.abs(estimate.velocity).max()
-        if not (_is_finite(estimate.base_M_target, estimate.covariance) and largest < 1e3):
-            return "the estimate is not finite"
+        if not _is_sane(estimate):
+            return "the estimate is not finite, or is absurdly far or fast"
         if self._cell.held.target and not (
             self.grasp and abs(now - self.grasp.stamp) < _GRASP_LIFE
         ):
@@ -220,5 +220,6 @@ class Controller:
         self._progress.reset()
 
 
-def _is_finite(*arrays: Array) -> bool:
-    return all(np.isfinite(array).all() for array in arrays)
+def _is_sane(estimate: Estimate) -> bool:
+    numbers = estimate.base_M_target.ravel().tolist() + estimate.velocity.tolist()
+    return math.hypot(*numbers) < 1e4 and bool(np.isfinite(estimate.covariance).all())

@@ -47,9 +47,9 @@ def _keep_in_view(twist: Array, points: Array, margins: Array, camera: Camera) -
     room = _clearances(camera, points) - margins
     linear, angular = se3.magnitudes(twist)
     fastest = 3 * camera.fx * (linear / points[:, 2].min() + angular)  # pixels a second, at most
-    if not (room < abs(fastest) / _APPROACH).any():
-        return twist
     is_kept = np.isfinite(room)
+    if not (room[is_kept] < abs(fastest) / _APPROACH).any():
+        return twist
     flows = _interaction(points) * np.array([[camera.fx], [camera.fy]])
     rows = np.concatenate([-flows, flows], axis=1)[is_kept]  # speed towards each border
     return _nearest_within(twist, rows, _APPROACH * np.maximum(room, -margins)[is_kept])

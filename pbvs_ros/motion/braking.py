@@ -60,6 +60,18 @@ def can_stop(
 
 
 @njit(cache=True, error_model="numpy")
+def is_smooth(state: Array, step: Array, jerk: Array, dt: float) -> bool:
+    """Whether the jerk limit lets `state` become `step` within `dt`."""
+    for i in range(state.shape[1]):
+        coast = _advance(state[0, i], state[1, i], state[2, i], 0.0, dt)
+        reach = _advance(0.0, 0.0, 0.0, 1.001 * jerk[i], dt)
+        for order in range(3):
+            if not abs(step[order, i] - coast[order]) <= reach[order]:
+                return False
+    return True
+
+
+@njit(cache=True, error_model="numpy")
 def _plan(
     v: float, a: float, acceleration: float, jerk: float
 ) -> tuple[float, float, float, float]:

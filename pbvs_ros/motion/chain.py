@@ -42,10 +42,11 @@ class Chain:
         self._data = self._model.createData()
         self._coupling, self._offsets = _coupling(path, self.names)
         slots = [self._model.joints[self._model.getJointId(joint.name)] for joint in path]
-        self._columns = np.array([slot.idx_v for slot in slots])
+        self._spread = np.zeros((self._model.nv, len(joints)))  # our velocities to Pinocchio's
+        self._spread[[slot.idx_v for slot in slots]] = self._coupling
         self._slots = np.array([slot.idx_q for slot in slots])
-        self._is_circle = np.array([slot.nq == 2 for slot in slots])
-        self._has_circles = bool(self._is_circle.any())
+        # Pinocchio keeps a continuous joint as a cosine and a sine.
+        self._circles = [slot.idx_q for slot in slots if slot.nq == 2]
         self._configuration = pinocchio.neutral(self._model)
         # Links that the chain alone places, with how many of its joints move each.
         below = urdf.path(self.base)
@@ -72,19 +73,18 @@ class Chain:
         full = pinocchio.computeFrameJacobian(
             self._model, self._data, self._expand(q), self._frames[self.tip], pinocchio.LOCAL
         )
-        return full.reshape(6, -1)[:, self._columns] @ self._coupling
+        return full.reshape(6, -1) @ self._spread
 
     def moves_with_tip(self, link: str) -> bool:
         return self.depths.get(link) == self.depths[self.tip]
 
     def _expand(self, q: Array) -> Array:
-        angles = self._coupling @ q + self._offsets
-        self._configuration[self._slots] = angles
-        if self._has_circles:  # Pinocchio keeps a continuous joint as a cosine and a sine
-            slots, angles = self._slots[self._is_circle], angles[self._is_circle]
-            self._configuration[slots] = np.cos(angles)
-            self._configuration[slots + 1] = np.sin(angles)
-        return self._configuration
+        configuration = self._configuration
+        configuration[self._slots] = self._coupling @ q + self._offsets
+        for slot in self._circles:
+            angle = configuration[slot]
+            configuration[slot], configuration[slot + 1] = np.cos(angle), np.sin(angle)
+        return configuration
 
 
 def load_chain(cell: Cell, description: str = "") -> Chain:

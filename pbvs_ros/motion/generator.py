@@ -39,6 +39,7 @@ class TrajectoryGenerator:
         self._rested, self._is_brisk = 0.0, False
         self._clearest = 0.0  # the greatest least singular value since the enable
         self._workspace: Workspace | None = None
+        self._singular_period = max(1, round(0.005 / self.dt))  # ticks between looks for one
         self._is_enabled, self._singular_share = False, 1.0
         self._ticks = self._compared = 0  # so far, and when the joints were last measured
         self._recent: deque[Array] = deque(maxlen=math.ceil(LONGEST_LAG / self.dt))
@@ -48,10 +49,13 @@ class TrajectoryGenerator:
         """True from `enable` until the arm has come to rest after `disable`."""
         return self.limiter is not None
 
-    @property
     def may_hurry(self) -> bool:
         """Whether ticks can come a quarter faster without passing a speed limit."""
-        return not (self._is_brisk and self.limiter and self.limiter.state[1].any())
+        if self.limiter is None or not (present := self.limiter.state[1]).any():
+            return True
+        return not self._is_brisk and bool(
+            (abs(present) <= 0.75 * self.chain.limits.velocity).all()
+        )
 
     def enable(self, measured: Array) -> None:
         """Start from the measured joints, or carry on if the last stop has not ended."""
@@ -118,7 +122,7 @@ class TrajectoryGenerator:
         measured = self._unwrapped(measured)
         elapsed, self._compared = (self._ticks - self._compared) * self.dt, self._ticks
         if self._cell.arm.output in ("joint_position", "joint_trajectory"):
-            self.meter.add(latest - measured, self.limiter.state[1], elapsed)
+            self.meter.add(latest, self.limiter.state[1], measured, elapsed)
         else:
             self._reconcile(self.limiter, measured, elapsed)
         if (np.abs(measured - latest) <= limits.gap).all():
@@ -148,14 +152,13 @@ class TrajectoryGenerator:
         # Joints that trail their wanted velocities can carry the tip too fast.
         linear, angular = se3.magnitudes(jacobian @ present)
         excess = max(linear / self._max_speeds[0], angular / self._max_speeds[1]) - 1.01
-        joint_share = (np.abs(present) / chain.limits.velocity).max()
-        self._is_brisk = excess > -0.25 or joint_share > 0.75
+        self._is_brisk = excess > -0.25
         if excess > 0:
             twist = twist * max(1 - 20 * excess, 0.0)
         velocities, slowed = ik.solve(
             jacobian, share * twist, q, chain.limits, not self._is_cartesian
         )
-        if self._ticks % max(1, round(0.005 / self.dt)) == 0:
+        if self._ticks % self._singular_period == 0:
             self._singular_share = self._clear_of_singularity(jacobian, q, velocities)
         self.hindrance = ""
         if share < 0.5:

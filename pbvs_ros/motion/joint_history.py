@@ -39,13 +39,12 @@ class JointHistory:
 
     def latest(self, since: float = -math.inf) -> Array:
         """The newest positions, provided that each joint's arrived after `since`."""
-        if silent := self.silent(since):
-            raise Unavailable(f"no recent joint states for {', '.join(silent)}")
+        self._require(since)
         return np.array([timeline.values[-1][1] for timeline in self._timelines.values()])
 
     def at(self, stamp: float) -> Array:
         """The positions at `stamp`, interpolated."""
-        self.latest()
+        self._require(-math.inf)
         positions = []
         for timeline in self._timelines.values():
             (start, before), (end, after), fraction = timeline.around(stamp)
@@ -60,3 +59,7 @@ class JointHistory:
                 change = math.remainder(change, math.tau)
             positions.append(before + fraction * change)
         return np.array(positions)
+
+    def _require(self, since: float) -> None:
+        if silent := self.silent(since):
+            raise Unavailable(f"no recent joint states for {', '.join(silent)}")

@@ -1,12 +1,13 @@
 """The last stage before the arm: position, velocity, acceleration and jerk stay in bounds."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 import ruckig
 
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.braking import brake, can_stop, stopping_time
+from pbvs_ros.motion.braking import brake, can_stop, is_smooth, stopping_time
 from pbvs_ros.motion.chain import Limits
 
 _HEADROOM = 0.995  # share of each limit that is used, so that rounding cannot pass it
@@ -28,6 +29,7 @@ class Limiter:
         self._upper = np.maximum(limits.upper - 1e-9, q)
         self._velocity = _HEADROOM * limits.velocity
         self._acceleration, self._jerk = _HEADROOM * limits.acceleration, _HEADROOM * limits.jerk
+        self._tops = (_HEADROOM * self._velocity).tolist()  # of what Ruckig is asked for
         self._ruckig, self._trajectory = ruckig.Ruckig(len(q), dt), ruckig.Trajectory(len(q))
         self._input = ruckig.InputParameter(len(q))
         self._input.control_interface = ruckig.ControlInterface.Velocity
@@ -82,13 +84,14 @@ class Limiter:
         self._upper = np.maximum(self._upper, self.state[0])
 
     def _step_towards(self, velocity: Array) -> Array | None:
-        excess = (np.abs(velocity) / self._velocity).max() / _HEADROOM
-        if not np.isfinite(excess):
+        wanted = velocity.tolist()
+        if not math.isfinite(sum(wanted)):
             return None
+        excess = max(abs(v) / top for v, top in zip(wanted, self._tops, strict=True))
         request = self._input
         position, request.current_velocity, request.current_acceleration = self.state.tolist()
         request.current_position = position
-        request.target_velocity = (velocity / max(excess, 1.0)).tolist()
+        request.target_velocity = wanted if excess <= 1 else [v / excess for v in wanted]
         # Joints that arrive together keep the tip's direction, but that solution can fail.
         for together in (ruckig.Synchronization.Time, ruckig.Synchronization.No):
             request.synchronization = together
@@ -98,13 +101,6 @@ class Limiter:
                 continue
             if result in (ruckig.Result.Working, ruckig.Result.Finished):
                 step = np.array(self._trajectory.at_time(self._dt))
-                if self._is_smooth(step):
+                if is_smooth(self.state, step, self._jerk, self._dt):  # checked, not trusted
                     return step
         return None
-
-    def _is_smooth(self, step: Array) -> bool:
-        """Whether the jerk limit allows this step. Ruckig's answer is checked, not trusted."""
-        dt = self._dt
-        coast = np.array([[1.0, dt, dt * dt / 2], [0.0, 1.0, dt], [0.0, 0.0, 1.0]]) @ self.state
-        allowed = np.outer((dt**3 / 6, dt**2 / 2, dt), self._jerk * 1.001)
-        return bool((np.abs(step - coast) <= allowed).all())

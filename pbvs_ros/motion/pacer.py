@@ -1,6 +1,7 @@
 """Keeping a fixed rate on an ordinary, sometimes busy, Linux host."""
 
 import time
+from collections.abc import Callable
 
 _BURST = 0.005  # lateness that is ordinary jitter, and is made up at once
 _BACKLOG = 0.1  # lateness beyond which ticks are given up
@@ -23,9 +24,10 @@ class Pacer:
     def restart(self) -> None:
         self._deadline = self._earliest = time.monotonic()
 
-    def wait(self, may_hurry: bool = True) -> None:
+    def wait(self, may_hurry: Callable[[], bool] = lambda: True) -> None:
+        is_late = self._earliest > self._deadline
         self._deadline += self._period
-        self._earliest += (_CATCH_UP if may_hurry else 1.0) * self._period
+        self._earliest += (_CATCH_UP if is_late and may_hurry() else 1.0) * self._period
         due, now = max(self._deadline, self._earliest), time.monotonic()
         if due > now:
             time.sleep(due - now)

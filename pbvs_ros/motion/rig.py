@@ -120,7 +120,10 @@ class Rig:
         if self.chain is None and camera == self._first:
             return self.base_frame, np.eye(4)
         if (mount := self._mounts[camera]) is not None:
-            link, link_M_parent = self._attach(self._settings[camera].parent_frame, stamp)
+            parent = self._settings[camera].parent_frame
+            if self.chain and parent in self.chain.depths:
+                return parent, mount
+            link, link_M_parent = self._attach(parent, stamp)
             return link, link_M_parent @ mount
         try:
             if not self.optical_frames[camera]:

@@ -7,8 +7,10 @@ from threading import Event
 from typing import ClassVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE
 from pbvs_ros.errors import Unavailable
@@ -31,6 +33,13 @@ def wait_for(check: Callable[[], None]) -> None:
             time.sleep(0.02)
 
 
+def _keep_the_clock(parameters: list[Parameter]) -> SetParametersResult:
+    """ROS lets `use_sim_time` change at any moment, which would upset every timeout."""
+    if any(parameter.name == "use_sim_time" for parameter in parameters):
+        return SetParametersResult(successful=False, reason="use_sim_time needs a restart")
+    return SetParametersResult(successful=True)
+
+
 class CellNode(Node):
     """A node of a cell. `PARAMETERS` are the prefixes of the parameters that it reads."""
 
@@ -42,6 +51,7 @@ class CellNode(Node):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._reported, self._reported_at = "", -math.inf
         self._logged, self._logged_at = "", time.monotonic()
+        self.add_on_set_parameters_callback(_keep_the_clock)
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
 
@@ -50,6 +60,8 @@ class CellNode(Node):
 
     def now(self) -> float:
         """ROS time in seconds."""
+        if not self.cell.use_sim_time:
+            return time.time()
         return float(self.get_clock().now().nanoseconds * 1e-9)
 
     def steady(self) -> float:

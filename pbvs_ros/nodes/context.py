@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import rclpy
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from pbvs_ros.errors import InputError
@@ -31,7 +32,11 @@ def ros_context(arguments: Sequence[str]) -> Iterator[None]:
 def discovering() -> Iterator[None]:
     """Find the other participants while the caller loads and makes its first node."""
     placeholder = rclpy.create_node(
-        "_starting", use_global_arguments=False, enable_rosout=False, start_parameter_services=False
+        "_starting",
+        parameter_overrides=[Parameter("start_type_description_service", value=False)],
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
     )
     try:
         yield

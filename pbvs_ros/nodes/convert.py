@@ -4,7 +4,6 @@ from array import array
 from typing import Any
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose, PoseStamped, Quaternion, TransformStamped, Twist
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Image, PointCloud2, PointField
@@ -26,15 +25,19 @@ _FIELDS = [
 ]
 
 
+def nanoseconds(stamp: float) -> int:
+    """A stamp to the microsecond, which is as much as a float holds of one."""
+    return round(stamp * 1e6) * 1000
+
+
+def write_header(header: Header, nanoseconds: int, frame: str) -> None:
+    header.stamp.sec, header.stamp.nanosec = divmod(max(nanoseconds, 0), 10**9)
+    header.frame_id = frame
+
+
 def to_header(stamp: float, frame: str) -> Header:
-    sec, nanosec = divmod(round(max(stamp, 0.0) * 1e6) * 1000, 10**9)
-    return Header(stamp=Time(sec=sec, nanosec=nanosec), frame_id=frame)
-
-
-def shifted(stamp: Time, offset: float) -> Time:
-    """`stamp + offset`, exactly `stamp` if the offset is zero."""
-    sec, nanosec = divmod(max(stamp.sec * 10**9 + stamp.nanosec + round(offset * 1e9), 0), 10**9)
-    return Time(sec=sec, nanosec=nanosec)
+    write_header(header := Header(), nanoseconds(stamp), frame)
+    return header
 
 
 def to_pose(a_M_b: Array) -> Pose:

@@ -139,8 +139,8 @@ class PbvsController(Relay):
         return rig.tip_pose(self.steady() - self.cell.control.timeout), self._tip_M_steered
 
     def _send(self, twist: Array) -> None:
-        self._message.header.frame_id = self._feed.known().tip_frame
-        self._message.header.stamp = self.get_clock().now().to_msg()
+        now, frame = convert.nanoseconds(self.now()), self._feed.known().tip_frame
+        convert.write_header(self._message.header, now, frame)
         convert.write_twist(self._message.twist, twist)
         self._twist.publish(self._message)
         self._is_moving = bool(twist.any())

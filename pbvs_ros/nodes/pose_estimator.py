@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header, String
@@ -50,6 +50,7 @@ class PoseEstimator(Relay):
         self._feed = RigFeed(self, with_history=True)
         self._cameras = {name: CameraFeed(self, name) for name in cell.cameras}
         self._mounts = MountPublisher(self, self._feed)
+        self._heard: set[str] = set()
         self._queue = FrameQueue(len(cell.cameras) if self._needs_images else 1)
         self._arrivals, self._estimates = Cycle(), Cycle()
         self._problem, self._delay = ("", -math.inf), 0.0
@@ -61,7 +62,7 @@ class PoseEstimator(Relay):
         self._taught = self.create_publisher(String, "taught_result", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
         self._hints = Hints(self, self._observer)
-        self._unshared: list[tuple[Header, Estimate]] = []  # not yet on tf
+        self._unshared: list[tuple[int, Estimate]] = []  # not yet on tf, with their exact stamps
         self._subscribe()
 
     def health(self) -> Health:
@@ -105,13 +106,16 @@ class PoseEstimator(Relay):
             rig = self._feed.keep_up()
         except (InputError, Unavailable):  # each frame reports it
             return
-        for camera in filter(rig.optical_frames.get, self.cell.cameras):
+        for camera in self._heard:
             self._mounts.note(camera)
         if self._unshared:
-            news, self._unshared = self._unshared, []
-            transforms = [convert.to_transform(h, self._frame, e.base_M_target) for h, e in news]
-            self._tf.publish(TFMessage(transforms=transforms))
-            self._hints.send(rig, news[-1][1])
+            self._tf.publish(TFMessage(transforms=[self._transform(*e) for e in self._unshared]))
+            self._hints.send(rig, self._unshared[-1][1])
+            self._unshared.clear()
+
+    def _transform(self, nanoseconds: int, estimate: Estimate) -> TransformStamped:
+        convert.write_header(header := Header(), nanoseconds, self._message.header.frame_id)
+        return convert.to_transform(header, self._frame, estimate.base_M_target)
 
     def _fuse(self, group: list[Arrival]) -> None:
         rig, now = self._feed.known(), self.now() if self.cell.has_arm else math.inf
@@ -119,6 +123,7 @@ class PoseEstimator(Relay):
             rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
         for arrival in group:
             header = arrival.message.header
+            self._heard.add(arrival.camera)
             rig.optical_frames[arrival.camera] = header.frame_id.lstrip("/")
             if problem := stamp_problem(seconds(header.stamp), arrival.exposure, now):
                 raise InputError(problem)
@@ -145,15 +150,16 @@ class PoseEstimator(Relay):
         )
 
     def _publish(self, estimate: Estimate, cause: Arrival, frame: str) -> None:
-        header = self._message.header = convert.to_header(estimate.stamp, frame)
-        if estimate.stamp == cause.exposure:  # to the nanosecond, so that stamps can be matched
-            offset = self.cell.camera[cause.camera].time_offset
-            header.stamp = convert.shifted(cause.message.header.stamp, offset)
+        header, nanoseconds = self._message.header, convert.nanoseconds(estimate.stamp)
+        if estimate.stamp == cause.exposure:  # exactly, so that stamps can be matched
+            stamp, offset = cause.message.header.stamp, self.cell.camera[cause.camera].time_offset
+            nanoseconds = stamp.sec * 10**9 + stamp.nanosec + round(offset * 1e9)
+        convert.write_header(header, nanoseconds, frame)
         convert.write_odometry(self._message, estimate)
         self._target.publish(self._message)
         self._estimates.tick(self.steady())
         self._delay = self.now() - estimate.stamp
-        self._unshared.append((header, estimate))
+        self._unshared.append((nanoseconds, estimate))
 
     def _subscribe(self) -> None:
         self.inputs = [

@@ -41,6 +41,7 @@ class Relay(CellNode):
         while not stop.is_set():
             has_input, has_callback = waiter.wait(due - time.monotonic())
             if has_callback:
+                self.spin(0.0)  # which may only finish the executor's last round
                 self.spin(0.0)
             if has_input:
                 self.react()

@@ -82,7 +82,7 @@ class GeneratorNode(CellNode):
                 self._pacer.restart()
                 self._due = self.steady()
                 continue
-            self._wait(stop)
+            self._wait(keeper, stop)
             self._tick(keeper)
             if stop.is_set():
                 keeper.generator.disable("shutting down")
@@ -91,9 +91,9 @@ class GeneratorNode(CellNode):
             if tick % chores == 1:
                 self._chores(0.0)
 
-    def _wait(self, stop: Event) -> None:
+    def _wait(self, keeper: Keeper, stop: Event) -> None:
         if not self.cell.use_sim_time or stop.is_set():
-            return self._pacer.wait(not self._keeper or self._keeper.generator.may_hurry)
+            return self._pacer.wait(keeper.generator.may_hurry)
         period, now = 1 / self.cell.arm.rate, self.steady()
         self._due = min(max(self._due, now - 0.1), now) + period
         while self._due - 1.0 < self.steady() < self._due - 1e-6 and not stop.is_set():
