@@ -14,6 +14,8 @@ from support.cells import CELL, write_cell
 from support.limits import assert_at_rest, assert_within
 from support.scenes import assert_near, pose
 
+from pbvs_ros.config.files import shipped
+
 pytestmark = pytest.mark.ros
 HOSTS = {"vision": "192.0.2.1", "generator": "192.0.2.2", "cell": "192.0.2.3"}
 
@@ -38,24 +40,8 @@ def hosts():
         sh(*on("switch", "ip", "link", "add", "br0", "up", "type", "bridge", "mcast_snooping", "0"))
         for name, (host, address) in zip(names, HOSTS.items(), strict=False):
             sh("ip", "netns", "add", name)
-            sh(
-                *on(
-                    "switch",
-                    "ip",
-                    "link",
-                    "add",
-                    host,
-                    "master",
-                    "br0",
-                    "up",
-                    "type",
-                    "veth",
-                    "peer",
-                    "eth0",
-                    "netns",
-                    name,
-                )
-            )
+            link = f"ip link add {host} master br0 up type veth peer eth0 netns {name}"
+            sh(*on("switch", *link.split()))
             for words in (
                 "link set lo up",
                 "link set eth0 up",
@@ -72,31 +58,20 @@ def hosts():
 def lose(percent):
     """Drop this share of the packets between vision and the generator, both ways."""
     for host, other in (("vision", "generator"), ("generator", "vision")):
-        rule = (
-            f"ip saddr {HOSTS[other]} numgen random mod 100 <= {percent - 1} drop"
-            if percent
-            else ""
-        )
-        sh(
-            *on(
-                host,
-                "nft",
-                "flush ruleset; table ip t "
-                f"{{ chain c {{ type filter hook input priority 0; {rule};}};}}",
-            )
-        )
+        rule = f"ip saddr {HOSTS[other]} numgen random mod 100 <= {percent - 1} drop"
+        chain = f"chain c {{ type filter hook input priority 0; {rule};}}"
+        sh(*on(host, "nft", f"flush ruleset; table ip t {{ {chain};}}"))
 
 
 def test_packet_loss_is_ridden_out_and_a_cut_link_stops_the_arm(hosts, bench, tmp_path):
     from support.bench import PBVS
 
-    network = {
-        "env": os.environ
-        | {
-            "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
-            "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4?sockets_size=2MB",
-        }
+    settings = {  # these hosts share their memory, which real ones do not
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4?sockets_size=2MB",
+        "FASTDDS_DEFAULT_PROFILES_FILE": str(shipped("fastdds_sockets.xml")),
     }
+    network = {"env": os.environ | settings}
     config = write_cell(
         tmp_path, CELL.replace("1000", "250") + "    control: {max_linear_speed: 0.08}\n"
     )

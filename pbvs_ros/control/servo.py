@@ -17,7 +17,7 @@ from pbvs_ros.motion.lag import TYPICAL_LAG
 from pbvs_ros.motion.twist_log import TwistLog
 
 _LEVER = 0.4  # metres of the tip's travel for a radian of a joint's, roughly
-_BRAKING, _EASING = 1.3, 0.8  # below the 2 and 1 of a stop at the acceleration or the jerk limit
+_BRAKING, _EASING = 1.2, 0.8  # below the 2 and 1 of a stop at the acceleration or the jerk limit
 _QUIET = 0.3  # share of the gain that is left for an error within the estimate's noise
 _VAGUE = (0.01, 0.1)  # standard deviations of a pose at which the speed limits are halved
 # The generator blends each twist in over half a cycle, and then holds it. Over a slow camera's
