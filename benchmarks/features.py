@@ -62,10 +62,8 @@ def compare(work, ours, theirs, name, target):
 
 def mire(program):
     files = sorted((VISP_IMAGES / "mire-2").iterdir())
-    target, camera = (
-        load_target(shipped("mire-2/box.target.yaml")),
-        load_camera(shipped("mire-2/camera.yaml")),
-    )
+    target = load_target(shipped("mire-2/box.target.yaml"))
+    camera = load_camera(shipped("mire-2/camera.yaml"))
     origin = np.eye(4)
 
     def make():
@@ -93,10 +91,8 @@ def filter_step(target):
 
 def six_points():
     ours, views = filter_step(dots(RAISED))
-    matrix, lens = (
-        np.array([[CAMERA.fx, 0, CAMERA.cx], [0, CAMERA.fy, CAMERA.cy], [0, 0, 1]]),
-        np.array(CAMERA.distortion),
-    )
+    matrix = np.array([[CAMERA.fx, 0, CAMERA.cx], [0, CAMERA.fy, CAMERA.cy], [0, 0, 1]])
+    lens = np.array(CAMERA.distortion)
     theirs = timed(
         lambda: lambda _, seen: cv2.solvePnP(RAISED, seen.features.pixels, matrix, lens), views
     )
@@ -116,13 +112,8 @@ def marker(program, folder):
         tracker = create_tracker(target, Cell())
         return lambda k, image: tracker.track(image, k / 30, CAMERA)
 
-    compare(
-        "Following a marker",
-        timed(make, images),
-        peer(program, "tag", files),
-        "ViSP's detection",
-        0.25,
-    )
+    ours, theirs = timed(make, images), peer(program, "tag", files)
+    compare("Following a marker", ours, theirs, "ViSP's detection", 0.25)
 
 
 def main():

@@ -31,14 +31,8 @@ def show(what, small, large, unit):
 
 
 def grid(columns, rows):
-    return dots(
-        [
-            (0.025 * (x - columns / 2), 0.025 * (y - rows / 2), 0)
-            for x in range(columns)
-            for y in range(rows)
-        ],
-        0.006,
-    )
+    places = [(x - columns / 2, y - rows / 2, 0) for x in range(columns) for y in range(rows)]
+    return dots(0.025 * np.array(places), 0.006)
 
 
 def tracking(target):
@@ -54,11 +48,8 @@ def tracking(target):
 
 def cameras(count):
     """Microseconds for one frame of every camera; and how many features a budget of 8 measures."""
-    target, random, names = (
-        dots(SCATTER),
-        np.random.default_rng(0),
-        tuple(f"c{k}" for k in range(count)),
-    )
+    target, random = dots(SCATTER), np.random.default_rng(0)
+    names = tuple(f"c{k}" for k in range(count))
     mounts = [
         pose() @ se3.inverse(pose(turn=(0.5 * np.cos(k), 0.5 * np.sin(k), 0))) for k in range(count)
     ]
@@ -74,9 +65,8 @@ def cameras(count):
     observer = Observer(Setup(target, Cell(cameras=names, filter=FilterSettings(budget=8))))
     for seen in views:
         observer.observe(seen)
-    return count * np.median(bench.timed(make, views)), sum(
-        len(observer.wanted(k, seen.stamp)) for k in range(count)
-    )
+    measured = sum(len(observer.wanted(k, seen.stamp)) for k in range(count))
+    return count * np.median(bench.timed(make, views)), measured
 
 
 def replay(frames):
@@ -102,10 +92,8 @@ def replay(frames):
 
 def hour():
     """Megabytes after six simulated minutes of following a moving target, and after sixty."""
-    loop, sizes = (
-        Loop(sim_cell(arm__rate=100), replace(SCENARIOS["pa10"], pixel_noise=0.05, joint_rate=100)),
-        [],
-    )
+    scenario = replace(SCENARIOS["pa10"], pixel_noise=0.05, joint_rate=100)
+    loop, sizes = Loop(sim_cell(arm__rate=100), scenario), []
     loop.world.target_motion = lambda t: pose(0.05 * np.sin(0.6 * t), z=0)
     loop.controller.enable()
     for _ in range(360):
@@ -118,11 +106,8 @@ def hour():
 
 def main():
     show("Following 6 and 60 dots", tracking(grid(3, 2)), tracking(grid(10, 6)), "µs")
-    show(
-        "An iaekf step on 6 and 60",
-        *(np.median(bench.filter_step(grid(*n))[0]) for n in ((3, 2), (10, 6))),
-        "µs",
-    )
+    steps = [np.median(bench.filter_step(grid(*size))[0]) for size in ((3, 2), (10, 6))]
+    show("An iaekf step on 6 and 60", *steps, "µs")
     times, measured = zip(cameras(2), cameras(20), strict=True)
     show("Filtering 2 and 20 cameras", *times, "µs")
     show("Features that they measure under a budget", *measured, "features")

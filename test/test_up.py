@@ -215,3 +215,27 @@ def test_a_goal_that_comes_before_the_first_image_is_kept(bench, tmp_path):
     )  # it is refused while the goal's frame is unknown
     bench.wait_for_state("converged")
     assert_camera_at(bench.finish_outside()["truths"][-1], pose(z=0.45))
+
+
+def test_rvizs_initial_pose_finds_a_mesh_that_was_looked_for_elsewhere(bench, tmp_path):
+    from geometry_msgs.msg import PoseWithCovarianceStamped
+    from nav_msgs.msg import Odometry
+
+    from pbvs_ros.config.files import shipped
+    from pbvs_ros.config.target_file import load_target
+    from pbvs_ros.nodes.convert import to_pose
+
+    start = "initial_pose: {xyz: [-0.12, -0.1, 0.7]}"
+    (tmp_path / "jack.yaml").write_text(f"kind: mesh\nmesh: {shipped('sim/jack.obj')}\n{start}")
+    (tmp_path / "cell.yaml").write_text("/**: {ros__parameters: {target: jack.yaml}}")
+    flags = "--config", tmp_path / "cell.yaml", "--only", "estimation,simulator"
+    bench.up(shipped("sim/plug.yaml"), *flags)
+    targets = bench.listen(Odometry, "/pbvs/target")
+    rviz = bench.node.create_publisher(PoseWithCovarianceStamped, "/initialpose", 1)
+    bench.wait_for(lambda: bench.said("tracking") and rviz.get_subscription_count(), 90)
+    bench.pause(0.5)
+    assert not targets  # only the held plug has been found
+    message = PoseWithCovarianceStamped()
+    message.pose.pose = to_pose(load_target(shipped("sim/jack.target.yaml")).initial_pose)
+    rviz.publish(message)
+    bench.wait_for(lambda: len(targets) > 5)
