@@ -140,6 +140,11 @@ def test_the_arms_lag_is_measured_so_that_it_does_not_overshoot(lag):
     assert (shifts @ shifts[0]).min() / np.linalg.norm(shifts[0]) > -0.001
 
 
+def test_a_swing_that_would_stretch_the_arm_gives_way_to_a_straight_line():
+    loop = enabled(replace(PA10, start_joints=(-0.781, 1.069, 0.273, 0.438, 0.452, 2.067, 1.616)))
+    assert loop.run(6.0).has_converged() and said(loop, "singularity")
+
+
 def test_a_turn_near_the_border_keeps_the_target_in_view():
     start = np.add(PA10.goal_joints, [0.02, 0, 0, -0.02, 0, 0.02, 1.57])
     loop = enabled(

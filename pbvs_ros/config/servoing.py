@@ -26,7 +26,8 @@ class ControlSettings:
     law: str = parameter(
         "auto",
         "target_centred moves the target straight in the image; initial_frame moves the camera "
-        "straight in space. auto: the second for epipolar_pf and held objects.",
+        "straight in space. auto: the second for epipolar_pf and held objects, and once the "
+        "first has led the arm to a singularity.",
         choices=("auto", "target_centred", "initial_frame"),
     )
     max_linear_speed: float = parameter(

@@ -59,6 +59,7 @@ class Controller:
         """Aim for this pose of the target in the camera. A bad goal leaves the old one."""
         self.check_goal(camera_M_goal)
         self.camera_M_goal = camera_M_goal
+        self.servo.begin_move()
         self._progress.reset()
 
     def check_goal(self, camera_M_goal: Array) -> None:
@@ -92,6 +93,7 @@ class Controller:
             raise Unavailable("there is no goal: configure goal.xyz, publish one, or call teach")
         if not self.is_enabled:
             self._leaps.reset()
+            self.servo.begin_move()
             self._leapt = self._searching = np.inf
             self._enter(State.SEARCHING, "the target has not been seen", enabled=True)
 
@@ -185,6 +187,8 @@ class Controller:
             return
         is_reached = self._convergence.update(now, self.error, self.servo.settings)
         self.state, self.reason = State.CONVERGED if is_reached else State.SERVOING, ""
+        if is_reached:
+            self.servo.begin_move()
         if not self._cell.has_arm:  # there are no joints to tell whether the camera moves
             return
         about_centre = se3.pose(self._target.centre)  # which is what the law steers

@@ -13,7 +13,7 @@ from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.lag import TYPICAL_LAG
+from pbvs_ros.motion.feedback import NEAR_SINGULARITY, Feedback
 from pbvs_ros.motion.twist_log import TwistLog
 
 _LEVER = 0.4  # metres of the tip's travel for a radian of a joint's, roughly
@@ -36,7 +36,8 @@ class Servo:
     def __init__(self, cell: Cell, target: Target) -> None:
         self.settings = cell.control
         self.camera: Camera | None = None
-        self.arm_lag = TYPICAL_LAG  # as the generator has measured it
+        self.arm = Feedback()
+        self._is_detouring = False
         self._centre = target.centre
         self._view = (
             ViewKeeper(target.points, cell.guard.min_distance) if cell.steers_camera else None
@@ -47,6 +48,10 @@ class Servo:
         self._acceleration, self._jerk = min(cell.robot.max_acceleration), min(cell.robot.max_jerk)
         self._period = 1 / 30
         self._motion, self._sent = TargetMotion(), TwistLog(cell.control.timeout)
+
+    def begin_move(self) -> None:
+        """Forget what hindered the last one."""
+        self.arm, self._is_detouring = Feedback(self.arm.lag), False
 
     def observe(self, estimate: Estimate, period: float) -> Array:
         """Take every estimate, enabled or not. Returns the velocity in which it is believed."""
@@ -60,10 +65,7 @@ class Servo:
         """The tip's twist in its own frame, for the moment at which the arm will act on it."""
         settings, deviations = self.settings, _deviations(estimate)
         seen, carried = self._predict(estimate, now, base_M_camera)
-        if self._goes_straight:
-            way = straight_twist(seen, goal, 1.0)
-        else:
-            way = servo_twist(seen, goal, self._centre, 1.0)
+        way = self._way(seen, goal)
         caution = 1 + max(deviations[0] / _VAGUE[0], deviations[1] / _VAGUE[1]) ** 2
         limits = settings.max_linear_speed / caution, settings.max_angular_speed / caution
         gain = self._gain(way, se3.separation(seen, goal), deviations)
@@ -75,10 +77,21 @@ class Servo:
         self._sent.add(now, twist / excess)
         return tip_twist / excess
 
+    def _way(self, seen: Array, goal: Array) -> Array:
+        """The law's twist at a gain of one.
+
+        Keeping the target centred swings the camera round it, which can stretch the arm to its
+        end. A straight line between two poses within reach seldom does.
+        """
+        self._is_detouring |= self.settings.law == "auto" and self.arm.hindrance == NEAR_SINGULARITY
+        if self._goes_straight or self._is_detouring:
+            return straight_twist(seen, goal, 1.0)
+        return servo_twist(seen, goal, self._centre, 1.0)
+
     def _predict(self, estimate: Estimate, now: float, base_M_camera: Array) -> tuple[Array, Array]:
         """For when the arm acts: the target in the camera, and the twist that would keep it so."""
         bridging = min(_BRIDGING * self._period, _LONGEST_BRIDGING)
-        weight, lag = self.settings.feed_forward, self.settings.arm_lag or self.arm_lag + bridging
+        weight, lag = self.settings.feed_forward, self.settings.arm_lag or self.arm.lag + bridging
         if (pending := self._sent.mean(now - lag, now)) is not None:
             base_M_camera = base_M_camera @ se3.plus(_HERE, pending * lag)
         ahead = now + lag - estimate.stamp

@@ -11,6 +11,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion import ik
 from pbvs_ros.motion.chain import Chain, Limits
 from pbvs_ros.motion.cycle import Cycle
+from pbvs_ros.motion.feedback import NEAR_SINGULARITY, Feedback
 from pbvs_ros.motion.lag import LONGEST_LAG, LagMeter
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
@@ -49,6 +50,10 @@ class TrajectoryGenerator:
         """True from `enable` until the arm has come to rest after `disable`."""
         return self.limiter is not None
 
+    @property
+    def feedback(self) -> Feedback:
+        return Feedback(self.meter.lag, self.hindrance)
+
     def may_hurry(self) -> bool:
         """Whether ticks can come a quarter faster without passing a speed limit."""
         if self.limiter is None or not (present := self.limiter.state[1]).any():
@@ -69,13 +74,12 @@ class TrajectoryGenerator:
                 start = self.chain.pose(measured)[:3, 3]
                 self._workspace = box = Workspace(self._cell.guard, start)
                 self.limiter.may_rest = lambda q: box.contains(self.chain.pose(q)[:3, 3])
-        self._is_enabled = True
+        self._is_enabled, self.hindrance = True, ""
         self.halt("waiting for a twist")
 
     def disable(self, reason: str = "not enabled") -> None:
         """Brake to rest, and then stop streaming."""
-        self._is_enabled = False
-        self.reason = reason
+        self._is_enabled, self.reason = False, reason
 
     def halt(self, reason: str) -> None:
         """Brake to rest and hold, until the next good twist."""
@@ -164,7 +168,7 @@ class TrajectoryGenerator:
         if share < 0.5:
             self.hindrance = "the tip is at the edge of the workspace"
         elif self._singular_share < 0.5:
-            self.hindrance = "the arm is near a singularity"
+            self.hindrance = NEAR_SINGULARITY
         elif slowed >= 0:
             self.hindrance = f"joint {chain.names[slowed]} is near its limit"
         return velocities * self._singular_share

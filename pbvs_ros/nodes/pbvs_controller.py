@@ -22,6 +22,7 @@ from pbvs_ros.control.controller import Controller, State
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion.feedback import Feedback
 from pbvs_ros.motion.lag import LONGEST_LAG
 from pbvs_ros.motion.rig import Rig
 from pbvs_ros.nodes import convert
@@ -154,7 +155,7 @@ class PbvsController(Relay):
                     <= (lag := float({v.key: v.value for v in status.values}["lag"]))
                     <= LONGEST_LAG
                 ):
-                    self._controller.servo.arm_lag = lag
+                    self._controller.servo.arm = Feedback(lag, status.message)
         if self.steady() - self._generator_heard > _HEARTBEAT:
             raise Unavailable("trajectory_generator is not running")
         if self._generator.level != OK:

@@ -137,8 +137,9 @@ class GeneratorNode(CellNode):
             self._beat, self._beat_at = trouble, now
             status = DiagnosticStatus(level=ERROR if trouble else OK, message=trouble)
             if self._keeper:
-                status.message = trouble or self._keeper.generator.hindrance
-                status.values = [KeyValue(key="lag", value=str(self._keeper.generator.meter.lag))]
+                feedback = self._keeper.generator.feedback
+                status.message = trouble or feedback.hindrance
+                status.values = [KeyValue(key="lag", value=str(feedback.lag))]
             self._status.publish(status)
 
     def _ask_for_real_time(self) -> None:

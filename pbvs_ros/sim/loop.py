@@ -121,7 +121,7 @@ class Loop:
         controller, keeper, trace = self.controller, self.keeper, self.trace
         if self.conditions.is_running("pbvs_controller", now):
             controller.watch(now)
-            controller.servo.arm_lag = self.generator.meter.lag
+            controller.servo.arm = self.generator.feedback
             if trouble := keeper.fault or keeper.blocker * bool(self._ticks):
                 controller.fail(trouble)
             if controller.is_enabled != self._was_enabled:
