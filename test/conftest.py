@@ -1,5 +1,6 @@
 import pytest
 from hypothesis import HealthCheck, settings
+from support.busy_host import pytest_runtest_protocol  # noqa: F401
 
 from pbvs_ros.process import configure_libraries
 
