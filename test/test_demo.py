@@ -8,6 +8,10 @@ import pytest
 from pbvs_ros.cli.main import main
 
 pytestmark = pytest.mark.ros
+needs_cores = pytest.mark.skipif(
+    len(os.sched_getaffinity(0)) < 4, reason="nine nodes and a stereo renderer fill two cores"
+)
+PLUG = pytest.param("--scenario plug", marks=needs_cores)
 
 
 @pytest.mark.parametrize("robot", ["pa10", "afma6", "catalyst5"])
@@ -40,9 +44,7 @@ def test_the_demo_converges_and_its_bag_replays(bench, tmp_path, robot):
     assert float(table[-5]["z"]) == pytest.approx(0.35, abs=5e-4)
 
 
-@pytest.mark.parametrize(
-    "flags", ["--scenario plug", "--scenario hybrid", "--estimator epipolar_pf"]
-)
+@pytest.mark.parametrize("flags", [PLUG, "--scenario hybrid", "--estimator epipolar_pf"])
 def test_the_other_scenarios_converge(bench, tmp_path, flags):
     from support.bench import PBVS
 

@@ -225,7 +225,7 @@ def test_rvizs_initial_pose_finds_a_mesh_that_was_looked_for_elsewhere(bench, tm
     from pbvs_ros.config.target_file import load_target
     from pbvs_ros.nodes.convert import to_pose
 
-    start = "initial_pose: {xyz: [-0.12, -0.1, 0.7]}"
+    start = "scale: 0.001\ninitial_pose: {xyz: [-0.12, -0.1, 0.7]}"
     (tmp_path / "jack.yaml").write_text(f"kind: mesh\nmesh: {shipped('sim/jack.obj')}\n{start}")
     (tmp_path / "cell.yaml").write_text("/**: {ros__parameters: {target: jack.yaml}}")
     flags = "--config", tmp_path / "cell.yaml", "--only", "estimation,simulator"

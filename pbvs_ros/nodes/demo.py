@@ -57,13 +57,15 @@ def _operate(operator: "DemoOperator", supervisor: Supervisor, trace: Trace) -> 
             supervisor.check()
             operator.poll()
             state, now = operator.state, time.time()
+            is_late = trace.twists and now - trace.twists[0][0] > _SERVO_LIMIT
+            if operator.verdict.startswith("fault") or is_late:
+                raise JobError(f"the controller ended with {operator.verdict}.")
             if not trace.twists:
                 if operator.sees_target:
                     operator.enable()
                 if now - start > _START_LIMIT:
-                    raise JobError(f"servoing did not start: {operator.refusal or 'no estimate'}.")
-            elif operator.verdict.startswith("fault") or now - trace.twists[0][0] > _SERVO_LIMIT:
-                raise JobError(f"the controller ended with {operator.verdict}.")
+                    cause = operator.refusal or operator.verdict or "no estimate"
+                    raise JobError(f"servoing did not start: {cause}.")
             elif state == "converged" and now - trace.states[-1][0] > _HOLD:
                 return
             error = error_text(*trace.error(trace.truths[-1][1])) if trace.truths else "unknown"

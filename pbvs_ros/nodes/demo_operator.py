@@ -21,7 +21,8 @@ TRUTH = Channel("sim/truth", PoseStamped)
 
 class DemoOperator:
     def __init__(self, cell: Cell, recorder: Recorder, trace: Trace) -> None:
-        self.sees_target, self.refusal, self.verdict = False, "", ""
+        self.refusal = self.verdict = ""
+        self._unseen = {"target", "held/target"} if cell.held.target else {"target"}
         self._recorder, self._trace, self._camera = recorder, trace, cell.cameras[0]
         self._images = cell.camera[self._camera].image_topic
         self._enable = recorder.create_client(SetBool, "enable")
@@ -32,6 +33,10 @@ class DemoOperator:
     @property
     def state(self) -> str:
         return self._trace.states[-1][1] if self._trace.states else "starting"
+
+    @property
+    def sees_target(self) -> bool:
+        return not self._unseen
 
     def enable(self) -> None:
         """Ask for the enable, unless an answer is awaited or was yes."""
@@ -45,8 +50,8 @@ class DemoOperator:
         trace = self._trace
         for arrival, channel, data in self._recorder.poll():
             kind = channel.kind
-            if channel.topic == "target":
-                self.sees_target = True
+            if channel.topic in self._unseen:
+                self._unseen.remove(channel.topic)
             elif kind is Float64MultiArray:
                 trace.commands.append((arrival, np.array(deserialize_message(data, kind).data)))
             elif kind is TwistStamped:

@@ -2,7 +2,9 @@
 
 import gc
 import math
+import os
 import time
+from contextlib import suppress
 from pathlib import Path
 from threading import Event
 
@@ -65,6 +67,8 @@ class SimulatedCell(CellNode):
         )
 
     def run(self, stop: Event) -> None:
+        with suppress(PermissionError):  # real hardware does not wait for the nodes' CPU either
+            os.nice(-10)
         gc.freeze()
         gc.enable()
         world, tf_due, last_ended = self._world, 0.0, time.monotonic()
