@@ -71,13 +71,20 @@ class Campaign:
     def finish(self):
         self.up.terminate()
         assert self.up.wait(20) == 0
-        log = self.bench.finish_outside()["commands"]
-        stamps, commands = log[:, 0], log[:, 1:]
+        log = self.bench.finish_outside()
+        stamps, commands = log["commands"][:, 0], log["commands"][:, 1:]
         speeds = np.append(np.linalg.norm(np.diff(commands, axis=0), axis=1), 0)
         was_still = np.append(True, speeds[:-2] == 0)
-        for stream in np.split(commands, np.flatnonzero((np.diff(stamps) > 0.1) & was_still) + 1):
-            assert_within(stream, 0.001, outside_arm.SPEED, 4.0, 80.0)
-            assert_at_rest(stream)
+        starts = np.flatnonzero((np.diff(stamps) > 0.1) & was_still) + 1
+        for stream in np.split(np.arange(len(stamps)), starts):
+            # Killing a process can cost its peers a few messages, which is no jump of the
+            # generator's.
+            for run in np.split(stream, np.flatnonzero(np.diff(log["numbers"][stream]) > 1) + 1):
+                limits = outside_arm.SPEED, 4.0, 80.0
+                assert_within(commands[run], 0.001, *limits, from_rest=run[0] == stream[0])
+            assert_at_rest(commands[stream])
+        print(f"{np.ptp(log['numbers']) + 1 - len(stamps)} commands were lost")
+        assert len(stamps) > 0.95 * np.ptp(log["numbers"])
         for name, (start, stopped) in self.cuts.items():
             first = np.searchsorted(stamps, start)
             braked = stamps[first + np.argmax(speeds[first:] < 0.9 * speeds[first])]

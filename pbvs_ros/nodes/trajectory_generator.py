@@ -24,6 +24,7 @@ from pbvs_ros.nodes.outputs import MESSAGE_TYPES, Output
 _SUPERVISION = 0.01  # seconds between looks at the enable and the joint states
 _CHORES = 0.1  # seconds between parameter services, diagnostics and garbage collections
 _HEARTBEAT = 0.2
+_HISTORY = 2000  # commands kept for a reliable receiver whose middleware is held up for a second
 
 
 class GeneratorNode(CellNode):
@@ -44,7 +45,7 @@ class GeneratorNode(CellNode):
         self._twists = Inbox(self, TwistStamped, "twist", sensor(5))
         self._enables = Inbox(self, Bool, "enabled", sensor(10))
         self._commands = self.create_publisher(
-            MESSAGE_TYPES[cell.arm.output], cell.arm.command_topic, 100
+            MESSAGE_TYPES[cell.arm.output], cell.arm.command_topic, _HISTORY
         )
         self._status = self.create_publisher(DiagnosticStatus, "generator_status", 10)
         self._sent, self._counted, self._rate = 0, self.steady(), 0.0

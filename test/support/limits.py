@@ -3,12 +3,14 @@
 import numpy as np
 
 
-def assert_within(positions, dt, velocity, acceleration, jerk, lower=-np.inf, upper=np.inf):
-    """The stream, which starts at rest, keeps every limit on every tick."""
+def assert_within(
+    positions, dt, velocity, acceleration, jerk, lower=-np.inf, upper=np.inf, from_rest=True
+):
+    """The stream keeps every limit on every tick."""
     positions = np.asarray(positions)
     assert np.isfinite(positions).all()
     assert (positions >= lower).all() and (positions <= upper).all()
-    padded = np.vstack([positions[:1]] * 3 + [positions])
+    padded = np.vstack([positions[:1]] * (3 if from_rest else 0) + [positions])
     for order, limit in enumerate((velocity, acceleration, jerk), 1):
         assert (np.abs(np.diff(padded, order, axis=0)) / dt**order <= limit).all(), order
 

@@ -63,7 +63,7 @@ def circle(time):
 
 def take(subscription):
     while taken := subscription.handle.take_message(subscription.msg_type, False):
-        yield taken[0], taken[1]["source_timestamp"] * 1e-9
+        yield taken
 
 
 def publish_mounts(node, words):
@@ -116,7 +116,7 @@ def main(log, output, *faults):
     inbox = node.create_subscription(receiver.kind, receiver.topic, print, 5000)
     switches = node.create_subscription(String, "/outside/faults", print, 10)
     commands, truths, refused, began = [], [], 0, time.time()
-    circled = 0.0
+    numbers, circled = [], 0.0
     now = exposure = 100.0 if clock else began
     while not stop.is_set() and time.time() < began + 600:
         time.sleep(0.002)
@@ -124,11 +124,12 @@ def main(log, output, *faults):
         if "loop_clock" in faults and (now := 100 + (now - 100) % 1.5) < before:
             before = exposure = now
             camera.frames.clear()
-        for message, sent in take(inbox):
+        for message, info in take(inbox):
             if (values := receiver.accept(message, now)) is None:
                 refused += 1
             else:
-                commands.append([now if clock else sent, *values])
+                commands.append([now if clock else info["source_timestamp"] * 1e-9, *values])
+                numbers.append(info["publication_sequence_number"])
         for message, _ in take(switches):
             faults = message.data.split()
         if "jog" in faults:
@@ -147,9 +148,8 @@ def main(log, output, *faults):
             truths.append([now, *pose.ravel()])
             camera.expose(now, pose, faults)
         camera.deliver(now, faults)
-    np.savez(
-        log, commands=np.reshape(commands, (-1, 7)), truths=truths, start=start, refused=refused
-    )
+    commands = np.reshape(commands, (-1, 7))
+    np.savez(log, commands=commands, numbers=numbers, truths=truths, start=start, refused=refused)
 
 
 if __name__ == "__main__":
