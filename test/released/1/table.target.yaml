@@ -1,0 +1,2 @@
+kind: texture
+distance: 0.4

@@ -1,0 +1,4 @@
+/**:
+  ros__parameters:
+    target: table.target.yaml
+    estimator: epipolar_pf
