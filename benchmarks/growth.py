@@ -14,7 +14,7 @@ from support.scenes import CAMERA, OPTICS, SCATTER, SQUARE, dots, pose, view
 from test_bags import ros2
 
 from pbvs_ros.config.files import shipped
-from pbvs_ros.config.sensing import FilterSettings
+from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.estimation.observer import Observer

@@ -19,7 +19,7 @@ configure_libraries()
 import numpy as np
 from support import numpy_particles
 
-from pbvs_ros.config.sensing import EpipolarSettings
+from pbvs_ros.config.groups.sensing import EpipolarSettings
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.estimation.epipolar import filter as particle_filter
 

@@ -12,8 +12,8 @@ import trimesh
 from support.cells import ROOT
 from support.mesh_scenes import OPTICS, START, VELOCITY, film, part, pebble, printed_box
 
-from pbvs_ros.config.mesh import MeshTarget
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.mesh import MeshTarget
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.estimation.appearance.noise import ImageNoise

@@ -8,7 +8,7 @@ from support.scenes import CAMERA, OPTICS, RAISED, SCATTER, SQUARE, dots, pose, 
 
 from pbvs_ros.config.camera_file import load_camera
 from pbvs_ros.config.files import shipped
-from pbvs_ros.config.sensing import DotSettings
+from pbvs_ros.config.groups.sensing import DotSettings
 from pbvs_ros.config.target_file import load_target
 from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.geometry import kernels, se3

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support.scenes import CAMERA, OPTICS, RAISED, SCATTER, SQUARE, dots, pose
 
-from pbvs_ros.config.sensing import DotSettings
+from pbvs_ros.config.groups.sensing import DotSettings
 from pbvs_ros.geometry import se3
 from pbvs_ros.sim.render import Renderer
 from pbvs_ros.vision.dot_tracker import DotTracker

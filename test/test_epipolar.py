@@ -10,7 +10,7 @@ from support.cells import ROOT, VISP_IMAGES, needs_visp
 from support.scenes import RAISED, SCATTER, SQUARE, assert_near, dots, pose, view
 
 from pbvs_ros.config.cell import load_cell
-from pbvs_ros.config.servoing import GoalSettings
+from pbvs_ros.config.groups.servoing import GoalSettings
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.control.law import straight_twist

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support.scenes import RAISED, SCATTER, SQUARE, assert_near, dots, pose, view
 
-from pbvs_ros.config.polyhedron import Polyhedron
-from pbvs_ros.config.sensing import FilterSettings
+from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.targets.polyhedron import Polyhedron
 from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.estimation.motion_model import white_acceleration
 from pbvs_ros.estimation.observer import Observer

@@ -3,8 +3,8 @@ import pytest
 import trimesh
 from PIL import Image
 
-from pbvs_ros.config import mesh_file
 from pbvs_ros.config.target_file import load_target
+from pbvs_ros.config.targets import mesh_file
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.model import Model
 

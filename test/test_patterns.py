@@ -8,7 +8,7 @@ import pytest
 from support.patterns import FILES, centred, misses, pattern, tracker_for
 from support.scenes import CAMERA, OPTICS, pose
 
-from pbvs_ros.config.dictionaries import dictionary
+from pbvs_ros.config.targets.dictionaries import dictionary
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera

@@ -10,10 +10,10 @@ from support.flying import Flight, blobs, speckle, table
 from support.scenes import SCATTER, SQUARE, assert_near, pose
 
 from pbvs_ros.config.goal import save_goal
-from pbvs_ros.config.servoing import GoalSettings
+from pbvs_ros.config.groups.servoing import GoalSettings
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import load_target
-from pbvs_ros.config.texture import Texture
+from pbvs_ros.config.targets.texture import Texture
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Setup, View, create_estimator
 from pbvs_ros.geometry import se3

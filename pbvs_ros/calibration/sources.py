@@ -9,10 +9,10 @@ import numpy as np
 from pbvs_ros.calibration.poses import Motion
 from pbvs_ros.calibration.table import read_poses
 from pbvs_ros.calibration.views import Sight
+from pbvs_ros.config.groups.robot import RobotSettings
 from pbvs_ros.config.names import resolve_topic
-from pbvs_ros.config.robot import RobotSettings
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.messages import add_transforms, seconds

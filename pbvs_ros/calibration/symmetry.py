@@ -3,9 +3,9 @@
 import numpy as np
 
 from pbvs_ros.calibration.views import Sight
-from pbvs_ros.config.boards import CharucoTarget
-from pbvs_ros.config.markers import MarkerTarget
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.boards import CharucoTarget
+from pbvs_ros.config.targets.markers import MarkerTarget
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 

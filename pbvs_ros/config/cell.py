@@ -9,11 +9,11 @@ from typing import Any
 
 from pbvs_ros.config import schema
 from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.groups.sensing import CameraSettings
+from pbvs_ros.config.groups.servoing import GoalSettings, HeldSettings
 from pbvs_ros.config.names import ROS_NAME, TOKEN, with_full_topics
 from pbvs_ros.config.parameter_file import parameter_text, parameter_values
 from pbvs_ros.config.schema import Parameter
-from pbvs_ros.config.sensing import CameraSettings
-from pbvs_ros.config.servoing import GoalSettings, HeldSettings
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, FORMAT_VERSION, Cell
 from pbvs_ros.errors import InputError, suggestion
 

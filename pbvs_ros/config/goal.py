@@ -5,8 +5,8 @@ from pathlib import Path
 from pbvs_ros.config import schema
 from pbvs_ros.config.cell import read_values
 from pbvs_ros.config.files import write_text
+from pbvs_ros.config.groups.servoing import GoalSettings
 from pbvs_ros.config.parameter_file import parameter_text
-from pbvs_ros.config.servoing import GoalSettings
 from pbvs_ros.config.settings import FORMAT_VERSION
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.geometry import se3

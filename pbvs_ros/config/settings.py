@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from pbvs_ros.config.robot import ArmSettings, RobotSettings
-from pbvs_ros.config.schema import parameter, section
-from pbvs_ros.config.sensing import (
+from pbvs_ros.config.groups.robot import ArmSettings, RobotSettings
+from pbvs_ros.config.groups.sensing import (
     AppearanceSettings,
     CameraSettings,
     DotSettings,
@@ -12,7 +11,13 @@ from pbvs_ros.config.sensing import (
     ExtractorSettings,
     FilterSettings,
 )
-from pbvs_ros.config.servoing import ControlSettings, GoalSettings, GuardSettings, HeldSettings
+from pbvs_ros.config.groups.servoing import (
+    ControlSettings,
+    GoalSettings,
+    GuardSettings,
+    HeldSettings,
+)
+from pbvs_ros.config.schema import parameter, section
 
 FORMAT_VERSION = 1
 DEFAULT_NAMESPACE = "/pbvs"

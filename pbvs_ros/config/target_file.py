@@ -4,17 +4,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pbvs_ros.config.boards import read_charuco, read_chessboard
-from pbvs_ros.config.circle_grid import read_circle_grid
-from pbvs_ros.config.dots import read_dots
 from pbvs_ros.config.files import read_yaml
-from pbvs_ros.config.markers import read_markers
-from pbvs_ros.config.mesh import read_mesh
-from pbvs_ros.config.polyhedron import read_polyhedron
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import FORMAT_VERSION, Cell
-from pbvs_ros.config.target import Target
-from pbvs_ros.config.texture import Texture, read_texture
+from pbvs_ros.config.targets.boards import read_charuco, read_chessboard
+from pbvs_ros.config.targets.circle_grid import read_circle_grid
+from pbvs_ros.config.targets.dots import read_dots
+from pbvs_ros.config.targets.markers import read_markers
+from pbvs_ros.config.targets.mesh import read_mesh
+from pbvs_ros.config.targets.polyhedron import read_polyhedron
+from pbvs_ros.config.targets.target import Target
+from pbvs_ros.config.targets.texture import Texture, read_texture
 from pbvs_ros.errors import InputError
 
 _VERSION = Parameter(FORMAT_VERSION, "", int, low=1)

@@ -8,7 +8,7 @@ from enum import Enum
 import numpy as np
 
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.control.convergence import Convergence
 from pbvs_ros.control.guards import LeapGuard, ProgressGuard
 from pbvs_ros.control.servo import Servo

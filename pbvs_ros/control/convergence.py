@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from pbvs_ros.config.servoing import ControlSettings
+from pbvs_ros.config.groups.servoing import ControlSettings
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbvs_ros.config.servoing import GuardSettings
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.groups.servoing import GuardSettings
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.control.feed_forward import TargetMotion
 from pbvs_ros.control.law import servo_twist, straight_twist
 from pbvs_ros.control.view_keeping import ViewKeeper

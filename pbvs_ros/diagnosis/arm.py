@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.diagnosis.survey import Finding, Survey, fail, ok, warn
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import pnp, se3

@@ -2,7 +2,7 @@
 
 import json
 
-from pbvs_ros.config.robot import ArmSettings
+from pbvs_ros.config.groups.robot import ArmSettings
 from pbvs_ros.diagnosis.survey import Graph
 from pbvs_ros.motion.urdf import Urdf
 

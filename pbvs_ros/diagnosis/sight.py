@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.diagnosis.stillness import check_stillness
 from pbvs_ros.diagnosis.survey import Finding, Level, Survey, fail, ok, warn
 from pbvs_ros.errors import Unavailable

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbvs_ros.config.sensing import FilterSettings
+from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.estimation import motion_model
 from pbvs_ros.estimation.interface import Estimate, View
 from pbvs_ros.estimation.noise import PixelNoise, ProcessNoise, add_step

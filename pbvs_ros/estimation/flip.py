@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation.gating import AMBIGUOUS
 from pbvs_ros.geometry import kernels, pnp
 from pbvs_ros.geometry.jit import kernel

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pbvs_ros.config.sensing import FilterSettings
+from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.pnp import Fit
 from pbvs_ros.geometry.se3 import Array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation.interface import Estimate, View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.pnp import Sighting

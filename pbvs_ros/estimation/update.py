@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pbvs_ros.config.sensing import FilterSettings
+from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.estimation.interface import Estimate
 from pbvs_ros.estimation.orientation import CHARTS
 from pbvs_ros.geometry import se3

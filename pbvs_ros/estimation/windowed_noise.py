@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pbvs_ros.config.sensing import FilterSettings
+from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.geometry.se3 import Array
 
 _MIN_VARIANCE = 1e-4  # px²

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pbvs_ros.config.polyhedron import Polyhedron
-from pbvs_ros.config.sensing import FilterSettings
+from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.polyhedron import Polyhedron
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Setup, View
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.estimation.orientation import RollPitchYaw

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.control.controller import Controller
 from pbvs_ros.estimation import Estimator
 from pbvs_ros.experiments.outcome import Outcome

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.experiments.outcome import Outcome
 from pbvs_ros.experiments.tracking import AXES, Run, estimator, follow, observe, position_plot
 from pbvs_ros.geometry import se3

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pbvs_ros.config.cell import load_cell
-from pbvs_ros.config.sensing import FilterSettings
+from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Estimator, Setup, View, create_estimator
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array

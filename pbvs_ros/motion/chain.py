@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pinocchio
 
-from pbvs_ros.config.robot import RobotSettings
+from pbvs_ros.config.groups.robot import RobotSettings
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.geometry.se3 import Array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pbvs_ros.config.servoing import GuardSettings
+from pbvs_ros.config.groups.servoing import GuardSettings
 from pbvs_ros.geometry.se3 import Array
 
 _APPROACH = 3.0  # 1/s; rate at which the tip closes on a wall

@@ -4,7 +4,7 @@ import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage, Image
 
-from pbvs_ros.config.sensing import CameraSettings
+from pbvs_ros.config.groups.sensing import CameraSettings
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.nodes.inbox import Inbox, sensor
 from pbvs_ros.vision.encodings import UnknownEncoding, decode_message

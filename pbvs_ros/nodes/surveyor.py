@@ -17,7 +17,7 @@ from tf2_msgs.msg import TFMessage
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.diagnosis.survey import Endpoint, Graph, Survey
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import View

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array

@@ -5,7 +5,7 @@ from typing import Any
 
 import cv2
 
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import JobError
 from pbvs_ros.recording.replay import Result
 

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, PathPatch, Rectangle
 from matplotlib.path import Path as Outline
 
-from pbvs_ros.config.artwork import tiles
-from pbvs_ros.config.boards import ChessboardTarget
-from pbvs_ros.config.dots import DotTarget
-from pbvs_ros.config.markers import MarkerTarget
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.artwork import tiles
+from pbvs_ros.config.targets.boards import ChessboardTarget
+from pbvs_ros.config.targets.dots import DotTarget
+from pbvs_ros.config.targets.markers import MarkerTarget
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array

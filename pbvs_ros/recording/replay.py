@@ -6,7 +6,7 @@ from enum import Enum
 from pathlib import Path
 
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Estimate, Setup, View
 from pbvs_ros.estimation.observer import SIMULTANEOUS, Observer

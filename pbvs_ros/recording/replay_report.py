@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from pbvs_ros.config.cell import cell_text
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.recording import plots

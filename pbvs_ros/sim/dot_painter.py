@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numba import njit
 
-from pbvs_ros.config.dots import DotTarget
+from pbvs_ros.config.targets.dots import DotTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.canvas import DARK, DOT_RADIUS, LIGHT, Canvas, plane_homography

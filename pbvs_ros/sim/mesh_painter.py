@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from pbvs_ros.config.mesh import MeshTarget
+from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.canvas import Canvas

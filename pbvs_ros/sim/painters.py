@@ -1,11 +1,11 @@
 """The painter for each kind of target."""
 
-from pbvs_ros.config.boards import ChessboardTarget
-from pbvs_ros.config.dots import DotTarget
-from pbvs_ros.config.markers import MarkerTarget
-from pbvs_ros.config.mesh import MeshTarget
-from pbvs_ros.config.polyhedron import Polyhedron
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.boards import ChessboardTarget
+from pbvs_ros.config.targets.dots import DotTarget
+from pbvs_ros.config.targets.markers import MarkerTarget
+from pbvs_ros.config.targets.mesh import MeshTarget
+from pbvs_ros.config.targets.polyhedron import Polyhedron
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.sim.canvas import Painter
 from pbvs_ros.sim.dot_painter import DotPainter
 from pbvs_ros.sim.mesh_painter import MeshPainter

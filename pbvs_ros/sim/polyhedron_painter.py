@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from pbvs_ros.config.dots import DotTarget
-from pbvs_ros.config.polyhedron import Polyhedron, face_normal
+from pbvs_ros.config.targets.dots import DotTarget
+from pbvs_ros.config.targets.polyhedron import Polyhedron, face_normal
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.canvas import DARK, DOT_RADIUS, LIGHT, Canvas

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numba import njit
 
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.canvas import Canvas, plane_homography
 from pbvs_ros.sim.painters import create_painter

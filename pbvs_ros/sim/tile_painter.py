@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numba import njit
 
-from pbvs_ros.config.artwork import Tile, tiles
-from pbvs_ros.config.boards import ChessboardTarget
-from pbvs_ros.config.markers import MarkerTarget
+from pbvs_ros.config.targets.artwork import Tile, tiles
+from pbvs_ros.config.targets.boards import ChessboardTarget
+from pbvs_ros.config.targets.markers import MarkerTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.canvas import DARK, LIGHT, Canvas, plane_homography

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from pbvs_ros.config.boards import CharucoTarget, ChessboardTarget
+from pbvs_ros.config.targets.boards import CharucoTarget, ChessboardTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array

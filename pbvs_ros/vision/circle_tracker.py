@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pbvs_ros.config.circle_grid import CircleGridTarget
-from pbvs_ros.config.sensing import DotSettings
+from pbvs_ros.config.groups.sensing import DotSettings
+from pbvs_ros.config.targets.circle_grid import CircleGridTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array

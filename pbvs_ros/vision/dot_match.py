@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbvs_ros.config.dots import DotTarget
+from pbvs_ros.config.targets.dots import DotTarget
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pbvs_ros.config.dots import DotTarget
-from pbvs_ros.config.sensing import DotSettings
+from pbvs_ros.config.groups.sensing import DotSettings
+from pbvs_ros.config.targets.dots import DotTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array

@@ -6,8 +6,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from pbvs_ros.config.dictionaries import dictionary
-from pbvs_ros.config.markers import MarkerTarget
+from pbvs_ros.config.targets.dictionaries import dictionary
+from pbvs_ros.config.targets.markers import MarkerTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pbvs_ros.config.boards import CharucoTarget, ChessboardTarget
-from pbvs_ros.config.circle_grid import CircleGridTarget
-from pbvs_ros.config.markers import MarkerTarget
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.boards import CharucoTarget, ChessboardTarget
+from pbvs_ros.config.targets.circle_grid import CircleGridTarget
+from pbvs_ros.config.targets.markers import MarkerTarget
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.jit import read_only

@@ -5,10 +5,10 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-from pbvs_ros.config.dots import DotTarget
-from pbvs_ros.config.polyhedron import Polyhedron
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.dots import DotTarget
+from pbvs_ros.config.targets.polyhedron import Polyhedron
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.dot_tracker import DotTracker

@@ -9,9 +9,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from pbvs_ros.config.mesh import MeshTarget
-from pbvs_ros.config.sensing import AppearanceSettings
+from pbvs_ros.config.groups.sensing import AppearanceSettings
 from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.estimation import Setup, View, create_estimator
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera

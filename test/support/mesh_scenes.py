@@ -7,9 +7,9 @@ import numpy as np
 import trimesh
 
 from pbvs_ros.config.files import shipped
-from pbvs_ros.config.mesh import MeshTarget
-from pbvs_ros.config.mesh_file import Texture
 from pbvs_ros.config.target_file import load_target
+from pbvs_ros.config.targets.mesh import MeshTarget
+from pbvs_ros.config.targets.mesh_file import Texture
 from pbvs_ros.geometry import se3
 from pbvs_ros.sim.loop import calibration
 from pbvs_ros.sim.render import Renderer

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pbvs_ros.config.dots import DotTarget
+from pbvs_ros.config.targets.dots import DotTarget
 from pbvs_ros.estimation import View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera

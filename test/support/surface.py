@@ -36,7 +36,9 @@ def python_names():
     names = {}
     for path, chosen in PUBLIC.items():
         module = importlib.import_module(f"pbvs_ros.{path}")
-        own = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__]
+        own = [
+            k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
+        ]
         for name in chosen or [name for name in own if name[0] != "_"]:
             names[f"{path}.{name}"] = arguments(value := getattr(module, name))
             for member, item in vars(value).items() if inspect.isclass(value) else ():

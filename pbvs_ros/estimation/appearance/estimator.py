@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pbvs_ros.config.mesh import MeshTarget
+from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.align import Fit
 from pbvs_ros.estimation.appearance.hybrid import triangulate

@@ -6,7 +6,7 @@ body point X to `X + v + ω × X`, so that all cameras' equations are in the sam
 
 import numpy as np
 
-from pbvs_ros.config.mesh import MeshTarget
+from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from pbvs_ros.config.mesh_file import Texture
+from pbvs_ros.config.targets.mesh_file import Texture
 from pbvs_ros.estimation.appearance.model import Model, viewpoint
 from pbvs_ros.estimation.appearance.window import Window, build_window
 from pbvs_ros.geometry.jit import kernel

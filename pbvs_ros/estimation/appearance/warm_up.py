@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from pbvs_ros.config.mesh import MeshTarget
-from pbvs_ros.config.mesh_file import Texture
+from pbvs_ros.config.targets.mesh import MeshTarget
+from pbvs_ros.config.targets.mesh_file import Texture
 from pbvs_ros.estimation.appearance import search
 from pbvs_ros.estimation.appearance.backend import CpuBackend
 from pbvs_ros.estimation.appearance.descent import descend, marginalise

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pbvs_ros.config.texture import Texture
+from pbvs_ros.config.targets.texture import Texture
 from pbvs_ros.errors import JobError
 from pbvs_ros.estimation import gating
 from pbvs_ros.estimation.epipolar.filter import ParticleFilter, compile_kernels

@@ -11,7 +11,7 @@ import numpy as np
 
 from pbvs_ros.config.files import read_text, write_text
 from pbvs_ros.config.goal import starting_goal
-from pbvs_ros.config.servoing import GoalSettings
+from pbvs_ros.config.groups.servoing import GoalSettings
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.epipolar.references import Corners, NamedPoints
 from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS

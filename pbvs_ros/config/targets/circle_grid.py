@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config import fields
-from pbvs_ros.config.dots import POLARITY, DotTarget
 from pbvs_ros.config.schema import Parameter, check_keys
+from pbvs_ros.config.targets import fields
+from pbvs_ros.config.targets.dots import POLARITY, DotTarget
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.se3 import Array
 

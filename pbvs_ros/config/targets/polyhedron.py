@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config import fields
-from pbvs_ros.config.dots import DotTarget, read_dots
 from pbvs_ros.config.schema import Parameter, check_keys
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets import fields
+from pbvs_ros.config.targets.dots import DotTarget, read_dots
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pbvs_ros.config.schema import Parameter, check_keys
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry.se3 import Array
 
 _DISTANCE = Parameter(0.5, "Rough distance of the scene at first (m).", float, low=0.01, high=50)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config import fields
-from pbvs_ros.config.dictionaries import dictionary_name, marker_cells, marker_count
 from pbvs_ros.config.schema import Parameter, check_keys
-from pbvs_ros.config.target import Target
+from pbvs_ros.config.targets import fields
+from pbvs_ros.config.targets.dictionaries import dictionary_name, marker_cells, marker_count
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pbvs_ros.config.schema import Parameter, check_keys, finite_number
-from pbvs_ros.config.target import Target, faces_towards
+from pbvs_ros.config.targets.target import Target, faces_towards
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.se3 import Array
 

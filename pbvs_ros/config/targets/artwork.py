@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbvs_ros.config.boards import CharucoTarget, ChessboardTarget
-from pbvs_ros.config.markers import MarkerTarget
+from pbvs_ros.config.targets.boards import CharucoTarget, ChessboardTarget
+from pbvs_ros.config.targets.markers import MarkerTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 

@@ -1,0 +1,1 @@
+"""The parameters of a cell, by the part that reads them."""

@@ -1,0 +1,1 @@
+"""The formats of target files, one for each kind."""
