@@ -13,9 +13,9 @@ from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.diagnosis import arm, sight, topics
 from pbvs_ros.diagnosis.draft import draft_cell
 from pbvs_ros.diagnosis.survey import Endpoint, Level, Stream, Survey
-from pbvs_ros.motion.chain import load_chain
-from pbvs_ros.motion.rig import Rig
-from pbvs_ros.motion.urdf import Urdf
+from pbvs_ros.kinematics.chain import load_chain
+from pbvs_ros.kinematics.rig import Rig
+from pbvs_ros.kinematics.urdf import Urdf
 
 IMAGES, MOUNT = "/camera/image_raw", pose(0, -0.05, 0.03)
 

@@ -6,7 +6,7 @@ from support.cells import sim_cell, write_cell
 from support.limits import assert_at_rest, assert_within_limits
 
 from pbvs_ros.config.cell import load_cell
-from pbvs_ros.motion.chain import Limits, load_chain
+from pbvs_ros.kinematics.chain import Limits, load_chain
 from pbvs_ros.motion.generator import TrajectoryGenerator
 from pbvs_ros.motion.lag import LagMeter
 from pbvs_ros.motion.limiter import Limiter

@@ -19,7 +19,7 @@ from pbvs_ros.config.parameter_file import parameter_text
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.kinematics.chain import load_chain
 
 K, D, P = (
     [500.0, 0, 320, 0, 510, 240, 0, 0, 1],

@@ -12,7 +12,7 @@ from pbvs_ros.estimation.orientation import CHARTS
 from pbvs_ros.estimation.segments import SegmentSighting, describe
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.kinematics.chain import load_chain
 
 POSE = pose(0.03, -0.02, 0.4, (0.4, -0.3, 2.2))
 

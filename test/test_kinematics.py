@@ -7,10 +7,10 @@ from support.scenes import pose
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import se3
+from pbvs_ros.kinematics.chain import load_chain
+from pbvs_ros.kinematics.joint_history import JointHistory
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.motion import ik
-from pbvs_ros.motion.chain import load_chain
-from pbvs_ros.motion.joint_history import JointHistory
-from pbvs_ros.motion.rig import Rig
 
 move = outside_arm.matrix
 DH = {  # α in degrees, a, d

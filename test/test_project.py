@@ -13,15 +13,19 @@ from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.files import shipped
 from pbvs_ros.config.reference import INTERFACE, reference_page
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.nodes.rviz import write_rviz_config
 
 LAYERS = [
     "cli",
     "nodes experiments",
     "recording sim calibration diagnosis",
-    "control motion",
-    "vision estimation",
+    "supervision",
+    "control",
+    "motion",
+    "estimation",
+    "vision",
+    "kinematics",
     "config",
     "geometry",
     "errors process __init__",

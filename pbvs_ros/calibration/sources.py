@@ -19,7 +19,7 @@ from pbvs_ros.geometry.messages import add_transforms, seconds
 from pbvs_ros.geometry.pnp import Sighting
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.transform_tree import TransformTree
-from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.recording.bag_reader import BagReader
 from pbvs_ros.recording.bag_source import BagSource
 from pbvs_ros.recording.source import file_intrinsics

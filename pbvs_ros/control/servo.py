@@ -13,8 +13,8 @@ from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.kinematics.twist_log import TwistLog
 from pbvs_ros.motion.feedback import NEAR_SINGULARITY, Feedback
-from pbvs_ros.motion.twist_log import TwistLog
 
 _LEVER = 0.4  # metres of the tip's travel for a radian of a joint's, roughly
 _BRAKING, _EASING = 1.2, 0.8  # below the 2 and 1 of a stop at the acceleration or the jerk limit

@@ -14,8 +14,8 @@ from pbvs_ros.diagnosis.survey import Finding, Survey, fail, ok, warn
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.motion import ik
-from pbvs_ros.motion.chain import Chain
 from pbvs_ros.motion.pacer import Pacer
 
 _REACHED = (0.002, 0.02)  # metres and radians

@@ -4,7 +4,7 @@ import json
 
 from pbvs_ros.config.groups.robot import ArmSettings
 from pbvs_ros.diagnosis.survey import Graph
-from pbvs_ros.motion.urdf import Urdf
+from pbvs_ros.kinematics.urdf import Urdf
 
 _OUTPUTS = (  # type, a word of the topic's name, and output; the safest first
     ("/JointTrajectory", "", "joint_trajectory"),

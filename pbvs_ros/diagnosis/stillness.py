@@ -8,7 +8,7 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.diagnosis.survey import Finding, ok, warn
 from pbvs_ros.errors import Unavailable
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.rig import Rig
+from pbvs_ros.kinematics.rig import Rig
 
 _OFFSETS = np.arange(-0.15, 0.151, 0.005)  # errors of the stamps that are tried, in seconds
 _MIN_VIEWS, _MAX_VIEWS = 8, 60

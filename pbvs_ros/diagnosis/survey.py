@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from pbvs_ros.estimation import View
-from pbvs_ros.motion.rig import Rig
+from pbvs_ros.kinematics.rig import Rig
 
 
 @dataclass(frozen=True)

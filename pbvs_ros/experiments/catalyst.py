@@ -19,7 +19,7 @@ from pbvs_ros.experiments.tracking import (
 )
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.chain import Chain, load_chain
+from pbvs_ros.kinematics.chain import Chain, load_chain
 from pbvs_ros.motion.generator import TrajectoryGenerator
 from pbvs_ros.recording.plots import error_curves
 from pbvs_ros.sim.scenario import SCENARIOS, Optics

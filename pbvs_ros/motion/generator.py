@@ -8,8 +8,8 @@ import numpy as np
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.kinematics.chain import Chain, Limits
 from pbvs_ros.motion import ik
-from pbvs_ros.motion.chain import Chain, Limits
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.motion.feedback import NEAR_SINGULARITY, Feedback
 from pbvs_ros.motion.lag import LONGEST_LAG, LagMeter

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.chain import Limits
+from pbvs_ros.kinematics.chain import Limits
 
 _LEVER = 0.3  # metres that one radian counts as, where not all of a twist can be made
 _SINGULAR = 0.04  # singular value, in metres a radian, below which damping sets in

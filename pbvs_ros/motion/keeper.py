@@ -3,9 +3,9 @@
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import Unavailable
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.chain import Chain
+from pbvs_ros.kinematics.chain import Chain
+from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.motion.generator import TrajectoryGenerator
-from pbvs_ros.motion.joint_history import JointHistory
 
 _STALL, _LONG_STALL = 0.03, 0.3  # seconds between ticks that are reported, and that are a fault
 _NOTICE = 2.0  # seconds for which a passing trouble is reported

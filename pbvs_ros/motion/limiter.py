@@ -7,8 +7,8 @@ import numpy as np
 import ruckig
 
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.kinematics.chain import Limits
 from pbvs_ros.motion.braking import brake, can_stop, is_smooth, stopping_time
-from pbvs_ros.motion.chain import Limits
 
 _HEADROOM = 0.995  # share of each limit that is used, so that rounding cannot pass it
 

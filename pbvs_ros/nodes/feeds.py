@@ -11,8 +11,8 @@ from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.messages import add_transforms, seconds
-from pbvs_ros.motion.chain import load_chain
-from pbvs_ros.motion.rig import Rig
+from pbvs_ros.kinematics.chain import load_chain
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor
 

@@ -9,7 +9,7 @@ from pbvs_ros.errors import Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.geometry import se3
-from pbvs_ros.motion.rig import Rig
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import CellNode
 

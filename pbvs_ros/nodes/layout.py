@@ -15,7 +15,7 @@ from pbvs_ros.control.controller import Controller
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
-from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.nodes.transport import transport_environment
 
 PARTS = ("generator", "controller", "estimation", "simulator")

@@ -17,7 +17,7 @@ from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.rig import Rig
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.feeds import CameraFeed

@@ -22,9 +22,9 @@ from pbvs_ros.control.controller import Controller, State
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.motion.feedback import Feedback
 from pbvs_ros.motion.lag import LONGEST_LAG
-from pbvs_ros.motion.rig import Rig
 from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health, wait_for
 from pbvs_ros.nodes.feeds import CameraFeed, RigFeed

@@ -21,8 +21,8 @@ from pbvs_ros.estimation.hygiene import stamp_problem
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.messages import read_twist, seconds
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.motion.cycle import Cycle
-from pbvs_ros.motion.rig import Rig
 from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.feeds import CameraFeed, RigFeed

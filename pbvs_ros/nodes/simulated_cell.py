@@ -16,7 +16,7 @@ from tf2_msgs.msg import TFMessage
 
 from pbvs_ros.config.files import read_text
 from pbvs_ros.geometry import se3
-from pbvs_ros.motion.urdf import Urdf
+from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import OK, CellNode, Health
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor

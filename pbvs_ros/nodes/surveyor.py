@@ -23,10 +23,10 @@ from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import View
 from pbvs_ros.geometry.messages import add_transforms, seconds
 from pbvs_ros.geometry.transform_tree import TransformTree
-from pbvs_ros.motion.chain import load_chain
-from pbvs_ros.motion.joint_history import JointHistory
-from pbvs_ros.motion.rig import Rig
-from pbvs_ros.motion.urdf import Urdf
+from pbvs_ros.kinematics.chain import load_chain
+from pbvs_ros.kinematics.joint_history import JointHistory
+from pbvs_ros.kinematics.rig import Rig
+from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.nodes.context import DISCOVERY, ros_context
 from pbvs_ros.nodes.images import decode, image_type
 from pbvs_ros.nodes.inbox import Inbox, latched, sensor

@@ -10,8 +10,8 @@ from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.messages import add_transforms, read_twist, seconds
-from pbvs_ros.motion.chain import Chain, load_chain
-from pbvs_ros.motion.rig import Rig
+from pbvs_ros.kinematics.chain import Chain, load_chain
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.recording.bag_reader import BagReader
 from pbvs_ros.recording.source import Shot, Source
 from pbvs_ros.vision.encodings import decode_message

@@ -11,7 +11,7 @@ from pbvs_ros.config.files import natural_order
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.rig import Rig
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.recording.source import Shot, Source, file_intrinsics
 from pbvs_ros.vision.encodings import decode_file
 

@@ -12,9 +12,9 @@ from pbvs_ros.estimation.hygiene import stamp_problem
 from pbvs_ros.estimation.perception import Perception
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.kinematics.chain import load_chain
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.motion.keeper import Keeper
-from pbvs_ros.motion.rig import Rig
 from pbvs_ros.recording.trace import Trace
 from pbvs_ros.sim.scenario import Optics, Scenario
 from pbvs_ros.sim.world import Frame, World

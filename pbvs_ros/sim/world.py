@@ -13,7 +13,7 @@ from pbvs_ros.config.target_file import cell_target, load_target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.chain import load_chain
+from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.render import Renderer
 from pbvs_ros.sim.scenario import Optics, Scenario

@@ -7,9 +7,9 @@ from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.transform_tree import TransformTree
-from pbvs_ros.motion.chain import Chain
-from pbvs_ros.motion.joint_history import JointHistory
-from pbvs_ros.motion.twist_log import TwistLog
+from pbvs_ros.kinematics.chain import Chain
+from pbvs_ros.kinematics.joint_history import JointHistory
+from pbvs_ros.kinematics.twist_log import TwistLog
 
 
 class Rig:

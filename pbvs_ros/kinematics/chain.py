@@ -10,8 +10,8 @@ from pbvs_ros.config.groups.robot import RobotSettings
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.urdf import Joint, Urdf
-from pbvs_ros.motion.xacro_file import read_description
+from pbvs_ros.kinematics.urdf import Joint, Urdf
+from pbvs_ros.kinematics.xacro_file import read_description
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""The arm's description, its measured joints, and where each camera is."""
