@@ -14,7 +14,7 @@ from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.geometry import kernels, se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.sim.render import Renderer
-from pbvs_ros.vision.dot_tracker import DotTracker
+from pbvs_ros.vision.dots.tracker import DotTracker
 
 SWAY = np.array([0.05, 0.03, 0.05, 0.3, -0.2, 0.8])
 

@@ -8,7 +8,7 @@ from support.scenes import CAMERA, OPTICS, RAISED, SCATTER, SQUARE, dots, pose
 from pbvs_ros.config.groups.sensing import DotSettings
 from pbvs_ros.geometry import se3
 from pbvs_ros.sim.render import Renderer
-from pbvs_ros.vision.dot_tracker import DotTracker
+from pbvs_ros.vision.dots.tracker import DotTracker
 
 GRID = np.array([(0.03 * x - 0.075, 0.03 * y - 0.06, 0) for y in range(5) for x in range(6)])
 TARGETS = {

@@ -9,7 +9,7 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Setup, create_estimator, estimator_names
 from pbvs_ros.estimation.observer import Observer
-from pbvs_ros.estimation.posit import posit
+from pbvs_ros.estimation.single_frame.posit import posit
 from pbvs_ros.geometry import pnp, se3
 
 FILTERS = ["iaekf", "ekf", "aekf", "iekf"]

@@ -7,9 +7,10 @@ from support.scenes import CAMERA, RAISED, pose
 
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.control.law import servo_twist
-from pbvs_ros.estimation import Estimate, motion_model
-from pbvs_ros.estimation.orientation import CHARTS
-from pbvs_ros.estimation.segments import SegmentSighting, describe
+from pbvs_ros.estimation import Estimate
+from pbvs_ros.estimation.kalman import motion_model
+from pbvs_ros.estimation.kalman.orientation import CHARTS
+from pbvs_ros.estimation.kalman.segments import SegmentSighting, describe
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.kinematics.chain import load_chain

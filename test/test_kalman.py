@@ -10,9 +10,9 @@ from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.polyhedron import Polyhedron
 from pbvs_ros.estimation import Setup, create_estimator
-from pbvs_ros.estimation.motion_model import white_acceleration
+from pbvs_ros.estimation.kalman.motion_model import white_acceleration
+from pbvs_ros.estimation.kalman.windowed_noise import fading
 from pbvs_ros.estimation.observer import Observer
-from pbvs_ros.estimation.windowed_noise import fading
 from pbvs_ros.geometry import se3
 from pbvs_ros.vision.features import Features
 

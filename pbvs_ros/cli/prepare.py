@@ -8,7 +8,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from pbvs_ros.estimation import ordinary_step
+    from pbvs_ros.estimation.kalman import ordinary_step
     from pbvs_ros.motion import generator
     from pbvs_ros.nodes.standalone import ensure_ros
     from pbvs_ros.vision import trackers

@@ -11,7 +11,7 @@ from pbvs_ros.diagnosis.stillness import check_stillness
 from pbvs_ros.diagnosis.survey import Finding, Level, Survey, fail, ok, warn
 from pbvs_ros.errors import Unavailable
 from pbvs_ros.estimation import View
-from pbvs_ros.estimation.gating import AMBIGUOUS
+from pbvs_ros.estimation.kalman.gating import AMBIGUOUS
 from pbvs_ros.geometry import pnp, se3
 
 Sighted = list[tuple[View, list[pnp.Fit]]]

@@ -7,10 +7,10 @@ import numpy as np
 
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.errors import InputError
-from pbvs_ros.estimation.hygiene import FrameCheck
 from pbvs_ros.estimation.interface import Estimate, Setup, View
 from pbvs_ros.estimation.registry import create_estimator
 from pbvs_ros.estimation.selection import Selector
+from pbvs_ros.estimation.stamp_checks import FrameCheck
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.timeline import TIME_JUMP

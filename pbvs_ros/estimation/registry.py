@@ -11,12 +11,12 @@ ENTRY_POINT_GROUP = "pbvs_ros.estimators"
 
 # Module, factory and switches. A module is loaded only when its estimator is chosen.
 _BUILT_IN: dict[str, tuple[str, str, dict[str, bool]]] = {
-    "iaekf": ("kalman", "KalmanFilter", {"iterated": True, "adaptive": True}),
-    "ekf": ("kalman", "KalmanFilter", {"iterated": False, "adaptive": False}),
-    "aekf": ("kalman", "KalmanFilter", {"iterated": False, "adaptive": True}),
-    "iekf": ("kalman", "KalmanFilter", {"iterated": True, "adaptive": False}),
-    "posit": ("single_frame", "posit_estimator", {}),
-    "epnp": ("single_frame", "epnp_estimator", {}),
+    "iaekf": ("kalman.filter", "KalmanFilter", {"iterated": True, "adaptive": True}),
+    "ekf": ("kalman.filter", "KalmanFilter", {"iterated": False, "adaptive": False}),
+    "aekf": ("kalman.filter", "KalmanFilter", {"iterated": False, "adaptive": True}),
+    "iekf": ("kalman.filter", "KalmanFilter", {"iterated": True, "adaptive": False}),
+    "posit": ("single_frame.estimator", "posit_estimator", {}),
+    "epnp": ("single_frame.estimator", "epnp_estimator", {}),
     "epipolar_pf": ("epipolar.estimator", "EpipolarFilter", {}),
     "vvs_wls": ("appearance.estimator", "VirtualServo", {"is_hybrid": False}),
     "vvs_hybrid": ("appearance.estimator", "VirtualServo", {"is_hybrid": True}),

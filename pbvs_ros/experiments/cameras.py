@@ -9,8 +9,8 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.polyhedron import Polyhedron
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Setup, View
+from pbvs_ros.estimation.kalman.orientation import RollPitchYaw
 from pbvs_ros.estimation.observer import Observer
-from pbvs_ros.estimation.orientation import RollPitchYaw
 from pbvs_ros.experiments.outcome import Outcome
 from pbvs_ros.experiments.tracking import (
     AXES,
@@ -28,7 +28,7 @@ from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.loop import Loop, calibration
 from pbvs_ros.sim.render import Renderer
 from pbvs_ros.sim.scenario import SCENARIOS, Optics
-from pbvs_ros.vision.edge_tracker import EdgeTracker
+from pbvs_ros.vision.edges.tracker import EdgeTracker
 
 _CORNERS = 0.05 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
 _OPTICS = Optics(500, 500, 800.0, (250.0, 250.0), (0, 0, 0, 0))

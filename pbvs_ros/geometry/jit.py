@@ -13,13 +13,13 @@ from pbvs_ros.geometry.se3 import Array
 _PACKAGE = Path(__file__).parents[1]
 _SHARED = (
     "geometry/kernels.py",
-    "vision/blobs.py",
+    "vision/dots/blobs.py",
     "vision/following.py",
     "estimation/noise.py",
-    "estimation/kalman_kernels.py",
-    "estimation/motion_model.py",
-    "estimation/gating.py",
-    "estimation/flip.py",
+    "estimation/kalman/kalman_kernels.py",
+    "estimation/kalman/motion_model.py",
+    "estimation/kalman/gating.py",
+    "estimation/kalman/flip.py",
 )
 _VERSION = zlib.crc32(b"".join((_PACKAGE / name).read_bytes() for name in _SHARED))
 

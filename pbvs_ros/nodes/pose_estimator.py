@@ -17,8 +17,8 @@ from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, JobError, NotYet, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
 from pbvs_ros.estimation.frame_queue import Arrival, FrameQueue
-from pbvs_ros.estimation.hygiene import stamp_problem
 from pbvs_ros.estimation.observer import Observer
+from pbvs_ros.estimation.stamp_checks import stamp_problem
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.messages import read_twist, seconds
 from pbvs_ros.kinematics.rig import Rig

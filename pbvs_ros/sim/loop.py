@@ -8,8 +8,8 @@ from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.control.controller import Controller
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
-from pbvs_ros.estimation.hygiene import stamp_problem
 from pbvs_ros.estimation.perception import Perception
+from pbvs_ros.estimation.stamp_checks import stamp_problem
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import load_chain

@@ -11,10 +11,10 @@ from pbvs_ros.config.targets.polyhedron import Polyhedron
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision.dot_tracker import DotTracker
-from pbvs_ros.vision.edge_tracker import EdgeTracker
+from pbvs_ros.vision.dots.tracker import DotTracker
+from pbvs_ros.vision.edges.tracker import EdgeTracker
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.pattern_trackers import (
+from pbvs_ros.vision.patterns.registry import (
     PATTERNS,
     compile_pattern_kernels,
     create_pattern_tracker,

@@ -8,12 +8,12 @@ import numpy as np
 
 from pbvs_ros.config.targets.texture import Texture
 from pbvs_ros.errors import JobError
-from pbvs_ros.estimation import gating
 from pbvs_ros.estimation.epipolar.filter import ParticleFilter, compile_kernels
 from pbvs_ros.estimation.epipolar.references import Corners, NamedPoints
 from pbvs_ros.estimation.epipolar.taught import Anchor, load_taught, save_view, view_file
 from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
+from pbvs_ros.estimation.kalman import gating
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 

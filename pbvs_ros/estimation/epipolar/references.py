@@ -12,7 +12,7 @@ from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS
 from pbvs_ros.estimation.interface import View
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision.corners import CornerTracker
+from pbvs_ros.vision.texture.corners import CornerTracker
 
 _STILL = 0.3  # pixels by which the points of two views of one pose differ
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pbvs_ros.config.targets.target import Target
-from pbvs_ros.estimation.gating import AMBIGUOUS
+from pbvs_ros.estimation.kalman.gating import AMBIGUOUS
 from pbvs_ros.geometry import kernels, pnp
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.pnp import Fit, Sighting

@@ -9,14 +9,14 @@ from pbvs_ros.config.targets.circle_grid import CircleGridTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision import blobs as blob
-from pbvs_ros.vision.blob_search import find_blobs
-from pbvs_ros.vision.dot_match import DotMatch
-from pbvs_ros.vision.dot_search import is_relabelling
+from pbvs_ros.vision.dots import blobs as blob
+from pbvs_ros.vision.dots.blob_search import find_blobs
+from pbvs_ros.vision.dots.match import DotMatch
+from pbvs_ros.vision.dots.search import is_relabelling
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.grid_tracker import MAX_MISFIT, GridTracker, by_angle
-from pbvs_ros.vision.lattice import grow_lattices, placements
-from pbvs_ros.vision.pattern_match import PatternMatch
+from pbvs_ros.vision.patterns.grid_tracker import MAX_MISFIT, GridTracker, by_angle
+from pbvs_ros.vision.patterns.lattice import grow_lattices, placements
+from pbvs_ros.vision.patterns.match import PatternMatch
 
 _LEAST = 0.6  # share of the circles that must show for the grid to be found
 _LARGE = 1.3  # ratio of radii from which a circle is the large one

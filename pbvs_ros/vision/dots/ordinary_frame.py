@@ -12,8 +12,8 @@ import numpy as np
 from pbvs_ros.geometry import kernels
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision import blobs as blob
-from pbvs_ros.vision.blobs import CONTRAST, GROUND, UU, UV, VV, U, V
+from pbvs_ros.vision.dots import blobs as blob
+from pbvs_ros.vision.dots.blobs import CONTRAST, GROUND, UU, UV, VV, U, V
 from pbvs_ros.vision.following import MAX_LEAD, MIN_INTERVAL
 
 RADIUS_GAIN = 0.1  # share of the way to a frame's radius that a dot's remembered one goes

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision.matching import BlobMatcher, SiftMatcher, find_spots, warp
+from pbvs_ros.vision.texture.matching import BlobMatcher, SiftMatcher, find_spots, warp
 
 _CORNERS = 100
 _WINDOW = 17  # side of a corner's patch (px)

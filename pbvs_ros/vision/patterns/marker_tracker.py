@@ -12,9 +12,9 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.marker_edges import measure_markers, outlines_of
-from pbvs_ros.vision.pattern_match import PatternMatch
-from pbvs_ros.vision.pattern_tracker import PatternTracker
+from pbvs_ros.vision.patterns.marker_edges import measure_markers, outlines_of
+from pbvs_ros.vision.patterns.match import PatternMatch
+from pbvs_ros.vision.patterns.tracker import PatternTracker
 
 _FOUR = np.arange(4)
 

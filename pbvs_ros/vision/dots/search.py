@@ -9,11 +9,11 @@ from pbvs_ros.config.targets.dots import DotTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision import blobs as blob
-from pbvs_ros.vision.blob_search import find_blobs
-from pbvs_ros.vision.dot_match import SIZE_RATIO, DotMatch, faces_camera
-from pbvs_ros.vision.growth import grow_matches
-from pbvs_ros.vision.p3p import seed_poses
+from pbvs_ros.vision.dots import blobs as blob
+from pbvs_ros.vision.dots.blob_search import find_blobs
+from pbvs_ros.vision.dots.growth import grow_matches
+from pbvs_ros.vision.dots.match import SIZE_RATIO, DotMatch, faces_camera
+from pbvs_ros.vision.dots.p3p import seed_poses
 
 _SPARE_BLOBS = 50  # candidates beyond the number of dots
 _NEIGHBOURS = 24

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pbvs_ros.estimation import motion_model
 from pbvs_ros.estimation.interface import Estimate, View
+from pbvs_ros.estimation.kalman import motion_model
 from pbvs_ros.estimation.noise import PixelNoise
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.pnp import Fit, Sighting

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from pbvs_ros.config.groups.sensing import FilterSettings
-from pbvs_ros.estimation import motion_model
 from pbvs_ros.estimation.interface import Estimate, View
+from pbvs_ros.estimation.kalman import motion_model
+from pbvs_ros.estimation.kalman.orientation import CHARTS
+from pbvs_ros.estimation.kalman.windowed_noise import WindowedNoise
 from pbvs_ros.estimation.noise import PixelNoise, ProcessNoise, add_step
-from pbvs_ros.estimation.orientation import CHARTS
-from pbvs_ros.estimation.windowed_noise import WindowedNoise
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.pnp import Sighting
 from pbvs_ros.geometry.se3 import Array

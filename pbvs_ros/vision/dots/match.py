@@ -8,7 +8,7 @@ from pbvs_ros.config.targets.dots import DotTarget
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision import blobs as blob
+from pbvs_ros.vision.dots import blobs as blob
 from pbvs_ros.vision.features import Features
 
 SIZE_RATIO = 1.5  # by which a dot may seem larger or smaller than it should

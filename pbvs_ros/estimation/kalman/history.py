@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pbvs_ros.estimation.interface import Estimate
-from pbvs_ros.estimation.update import Measurement
+from pbvs_ros.estimation.kalman.update import Measurement
 from pbvs_ros.geometry.se3 import Array
 
 _SPAN = 0.4  # seconds by which a view may be late and still be fused

@@ -10,14 +10,14 @@ from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.jit import read_only
-from pbvs_ros.vision.board_tracker import CharucoTracker, ChessboardTracker
-from pbvs_ros.vision.circle_tracker import CircleGridTracker
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.marker_edges import measure_markers
-from pbvs_ros.vision.marker_tracker import MarkerTracker
-from pbvs_ros.vision.pattern_match import PatternMatch
-from pbvs_ros.vision.pattern_tracker import PatternTracker
-from pbvs_ros.vision.saddles import measure_saddles
+from pbvs_ros.vision.patterns.board_tracker import CharucoTracker, ChessboardTracker
+from pbvs_ros.vision.patterns.circle_tracker import CircleGridTracker
+from pbvs_ros.vision.patterns.marker_edges import measure_markers
+from pbvs_ros.vision.patterns.marker_tracker import MarkerTracker
+from pbvs_ros.vision.patterns.match import PatternMatch
+from pbvs_ros.vision.patterns.saddles import measure_saddles
+from pbvs_ros.vision.patterns.tracker import PatternTracker
 
 PATTERNS = (MarkerTarget, ChessboardTarget, CircleGridTarget)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pbvs_ros.estimation.interface import Estimate
-from pbvs_ros.estimation.orientation import Chart
+from pbvs_ros.estimation.kalman.orientation import Chart
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 

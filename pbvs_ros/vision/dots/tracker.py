@@ -10,9 +10,10 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.jit import read_only
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision.dot_match import DotMatch
-from pbvs_ros.vision.dot_search import DotSearch, is_relabelling
-from pbvs_ros.vision.dot_windows import DotWindows
+from pbvs_ros.vision.dots.match import DotMatch
+from pbvs_ros.vision.dots.ordinary_frame import follow_ordinary
+from pbvs_ros.vision.dots.search import DotSearch, is_relabelling
+from pbvs_ros.vision.dots.windows import DotWindows
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.following import (
     MAX_LEAD,
@@ -22,7 +23,6 @@ from pbvs_ros.vision.following import (
     WINDOWS_LAST,
     is_turned,
 )
-from pbvs_ros.vision.ordinary_frame import follow_ordinary
 
 _TURNED = 0.5  # radians from the expected pose at which another labelling is looked for
 _DOUBTFUL = 0.25  # cost of a match above which the search for a better one goes on

@@ -8,10 +8,10 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.grid_tracker import GridTracker, by_angle
-from pbvs_ros.vision.marker_tracker import detect_markers, follow_markers, refine_markers
-from pbvs_ros.vision.pattern_match import PatternMatch
-from pbvs_ros.vision.saddles import measure_saddles
+from pbvs_ros.vision.patterns.grid_tracker import GridTracker, by_angle
+from pbvs_ros.vision.patterns.marker_tracker import detect_markers, follow_markers, refine_markers
+from pbvs_ros.vision.patterns.match import PatternMatch
+from pbvs_ros.vision.patterns.saddles import measure_saddles
 
 _SEARCH_WIDTH = 800  # pixels to which a larger image is first reduced
 _MAX_UNREAD = 30  # frames for which a ChArUco board is followed with its markers blurred

@@ -19,7 +19,7 @@ from pbvs_ros.vision.following import (
     WINDOWS_LAST,
     is_turned,
 )
-from pbvs_ros.vision.pattern_match import PatternMatch
+from pbvs_ros.vision.patterns.match import PatternMatch
 
 _LEAP = 0.3  # radians in one frame that are a change of labels, and not a motion
 _TURNED = math.pi / 3  # from the expected pose, beyond which that is another orientation

@@ -7,10 +7,10 @@ from pbvs_ros.config.targets.dots import DotTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision import blobs as blob
-from pbvs_ros.vision.dot_match import DotMatch
+from pbvs_ros.vision.dots import blobs as blob
+from pbvs_ros.vision.dots.match import DotMatch
+from pbvs_ros.vision.dots.ordinary_frame import RADIUS_GAIN
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.ordinary_frame import RADIUS_GAIN
 
 
 class DotWindows:

@@ -9,8 +9,8 @@ from pbvs_ros.config.targets.polyhedron import Polyhedron
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision.dot_tracker import DotTracker
-from pbvs_ros.vision.edges import SAMPLES, measure_line
+from pbvs_ros.vision.dots.tracker import DotTracker
+from pbvs_ros.vision.edges.lines import SAMPLES, measure_line
 from pbvs_ros.vision.features import Features
 
 _REACHES = (14, 4)  # pixels searched across each edge, before and after a first fit

@@ -6,7 +6,7 @@ import numpy as np
 
 from pbvs_ros.config.groups.sensing import FilterSettings
 from pbvs_ros.estimation.interface import Estimate
-from pbvs_ros.estimation.orientation import CHARTS
+from pbvs_ros.estimation.kalman.orientation import CHARTS
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 

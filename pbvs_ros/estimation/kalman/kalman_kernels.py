@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pbvs_ros.estimation.gating import MANOEUVRE
-from pbvs_ros.estimation.motion_model import ANGULAR_STEPS, LINEAR_STEPS
+from pbvs_ros.estimation.kalman.gating import MANOEUVRE
+from pbvs_ros.estimation.kalman.motion_model import ANGULAR_STEPS, LINEAR_STEPS
 from pbvs_ros.geometry import kernels
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array

@@ -9,8 +9,8 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.pattern_match import PatternMatch
-from pbvs_ros.vision.pattern_tracker import PatternTracker
+from pbvs_ros.vision.patterns.match import PatternMatch
+from pbvs_ros.vision.patterns.tracker import PatternTracker
 
 MAX_MISFIT = 0.12  # median error, as a share of the distance between neighbours
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision import blobs as blob
+from pbvs_ros.vision.dots import blobs as blob
 
 _SCALES = (32, 10, 3)  # the boxes of the local means, as parts of the image's shorter side
 _MAX_BLOBS = 600

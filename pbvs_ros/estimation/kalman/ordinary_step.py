@@ -6,8 +6,8 @@ default options. Any other is left, untouched, to `KalmanFilter`, which gives th
 
 import numpy as np
 
-from pbvs_ros.estimation.flip import CONVINCING, EVIDENCE, FRAMES, weigh
-from pbvs_ros.estimation.kalman_kernels import add_noise, coast, explain, update
+from pbvs_ros.estimation.kalman.flip import CONVINCING, EVIDENCE, FRAMES, weigh
+from pbvs_ros.estimation.kalman.kalman_kernels import add_noise, coast, explain, update
 from pbvs_ros.estimation.noise import (
     GATE,
     START,

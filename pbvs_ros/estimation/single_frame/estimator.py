@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from pbvs_ros.estimation import gating
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
+from pbvs_ros.estimation.kalman import gating
 from pbvs_ros.estimation.noise import PixelNoise
-from pbvs_ros.estimation.posit import posit, refined_posit
+from pbvs_ros.estimation.single_frame.posit import posit, refined_posit
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
 

@@ -10,16 +10,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pbvs_ros.estimation import gating, motion_model
-from pbvs_ros.estimation.adaptation import Adaptation
-from pbvs_ros.estimation.alignment import Alignment, is_plausible
-from pbvs_ros.estimation.flip import FlipWatch
-from pbvs_ros.estimation.history import History, Step
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
-from pbvs_ros.estimation.ordinary_step import compile_kernels, ordinary_step
-from pbvs_ros.estimation.orientation import CHARTS
-from pbvs_ros.estimation.segments import SegmentSighting
-from pbvs_ros.estimation.update import in_base_frame, update
+from pbvs_ros.estimation.kalman import gating, motion_model
+from pbvs_ros.estimation.kalman.adaptation import Adaptation
+from pbvs_ros.estimation.kalman.alignment import Alignment, is_plausible
+from pbvs_ros.estimation.kalman.flip import FlipWatch
+from pbvs_ros.estimation.kalman.history import History, Step
+from pbvs_ros.estimation.kalman.ordinary_step import compile_kernels, ordinary_step
+from pbvs_ros.estimation.kalman.orientation import CHARTS
+from pbvs_ros.estimation.kalman.segments import SegmentSighting
+from pbvs_ros.estimation.kalman.update import in_base_frame, update
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.pnp import Fit, Sighting
 from pbvs_ros.geometry.se3 import Array

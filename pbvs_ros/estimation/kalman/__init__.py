@@ -1,0 +1,1 @@
+"""`ekf`, `aekf`, `iekf` and `iaekf`: the Kalman filters."""

@@ -1,0 +1,1 @@
+"""`epnp` and `posit`: estimators with no memory."""

@@ -1,0 +1,1 @@
+"""Following a polyhedron by its straight edges."""

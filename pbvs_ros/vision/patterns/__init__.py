@@ -1,0 +1,1 @@
+"""Finding and following printed markers, boards and grids."""

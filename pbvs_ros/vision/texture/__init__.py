@@ -1,0 +1,1 @@
+"""Following the corners of a scene that has no model."""
