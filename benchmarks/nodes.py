@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-from pbvs_ros.nodes.isolation import private_domain
-from pbvs_ros.nodes.standalone import ensure_ros
+from pbvs_ros.nodes.bringup.isolation import private_domain
+from pbvs_ros.nodes.bringup.standalone import ensure_ros
 from pbvs_ros.process import configure_libraries
 
 configure_libraries()
@@ -24,8 +24,8 @@ from support.cells import write_cell
 from support.scenes import pose
 
 from pbvs_ros.geometry import se3
-from pbvs_ros.nodes.context import DISCOVERY
-from pbvs_ros.nodes.inbox import Inbox, sensor
+from pbvs_ros.nodes.bringup.context import DISCOVERY
+from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
 
 BARE, SPAN = Path(__file__).with_name("bare_nodes.py"), 8.0
 

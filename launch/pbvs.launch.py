@@ -3,8 +3,8 @@
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from launch import LaunchContext, LaunchDescription
-from pbvs_ros.nodes import launching
-from pbvs_ros.nodes.layout import CELL, read_parts
+from pbvs_ros.nodes.bringup import launching
+from pbvs_ros.nodes.bringup.layout import CELL, read_parts
 
 
 def _nodes(context: LaunchContext) -> list[object]:

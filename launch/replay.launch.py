@@ -13,7 +13,7 @@ from launch.actions import (
 
 from launch import LaunchContext, LaunchDescription
 from pbvs_ros.config.names import check_namespace, input_topics
-from pbvs_ros.nodes import launching
+from pbvs_ros.nodes.bringup import launching
 
 
 def _nodes(context: LaunchContext) -> list[object]:

@@ -3,8 +3,8 @@
 from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
 
 from launch import LaunchContext, LaunchDescription
-from pbvs_ros.nodes import launching
-from pbvs_ros.nodes.layout import PARTS
+from pbvs_ros.nodes.bringup import launching
+from pbvs_ros.nodes.bringup.layout import PARTS
 from pbvs_ros.sim.scenario import SCENARIOS, cell_file
 
 

@@ -19,8 +19,8 @@ settings.load_profile("quick")
 @pytest.fixture
 def domain():
     """A ROS domain of this test's own, on loopback, for it and its children."""
-    from pbvs_ros.nodes.isolation import private_domain
-    from pbvs_ros.nodes.standalone import ensure_ros
+    from pbvs_ros.nodes.bringup.isolation import private_domain
+    from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     ensure_ros()
     with private_domain() as number:

@@ -16,7 +16,7 @@ from support.scenes import CAMERA, OPTICS, SQUARE, dots, pose
 
 from pbvs_ros.cli.main import main
 from pbvs_ros.config.files import shipped
-from pbvs_ros.recording.bag_reader import BagReader
+from pbvs_ros.recording.bags.reader import BagReader
 from pbvs_ros.sim.render import Renderer
 
 FRAMES = 12

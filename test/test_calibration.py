@@ -22,7 +22,7 @@ from pbvs_ros.cli.main import main
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.geometry import se3
-from pbvs_ros.recording.bag_writer import BagWriter
+from pbvs_ros.recording.bags.writer import BagWriter
 
 TURNS = symmetries(BOARD)
 
@@ -93,7 +93,9 @@ def test_a_bags_urdf_is_read_from_the_cells_own_topic(tmp_path):
 def test_a_wrong_flag_is_refused_before_a_live_recording(
     tmp_path, monkeypatch, capsys, flags, words
 ):
-    monkeypatch.setattr("pbvs_ros.nodes.standalone.ensure_ros", lambda: pytest.fail("it records"))
+    monkeypatch.setattr(
+        "pbvs_ros.nodes.bringup.standalone.ensure_ros", lambda: pytest.fail("it records")
+    )
     files = ["--config", str(write_cell(tmp_path)), "--out", str(tmp_path / "mount.yaml")]
     assert main(["calibrate", "live", *files, *flags]) == 2
     assert words in capsys.readouterr().err

@@ -46,7 +46,7 @@ class Campaign:
         self._goals, self._is_far = bench.node.create_publisher(PoseStamped, "/pbvs/goal", 1), True
 
     def aim(self, goal):
-        from pbvs_ros.nodes.convert import to_header, to_pose_stamped
+        from pbvs_ros.nodes.messaging.convert import to_header, to_pose_stamped
 
         self._goals.publish(to_pose_stamped(to_header(0, ""), goal))
 

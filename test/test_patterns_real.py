@@ -9,7 +9,7 @@ from support.recordings import replayed, write_camera_cell
 
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.messages import read_pose
-from pbvs_ros.recording.bag_reader import BagReader
+from pbvs_ros.recording.bags.reader import BagReader
 
 
 def marker(dictionary, marker_id, size):

@@ -14,7 +14,7 @@ from pbvs_ros.config.files import shipped
 from pbvs_ros.config.reference import INTERFACE, reference_page
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.kinematics.chain import load_chain
-from pbvs_ros.nodes.rviz import write_rviz_config
+from pbvs_ros.nodes.bringup.rviz import write_rviz_config
 
 LAYERS = [
     "cli",

@@ -1,7 +1,7 @@
 import pytest
 from support.cells import sim_cell
 
-from pbvs_ros.nodes.layout import PARTS, lay_out
+from pbvs_ros.nodes.bringup.layout import PARTS, lay_out
 
 VARIABLES = [
     "FASTDDS_DEFAULT_PROFILES_FILE",

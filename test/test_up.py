@@ -37,7 +37,7 @@ def test_an_outside_arm_is_servoed_to_the_goal(bench, tmp_path):
     from support.bench import LATCHED
     from tf2_msgs.msg import TFMessage
 
-    from pbvs_ros.nodes.convert import from_odometry
+    from pbvs_ros.nodes.messaging.convert import from_odometry
 
     bench.start_outside()
     up = bench.up(write_cell(tmp_path))
@@ -87,7 +87,7 @@ def test_the_urdf_and_mount_come_from_topics_and_goals_are_taught_and_sent(bench
     from visualization_msgs.msg import MarkerArray
 
     from pbvs_ros.config.cell import load_cell
-    from pbvs_ros.nodes.convert import to_header, to_pose_stamped
+    from pbvs_ros.nodes.messaging.convert import to_header, to_pose_stamped
 
     config = write_cell(tmp_path, CELL.replace(MOUNT, "").replace(URDF, "").split("    goal:")[0])
     bench.up(config)
@@ -201,7 +201,7 @@ def test_the_estimation_nodes_survive_a_looping_bag_and_command_nothing(bench, t
 def test_a_goal_that_comes_before_the_first_image_is_kept(bench, tmp_path):
     from geometry_msgs.msg import PoseStamped
 
-    from pbvs_ros.nodes.convert import to_header, to_pose_stamped
+    from pbvs_ros.nodes.messaging.convert import to_header, to_pose_stamped
 
     goals = bench.node.create_publisher(PoseStamped, "/pbvs/goal", 1)
     bench.start_outside("latched_info")
@@ -223,7 +223,7 @@ def test_rvizs_initial_pose_finds_a_mesh_that_was_looked_for_elsewhere(bench, tm
 
     from pbvs_ros.config.files import shipped
     from pbvs_ros.config.target_file import load_target
-    from pbvs_ros.nodes.convert import to_pose
+    from pbvs_ros.nodes.messaging.convert import to_pose
 
     start = "scale: 0.001\ninitial_pose: {xyz: [-0.12, -0.1, 0.7]}"
     (tmp_path / "jack.yaml").write_text(f"kind: mesh\nmesh: {shipped('sim/jack.obj')}\n{start}")

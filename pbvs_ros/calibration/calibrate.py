@@ -14,7 +14,7 @@ from pbvs_ros.calibration.views import Sight
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, JobError, suggestion
-from pbvs_ros.recording.bag_reader import is_bag
+from pbvs_ros.recording.bags.reader import is_bag
 from pbvs_ros.recording.source import check_readable
 
 _ROUGH = (0.005, np.radians(0.5))  # deviations beyond which more views are advised

@@ -20,8 +20,8 @@ from pbvs_ros.geometry.pnp import Sighting
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.transform_tree import TransformTree
 from pbvs_ros.kinematics.chain import load_chain
-from pbvs_ros.recording.bag_reader import BagReader
-from pbvs_ros.recording.bag_source import BagSource
+from pbvs_ros.recording.bags.reader import BagReader
+from pbvs_ros.recording.bags.source import BagSource
 from pbvs_ros.recording.source import file_intrinsics
 from pbvs_ros.vision.encodings import decode_file
 from pbvs_ros.vision.features import Features

@@ -68,14 +68,14 @@ def run(options: Namespace) -> int:
 def _record(options: Namespace, cell: "Cell", namespace: str) -> Path:
     """The folder of a new bag of the live cell."""
     from pbvs_ros.config.files import unused
-    from pbvs_ros.nodes.standalone import ensure_ros
+    from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     if not options.seconds > 0:
         raise InputError(f"--seconds is {options.seconds}. Give a positive time.")
     if options.arm_poses:
         raise InputError("--arm-poses is not for a live recording. Leave it out.")
     ensure_ros()
-    from pbvs_ros.nodes.recorder import record_until_stopped
+    from pbvs_ros.nodes.tools.recorder import record_until_stopped
 
     folder = unused(options.out.with_name(f"{options.out.stem}_bag"))
     advice = "Jog the arm, turning it about all three axes with the target in view. Ctrl-C ends."

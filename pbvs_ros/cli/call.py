@@ -12,11 +12,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from pbvs_ros.config.names import check_namespace
-    from pbvs_ros.nodes.standalone import ensure_ros
+    from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     namespace = check_namespace(options.namespace)
     ensure_ros()
-    from pbvs_ros.nodes.client import call
+    from pbvs_ros.nodes.tools.calls import call
 
     print(call(namespace, options.request))
     return 0

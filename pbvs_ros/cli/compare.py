@@ -31,8 +31,8 @@ def run(options: Namespace) -> int:
     from pbvs_ros.estimation import Setup, estimator_names
     from pbvs_ros.estimation.observer import Observer
     from pbvs_ros.recording.comparison import Track
-    from pbvs_ros.recording.comparison_report import ranking, write_comparison
     from pbvs_ros.recording.replay import open_source, replay
+    from pbvs_ros.recording.reports.comparison_report import ranking, write_comparison
 
     cell, tracks = load_cell(options.config), {}
     target = cell_target(cell)

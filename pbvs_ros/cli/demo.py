@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.target_file import cell_target
-    from pbvs_ros.nodes.demo import run_demo
+    from pbvs_ros.nodes.tools.demo import run_demo
     from pbvs_ros.sim.scenario import cell_file
 
     needs_mesh = (options.estimator or "").lower().startswith("vvs")
@@ -35,7 +35,7 @@ def run(options: Namespace) -> int:
         source="--estimator",
     )
     trace, bag, failure = run_demo(cell, options.out)
-    from pbvs_ros.recording.demo_report import demo_facts, write_demo_report
+    from pbvs_ros.recording.reports.demo_report import demo_facts, write_demo_report
 
     report = options.out / "report.html"
     write_demo_report(report, trace, cell, cell_target(cell))

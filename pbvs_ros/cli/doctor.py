@@ -24,7 +24,7 @@ def run(options: Namespace) -> int:
     from pbvs_ros.config.target_file import cell_target
     from pbvs_ros.diagnosis import arm, sight, topics
     from pbvs_ros.diagnosis.survey import Finding, Level, ok
-    from pbvs_ros.nodes.standalone import ensure_ros
+    from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     if not 0 < options.seconds <= 600:
         raise InputError(f"--seconds is {options.seconds}. Give up to 600.")
@@ -32,13 +32,13 @@ def run(options: Namespace) -> int:
     cell = load_cell(options.config, namespace=namespace)
     target = cell_target(cell)
     ensure_ros()
-    from pbvs_ros.nodes.context import ros_context
-    from pbvs_ros.nodes.surveyor import Surveyor
+    from pbvs_ros.nodes.bringup.context import ros_context
+    from pbvs_ros.nodes.tools.listener import Listener
 
     with ros_context([]):
-        surveyor = Surveyor(cell, target, namespace)
+        listener = Listener(cell, target, namespace)
         print("Listening...", flush=True)
-        survey = surveyor.survey(options.seconds)
+        survey = listener.survey(options.seconds)
     findings: list[Finding] = []
     for name in cell.cameras:
         findings += topics.check_images(cell, name, survey, namespace)

@@ -20,12 +20,12 @@ def run(options: Namespace) -> int:
 
     from pbvs_ros.config.files import write_text
     from pbvs_ros.diagnosis.draft import draft_cell
-    from pbvs_ros.nodes.standalone import ensure_ros
+    from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     if options.out.exists():
         raise InputError(f"{options.out}: exists already. Remove it, or choose another --out.")
     ensure_ros()
-    from pbvs_ros.nodes.surveyor import look_around
+    from pbvs_ros.nodes.tools.listener import look_around
 
     graph, urdf = look_around()
     if not (graph.topics("Image") or graph.topics("/JointState")):

@@ -10,7 +10,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from pbvs_ros.estimation.kalman import ordinary_step
     from pbvs_ros.motion import generator
-    from pbvs_ros.nodes.standalone import ensure_ros
+    from pbvs_ros.nodes.bringup.standalone import ensure_ros
     from pbvs_ros.vision import trackers
 
     ensure_ros()

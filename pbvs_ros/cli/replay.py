@@ -17,9 +17,9 @@ def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.files import make_folder, replacing
     from pbvs_ros.config.target_file import cell_target
-    from pbvs_ros.recording.overlay_video import OverlayVideo
     from pbvs_ros.recording.replay import CSV_HEADER, Status, open_source, replay
-    from pbvs_ros.recording.replay_report import ReplayReport
+    from pbvs_ros.recording.reports.overlay_video import OverlayVideo
+    from pbvs_ros.recording.reports.replay_report import ReplayReport
 
     cell = load_cell(options.config, overrides(options))
     target = cell_target(cell)

@@ -37,9 +37,9 @@ def run(options: Namespace) -> int:
 
     from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.names import check_namespace
-    from pbvs_ros.nodes.layout import lay_out, read_parts
-    from pbvs_ros.nodes.standalone import ensure_ros
-    from pbvs_ros.nodes.supervisor import Supervisor
+    from pbvs_ros.nodes.bringup.layout import lay_out, read_parts
+    from pbvs_ros.nodes.bringup.processes import NodeProcesses
+    from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     namespace = check_namespace(options.namespace)
     cell = load_cell(options.config, overrides(options), namespace)
@@ -57,13 +57,13 @@ def run(options: Namespace) -> int:
         print("Nothing moves until the enable service is called: pbvs call enable", flush=True)
         recorder = None
         if bag:
-            from pbvs_ros.nodes.recorder import recording
+            from pbvs_ros.nodes.tools.recorder import recording
 
             recorder = stack.enter_context(recording(cell, namespace, bag))
             print(f"Recording to {bag}.", flush=True)
-        supervisor = stack.enter_context(Supervisor(nodes))
-        while not supervisor.stop.wait(0.03 if recorder else 0.1):
-            supervisor.check()
+        processes = stack.enter_context(NodeProcesses(nodes))
+        while not processes.stop.wait(0.03 if recorder else 0.1):
+            processes.check()
             if recorder:
                 recorder.poll()
     return 0

@@ -8,7 +8,7 @@ from pbvs_ros.experiments.outcome import Outcome
 from pbvs_ros.experiments.tracking import simulated_cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.recording.plots import Series, over_time
+from pbvs_ros.recording.reports.plots import Series, over_time
 from pbvs_ros.sim.loop import Loop
 from pbvs_ros.sim.scenario import SCENARIOS
 

@@ -23,7 +23,7 @@ from pbvs_ros.experiments.tracking import (
 )
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.recording.plots import error_curves
+from pbvs_ros.recording.reports.plots import error_curves
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.loop import Loop, calibration
 from pbvs_ros.sim.render import Renderer

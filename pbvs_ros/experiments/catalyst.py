@@ -21,7 +21,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain, load_chain
 from pbvs_ros.motion.generator import TrajectoryGenerator
-from pbvs_ros.recording.plots import error_curves
+from pbvs_ros.recording.reports.plots import error_curves
 from pbvs_ros.sim.scenario import SCENARIOS, Optics
 
 _CUBE = Target(0.05 * np.array(list(product((-1, 1), repeat=3))))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pbvs_ros.config.files import replacing
 from pbvs_ros.experiments.outcome import Outcome, Table
-from pbvs_ros.recording import page
+from pbvs_ros.recording.reports import page
 
 
 def write_outcomes(folder: Path, outcomes: dict[str, Outcome], command: str) -> None:

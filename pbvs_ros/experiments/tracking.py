@@ -14,7 +14,7 @@ from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Estimator, Setup, View, create_estimator
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.recording.plots import error_curves
+from pbvs_ros.recording.reports.plots import error_curves
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.loop import calibration
 from pbvs_ros.sim.scenario import Optics, cell_file

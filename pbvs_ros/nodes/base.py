@@ -14,7 +14,7 @@ from rclpy.parameter import Parameter
 
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE
 from pbvs_ros.errors import Unavailable
-from pbvs_ros.nodes.parameters import declare_cell
+from pbvs_ros.nodes.messaging.parameters import declare_cell
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 Health = tuple[bytes, str, dict[str, str]]  # level, message, values

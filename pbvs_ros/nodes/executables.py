@@ -8,7 +8,7 @@ from functools import partial
 from threading import Event
 
 from pbvs_ros.errors import InputError, JobError
-from pbvs_ros.nodes.standalone import ensure_ros
+from pbvs_ros.nodes.bringup.standalone import ensure_ros
 from pbvs_ros.process import configure_libraries
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -19,12 +19,12 @@ def run(executable: str) -> int:
     stop = Event()
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: stop.set())
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)  # the supervisor held them until now
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)  # the launcher held them until now
     configure_libraries()
     gc.disable()  # collecting would take a fifth of the start-up; the node turns it on again
     try:
         ensure_ros()
-        from pbvs_ros.nodes.context import discovering, ros_context
+        from pbvs_ros.nodes.bringup.context import discovering, ros_context
 
         with ros_context(sys.argv):
             with discovering():

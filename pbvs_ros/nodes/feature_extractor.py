@@ -12,12 +12,12 @@ from pbvs_ros.geometry import kernels
 from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.cycle import Cycle
-from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
-from pbvs_ros.nodes.feeds import CameraFeed
-from pbvs_ros.nodes.images import decode, image_inbox
-from pbvs_ros.nodes.inbox import Inbox, latched, sensor
-from pbvs_ros.nodes.relay import Relay
+from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging.feeds import CameraFeed
+from pbvs_ros.nodes.messaging.images import decode, image_inbox
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.pipeline_node import PipelineNode
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.overlay import draw_overlay
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
@@ -25,7 +25,7 @@ from pbvs_ros.vision.trackers import compile_kernels, create_tracker
 _HINT_LIFE = 0.3  # seconds for which the estimator's expectation is used
 
 
-class FeatureExtractor(Relay):
+class FeatureExtractor(PipelineNode):
     PARAMETERS = ("target", "camera", "extractor.", "dots.", "filter.budget", "goal.")
 
     def __init__(self, name: str) -> None:

@@ -25,13 +25,13 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.motion.feedback import Feedback
 from pbvs_ros.motion.lag import LONGEST_LAG
-from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health, wait_for
-from pbvs_ros.nodes.feeds import CameraFeed, RigFeed
-from pbvs_ros.nodes.goals import Goals
-from pbvs_ros.nodes.inbox import Inbox, latched, sensor
-from pbvs_ros.nodes.markers import Markers
-from pbvs_ros.nodes.relay import Relay
+from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging.feeds import CameraFeed, RigFeed
+from pbvs_ros.nodes.messaging.goals import Goals
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.messaging.markers import Markers
+from pbvs_ros.nodes.pipeline_node import PipelineNode
 
 # The link to the generator is best effort and repeats itself: on a reliable one, a lost packet
 # holds up all that follows for seconds.
@@ -39,7 +39,7 @@ _REPEAT = 0.1
 _HEARTBEAT = 1.0  # silence of the generator after which it counts as gone
 
 
-class PbvsController(Relay):
+class PbvsController(PipelineNode):
     PARAMETERS = ("target", "camera", "control.", "goal.", "robot.", "held.", "guard.", "estimator")
 
     def __init__(self, name: str) -> None:

@@ -23,20 +23,20 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.messages import read_twist, seconds
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.motion.cycle import Cycle
-from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
-from pbvs_ros.nodes.feeds import CameraFeed, RigFeed
-from pbvs_ros.nodes.hints import Hints
-from pbvs_ros.nodes.images import decode, image_inbox
-from pbvs_ros.nodes.inbox import Inbox, latched, sensor
-from pbvs_ros.nodes.mounts import MountPublisher
-from pbvs_ros.nodes.relay import Relay
+from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging.feeds import CameraFeed, RigFeed
+from pbvs_ros.nodes.messaging.hints import Hints
+from pbvs_ros.nodes.messaging.images import decode, image_inbox
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.messaging.mounts import MountPublisher
+from pbvs_ros.nodes.pipeline_node import PipelineNode
 from pbvs_ros.vision.features import Features
 
 _PATIENCE = 0.15  # seconds that a frame waits for the joint states of its exposure
 
 
-class PoseEstimator(Relay):
+class PoseEstimator(PipelineNode):
     PARAMETERS = ("target", "estimat", "camera", "filter", "robot", "goal", "appear", "epipolar")
 
     def __init__(self, name: str) -> None:

@@ -17,9 +17,9 @@ from tf2_msgs.msg import TFMessage
 from pbvs_ros.config.files import read_text
 from pbvs_ros.geometry import se3
 from pbvs_ros.kinematics.urdf import Urdf
-from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import OK, CellNode, Health
-from pbvs_ros.nodes.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.sim.scenario import SCENARIOS, Optics, robot_name
 from pbvs_ros.sim.world import Frame, World
 

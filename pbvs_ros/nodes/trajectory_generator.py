@@ -17,9 +17,9 @@ from pbvs_ros.motion.generator import compile_kernels
 from pbvs_ros.motion.keeper import Keeper
 from pbvs_ros.motion.pacer import Pacer
 from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
-from pbvs_ros.nodes.feeds import RigFeed
-from pbvs_ros.nodes.inbox import Inbox, sensor
-from pbvs_ros.nodes.outputs import MESSAGE_TYPES, Output
+from pbvs_ros.nodes.messaging.feeds import RigFeed
+from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
+from pbvs_ros.nodes.messaging.outputs import MESSAGE_TYPES, Output
 
 _SUPERVISION = 0.01  # seconds between looks at the enable and the joint states
 _CHORES = 0.1  # seconds between parameter services, diagnostics and garbage collections

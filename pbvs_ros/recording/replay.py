@@ -13,10 +13,10 @@ from pbvs_ros.estimation.observer import SIMULTANEOUS, Observer
 from pbvs_ros.estimation.perception import Perception
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.recording.bag_reader import is_bag
-from pbvs_ros.recording.bag_source import BagSource
-from pbvs_ros.recording.footage import open_footage
+from pbvs_ros.recording.bags.reader import is_bag
+from pbvs_ros.recording.bags.source import BagSource
 from pbvs_ros.recording.source import Shot, Source, check_readable
+from pbvs_ros.recording.video_source import open_footage
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.overlay import draw_overlay
 

@@ -7,7 +7,7 @@ from rosbags.typesys import Stores, get_typestore
 from pbvs_ros.calibration.views import Sight
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.pnp import Sighting
-from pbvs_ros.recording.bag_writer import BagWriter
+from pbvs_ros.recording.bags.writer import BagWriter
 from pbvs_ros.sim.render import Renderer
 from support import outside_arm
 from support.patterns import FILES, centred, pattern

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pbvs_ros.recording.replay_report import ReplayReport
+from pbvs_ros.recording.reports.replay_report import ReplayReport
 
 
 @pytest.fixture

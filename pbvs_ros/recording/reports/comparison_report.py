@@ -6,8 +6,8 @@ import numpy as np
 
 from pbvs_ros.config.cell import cell_text
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.recording import page, plots
 from pbvs_ros.recording.comparison import METRICS, Scores, Track, rank
+from pbvs_ros.recording.reports import page, plots
 
 _NOTES = [
     "There is no truth in a recording, so these are measures of consistency. Distances are RMS "

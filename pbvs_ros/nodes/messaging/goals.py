@@ -15,10 +15,10 @@ from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import CellNode, wait_for
-from pbvs_ros.nodes.feeds import RigFeed
-from pbvs_ros.nodes.inbox import Inbox, latched
+from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging.feeds import RigFeed
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched
 
 
 class Goals:

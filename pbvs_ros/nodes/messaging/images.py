@@ -6,7 +6,7 @@ from sensor_msgs.msg import CompressedImage, Image
 
 from pbvs_ros.config.groups.sensing import CameraSettings
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.nodes.inbox import Inbox, sensor
+from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
 from pbvs_ros.vision.encodings import UnknownEncoding, decode_message
 
 

@@ -10,14 +10,14 @@ from rich.console import Console
 from pbvs_ros.config.files import make_folder, unused
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
 from pbvs_ros.errors import InputError, JobError
-from pbvs_ros.nodes.isolation import private_domain
-from pbvs_ros.nodes.layout import PARTS, lay_out
-from pbvs_ros.nodes.standalone import ensure_ros
-from pbvs_ros.nodes.supervisor import Supervisor
+from pbvs_ros.nodes.bringup.isolation import private_domain
+from pbvs_ros.nodes.bringup.layout import PARTS, lay_out
+from pbvs_ros.nodes.bringup.processes import NodeProcesses
+from pbvs_ros.nodes.bringup.standalone import ensure_ros
 from pbvs_ros.recording.trace import Trace, error_text
 
 if TYPE_CHECKING:
-    from pbvs_ros.nodes.demo_operator import DemoOperator
+    from pbvs_ros.nodes.tools.demo_operator import DemoOperator
 
 _START_LIMIT, _SERVO_LIMIT = 120.0, 25.0  # seconds; the first start compiles
 _HOLD = 1.5  # seconds that the run goes on once it has converged
@@ -31,30 +31,30 @@ def run_demo(cell: Cell, out: Path) -> tuple[Trace, Path, str]:
         nodes = lay_out(cell, DEFAULT_NAMESPACE, Path(folder), PARTS)
         make_folder(out)
         ensure_ros()
-        from pbvs_ros.nodes.demo_operator import TRUTH, DemoOperator
-        from pbvs_ros.nodes.recorder import recording
+        from pbvs_ros.nodes.tools.demo_operator import TRUTH, DemoOperator
+        from pbvs_ros.nodes.tools.recorder import recording
 
         bag_folder = unused(out / "bag")
         with (
             private_domain() as domain,
             (out / "nodes.log").open("w") as log,
             recording(cell, DEFAULT_NAMESPACE, bag_folder, (TRUTH,)) as recorder,
-            Supervisor(nodes, log) as supervisor,
+            NodeProcesses(nodes, log) as processes,
         ):
             print(f"Starting the nodes on this host only, in ROS domain {domain}.", flush=True)
             operator = DemoOperator(cell, recorder, trace)
             try:
-                _operate(operator, supervisor, trace)
+                _operate(operator, processes, trace)
             except (InputError, JobError) as error:
                 return trace, bag_folder, str(error)
     return trace, bag_folder, ""
 
 
-def _operate(operator: "DemoOperator", supervisor: Supervisor, trace: Trace) -> None:
+def _operate(operator: "DemoOperator", processes: NodeProcesses, trace: Trace) -> None:
     console, start, printed = Console(), time.time(), ""
     with console.status("starting") as status:
-        while not supervisor.stop.wait(0.02):
-            supervisor.check()
+        while not processes.stop.wait(0.02):
+            processes.check()
             operator.poll()
             state, now = operator.state, time.time()
             is_late = trace.twists and now - trace.twists[0][0] > _SERVO_LIMIT

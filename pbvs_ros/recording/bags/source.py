@@ -12,7 +12,7 @@ from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.messages import add_transforms, read_twist, seconds
 from pbvs_ros.kinematics.chain import Chain, load_chain
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.recording.bag_reader import BagReader
+from pbvs_ros.recording.bags.reader import BagReader
 from pbvs_ros.recording.source import Shot, Source
 from pbvs_ros.vision.encodings import decode_message
 

@@ -11,8 +11,8 @@ from threading import Event
 from typing import IO, Any
 
 from pbvs_ros.errors import InputError, JobError
+from pbvs_ros.nodes.bringup.layout import RESPAWN_DELAY, NodeSpec
 from pbvs_ros.nodes.executables import STOP_SIGNALS
-from pbvs_ros.nodes.layout import RESPAWN_DELAY, NodeSpec
 
 _PR_SET_PDEATHSIG = 1
 _GENERATOR = "trajectory_generator"
@@ -20,7 +20,7 @@ _GRACE = 10.0  # seconds for a node to end, braking included, before it is kille
 _MAX_DEATHS = 4  # of one node within a minute
 
 
-class Supervisor:
+class NodeProcesses:
     """A context in which the nodes run. None outlives it, or this process.
 
     `stop` is set when a signal asks this process to end.
@@ -32,7 +32,7 @@ class Supervisor:
         self._children: dict[NodeSpec, subprocess.Popen[bytes]] = {}
         self._deaths: dict[NodeSpec, list[float]] = {node: [] for node in nodes}
 
-    def __enter__(self) -> "Supervisor":
+    def __enter__(self) -> "NodeProcesses":
         self._handlers = [signal.signal(n, lambda *_: self.stop.set()) for n in STOP_SIGNALS]
         for node in self._nodes:
             self._start(node)

@@ -7,14 +7,14 @@ from threading import Event
 from rclpy.impl.implementation_singleton import rclpy_implementation
 
 from pbvs_ros.nodes.base import CellNode
-from pbvs_ros.nodes.inbox import Inbox
+from pbvs_ros.nodes.messaging.inbox import Inbox
 
 _ASIDE = 0.004  # seconds after a message for which the cores are left to the nodes downstream
 _CHORES, _OVERDUE = 0.02, 0.04  # seconds between chores: when idle, and at the most
 _EVENTS = 0.5  # seconds between looks at the middleware's events, which only log
 
 
-class Relay(CellNode):
+class PipelineNode(CellNode):
     """Calls `react` as soon as one of its `inputs` has a message, and `chores` in between.
 
     It waits on the middleware itself: an rclpy executor takes longer to wake than we do to work.
@@ -59,7 +59,7 @@ class Relay(CellNode):
 
 
 class _Waiter:
-    def __init__(self, node: Relay) -> None:
+    def __init__(self, node: PipelineNode) -> None:
         self._inputs = [inbox.handle for inbox in node.inputs]
         self._others = [s.handle for s in node.subscriptions if s.callback_group.can_execute(s)]
         self._services = [service.handle for service in node.services]

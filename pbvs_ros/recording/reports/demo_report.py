@@ -8,9 +8,9 @@ import numpy as np
 from pbvs_ros.config.cell import cell_text
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
-from pbvs_ros.recording import plots
-from pbvs_ros.recording.page import write_page
-from pbvs_ros.recording.plots import Series
+from pbvs_ros.recording.reports import plots
+from pbvs_ros.recording.reports.page import write_page
+from pbvs_ros.recording.reports.plots import Series
 from pbvs_ros.recording.trace import ANGLE_BOUND, POSITION_BOUND, Trace, error_text
 
 

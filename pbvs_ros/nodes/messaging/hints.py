@@ -10,8 +10,8 @@ from pbvs_ros.estimation import Estimate
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.geometry import se3
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import CellNode
+from pbvs_ros.nodes.messaging import convert
 
 
 class Hints:

@@ -11,7 +11,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from pbvs_ros.config.files import natural_order
 from pbvs_ros.errors import InputError
-from pbvs_ros.recording import salvage
+from pbvs_ros.recording.bags import salvage
 
 _SUFFIXES = (".bag", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 

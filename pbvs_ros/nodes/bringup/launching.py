@@ -18,9 +18,9 @@ from launch_ros.actions import Node
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.names import check_namespace
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
-from pbvs_ros.nodes.isolation import LOCAL_ONLY, NETWORK_VARIABLES
-from pbvs_ros.nodes.layout import RESPAWN_DELAY, lay_out
-from pbvs_ros.nodes.rviz import write_rviz_config
+from pbvs_ros.nodes.bringup.isolation import LOCAL_ONLY, NETWORK_VARIABLES
+from pbvs_ros.nodes.bringup.layout import RESPAWN_DELAY, lay_out
+from pbvs_ros.nodes.bringup.rviz import write_rviz_config
 
 
 def common_arguments() -> list[Any]:

@@ -11,8 +11,8 @@ from std_srvs.srv import SetBool
 
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry.messages import read_twist, seconds
-from pbvs_ros.nodes import convert
-from pbvs_ros.nodes.recorder import Channel, Recorder
+from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.tools.recorder import Channel, Recorder
 from pbvs_ros.recording.trace import Trace
 from pbvs_ros.vision.encodings import decode_message
 

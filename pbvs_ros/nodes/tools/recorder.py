@@ -18,12 +18,12 @@ from pbvs_ros.config.cell import cell_text
 from pbvs_ros.config.files import write_text
 from pbvs_ros.config.names import with_full_topics
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.nodes.context import ros_context
-from pbvs_ros.nodes.images import image_type
-from pbvs_ros.nodes.inbox import Inbox, latched, sensor
-from pbvs_ros.nodes.outputs import MESSAGE_TYPES
-from pbvs_ros.nodes.supervisor import Supervisor
-from pbvs_ros.recording.bag_writer import BagWriter
+from pbvs_ros.nodes.bringup.context import ros_context
+from pbvs_ros.nodes.bringup.processes import NodeProcesses
+from pbvs_ros.nodes.messaging.images import image_type
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.messaging.outputs import MESSAGE_TYPES
+from pbvs_ros.recording.bags.writer import BagWriter
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def recording(
 
 def record_until_stopped(cell: Cell, namespace: str, folder: Path, duration: float) -> None:
     """Record for `duration` seconds, or until Ctrl-C."""
-    with Supervisor([]) as supervisor, recording(cell, namespace, folder) as recorder:
+    with NodeProcesses([]) as processes, recording(cell, namespace, folder) as recorder:
         deadline = time.monotonic() + duration
-        while time.monotonic() < deadline and not supervisor.stop.wait(0.03):
+        while time.monotonic() < deadline and not processes.stop.wait(0.03):
             recorder.poll()

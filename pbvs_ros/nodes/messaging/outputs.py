@@ -13,7 +13,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.generator import TrajectoryGenerator
-from pbvs_ros.nodes import convert
+from pbvs_ros.nodes.messaging import convert
 
 MESSAGE_TYPES: dict[str, type] = {
     "joint_position": Float64MultiArray,

@@ -27,9 +27,9 @@ from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.kinematics.urdf import Urdf
-from pbvs_ros.nodes.context import DISCOVERY, ros_context
-from pbvs_ros.nodes.images import decode, image_type
-from pbvs_ros.nodes.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.bringup.context import DISCOVERY, ros_context
+from pbvs_ros.nodes.messaging.images import decode, image_type
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
 
@@ -75,7 +75,7 @@ def look_around() -> tuple[Graph, Urdf | None]:
     return graph, Urdf(description, topics[0]) if description else None
 
 
-class Surveyor(Node):
+class Listener(Node):
     """Subscribes to what the cell's nodes would, and looks for the target in some of the images."""
 
     def __init__(self, cell: Cell, target: Target, namespace: str) -> None:

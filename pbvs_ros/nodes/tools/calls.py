@@ -4,7 +4,7 @@ import rclpy
 from std_srvs.srv import SetBool, Trigger
 
 from pbvs_ros.errors import JobError
-from pbvs_ros.nodes.context import ros_context
+from pbvs_ros.nodes.bringup.context import ros_context
 
 _TIMEOUT = 8.0
 

@@ -6,10 +6,10 @@ import time
 from tf2_msgs.msg import TFMessage
 
 from pbvs_ros.errors import Unavailable
-from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import CellNode
-from pbvs_ros.nodes.feeds import RigFeed
-from pbvs_ros.nodes.inbox import latched
+from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging.feeds import RigFeed
+from pbvs_ros.nodes.messaging.inbox import latched
 
 _SETTLING = 1.5  # seconds for others to give an optical frame a parent, before we do
 

@@ -14,7 +14,7 @@ from pbvs_ros.geometry.messages import add_transforms, seconds
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.base import CellNode
-from pbvs_ros.nodes.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 
 
 class CameraFeed:

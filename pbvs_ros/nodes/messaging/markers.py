@@ -18,9 +18,9 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.nodes import convert
 from pbvs_ros.nodes.base import CellNode
-from pbvs_ros.nodes.feeds import CameraFeed
+from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging.feeds import CameraFeed
 
 _PERIOD = 0.1
 _ORANGE, _BLUE = (1.0, 0.55, 0.0), (0.0, 0.75, 1.0)

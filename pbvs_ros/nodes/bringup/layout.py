@@ -16,7 +16,7 @@ from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.kinematics.chain import load_chain
-from pbvs_ros.nodes.transport import transport_environment
+from pbvs_ros.nodes.bringup.transport import transport_environment
 
 PARTS = ("generator", "controller", "estimation", "simulator")
 CELL = PARTS[:3]

@@ -13,10 +13,10 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.recording import plots
-from pbvs_ros.recording.page import write_page
-from pbvs_ros.recording.plots import Series
 from pbvs_ros.recording.replay import Result, Status
+from pbvs_ros.recording.reports import plots
+from pbvs_ros.recording.reports.page import write_page
+from pbvs_ros.recording.reports.plots import Series
 
 T = TypeVar("T")
 

@@ -1,0 +1,1 @@
+"""Starting ROS and a cell's processes, and stopping them."""

@@ -1,0 +1,1 @@
+"""What the nodes receive and send, and its conversion."""
