@@ -75,7 +75,7 @@ def test_packet_loss_is_ridden_out_and_a_cut_link_stops_the_arm(hosts, bench, tm
     config = write_cell(
         tmp_path, CELL.replace("1000", "250") + "    control: {max_linear_speed: 0.08}\n"
     )
-    program = Path(__file__).parent / "support/outside_cell.py"
+    program = Path(__file__).parents[1] / "support/outside_cell.py"
     cell = bench.start(
         *on("cell", sys.executable, program, tmp_path / "log.npz", "joint_position"), **network
     )
