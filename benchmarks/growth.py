@@ -9,9 +9,9 @@ from pathlib import Path
 
 import features as bench
 import numpy as np
+from recording.test_bags import ros2
 from support.cells import sim_cell
 from support.scenes import CAMERA, OPTICS, SCATTER, SQUARE, dots, pose, view
-from test_bags import ros2
 
 from pbvs_ros.config.files import shipped
 from pbvs_ros.config.groups.sensing import FilterSettings

@@ -72,12 +72,14 @@ def test_parameter_files_and_targets_open_whole(stored):
 
 
 def test_taught_goals_and_their_images_are_taken_up(stored):
-    goal = starting_goal(load_cell([stored / "cell.yaml"]).goal)[0]
+    goal = starting_goal(load_cell([stored / "cell.yaml"])).camera_M_goal
     assert np.allclose(goal, pose(0.01, 0.02, 0.4, (0.1, 0.2, 0.3)))
     cell = load_cell([stored / "table.yaml"])
     Observer(Setup(cell_target(cell), cell))
-    view = load_taught(cell.goal, is_texture=True)
-    assert view.reference.image.shape == (120, 160) and view.is_at(starting_goal(cell.goal)[0])
+    view = load_taught(cell, is_texture=True)
+    assert view.reference.image.shape == (120, 160) and view.is_at(
+        starting_goal(cell).camera_M_goal
+    )
 
 
 def test_a_recording_replays_with_its_calibration(stored):

@@ -11,8 +11,9 @@ from pbvs_ros.config import schema
 from pbvs_ros.config.files import read_yaml
 from pbvs_ros.config.groups.sensing import CameraSettings
 from pbvs_ros.config.groups.servoing import GoalSettings, HeldSettings
+from pbvs_ros.config.limits import LIMITS, tighten, unenforced
 from pbvs_ros.config.names import ROS_NAME, TOKEN, with_full_topics
-from pbvs_ros.config.parameter_file import parameter_text, parameter_values
+from pbvs_ros.config.parameter_file import NODES, Block, parameter_blocks, parameter_text
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, FORMAT_VERSION, Cell
 from pbvs_ros.errors import InputError, suggestion
@@ -47,12 +48,47 @@ def default_goal_file(config: Path, namespace: str) -> Path:
 
 
 def read_values(path: Path, namespace: str = DEFAULT_NAMESPACE) -> dict[str, Any]:
-    """The checked values, by dotted name, that one file gives the nodes of `namespace`."""
-    content = read_yaml(path)
+    """The checked values, by dotted name, that one file gives the nodes of `namespace`.
+
+    All our nodes get the same values, and a later block wins. A limit is the exception: each node's
+    is that of its most specific block, and the strictest of those holds for the whole cell.
+    """
+    content, folder = read_yaml(path), path.absolute().parent
     try:
-        return check_values(parameter_values(content, namespace), path.absolute().parent)
+        blocks = parameter_blocks(content)
+        if not (ours := [block for block in blocks if block.nodes(namespace)]):
+            raise InputError(
+                f"has no parameters for the nodes in {namespace}. "
+                'Put them under "/**:" and then "ros__parameters:".'
+            )
+        for block in blocks:
+            if not block.is_for_some_cell and block not in ours and (lost := _limits_in(block)):
+                raise InputError(
+                    f'{lost[0]} is under "{block.pattern}", which names none of our nodes, so that '
+                    'limit would not be kept. Move it under "/**:".'
+                )
+        values = check_values(dict(item for block in ours for item in block.items), folder)
+        return values | _strictest_limits(ours, namespace)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def sets_limits(path: Path) -> bool:
+    """Whether any block of a file does. A file that cannot be read does not."""
+    try:
+        return any(map(_limits_in, parameter_blocks(read_yaml(path))))
+    except InputError:
+        return False
+
+
+def limit_notes(cell: Cell, paths: Sequence[Path], namespace: str) -> list[str]:
+    """A sentence for each limit in these files that does not apply to their `cell`."""
+    return unenforced(cell) + [
+        f'{path}: {", ".join(names)} under "{block.pattern}" does not apply in {namespace}.'
+        for path in paths
+        for block in parameter_blocks(read_yaml(path))
+        if not block.nodes(namespace) and (names := _limits_in(block))
+    ]
 
 
 def check_values(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -110,6 +146,24 @@ def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
         goal=GoalSettings(),
         held=HeldSettings(),
     )
+
+
+def _limits_in(block: Block) -> list[str]:
+    return [name for name, _ in block.items if name in LIMITS]
+
+
+def _strictest_limits(blocks: list[Block], namespace: str) -> dict[str, Any]:
+    strictest: dict[str, Any] = {}
+    for node in NODES:
+        own: dict[str, Any] = {}
+        for block in sorted(blocks, key=lambda block: block.specificity):
+            given: dict[str, Any] = {}  # a dotted name and a nested one may both be there
+            for name, value in block.items if node in block.nodes(namespace) else ():
+                if name in LIMITS:
+                    tighten(given, {name: _CELL[name].check(name, value)})
+            own |= given
+        tighten(strictest, own)
+    return strictest
 
 
 def _assemble(values: Mapping[str, Any], source: str) -> Cell:

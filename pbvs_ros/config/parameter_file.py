@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -9,18 +10,41 @@ import yaml
 
 from pbvs_ros.errors import InputError
 
-_NODES = ("feature_extractor", "pose_estimator", "pbvs_controller", "trajectory_generator")
+NODES = ("feature_extractor", "pose_estimator", "pbvs_controller", "trajectory_generator")
+_EXTRACTOR = re.compile(r"feature_extractor_\w+$")  # a further camera's
 
 
-def parameter_values(content: Mapping[Any, Any], namespace: str) -> dict[str, Any]:
-    """What a file with this content gives our nodes in `namespace`."""
-    blocks = [block for nodes, block in _blocks(content, "") if _is_ours(nodes, namespace)]
-    if not blocks:
-        raise InputError(
-            f"has no parameters for the nodes in {namespace}. "
-            'Put them under "/**:" and then "ros__parameters:".'
-        )
-    return {name: value for block in blocks for name, value in _flatten(block, "")}
+@dataclass(frozen=True)
+class Block:
+    """One `ros__parameters` block. `pattern` is the node name above it, with ROS's wildcards."""
+
+    pattern: str
+    items: list[tuple[str, Any]]  # by dotted name
+
+    def nodes(self, namespace: str) -> list[str]:
+        """Our nodes in `namespace` that it is for. A bare node name counts in any namespace."""
+        pattern = _EXTRACTOR.sub("feature_extractor", self.pattern)
+        if pattern[1:] in NODES:
+            return [pattern[1:]]
+        wildcards = {"**": "(/[^/]+)*", "*": "/[^/]+"}
+        parts = (wildcards.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:])
+        expression = "".join(parts)
+        return [n for n in NODES if re.fullmatch(expression, f"{namespace.rstrip('/')}/{n}")]
+
+    @property
+    def is_for_some_cell(self) -> bool:
+        """Whether there is a namespace, other than the root, in which it is for our nodes."""
+        *spaces, last = _EXTRACTOR.sub("feature_extractor", self.pattern).split("/")[1:] or [""]
+        return last in NODES or last == "**" or (last == "*" and bool(spaces))
+
+    @property
+    def specificity(self) -> int:
+        return sum("*" not in part for part in self.pattern.split("/"))
+
+
+def parameter_blocks(content: Mapping[Any, Any]) -> list[Block]:
+    """The blocks of a file with this content, in their order."""
+    return [Block(nodes, list(_flatten(block, ""))) for nodes, block in _blocks(content, "")]
 
 
 def parameter_text(values: Mapping[str, Any]) -> str:
@@ -58,12 +82,6 @@ def _blocks(tree: Mapping[Any, Any], nodes: str) -> Iterator[tuple[str, Any]]:
                 f'"{key}" is outside a ros__parameters block. '
                 'Indent it under "/**:" and then "ros__parameters:".'
             )
-
-
-def _is_ours(nodes: str, namespace: str) -> bool:
-    wildcards = {"**": "(/[^/]+)*", "*": "/[^/]+"}
-    pattern = "".join(wildcards.get(part, "/" + re.escape(part)) for part in nodes.split("/")[1:])
-    return any(re.fullmatch(pattern, f"{namespace.rstrip('/')}/{node}") for node in _NODES)
 
 
 def _flatten(tree: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:

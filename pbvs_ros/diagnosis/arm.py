@@ -44,9 +44,11 @@ def check_joints(cell: Cell, survey: Survey) -> Iterator[Finding]:
 
 
 def check_goal(cell: Cell, survey: Survey, target: Target) -> Iterator[Finding]:
-    goal, note = starting_goal(cell.goal)
-    if goal is None:
-        yield warn("goal", note, "Set goal.xyz, or jog the arm there and run `pbvs call teach`.")
+    stored = starting_goal(cell)
+    if (goal := stored.camera_M_goal) is None:
+        yield warn(
+            "goal", stored.note, "Set goal.xyz, or jog the arm there and run `pbvs call teach`."
+        )
         return
     rig, views = survey.rig, survey.views[cell.cameras[0]]
     if views and cell.steers_camera:

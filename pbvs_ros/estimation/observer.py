@@ -36,7 +36,7 @@ class Observer:
                 )
         except InputError as error:
             raise InputError(f"{cell.source}: {error}") from None
-        if cell.steers_camera and (goal := starting_goal(cell.goal)[0]) is not None:
+        if cell.steers_camera and (goal := starting_goal(cell).camera_M_goal) is not None:
             self.estimator.aim(goal)
         self._coast = cell.filter.coast
         self._selector = Selector(setup.target, cell.filter.budget) if cell.filter.budget else None

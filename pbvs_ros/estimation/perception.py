@@ -19,7 +19,7 @@ class Perception:
         trackers = (create_tracker(setup.target, cell) for _ in cameras)
         self._trackers = [tracker for tracker in trackers if tracker]
         if self._trackers and cell.steers_camera:
-            self._trackers[0].goal = starting_goal(cell.goal)[0]
+            self._trackers[0].goal = starting_goal(cell).camera_M_goal
 
     def aim(self, camera_M_goal: Array, is_taught: bool = False) -> None:
         estimator = self.observer.estimator

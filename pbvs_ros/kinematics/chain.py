@@ -34,6 +34,7 @@ class Chain:
         path = _path(urdf, settings)
         joints = _command_order([joint for joint in path if not joint.mimic], settings)
         self.names = [joint.name for joint in joints]
+        self.is_angular = np.array([joint.kind != "prismatic" for joint in joints])
         self.limits = _limits(joints, path, settings)
         try:
             self._model = pinocchio.buildModelFromXML(urdf.skeleton())
@@ -173,6 +174,8 @@ def _limits(joints: list[Joint], path: list[Joint], settings: RobotSettings) -> 
         if not np.isfinite(limit):
             raise InputError(f'robot.max_velocity is needed: the URDF has none for "{joint.name}".')
     gaps = per_joint("max_gap", [0.03 if joint.kind == "prismatic" else 0.1 for joint in joints])
-    return Limits(
-        lower, upper, velocity, per_joint("max_acceleration"), per_joint("max_jerk"), gaps
+    acceleration = np.minimum(
+        [joint.acceleration for joint in joints], per_joint("max_acceleration")
     )
+    jerk = np.minimum([joint.jerk for joint in joints], per_joint("max_jerk"))
+    return Limits(lower, upper, velocity, acceleration, jerk, gaps)

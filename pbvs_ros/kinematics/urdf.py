@@ -18,6 +18,8 @@ class Joint:
     lower: float
     upper: float
     velocity: float
+    acceleration: float
+    jerk: float
     mimic: tuple[str, float, float] | None
 
 
@@ -95,12 +97,16 @@ class Urdf:
         lower, upper = numbers("limit", "lower", 0) + numbers("limit", "upper", 0)
         if kind == "continuous":
             lower, upper = -math.inf, math.inf
-        velocity = numbers("limit", "velocity", 0)[0]
+        soft = [
+            numbers("safety_controller", f"soft_{end}_limit", 0)[0] for end in ("lower", "upper")
+        ]
+        if max(lower, soft[0]) < min(upper, soft[1]):
+            lower, upper = max(lower, soft[0]), min(upper, soft[1])
+        rates = (numbers("limit", rate, 0)[0] for rate in ("velocity", "acceleration", "jerk"))
+        velocity, acceleration, jerk = (rate if rate > 0 else math.inf for rate in rates)
         mimic = None
         if (leader := element.find("mimic")) is not None:
             multiplier, offset = numbers("mimic", "multiplier", 1) + numbers("mimic", "offset", 0)
             mimic = leader.get("joint", ""), multiplier, offset
         parent = self._link(element, "parent")
-        return Joint(
-            name, kind, parent, lower, upper, velocity if velocity > 0 else math.inf, mimic
-        )
+        return Joint(name, kind, parent, lower, upper, velocity, acceleration, jerk, mimic)

@@ -39,7 +39,7 @@ class FeatureExtractor(PipelineNode):
         self._tracker, self._feed = create_tracker(self._target, cell), CameraFeed(self, camera)
         self._goal, self._goals = None, None
         if camera == cell.cameras[0] and cell.steers_camera:
-            self._goal = starting_goal(cell.goal)[0]
+            self._goal = starting_goal(cell).camera_M_goal
             self._goals = Inbox(self, PoseStamped, "active_goal", latched())
         compile_kernels(self._target)
         kernels.rays_of(np.zeros(14), np.empty((0, 2)))

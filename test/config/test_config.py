@@ -1,15 +1,11 @@
 import re
-from dataclasses import replace
 
-import numpy as np
 import pytest
 from support.cells import CELL, DOTS, write_cell
-from support.scenes import pose
 
 from pbvs_ros.config.camera_file import load_camera
 from pbvs_ros.config.cell import cell_text, load_cell
 from pbvs_ros.config.files import shipped
-from pbvs_ros.config.goal import save_goal, starting_goal
 from pbvs_ros.config.target_file import load_target
 from pbvs_ros.errors import InputError
 
@@ -97,17 +93,6 @@ def test_camera_files(tmp_path):
     (tmp_path / "zero.yaml").write_text(file.read_text().replace("592", "0"))
     with pytest.raises(InputError, match="not calibrated"):
         load_camera(tmp_path / "zero.yaml")
-
-
-def test_a_taught_goal_holds_until_the_configured_one_changes(tmp_path):
-    config, taught = write_cell(tmp_path), pose(0.01, 0.02, 0.4, (0.1, 0.2, 0.3))
-    goal = load_cell([config]).goal
-    file = save_goal(goal, taught)
-    assert "format_version: 1" in file.read_text()
-    assert np.allclose(starting_goal(goal)[0], taught)
-    assert np.allclose(starting_goal(load_cell([config, file]).goal)[0], taught)
-    assert np.allclose(starting_goal(replace(goal, xyz=(0, 0, 0.5)))[0], pose(z=0.5))
-    assert np.allclose(starting_goal(load_cell([config], namespace="/left").goal)[0], pose(z=0.35))
 
 
 def test_a_code_page_in_a_comment_and_a_pasted_space_do_no_harm(tmp_path):

@@ -107,7 +107,7 @@ def test_the_simulated_arm_returns_to_an_image_taught_before_a_restart(tmp_path)
 
 def test_a_taught_goal_without_its_image_is_refused(tmp_path):
     cell = Cell(goal=GoalSettings(file=str(tmp_path / "goal.yaml")))
-    save_goal(cell.goal, Flight(table(), DESIRED).teach(create(cell)))
+    save_goal(cell, Flight(table(), DESIRED).teach(create(cell)))
     create(cell)
     (tmp_path / "goal.view.json").unlink()
     with pytest.raises(InputError, match=r"goal\.yaml: the image .* is not in goal\.view\.json"):

@@ -38,7 +38,8 @@ class RobotSettings:
     max_gap: tuple[float, ...] = parameter(
         (),
         "How far a joint may be from all of its last 0.3 s of commands before that is a fault: one "
-        "value, or one per joint. Default: 0.1 rad or 0.03 m.",
+        "value, or one per joint. A fifth of it is allowed for backlash and sag. Default: 0.1 rad "
+        "or 0.03 m.",
         float,
         low=1e-4,
         high=100,
@@ -56,6 +57,13 @@ class ArmSettings:
     output: str = parameter("joint_position", "Kind of command.", choices=tuple(_COMMAND_TOPICS))
     topic: str = parameter("", "Command topic. Default: the usual one of the output's receiver.")
     rate: float = parameter(1000.0, "Commands a second.", low=100, high=1000)
+    lookahead: float = parameter(
+        0.024,
+        "For joint_trajectory: how long a message may take to reach the controller (s). The arm "
+        "reacts that much later.",
+        low=0.004,
+        high=0.2,
+    )
     priority: int = parameter(0, "SCHED_FIFO priority of the generator. 0: none.", low=0, high=99)
     cpu: int = parameter(-1, "CPU to pin the generator to. -1: none.", low=-1, high=4095)
 

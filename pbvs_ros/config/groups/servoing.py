@@ -31,9 +31,16 @@ class ControlSettings:
         choices=("auto", "target_centred", "initial_frame"),
     )
     max_linear_speed: float = parameter(
-        0.2, "Speed limit of the camera and of the tip (m/s).", low=0.001, high=2
+        0.2,
+        "Speed limit of the camera and of the tip (m/s). While running, it can be set to any value "
+        "up to the configured one.",
+        low=0.001,
+        high=2,
+        is_live=True,
     )
-    max_angular_speed: float = parameter(0.7, "Their turning limit (rad/s).", low=0.001, high=6)
+    max_angular_speed: float = parameter(
+        0.7, "The same for their turning (rad/s).", low=0.001, high=6, is_live=True
+    )
     position_tolerance: float = parameter(
         0.0003, "Position error that counts as converged (m).", low=1e-6, high=1, is_live=True
     )
@@ -80,6 +87,12 @@ class GuardSettings:
     max_leap_angle: float = parameter(
         0.3, "Change of its orientation, beyond 2 rad/s, that is refused (rad).", low=0.01, high=4
     )
+    max_return: float = parameter(
+        0.025,
+        "How far from where it was lost a still target may come back without a new enable (m).",
+        low=0.001,
+        high=100,
+    )
     max_growth: float = parameter(
         0.05,
         "Growth of the error within 1.5 s that is a fault (m; a radian counts as 0.25 m).",
@@ -114,6 +127,11 @@ class GoalSettings:
     replaces: tuple[float, ...] = parameter(
         (), "Written by `teach`: the configured goal that it took the place of.", float, length=7
     )
+
+    taught_target: str = parameter(
+        "", "Written by `teach`: the target file's name, and a checksum of what it describes."
+    )
+    taught_frame: str = parameter("", "Written by `teach`: the frame that the goal is in.")
 
     @property
     def camera_M_goal(self) -> Array | None:

@@ -71,7 +71,7 @@ class EpipolarFilter(Estimator):
         self._cell = setup.cell
         self.needs_images = isinstance(setup.target, Texture)
         self._has_goal = False
-        self._taught = load_taught(setup.cell.goal, self.needs_images)
+        self._taught = load_taught(setup.cell, self.needs_images)
         self._desired: Anchor | None = None
         self.reset()
         compile_kernels()
@@ -108,7 +108,7 @@ class EpipolarFilter(Estimator):
         self.aim(camera_M_goal)
         self._desire(anchor)
         if self._cell.goal.file:
-            save_view(view_file(self._cell.goal.file), anchor)
+            save_view(view_file(self._cell), anchor)
 
     def correct(self, view: View) -> Estimate | None:
         if view.camera_index:

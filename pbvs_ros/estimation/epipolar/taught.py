@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from pbvs_ros.config.files import read_text, write_text
-from pbvs_ros.config.goal import starting_goal
-from pbvs_ros.config.groups.servoing import GoalSettings
+from pbvs_ros.config.goal import goal_file, starting_goal
+from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.epipolar.references import Corners, NamedPoints
 from pbvs_ros.estimation.epipolar.two_view import LEAST_POINTS
@@ -34,9 +34,9 @@ class Anchor:
         return max(se3.separation(self.camera_M_target, camera_M_goal)) < 1e-5
 
 
-def view_file(goal_file: str) -> Path:
+def view_file(cell: Cell) -> Path:
     """NAME.goal.view.json for NAME.goal.yaml."""
-    return Path(goal_file).with_suffix(".view.json")
+    return goal_file(cell).with_suffix(".view.json")
 
 
 def save_view(path: Path, anchor: Anchor) -> None:
@@ -55,21 +55,21 @@ def save_view(path: Path, anchor: Anchor) -> None:
     write_text(path, json.dumps(content) + "\n")
 
 
-def load_taught(settings: GoalSettings, is_texture: bool) -> Anchor | None:
+def load_taught(cell: Cell, is_texture: bool) -> Anchor | None:
     """The saved view, if it suits the kind of target. A texture's taught goal must have one."""
-    if not settings.file:
+    if not cell.goal.file:
         return None
-    path = view_file(settings.file)
+    path = view_file(cell)
     taught = _load_view(path)
     if taught and isinstance(taught.reference, Corners) != is_texture:
         taught = None
-    if is_texture and Path(settings.file).is_file():
-        goal, configured = starting_goal(settings)[0], settings.camera_M_goal
+    if is_texture and goal_file(cell).is_file():
+        goal, configured = starting_goal(cell).camera_M_goal, cell.goal.camera_M_goal
         if goal is None or (configured is not None and np.array_equal(goal, configured)):
             return taught
         if not (taught and taught.is_at(goal)):
             raise InputError(
-                f"{settings.file}: the image of this taught goal is not in {path.name}. "
+                f"{goal_file(cell)}: the image of this taught goal is not in {path.name}. "
                 "Restore that file, or delete the goal and teach again."
             )
     return taught

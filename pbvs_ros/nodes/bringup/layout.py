@@ -71,7 +71,7 @@ def lay_out(
     if "generator" in parts and cell.has_arm:
         nodes.append(NodeSpec("trajectory_generator", "trajectory_generator", namespace, file))
     if "controller" in parts:
-        Controller(cell, cell_target(cell)).start_with(starting_goal(cell.goal)[0])
+        Controller(cell, cell_target(cell)).start_with(starting_goal(cell).camera_M_goal)
         nodes.append(NodeSpec("pbvs_controller", "pbvs_controller", namespace, file))
     if "estimation" in parts:
         nodes += _estimation(cell, namespace, file)

@@ -33,9 +33,9 @@ class Goals:
         self._active = node.create_publisher(PoseStamped, "active_goal", latched())
         self._taught = node.create_publisher(PoseStamped, "taught_goal", 10)
         self._answers = Inbox(node, String, "taught_result", 10)
-        goal, note = starting_goal(node.cell.goal)
-        node.get_logger().info(note)
-        controller.start_with(goal)
+        stored = starting_goal(node.cell)
+        node.get_logger().info(stored.note)
+        controller.start_with(stored.camera_M_goal)
         node.create_subscription(PoseStamped, "goal", self._on_goal, 10)
         node.create_service(Trigger, "teach", self._on_teach)
 
@@ -63,7 +63,7 @@ class Goals:
             view = self._controller.present_view(self._node.now())
             self._controller.check_goal(view)
             self._teach_estimator(view)
-            path = save_goal(self._node.cell.goal, view)
+            path = save_goal(self._node.cell, view)
             self._set(view)
         except (InputError, JobError, Unavailable) as error:
             response.message = str(error)

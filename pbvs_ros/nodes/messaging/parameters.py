@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 
 from pbvs_ros.config import cell as cells
+from pbvs_ros.config.limits import LIMITS
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError
@@ -28,7 +28,7 @@ def declare_cell(node: Node, prefixes: Sequence[str]) -> Cell:
     }
     files = [Path(value) for flag, value in pairwise(sys.argv) if flag == "--params-file"]
     source = " + ".join(map(str, files)) or "parameters"
-    given |= _paths_from_files(files, node.get_namespace())
+    given |= _from_files(files, node.get_namespace())
     if files:
         given.setdefault("goal.file", str(cells.default_goal_file(files[0], node.get_namespace())))
     cell = cells.load_cell([], given, source=source)
@@ -40,19 +40,27 @@ def declare_cell(node: Node, prefixes: Sequence[str]) -> Cell:
     return cell
 
 
-def _paths_from_files(files: list[Path], namespace: str) -> dict[str, Any]:
-    """ROS forgets which file gave a value, but a path is relative to that file."""
+def _from_files(files: list[Path], namespace: str) -> dict[str, Any]:
+    """The paths and the limits, read again by our rules.
+
+    ROS forgets which file gave a path, and passes over limits in the blocks of our other nodes.
+    """
     values: dict[str, Any] = {}
     for file in files:
-        with suppress(InputError):  # what ROS read from it is checked by the caller
+        try:
             values |= cells.read_values(file, namespace)
+        except InputError:  # what ROS read from it is checked by the caller
+            if cells.sets_limits(file):
+                raise
     flagged = [
         value.split(":=")[0] for flag, value in pairwise(sys.argv) if flag in ("-p", "--param")
     ]
     known = cells.declarations(
         [name.split(".")[1] for name in values if name.startswith("camera.")]
     )
-    return {k: v for k, v in values.items() if known[k].is_path and k not in flagged}
+    return {
+        k: v for k, v in values.items() if (known[k].is_path or k in LIMITS) and k not in flagged
+    }
 
 
 def _describe(parameter: Parameter, value: Any) -> ParameterDescriptor:
