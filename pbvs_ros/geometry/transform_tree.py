@@ -8,11 +8,17 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.timeline import Timeline
 
+_LIFE, _SLOW_LIFE = 0.5, 3.0  # seconds that a transform outlives its stamp: least, and most
+
 
 class TransformTree:
-    """Each frame's parent, and its pose there over time."""
+    """Each frame's parent, and its pose there over time.
 
-    def __init__(self) -> None:
+    If it `expires`, a transform that is not static and has stopped coming no longer joins frames.
+    """
+
+    def __init__(self, expires: bool = False) -> None:
+        self._expires = expires
         self._edges: dict[str, tuple[str, Timeline[Array]]] = {}
         self._static: set[str] = set()
 
@@ -25,6 +31,14 @@ class TransformTree:
 
     def has_parent(self, frame: str) -> bool:
         return frame in self._edges
+
+    def has_expired(self, frame: str, stamp: float) -> bool:
+        """Whether the frame's transform was last sent over three of its intervals before."""
+        if not self._expires or frame in self._static or frame not in self._edges:
+            return False
+        stamps = self._edges[frame][1].stamps
+        interval = stamps[-1] - stamps[-2] if len(stamps) > 1 else _SLOW_LIFE
+        return stamp - stamps[-1] > min(max(3 * interval, _LIFE), _SLOW_LIFE)
 
     def static_ancestors(self, frame: str) -> list[str]:
         """`frame` and the frames above it, as far as static transforms lead."""
@@ -40,7 +54,7 @@ class TransformTree:
         while frame not in visited:
             yield frame, above_M_frame
             visited.add(frame)
-            if frame in self._edges:
+            if frame in self._edges and not self.has_expired(frame, stamp):
                 frame, poses = self._edges[frame]
                 before, after, fraction = poses.around(stamp)
                 if fraction:

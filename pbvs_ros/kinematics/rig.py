@@ -21,7 +21,7 @@ class Rig:
     def __init__(self, cell: Cell, chain: Chain | None, tf: TransformTree | None = None) -> None:
         self.chain = chain
         self.tf = tf or TransformTree()
-        self.joints = JointHistory(chain.names if chain else [])
+        self.joints = JointHistory(chain)
         self.optical_frames = dict.fromkeys(cell.cameras, "")  # as the images name them
         self.twists = TwistLog(cell.control.timeout)
         self._exposures: dict[str, float] = {}
@@ -74,7 +74,7 @@ class Rig:
         link, link_M_camera = self._mount(camera, stamp)
         if self.chain and not self.chain.moves_with_tip(link):
             return None
-        return se3.adjoint(se3.inverse(self._on_tip(camera, link, link_M_camera))) @ twist
+        return se3.carry(se3.inverse(self._on_tip(camera, link, link_M_camera)), twist)
 
     def tip_pose(self, since: float = -np.inf) -> Array:
         """`base_M_tip` from the newest joint states, which must have arrived after `since`."""
@@ -144,6 +144,8 @@ class Rig:
         for name, name_M_base in self._above_base(stamp):
             if name in above:
                 return self.base_frame, se3.inverse(name_M_base) @ above[name]
+        if self.tf.has_expired(top := list(above)[-1], stamp):
+            raise Unavailable(f'the transform of "{top}" has stopped coming on /tf')
         raise Unavailable(f'neither the URDF nor tf joins "{frame}" to "{self.base_frame}"')
 
     def _above_base(self, stamp: float) -> list[tuple[str, Array]]:

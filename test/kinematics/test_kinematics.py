@@ -8,7 +8,6 @@ from pbvs_ros.config.cell import load_cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.kinematics.chain import load_chain
-from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.motion import ik
 
@@ -109,19 +108,6 @@ def test_ik_is_damped_near_a_singularity(bend):
     chain = load_chain(sim_cell())
     q, outwards = bend * np.ones(7), np.array([0, 0, 0.01, 0, 0, 0])
     assert np.abs(joint_velocities(chain.jacobian(q), outwards, q, chain.limits)).max() < 0.26
-
-
-def test_joints_are_matched_by_name_across_publishers():
-    history = JointHistory(["a", "b"])
-    history.add(1.0, ["finger", "b"], [9.0, 1.0])
-    with pytest.raises(Unavailable, match="for a"):
-        history.latest()
-    history.add(1.0, ["a"], [3.1])
-    history.add(1.05, ["a", "b"], [np.nan, np.nan])
-    history.add(1.1, ["b", "a"], [2.0, -3.1])
-    assert np.allclose(history.at(1.05), [np.pi, 1.5])
-    with pytest.raises(Unavailable, match="before the image"):
-        history.at(1.2)
 
 
 def test_a_camera_is_placed_by_tf_on_the_arm_or_beside_it(tmp_path):

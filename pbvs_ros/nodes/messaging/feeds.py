@@ -11,6 +11,7 @@ from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.messages import add_transforms, seconds
+from pbvs_ros.geometry.transform_tree import TransformTree
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.base import CellNode
@@ -48,9 +49,10 @@ class RigFeed:
     def __init__(self, node: CellNode, with_history: bool = False, with_tf: bool = True) -> None:
         self._node, self._with_history, cell = node, with_history, node.cell
         self._rig: Rig | None = None
+        self._tf = TransformTree(expires=True)
         self._refusal = ""  # of the last URDF that was published
         if not cell.has_arm or cell.robot.urdf:
-            self._rig = Rig(cell, load_chain(cell) if cell.has_arm else None)
+            self._rig = Rig(cell, load_chain(cell) if cell.has_arm else None, self._tf)
         else:
             self._description = Inbox(node, String, cell.robot.description_topic, latched())
         self._joints = None
@@ -73,7 +75,8 @@ class RigFeed:
         if self._rig is None:
             if (description := self._description.newest()) is not None:
                 try:
-                    self._rig = Rig(self._node.cell, load_chain(self._node.cell, description.data))
+                    chain = load_chain(self._node.cell, description.data)
+                    self._rig = Rig(self._node.cell, chain, self._tf)
                     return self._rig
                 except InputError as error:
                     self._refusal = str(error)

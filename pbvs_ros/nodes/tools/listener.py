@@ -86,7 +86,7 @@ class Listener(Node):
         self._intrinsics = {name: Intrinsics(cell, name) for name in cell.cameras}
         self._trackers = {name: create_tracker(target, cell) for name in cell.cameras}
         if (first := self._trackers[cell.cameras[0]]) and cell.steers_camera:
-            first.goal = starting_goal(cell.goal)[0]
+            first.goal = starting_goal(cell).camera_M_goal
         compile_kernels(target)
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
@@ -126,7 +126,7 @@ class Listener(Node):
             if not description:
                 return None
         rig = Rig(cell, load_chain(cell, description) if cell.has_arm else None, self._tf)
-        rig.joints = JointHistory(rig.chain.names if rig.chain else [], span)
+        rig.joints = JointHistory(rig.chain, span)
         return rig
 
     def _take_joints(self, inbox: Inbox) -> None:
