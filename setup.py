@@ -8,10 +8,11 @@ NODES = [
     "pose_estimator",
     "pbvs_controller",
     "trajectory_generator",
+    "velocity_watchdog",
     "simulated_cell",
 ]
 
-# ROS 2 Kilted as wheels, and ROS's own generators to build tf2_msgs, which has no wheel.
+# ROS 2 Kilted as wheels, and ROS's own generators to build the messages that have no wheel.
 # Never install these over a ROS installation.
 STANDALONE = [
     "ros-rclpy[fastrtps]==9.1.2",

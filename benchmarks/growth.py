@@ -95,12 +95,12 @@ def hour():
     scenario = replace(SCENARIOS["pa10"], pixel_noise=0.05, joint_rate=100)
     loop, sizes = Loop(sim_cell(arm__rate=100), scenario), []
     loop.world.target_motion = lambda t: pose(0.05 * np.sin(0.6 * t), z=0)
-    loop.controller.enable()
+    loop.enable()
     for _ in range(360):
         loop.run(10.0)
         loop.trace = Trace(loop.trace.camera_M_goal)  # the benchmark's own record would grow
         sizes.append(int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6)
-    assert loop.controller.is_enabled
+    assert loop.supervisor.is_enabled
     return sizes[35], sizes[-1]
 
 

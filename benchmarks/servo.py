@@ -48,7 +48,7 @@ def make(scenario=PA10, classic=None, **overrides):
             return se3.saturate(se3.carry(tip_M_camera, se3.saturate(gain * way, *SPEEDS)), *SPEEDS)
 
         loop.controller.servo.twist = twist
-    loop.controller.enable()
+    loop.enable()
     return loop
 
 
@@ -143,9 +143,9 @@ def visible_start(random):
 
 
 def converges(loop):
-    while loop.world.time < 20 and loop.controller.state not in ("converged", "lost", "fault"):
+    while loop.world.time < 20 and loop.state not in ("converged", "lost", "fault"):
         loop.run(0.25)
-    return loop.controller.state == "converged"
+    return loop.state == "converged"
 
 
 def report_settling():

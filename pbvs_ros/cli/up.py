@@ -35,10 +35,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from datetime import datetime
 
-    from pbvs_ros.config.cell import load_cell
+    from pbvs_ros.config.cell import limit_notes, load_cell
     from pbvs_ros.config.names import check_namespace
+    from pbvs_ros.nodes.bringup.claims import check_unclaimed
     from pbvs_ros.nodes.bringup.layout import lay_out, read_parts
     from pbvs_ros.nodes.bringup.processes import NodeProcesses
+    from pbvs_ros.nodes.bringup.signals import StopRequest
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     namespace = check_namespace(options.namespace)
@@ -52,7 +54,11 @@ def run(options: Namespace) -> int:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pbvs_")))
         if not (nodes := lay_out(cell, namespace, folder, read_parts(options.only))):
             raise InputError(f"{cell.source}: robot is missing, so there is no generator to start.")
+        check_unclaimed(cell, namespace, read_parts(options.only))
         ensure_ros()
+        for note in limit_notes(cell, options.config, namespace):
+            print(f"Warning: {note}")
+        stop = stack.enter_context(StopRequest(is_ending=True))
         print(f"Starting {', '.join(node.name for node in nodes)}. Ctrl-C brakes and ends them.")
         print("Nothing moves until the enable service is called: pbvs call enable", flush=True)
         recorder = None
@@ -61,8 +67,8 @@ def run(options: Namespace) -> int:
 
             recorder = stack.enter_context(recording(cell, namespace, bag))
             print(f"Recording to {bag}.", flush=True)
-        processes = stack.enter_context(NodeProcesses(nodes))
-        while not processes.stop.wait(0.03 if recorder else 0.1):
+        processes = stack.enter_context(NodeProcesses(nodes, stop))
+        while not stop.wait(0.03 if recorder else 0.1):
             processes.check()
             if recorder:
                 recorder.poll()

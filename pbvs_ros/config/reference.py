@@ -54,8 +54,8 @@ INTERFACE = [
     ("markers", "visualization_msgs/MarkerArray", "The same"),
 ]
 INTERNAL = [
-    "enabled",
-    "generator_status",
+    "permit",
+    "arm_report",
     "taught_goal",
     "taught_result",
     "CAMERA/expected",

@@ -1,6 +1,7 @@
 """One twist for one estimate: the law, prediction through all delays, and feed-forward."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.twist_log import TwistLog
-from pbvs_ros.motion.feedback import NEAR_SINGULARITY, Feedback
+from pbvs_ros.motion.feedback import Feedback, Hindrance
 
 _LEVER = 0.4  # metres of the tip's travel for a radian of a joint's, roughly
 _BRAKING, _EASING = 1.2, 0.8  # below the 2 and 1 of a stop at the acceleration or the jerk limit
@@ -49,9 +50,15 @@ class Servo:
         self._period = 1 / 30
         self._motion, self._sent = TargetMotion(), TwistLog(cell.control.timeout)
 
+    @property
+    def max_speeds(self) -> _Pair:
+        """The stricter of our own limits and the generator's."""
+        (linear, angular), settings = self.arm.max_speeds, self.settings
+        return min(settings.max_linear_speed, linear), min(settings.max_angular_speed, angular)
+
     def begin_move(self) -> None:
         """Forget what hindered the last one."""
-        self.arm, self._is_detouring = Feedback(self.arm.lag), False
+        self.arm, self._is_detouring = replace(self.arm, hindrance=Hindrance.NONE), False
 
     def observe(self, estimate: Estimate, period: float) -> Array:
         """Take every estimate, enabled or not. Returns the velocity in which it is believed."""
@@ -63,11 +70,11 @@ class Servo:
         self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array, tip_M_camera: Array
     ) -> Array:
         """The tip's twist in its own frame, for the moment at which the arm will act on it."""
-        settings, deviations = self.settings, _deviations(estimate)
+        deviations = _deviations(estimate)
         seen, carried = self._predict(estimate, now, base_M_camera)
         way = self._way(seen, goal)
         caution = 1 + max(deviations[0] / _VAGUE[0], deviations[1] / _VAGUE[1]) ** 2
-        limits = settings.max_linear_speed / caution, settings.max_angular_speed / caution
+        limits = self.max_speeds[0] / caution, self.max_speeds[1] / caution
         gain = self._gain(way, se3.separation(seen, goal), deviations)
         twist = se3.saturate(gain * way + carried, *limits)
         if self._view:
@@ -83,7 +90,8 @@ class Servo:
         Keeping the target centred swings the camera round it, which can stretch the arm to its
         end. A straight line between two poses within reach seldom does.
         """
-        self._is_detouring |= self.settings.law == "auto" and self.arm.hindrance == NEAR_SINGULARITY
+        if self.settings.law == "auto" and self.arm.hindrance is Hindrance.SINGULARITY:
+            self._is_detouring = True
         if self._goes_straight or self._is_detouring:
             return straight_twist(seen, goal, 1.0)
         return servo_twist(seen, goal, self._centre, 1.0)

@@ -60,7 +60,7 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
 
 def _positioned(estimator: str, seed: int) -> Loop:
     loop = Loop(simulated_cell("plug", estimator=estimator), replace(SCENARIOS["plug"], seed=seed))
-    loop.controller.enable()
+    loop.enable()
     loop.run(_SETTLING)
     return loop
 

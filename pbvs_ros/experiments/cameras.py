@@ -137,7 +137,7 @@ def _fuse(observer: Observer, arrivals: list[tuple[float, View]]) -> tuple[Run, 
 
 def _covered(outcome: Outcome, seed: int) -> None:
     loop = Loop(simulated_cell("hybrid"), replace(SCENARIOS["hybrid"], seed=seed))
-    loop.controller.enable()
+    loop.enable()
     loop.run(0.6)
     loop.world.eyes[0].is_covered = True
     trace = loop.run(4.2)

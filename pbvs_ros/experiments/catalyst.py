@@ -6,7 +6,7 @@ import numpy as np
 
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
-from pbvs_ros.control.controller import Controller
+from pbvs_ros.control.servo import Servo
 from pbvs_ros.estimation import Estimator
 from pbvs_ros.experiments.outcome import Outcome
 from pbvs_ros.experiments.tracking import (
@@ -79,10 +79,8 @@ def _open_loop(
 
 def _servo(method: Estimator, cell: Cell, chain: Chain, base_M_cube: Array, seed: int) -> Array:
     """For each frame: its time, and the true distance and angle from the goal."""
-    controller, generator = Controller(cell, _CUBE), TrajectoryGenerator(chain, cell)
-    controller.set_goal(goal := se3.pose(cell.goal.xyz))
-    controller.enable()
-    generator.enable(q := _START)
+    goal, servo, q = se3.pose(cell.goal.xyz), Servo(cell, _CUBE), _START
+    generator, period = TrajectoryGenerator(chain, cell, q, 0.001), _TICKS_A_FRAME / 1000
     random, errors = np.random.default_rng(seed), []
     for tick in range(_TICKS):
         now = tick / 1000
@@ -90,12 +88,12 @@ def _servo(method: Estimator, cell: Cell, chain: Chain, base_M_cube: Array, seed
             camera = chain.pose(q)
             (view,) = observe(_CUBE, lambda _: base_M_cube, [now], _OPTICS, _NOISE, random, camera)
             errors.append((now, *se3.separation(se3.inverse(camera) @ base_M_cube, goal)))
-            estimate = method.correct(view)
-            twist = controller.update(estimate, now, camera, np.eye(4)) if estimate else None
-            if twist is not None:
-                generator.command(twist, now)
-        if (command := generator.tick(now)) is not None:
-            q = command
+            if estimate := method.correct(view):
+                servo.observe(estimate, period)
+                generator.follow(servo.twist(estimate, now, camera, goal, np.eye(4)), period)
+            else:
+                generator.halt()
+        q = generator.step()[0]
     return np.array(errors)
 
 

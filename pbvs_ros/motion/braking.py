@@ -5,6 +5,7 @@ A state is a 3×n array of positions, velocities and accelerations.
 
 import math
 
+import numpy as np
 from numba import njit
 
 from pbvs_ros.geometry.se3 import Array
@@ -24,13 +25,32 @@ def brake(state: Array, acceleration: Array, jerk: Array, dt: float) -> None:
 
 
 @njit(cache=True, error_model="numpy")
-def stopping_time(state: Array, acceleration: Array, jerk: Array) -> float:
-    """How long the slowest joint takes to stop."""
-    longest = 0.0
+def stop_knots(state: Array, acceleration: Array, jerk: Array) -> tuple[Array, Array]:
+    """Each moment of the stop at which some joint's jerk changes, in nanoseconds, and its state.
+
+    Between two of them every joint follows a cubic, so a controller's quintic spline through these
+    states is the stop itself. The last is at rest.
+    """
+    moments = np.empty(3 * state.shape[1])
     for i in range(state.shape[1]):
         _, ramp, hold, release = _plan(state[1, i], state[2, i], acceleration[i], jerk[i])
-        longest = max(longest, ramp + hold + release)
-    return longest
+        for phase, end in enumerate((ramp, ramp + hold, ramp + hold + release)):
+            moments[3 * i + phase] = end
+    times, states = np.empty(len(moments), np.int64), np.empty((len(moments), 3, state.shape[1]))
+    count = 0
+    while True:  # the earliest that is at least a microsecond after the last
+        last, moment = times[count - 1] * 1e-9 if count else 0.0, math.inf
+        for candidate in moments:
+            if last + 1e-6 < candidate < moment:
+                moment = candidate
+        if moment == math.inf:
+            return times[:count], states[:count]
+        times[count] = math.ceil(moment * 1e9) + 1
+        for order in range(3):
+            for i in range(state.shape[1]):
+                states[count, order, i] = state[order, i]
+        brake(states[count], acceleration, jerk, times[count] * 1e-9)
+        count += 1
 
 
 @njit(cache=True, error_model="numpy")

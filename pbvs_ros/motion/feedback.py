@@ -1,13 +1,29 @@
-"""What the generator tells the controller about the arm."""
+"""What the generator tells the servo law about the arm."""
 
+import math
 from dataclasses import dataclass
+from enum import Enum
 
 from pbvs_ros.motion.lag import TYPICAL_LAG
 
-NEAR_SINGULARITY = "the arm is near a singularity"
+
+class Hindrance(Enum):
+    """What keeps the arm from making the whole of a twist."""
+
+    NONE = ""
+    WORKSPACE = "the tip is at the edge of the workspace"
+    SINGULARITY = "the arm is near a singularity"
+    JOINT_LIMIT = "joint {} is near its limit"
+    SLOW_ARM = "joint {} trails its commands, so the arm is led more slowly"
 
 
 @dataclass(frozen=True)
 class Feedback:
-    lag: float = TYPICAL_LAG  # seconds by which the arm trails its commands
-    hindrance: str = ""  # what slows it
+    lag: float = TYPICAL_LAG  # seconds from a tick of the generator to the arm's following it
+    hindrance: Hindrance = Hindrance.NONE
+    joint: str = ""  # the one that is hindered
+    max_speeds: tuple[float, float] = (math.inf, math.inf)  # linear and angular, as now in force
+
+    @property
+    def sentence(self) -> str:
+        return self.hindrance.value.format(self.joint)

@@ -13,7 +13,8 @@ _MEMORY = 0.15  # joint travel over which old measurements fade
 class LagMeter:
     """A joint that moves at `q̇` trails its command by `lag · q̇`, on top of its sag at rest.
 
-    The age of the joint states is part of `lag`, as it is for whoever acts on them.
+    The age of the joint states is part of `lag`, as it is for whoever acts on them. `allowance` is
+    the longest that a joint may trail before it is led more slowly.
     """
 
     def __init__(self) -> None:
@@ -21,10 +22,15 @@ class LagMeter:
         self._sag: Array | float = 0.0
         self._measured: Array | None = None
         self._rested = 0.0
+        self.prove(TYPICAL_LAG)
 
     @property
     def lag(self) -> float:
         return max(self._mean, 0.0)
+
+    def prove(self, lag: float) -> None:
+        """Take a lag that is surely the arm's own, and not the work of a speed limit."""
+        self.allowance = min(1.5 * max(lag, TYPICAL_LAG) + 0.03, LONGEST_LAG)
 
     def add(self, command: Array, velocity: Array, measured: Array, interval: float) -> None:
         """Take the commanded and the measured joints, `interval` seconds after the last."""

@@ -8,9 +8,10 @@ import ruckig
 
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Limits
-from pbvs_ros.motion.braking import brake, can_stop, is_smooth, stopping_time
+from pbvs_ros.motion.braking import brake, can_stop, is_smooth, stop_knots
 
 _HEADROOM = 0.995  # share of each limit that is used, so that rounding cannot pass it
+_ARRIVED = 1e-7  # a step of this size passes no limit, even at 1 kHz
 
 
 class Limiter:
@@ -31,11 +32,8 @@ class Limiter:
         self._acceleration, self._jerk = _HEADROOM * limits.acceleration, _HEADROOM * limits.jerk
         self._tops = (_HEADROOM * self._velocity).tolist()  # of what Ruckig is asked for
         self._ruckig, self._trajectory = ruckig.Ruckig(len(q), dt), ruckig.Trajectory(len(q))
-        self._input = ruckig.InputParameter(len(q))
-        self._input.control_interface = ruckig.ControlInterface.Velocity
-        self._input.max_velocity = self._velocity.tolist()
-        self._input.max_acceleration = self._acceleration.tolist()
-        self._input.max_jerk = self._jerk.tolist()
+        self._input = self._request(ruckig.ControlInterface.Velocity)
+        self._approach = self._request(ruckig.ControlInterface.Position)
 
     @property
     def position(self) -> Array:
@@ -47,34 +45,39 @@ class Limiter:
 
     def follow(self, velocity: Array) -> Array:
         """One tick towards `velocity`. Returns the joint positions."""
-        step = self._step_towards(velocity)
-        if step is None or not can_stop(
-            step, self._lower, self._upper, self._velocity, self._acceleration, self._jerk
-        ):
-            return self.brake()
-        if self.may_rest:
-            end = step.copy()
-            brake(end, self._acceleration, self._jerk, 1e6)
-            if not self.may_rest(end[0]):
-                return self.brake()
-        self.state = step
-        return self.position
+        wanted = velocity.tolist()
+        if math.isfinite(sum(wanted)):
+            excess = max(abs(v) / top for v, top in zip(wanted, self._tops, strict=True))
+            self._input.target_velocity = wanted if excess <= 1 else [v / excess for v in wanted]
+            if self._take(self._step(self._input)):
+                return self.position
+        return self.brake()
 
-    def brake(self) -> Array:
-        """One tick of the quickest stop. Returns the joint positions."""
+    def approach(self, positions: Array) -> bool:
+        """One tick towards rest at `positions`. False once it is there, or can get no nearer."""
+        target = np.clip(positions, self._lower, self._upper)
+        if np.abs(target - self.position).max() > _ARRIVED:
+            self._approach.target_position = target.tolist()
+            if self._take(self._step(self._approach)):
+                return True
+        self.brake()
+        return not self.is_at_rest
+
+    def brake(self, duration: float | None = None) -> Array:
+        """One tick of the quickest stop, or `duration` seconds. Returns the joint positions."""
         self.state = self.state.copy()
-        brake(self.state, self._acceleration, self._jerk, self._dt)
+        brake(self.state, self._acceleration, self._jerk, duration or self._dt)
         return self.position
 
-    def stop_ahead(self, count: int) -> tuple[Array, float]:
-        """`count` states along the stop from here, the last at rest, and the time between them."""
-        step = max(
-            stopping_time(self.state, self._acceleration, self._jerk) * 1.001 / count, self._dt
-        )
-        states = np.tile(self.state, (count, 1, 1))
-        for index, state in enumerate(states):
-            brake(state, self._acceleration, self._jerk, (index + 1) * step)
-        return states, step
+    def stop_knots(self) -> tuple[Array, Array]:
+        """The stop from here as a spline's knots: nanoseconds from now, and the states."""
+        times, states = stop_knots(self.state, self._acceleration, self._jerk)
+        states[-1:, 1:] = 0.0  # a joint may be a microsecond short of rest
+        return times, states
+
+    def stand(self) -> None:
+        """Go on from rest, for an arm that has stopped by itself."""
+        self.state = np.vstack([self.position, np.zeros((2, len(self.position)))])
 
     def shift(self, offset: Array) -> None:
         """Correct the positions, for an arm that is not commanded by them."""
@@ -83,15 +86,31 @@ class Limiter:
         self._lower = np.minimum(self._lower, self.state[0])
         self._upper = np.maximum(self._upper, self.state[0])
 
-    def _step_towards(self, velocity: Array) -> Array | None:
-        wanted = velocity.tolist()
-        if not math.isfinite(sum(wanted)):
-            return None
-        excess = max(abs(v) / top for v, top in zip(wanted, self._tops, strict=True))
-        request = self._input
+    def _take(self, step: Array | None) -> bool:
+        """Make `step` the state, if a stop from it keeps every limit."""
+        if step is None or not can_stop(
+            step, self._lower, self._upper, self._velocity, self._acceleration, self._jerk
+        ):
+            return False
+        if self.may_rest:
+            end = step.copy()
+            brake(end, self._acceleration, self._jerk, 1e6)
+            if not self.may_rest(end[0]):
+                return False
+        self.state = step
+        return True
+
+    def _request(self, interface: ruckig.ControlInterface) -> ruckig.InputParameter:
+        request = ruckig.InputParameter(len(self.position))
+        request.control_interface = interface
+        request.max_velocity = self._tops
+        request.max_acceleration = self._acceleration.tolist()
+        request.max_jerk = self._jerk.tolist()
+        return request
+
+    def _step(self, request: ruckig.InputParameter) -> Array | None:
         position, request.current_velocity, request.current_acceleration = self.state.tolist()
         request.current_position = position
-        request.target_velocity = wanted if excess <= 1 else [v / excess for v in wanted]
         # Joints that arrive together keep the tip's direction, but that solution can fail.
         for together in (ruckig.Synchronization.Time, ruckig.Synchronization.No):
             request.synchronization = together

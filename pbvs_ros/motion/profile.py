@@ -16,21 +16,24 @@ class VariableCycleProfile:
     the commanded displacement in `T + dt`.
     """
 
-    def __init__(
-        self, dt: float, max_linear: float = math.inf, max_angular: float = math.inf
-    ) -> None:
-        self._dt, self._max_speeds = dt, (max_linear, max_angular)
+    def __init__(self, dt: float) -> None:
+        self._dt = dt
         self.reset()
 
     def reset(self) -> None:
         self._v0 = self._v1 = np.zeros(6)
         self._cycle, self._time = 1.0, 0.0
 
-    def command(self, displacement: Array, cycle: float) -> None:
+    def command(
+        self,
+        displacement: Array,
+        cycle: float,
+        max_speeds: tuple[float, float] = (math.inf, math.inf),
+    ) -> None:
         """Start a new cycle of expected length `cycle` from the present velocity: (15)."""
         self._v0 = self._velocity(self._time)
         v1 = (4 * displacement - self._v0 * cycle) / (3 * cycle + 4 * self._dt)
-        self._v1 = se3.saturate(v1, *self._max_speeds)
+        self._v1 = se3.saturate(v1, *max_speeds)
         self._cycle, self._time = cycle, 0.0
 
     def step(self) -> Array:

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from threading import Event
 from typing import ClassVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -14,6 +13,7 @@ from rclpy.parameter import Parameter
 
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE
 from pbvs_ros.errors import Unavailable
+from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging.parameters import declare_cell
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -68,13 +68,22 @@ class CellNode(Node):
         """The clock of timeouts: simulated time if that is in use, or else one that never jumps."""
         return self.now() if self.cell.use_sim_time else time.monotonic()
 
-    def run(self, stop: Event) -> None:
+    def epoch(self) -> float:
+        """What ROS time is ahead of the steady clock."""
+        if self.cell.use_sim_time:
+            return 0.0
+        while True:  # a stall between the two readings would be taken for a difference
+            before, now, after = time.monotonic(), time.time(), time.monotonic()
+            if after - before < 1e-4:
+                return now - before
+
+    def run(self, stop: StopRequest) -> None:
         raise NotImplementedError
 
     def spin(self, timeout: float) -> None:
         self._spinner.spin_once(timeout)
 
-    def report(self) -> None:
+    def report(self, may_log: bool = True) -> None:
         """Publish the node's health once a second, and sooner when it changes."""
         now = time.monotonic()
         if now - self._reported_at < 0.05:
@@ -93,7 +102,7 @@ class CellNode(Node):
         report = DiagnosticArray(status=[status])
         report.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(report)
-        if message != self._logged and now - self._logged_at > 2.0:
+        if may_log and message != self._logged and now - self._logged_at > 2.0:
             self._logged, self._logged_at = message, now
             if level == OK:
                 self.get_logger().info(message)

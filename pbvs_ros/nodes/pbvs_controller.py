@@ -4,49 +4,55 @@ import dataclasses
 import math
 from contextlib import suppress
 from pathlib import Path
-from threading import Event
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Bool, String
+from std_msgs.msg import String
 from std_srvs.srv import SetBool
 
 from pbvs_ros.config.cell import check_values
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.control.controller import Controller, State
 from pbvs_ros.errors import InputError, Unavailable
+from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.motion.feedback import Feedback
-from pbvs_ros.motion.lag import LONGEST_LAG
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health, wait_for
+from pbvs_ros.nodes.bringup.claims import node_claim
+from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import CameraFeed, RigFeed
 from pbvs_ros.nodes.messaging.goals import Goals
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.messaging.markers import Markers
+from pbvs_ros.nodes.messaging.parameters import lowered_speeds
 from pbvs_ros.nodes.pipeline_node import PipelineNode
+from pbvs_ros.supervision import link
+from pbvs_ros.supervision.causes import Cause, Reason, Refusal
+from pbvs_ros.supervision.controller import Controller
+from pbvs_ros.supervision.states import MOVING, State
 
-# The link to the generator is best effort and repeats itself: on a reliable one, a lost packet
-# holds up all that follows for seconds.
-_REPEAT = 0.1
-_HEARTBEAT = 1.0  # silence of the generator after which it counts as gone
+_LEVELS = {State.FAULT: ERROR, State.IDLE: OK, State.SERVOING: OK, State.CONVERGED: OK}
 
 
 class PbvsController(PipelineNode):
+    """The link to the generator is best effort and repeats itself: on a reliable one, a lost packet
+    would hold up all that follows for seconds.
+    """
+
     PARAMETERS = ("target", "camera", "control.", "goal.", "robot.", "held.", "guard.", "estimator")
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         cell, target = self.cell, cell_target(self.cell)
+        self._claim = node_claim("pbvs_controller", self.get_namespace()).take()
         self._controller, self._feed = Controller(cell, target), RigFeed(self)
-        self.inputs = [Inbox(self, Odometry, "target", sensor(1))]
+        self._supervisor = self._controller.supervisor
+        self._estimates = Inbox(self, Odometry, "target", sensor(1))
         self._grasps = Inbox(self, Odometry, "held/target", sensor(1)) if cell.held.target else None
         self._frames = {  # heard only until each camera's optical frame is known
             camera: Inbox(self, PointCloud2, f"{camera}/features", sensor(1))
@@ -55,74 +61,79 @@ class PbvsController(PipelineNode):
         cameras = {camera: CameraFeed(self, camera) for camera in cell.cameras}
         self._camera = cameras[cell.cameras[0]]
         self._tip_M_steered: Array | None = None
-        self._heartbeats = Inbox(self, DiagnosticStatus, "generator_status", sensor(20))
-        self._generator, self._generator_heard = DiagnosticStatus(), -math.inf
+        self._reports = Inbox(self, String, "arm_report", sensor(20))
         self._twist = self.create_publisher(TwistStamped, "twist", 10)
         self._message, self._is_moving = TwistStamped(), False
         self._state = self.create_publisher(String, "state", latched())
-        self._enabled = self.create_publisher(Bool, "enabled", sensor(5))
-        self._announced: tuple[State | None, bool | None] = None, None
-        self._enabled_at = -math.inf
-        self._refusal, self._refused_goal = "", self._controller.camera_M_goal
+        self._permits = self.create_publisher(String, "permit", sensor(5))
+        self._label, self._permit, self._permitted_at = "", link.Permit(0), -math.inf
+        self._refusal = ""  # of the last enable
         self._markers = Markers(self, target, cameras)
         self._goals = Goals(self, self._controller, self._feed, self._rig)
+        self.inputs = [self._estimates, self._goals.inbox]
         self._announce()
         self.create_service(SetBool, "enable", self._on_enable)
         self.add_on_set_parameters_callback(self._on_parameters)
 
     def health(self) -> Health:
-        controller = self._controller
-        values = {"state": controller.state.value, "enabled": str(controller.is_enabled).lower()}
+        controller, supervisor = self._controller, self._supervisor
+        state, problem = supervisor.state, supervisor.goal_problem
+        values = {"state": state.label, "enabled": str(supervisor.is_enabled).lower()}
         if controller.error is not None:
             distance, angle = se3.magnitudes(controller.error)
             values["position error (mm)"] = f"{1e3 * distance:.2f}"
             values["angle error (deg)"] = f"{math.degrees(angle):.3f}"
-        levels = {State.FAULT: ERROR, State.LOST: WARN, State.SEARCHING: WARN}
-        hindrance = self._generator.message if self._generator.level == OK else ""
-        is_stuck = controller.state in (State.SERVOING, State.FAULT)
-        is_current = controller.camera_M_goal is self._refused_goal
-        refusal = self._goals.refusal or self._refusal * is_current
-        parts = (controller.state.value, controller.reason, hindrance * is_stuck, refusal)
-        level = levels.get(controller.state, WARN if refusal else OK)
-        return level, ": ".join(filter(None, parts)), values
+        parts = [state.label, supervisor.reason]
+        if state in (State.SERVOING, State.FAULT):
+            parts.append(controller.hindrance)
+        is_news = problem and problem.cause is not Cause.NO_GOAL and problem != supervisor.reason
+        warning = problem if is_news else self._refusal
+        level = _LEVELS.get(state, WARN)
+        message = ": ".join(map(str, filter(None, [*parts, warning])))
+        return WARN if warning and level == OK else level, message, values
 
-    def run(self, stop: Event) -> None:
+    def run(self, stop: StopRequest) -> None:
         super().run(stop)
-        self._controller.disable()
+        self._supervisor.disable()
         self._announce()
 
     def react(self) -> None:
-        if (message := self.inputs[0].newest()) is None:
-            return
-        try:
-            rig = self._feed.read_joints()
-            placement = self._placement(rig)
-        except (InputError, Unavailable) as error:
-            self._controller.pass_over(str(error))
-        else:
-            if self._grasps and (grasp := self._grasps.newest()) is not None:
-                self._controller.hold(convert.from_odometry(grasp))
-            estimate = convert.from_odometry(message)
-            twist = self._controller.update(estimate, self.now(), *placement, self._send)
-            self._markers.note(estimate, twist)
+        self._take_goal()
+        if (message := self._estimates.newest()) is not None:
+            self._steer(convert.from_odometry(message))
         self._announce()
 
     def chores(self) -> None:
+        self._hear_the_generator()
         self._controller.watch(self.now())
         self._camera.refresh()
-        self._goals.take_pending()
+        self._take_goal()
         with suppress(InputError, Unavailable):  # `react` reports these
             self._tip_M_steered = None
             self._tip_M_steered = (rig := self._rig()).tip_M_steered(self.now())
             self._markers.show(rig, self._controller)
         with suppress(InputError, Unavailable):  # and the other nodes these
             self._controller.set_camera(self._camera.camera())
-        if self.cell.has_arm:
-            try:
-                self._check_generator()
-            except Unavailable as error:
-                self._controller.fail(str(error))
         self._announce()
+
+    def _steer(self, estimate: Estimate) -> None:
+        try:
+            placement = self._placement(self._feed.read_joints())
+        except (InputError, Unavailable) as error:
+            self._supervisor.pass_over(Reason(Cause.INPUT, error))
+            return
+        if self._grasps and (grasp := self._grasps.newest()) is not None:
+            self._controller.hold(convert.from_odometry(grasp))
+        if abs(self.steady() - self._permitted_at) > 3 * link.PERIOD:  # we have been held up
+            self._hear_the_generator()
+        twist = self._controller.update(estimate, self.now(), *placement, self._send)
+        self._markers.note(estimate, twist)
+
+    def _take_goal(self) -> None:
+        goal = self._supervisor.goal
+        self._goals.take()
+        if self._supervisor.goal is not goal:
+            self._refusal = ""
 
     def _rig(self) -> Rig:
         rig = self._feed.keep_up()
@@ -146,69 +157,66 @@ class PbvsController(PipelineNode):
         self._twist.publish(self._message)
         self._is_moving = bool(twist.any())
 
-    def _check_generator(self) -> None:
-        for status, arrival in self._heartbeats.take():
-            self._generator, self._generator_heard = status, arrival
-            with suppress(KeyError, ValueError):
-                if (
-                    0
-                    <= (lag := float({v.key: v.value for v in status.values}["lag"]))
-                    <= LONGEST_LAG
-                ):
-                    self._controller.servo.arm = Feedback(lag, status.message)
-        if self.steady() - self._generator_heard > _HEARTBEAT:
-            raise Unavailable("trajectory_generator is not running")
-        if self._generator.level != OK:
-            raise Unavailable(self._generator.message)
+    def _hear_the_generator(self) -> None:
+        for message, arrival in self._reports.take():
+            if report := link.Report.read(message.data):
+                self._controller.hear(report, arrival + self.epoch())
 
     def _announce(self) -> None:
         """Publish what has changed: the state, with a twist of zero if servoing has ended."""
-        state, is_enabled = self._controller.state, self._controller.is_enabled
-        (old_state, was_enabled), self._announced = self._announced, (state, is_enabled)
-        if self._is_moving and state not in (State.SERVOING, State.CONVERGED):
+        state, permit = self._supervisor.state, self._supervisor.permit()
+        if self._is_moving and state not in MOVING:
             self._send(np.zeros(6))
-        if is_enabled != was_enabled or abs(self.steady() - self._enabled_at) > _REPEAT:
-            self._enabled_at = self.steady()
-            self._enabled.publish(Bool(data=is_enabled))
-        if state != old_state:
-            self._state.publish(String(data=state.value))
+        if permit != self._permit or abs(self.steady() - self._permitted_at) > link.PERIOD:
+            self._permit, self._permitted_at = permit, self.steady()
+            self._permits.publish(String(data=permit.text()))
+        if state.label != self._label:
+            self._label = state.label
+            self._state.publish(String(data=state.label))
 
     def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         response.success, response.message = True, "enabled" if request.data else "disabled"
-        self._refusal = self._goals.refusal = ""
-        if not request.data:
-            self._controller.disable()
-        elif not self._controller.is_enabled:
-            try:
-                if self._goals.pending or self._controller.camera_M_goal is not None:
-                    wait_for(self._check_ready)
-                self._controller.enable()
-            except (InputError, Unavailable) as error:
-                response.success, response.message = False, str(error)
-                self._refusal = f"enable was refused: {error}"
-                self._refused_goal = self._controller.camera_M_goal
+        self._refusal = ""
+        try:
+            if request.data:
+                wait_for(self._enable)
+            else:
+                self._supervisor.disable()
+        except (InputError, Unavailable, Refusal) as error:
+            response.success, response.message = False, str(error)
+            self._refusal = f"enable was refused: {error}"
         self._announce()
         return response
 
-    def _check_ready(self) -> None:
-        self._announce()  # the generator waits to hear that we are not enabled
-        self._goals.take_pending()
-        if self._goals.pending or self._controller.camera_M_goal is None:
-            raise Unavailable(self._goals.refusal or "there is no goal")
-        self._placement(self._rig())
-        if warning := self._feed.clock_warning(self.cell.control.max_delay / 2):
-            raise Unavailable(warning)
-        if self.cell.has_arm:
-            self._check_generator()
+    def _enable(self) -> None:
+        """One try. What may pass by itself is raised as `Unavailable`."""
+        self._hear_the_generator()
+        self._goals.take()
+        self._announce()
+        supervisor = self._supervisor
+        try:
+            if supervisor.goal is not None and not supervisor.is_enabled:
+                self._placement(self._rig())
+            self._controller.enable(self.now())
+        except Refusal as refusal:
+            if refusal.reason is supervisor.goal_problem and not self._goals.pending:
+                raise
+            raise Unavailable(str(refusal)) from None
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = {item.name: item.value for item in parameters if item.name.startswith("control.")}
+        servo, supervisor = self._controller.servo, self._supervisor
         try:
             values = {k.split(".")[1]: v for k, v in check_values(changes, Path()).items()}
+            speeds = lowered_speeds(
+                self.cell, parameters, supervisor.max_speeds or servo.max_speeds
+            )
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        servo = self._controller.servo
         servo.settings = dataclasses.replace(servo.settings, **values)
+        if values.keys() & {"max_linear_speed", "max_angular_speed"}:
+            supervisor.max_speeds = speeds
+            self._announce()
         return SetParametersResult(successful=True)
 
 

@@ -1,12 +1,11 @@
 """The loop of the nodes between the camera and the twist, where every moment is delay."""
 
-import gc
 import time
-from threading import Event
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
 
 from pbvs_ros.nodes.base import CellNode
+from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging.inbox import Inbox
 
 _ASIDE = 0.004  # seconds after a message for which the cores are left to the nodes downstream
@@ -33,12 +32,10 @@ class PipelineNode(CellNode):
         """Whatever can wait until the result is out."""
         raise NotImplementedError
 
-    def run(self, stop: Event) -> None:
-        gc.freeze()  # so that collections pass over all that start-up made
-        gc.enable()
+    def run(self, stop: StopRequest) -> None:
         waiter = _Waiter(self)
         tidied = due = events_due = time.monotonic()
-        while not stop.is_set():
+        while not stop.is_set:
             has_input, has_callback = waiter.wait(due - time.monotonic())
             if has_callback:
                 self.spin(0.0)  # which may only finish the executor's last round

@@ -1,12 +1,10 @@
 """`simulated_cell`: a camera, an arm and its state publisher, as drivers would present them."""
 
-import gc
 import math
 import os
 import time
 from contextlib import suppress
 from pathlib import Path
-from threading import Event
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -18,6 +16,7 @@ from pbvs_ros.config.files import read_text
 from pbvs_ros.geometry import se3
 from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.nodes.base import OK, CellNode, Health
+from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.sim.scenario import SCENARIOS, Optics, robot_name
@@ -66,15 +65,13 @@ class SimulatedCell(CellNode):
             {"camera slowdown": f"{self._world.slowdown:.1f}"},
         )
 
-    def run(self, stop: Event) -> None:
+    def run(self, stop: StopRequest) -> None:
         with suppress(PermissionError):  # real hardware does not wait for the nodes' CPU either
             os.nice(-10)
-        gc.freeze()
-        gc.enable()
         world, tf_due, last_ended = self._world, 0.0, time.monotonic()
         epoch = time.time() - time.monotonic()
         world.start_at(time.time())
-        while not stop.is_set():
+        while not stop.is_set:
             began = time.monotonic()
             world.skip_exposures(epoch + began - 0.02)
             for command, arrival in self._commands.take():

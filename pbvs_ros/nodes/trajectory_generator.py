@@ -3,28 +3,34 @@
 import gc
 import math
 import os
+import time
 from contextlib import suppress
 from itertools import count
-from threading import Event
 
-from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from geometry_msgs.msg import TwistStamped
-from std_msgs.msg import Bool
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.parameter import Parameter
+from std_msgs.msg import String
 
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.messages import read_twist, seconds
 from pbvs_ros.motion.generator import compile_kernels
-from pbvs_ros.motion.keeper import Keeper
-from pbvs_ros.motion.pacer import Pacer
+from pbvs_ros.motion.pacer import CyclePhase, Pacer
 from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
+from pbvs_ros.nodes.bringup.claims import arm_claim, node_claim
+from pbvs_ros.nodes.bringup.signals import StopRequest
+from pbvs_ros.nodes.messaging.commands import CommandPublisher
 from pbvs_ros.nodes.messaging.feeds import RigFeed
 from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
-from pbvs_ros.nodes.messaging.outputs import MESSAGE_TYPES, Output
+from pbvs_ros.nodes.messaging.lifeline import Lifeline
+from pbvs_ros.nodes.messaging.parameters import lowered_speeds
+from pbvs_ros.nodes.messaging.receiver_watch import ReceiverWatch
+from pbvs_ros.supervision import link
+from pbvs_ros.supervision.causes import Cause, Reason
+from pbvs_ros.supervision.watchdog import SUPERVISION, Watchdog
 
-_SUPERVISION = 0.01  # seconds between looks at the enable and the joint states
-_CHORES = 0.1  # seconds between parameter services, diagnostics and garbage collections
-_HEARTBEAT = 0.2
-_HISTORY = 2000  # commands kept for a reliable receiver whose middleware is held up for a second
+_CHORES = 0.05  # seconds between services, diagnostics and garbage collections
+_PAUSED = 1.0  # seconds for which simulated time may stand still while we are ending
 
 
 class GeneratorNode(CellNode):
@@ -34,114 +40,156 @@ class GeneratorNode(CellNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        cell = self.cell
+        cell, namespace = self.cell, self.get_namespace()
         if not cell.has_arm:
             raise InputError(f"{cell.source}: robot.tip_frame is missing. Describe the arm.")
+        claims = arm_claim(cell, namespace), node_claim("trajectory_generator", namespace)
+        self._claims = [claim.take() for claim in claims]
+        self._lifeline = Lifeline(self._claims[0]) if cell.arm.output == "joint_velocity" else None
         compile_kernels()
         self._feed = RigFeed(self, with_tf=False)
-        self._keeper: Keeper | None = None
-        self._pacer, self._due = Pacer(1 / cell.arm.rate), 0.0
-        self._beat, self._beat_at = "starting", -math.inf
+        self._watchdog: Watchdog | None = None  # until the URDF is known
+        self._speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
+        self._pacer, self._phase = Pacer(1 / cell.arm.rate), CyclePhase(1 / cell.arm.rate)
+        self._due = 0.0
         self._twists = Inbox(self, TwistStamped, "twist", sensor(5))
-        self._enables = Inbox(self, Bool, "enabled", sensor(10))
-        self._commands = self.create_publisher(
-            MESSAGE_TYPES[cell.arm.output], cell.arm.command_topic, _HISTORY
+        self._permits = Inbox(self, String, "permit", sensor(10))
+        self._commands = CommandPublisher(self)
+        self._receivers = ReceiverWatch(self, self._commands)
+        self._reports = self.create_publisher(String, "arm_report", sensor(5))
+        self._told, self._told_at = (
+            link.Report(0, blocker=Reason(Cause.GENERATOR_SILENT)),
+            -math.inf,
         )
-        self._status = self.create_publisher(DiagnosticStatus, "generator_status", 10)
         self._sent, self._counted, self._rate = 0, self.steady(), 0.0
+        self.add_on_set_parameters_callback(self._on_parameters)
         self._ask_for_real_time()
 
     def health(self) -> Health:
-        now, keeper = self.steady(), self._keeper
+        now, watchdog = self.steady(), self._watchdog
         if abs(now - self._counted) >= 1.0:
             self._rate, self._sent, self._counted = self._sent / abs(now - self._counted), 0, now
         values = {"rate (Hz)": f"{self._rate:.1f}", "overruns": str(self._pacer.overruns)}
-        if keeper is None or self._beat:
-            return ERROR if keeper and keeper.fault else WARN, self._beat, values
-        generator = keeper.generator
-        values["twist cycle (ms)"] = f"{1e3 * generator.cycle.period:.1f}"
-        values["arm lag (ms)"] = f"{1e3 * generator.meter.lag:.0f}"
-        if not self._commands.get_subscription_count():
-            return WARN, f"nothing listens on {self._commands.topic_name}", values
-        trouble = keeper.notice(now) or self._feed.clock_warning()
-        if keeper.enabled:
-            trouble = "; ".join(filter(None, [generator.reason or generator.hindrance, trouble]))
-        return WARN if trouble else OK, trouble or generator.reason or "moving the arm", values
+        if watchdog is None or (watchdog.blocker and not watchdog.stream):
+            return WARN, str(self._told.blocker), values
+        feedback = watchdog.feedback
+        values["twist cycle (ms)"] = f"{1e3 * watchdog.twists.period:.1f}"
+        values["arm lag (ms)"] = f"{1e3 * feedback.lag:.0f}"
+        values["speed limits (m/s, rad/s)"] = "{:g}, {:g}".format(*feedback.max_speeds)
+        values["in phase"] = str(self._pacer.is_aligned).lower()
+        if watchdog.fault:
+            return ERROR, str(watchdog.fault), values
+        troubles = [feedback.sentence, watchdog.notice(now), watchdog.receiver.advice]
+        troubles.append(self._feed.clock_warning())
+        if self._lifeline and not self._lifeline.is_watched:
+            troubles.append("no velocity_watchdog is running, to stop the arm should this node die")
+        text = "; ".join(map(str, filter(None, [watchdog.reason, *troubles]))) or "moving the arm"
+        is_waiting = watchdog.reason and watchdog.reason.cause is not Cause.NOT_ENABLED
+        return WARN if is_waiting or any(troubles) else OK, text, values
 
-    def run(self, stop: Event) -> None:
-        gc.freeze()
+    def run(self, stop: StopRequest) -> None:
         gc.disable()  # the chores collect a little at a time
-        supervision = max(1, round(_SUPERVISION * self.cell.arm.rate))
+        supervision = max(1, round(SUPERVISION * self.cell.arm.rate))
         chores = round(_CHORES * self.cell.arm.rate)
         for tick in count():
-            keeper = self._keeper
-            if keeper is None or not keeper.generator.is_streaming:
-                if stop.is_set():
+            watchdog = self._watchdog
+            if watchdog is None or not watchdog.has_commands:
+                if stop.is_set:
                     return
-                self._chores(_SUPERVISION)
-                self._supervise()
-                self._pacer.restart()
-                self._due = self.steady()
+                self._rest()
                 continue
-            self._wait(keeper, stop)
-            self._tick(keeper)
-            if stop.is_set():
-                keeper.generator.disable("shutting down")
-            elif tick % supervision == 0:
+            if not self._wait(watchdog, stop):
+                watchdog.cut(Reason(Cause.GENERATOR_ENDING))
+            self._tick(watchdog)
+            if stop.is_set:
+                watchdog.shut_down()
+            if tick % supervision == 0:
                 self._supervise()
             if tick % chores == 1:
-                self._chores(0.0)
+                self.spin(0.0)
+                self.report(may_log=False)  # a terminal or a pipe can block
+                gc.collect(1)
 
-    def _wait(self, keeper: Keeper, stop: Event) -> None:
-        if not self.cell.use_sim_time or stop.is_set():
-            return self._pacer.wait(keeper.generator.may_hurry)
-        period, now = 1 / self.cell.arm.rate, self.steady()
-        self._due = min(max(self._due, now - 0.1), now) + period
-        while self._due - 1.0 < self.steady() < self._due - 1e-6 and not stop.is_set():
-            self.spin(0.05)
-        return self._pacer.restart()
-
-    def _chores(self, timeout: float) -> None:
-        self.spin(timeout)
+    def _rest(self) -> None:
+        """One round with no stream. It may end by arming one."""
+        self.spin(SUPERVISION)
         self.report()
-        gc.collect(1 if self._keeper and self._keeper.generator.is_streaming else 2)
+        gc.collect()
+        self._twists.newest()  # none from before an enable may count
+        self._supervise()
+        self._pacer.restart()
+        self._due, self._commands.epoch = self.steady(), round(1e9 * self.epoch())
 
-    def _tick(self, keeper: Keeper) -> None:
+    def _wait(self, watchdog: Watchdog, stop: StopRequest) -> bool:
+        """Until the next tick. False if we are to stop, and a simulation's clock stands still."""
+        if not self.cell.use_sim_time:
+            self._pacer.wait(
+                watchdog.stream.generator.may_hurry if watchdog.stream else lambda: True
+            )
+            return True
+        period, now, began = 1 / self.cell.arm.rate, self.steady(), time.monotonic()
+        self._due = min(max(self._due, now - 0.1), now) + period
+        while self._due - 1.0 < self.steady() < self._due - 1e-6:
+            if stop.is_set and time.monotonic() - began > _PAUSED:
+                return False
+            self.spin(0.05)
+        return True
+
+    def _tick(self, watchdog: Watchdog) -> None:
         for message, arrival in self._twists.take():
             stamp = seconds(message.header.stamp)
             age = self.now() - stamp if stamp else 0.0
-            keeper.receive(read_twist(message.twist), message.header.frame_id, age, arrival)
-        if (positions := keeper.tick(self.steady())) is not None:
-            self._commands.publish(self._output.message(positions))
+            watchdog.receive(read_twist(message.twist), message.header.frame_id, age, arrival)
+        if (command := watchdog.tick(self.steady())) is None:
+            return
+        if self._lifeline:
+            self._lifeline.send(command, watchdog.chain.limits.acceleration)  # type: ignore[arg-type]
+        if self._commands.send(command, watchdog.chain):
             self._sent += 1
+        elif watchdog.stream:
+            watchdog.stream.output.withdraw()
 
     def _supervise(self) -> None:
-        """Follow the enable, check the arm, and tell the controller whether all is well."""
+        """Check the arm and its controller, act on the permit, and report to the supervisor."""
+        watchdog = self._watchdog
+        is_streaming = bool(watchdog and watchdog.stream)
         try:
-            rig = self._feed.rig()
+            rig = self._feed.read_joints(every_one=not is_streaming)
         except Unavailable as error:
-            return self._tell(str(error))
-        if (keeper := self._keeper) is None:
-            assert rig.chain is not None
-            keeper = self._keeper = Keeper(rig.chain, self.cell, rig.joints)
-            self._output = Output(self.cell.arm.output, keeper.generator, self.now)
-        if not keeper.generator.is_streaming:
-            self._twists.newest()  # none from before an enable may count
-        for message, _ in self._enables.take():
-            keeper.set_enabled(message.data)
-        keeper.supervise(self.steady())
-        return self._tell(keeper.fault or keeper.blocker)
+            return self._tell(link.Report(0, blocker=Reason(Cause.INPUT, error)))
+        assert rig.chain is not None
+        watchdog = self._watchdog = watchdog or Watchdog(rig.chain, self.cell, rig.joints)
+        for message, arrival in self._permits.take():
+            if permit := link.Permit.read(message.data):
+                watchdog.hear(permit, arrival)
+        watchdog.own_speeds = self._speeds
+        watchdog.receiver = self._receivers.receiver(rig.chain.names, is_streaming)
+        watchdog.supervise(self.steady(), epoch := self.epoch())
+        self._keep_in_phase(watchdog, rig.joints.stamp - epoch)
+        if self._lifeline:
+            self._lifeline.accept()
+        return self._tell(watchdog.report())
 
-    def _tell(self, trouble: str) -> None:
+    def _keep_in_phase(self, watchdog: Watchdog, cycle: float) -> None:
+        """A forward controller does not interpolate, so each of its cycles needs one command."""
+        is_forward = self.cell.arm.output in ("joint_position", "joint_velocity")
+        if is_forward and not self.cell.use_sim_time and math.isfinite(cycle):
+            self._phase.add(cycle)
+            if (phase := self._phase.cycle) is not None:
+                self._pacer.align(phase, drops_missed=bool(watchdog.receiver.rate))
+
+    def _tell(self, report: link.Report) -> None:
         now = self.steady()
-        if trouble != self._beat or abs(now - self._beat_at) > _HEARTBEAT:
-            self._beat, self._beat_at = trouble, now
-            status = DiagnosticStatus(level=ERROR if trouble else OK, message=trouble)
-            if self._keeper:
-                feedback = self._keeper.generator.feedback
-                status.message = trouble or feedback.hindrance
-                status.values = [KeyValue(key="lag", value=str(feedback.lag))]
-            self._status.publish(status)
+        if not report.is_like(self._told) or abs(now - self._told_at) > link.PERIOD:
+            self._told, self._told_at = report, now
+            self._reports.publish(String(data=report.text()))
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            self._speeds = lowered_speeds(self.cell, parameters, self._speeds)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
 
     def _ask_for_real_time(self) -> None:
         settings = self.cell.arm

@@ -13,13 +13,16 @@ POSITION_BOUND, ANGLE_BOUND = 0.0005, np.radians(0.2)  # of the true error, for 
 
 @dataclass
 class Trace:
-    """Stamped series. `truths` are the true `camera_M_target`; `commands`, joint positions."""
+    """Stamped series. `truths` are the true `camera_M_target`; `commands`, the generator's joint
+    positions; and `cycles`, those that the arm's controller passes to the hardware.
+    """
 
     camera_M_goal: Array
     truths: list[tuple[float, Array]] = field(default_factory=list)
     twists: list[tuple[float, Array]] = field(default_factory=list)
     features: list[tuple[float, Features]] = field(default_factory=list)
     commands: list[tuple[float, Array]] = field(default_factory=list)
+    cycles: list[tuple[float, Array]] = field(default_factory=list)
     states: list[tuple[float, str]] = field(default_factory=list)
     image: Array | None = None
 

@@ -1,11 +1,14 @@
 """The closed loop without ROS: the nodes' own algorithms on simulated time, deterministically."""
 
+import math
 from itertools import groupby
 
+import numpy as np
+
 from pbvs_ros.config.cell import held_cell
+from pbvs_ros.config.goal import StoredGoal
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.control.controller import Controller
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
 from pbvs_ros.estimation.perception import Perception
@@ -13,11 +16,18 @@ from pbvs_ros.estimation.stamp_checks import stamp_problem
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import load_chain
+from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.motion.keeper import Keeper
 from pbvs_ros.recording.trace import Trace
+from pbvs_ros.sim.driver import Driver
 from pbvs_ros.sim.scenario import Optics, Scenario
 from pbvs_ros.sim.world import Frame, World
+from pbvs_ros.supervision.causes import Cause, Reason, Refusal
+from pbvs_ros.supervision.controller import Controller
+from pbvs_ros.supervision.receiver import Receiver
+from pbvs_ros.supervision.states import MOVING
+from pbvs_ros.supervision.supervisor import Supervisor
+from pbvs_ros.supervision.watchdog import SUPERVISION, Watchdog
 
 
 class Conditions:
@@ -27,9 +37,9 @@ class Conditions:
         """The frames that reach the nodes, of those that the cameras deliver now."""
         return frames
 
-    def joints(self, joints: Array, now: float) -> tuple[float, Array] | None:
-        """The stamp and the positions of a joint state, if one is sent."""
-        return now, joints
+    def joints(self, joints: Array, now: float) -> list[tuple[float, Array]]:
+        """The stamp and the positions of each joint state that is sent."""
+        return [(now, joints)]
 
     def camera(self, camera: Camera, now: float) -> Camera:
         """What `camera_info` says."""
@@ -38,53 +48,94 @@ class Conditions:
     def is_running(self, node: str, now: float) -> bool:
         return True
 
+    def is_linked(self, now: float) -> bool:
+        """Whether a message between the controller and the generator gets through."""
+        return True
+
 
 class Loop:
-    """Enable the `controller`, then `run`. Between runs, the `world` and the goal may change.
+    """`enable`, then `run`. Between runs, the `world`, the `driver` and the goal may change.
 
-    `causes` gathers what the nodes would have said on /diagnostics.
+    `causes` gathers what the nodes would have said on /diagnostics. With `has_manager`, the
+    generator knows the state and the rate of the arm's controller.
     """
 
-    def __init__(self, cell: Cell, scenario: Scenario) -> None:
+    def __init__(self, cell: Cell, scenario: Scenario, has_manager: bool = True) -> None:
         self.world, self.conditions = World(cell, scenario), Conditions()
-        self._cell, self._target, chain = cell, cell_target(cell), load_chain(cell)
+        self.cell, self._target, chain = cell, cell_target(cell), load_chain(cell)
         assert cell.goal.camera_M_goal is not None  # the world has checked
         self.trace, self.causes = Trace(cell.goal.camera_M_goal), set[str]()
-        self._rig = Rig(cell, chain)
+        self.driver = Driver(self.world, cell.arm, self.trace.cycles)
+        self._stored, self._has_manager = cell.goal.camera_M_goal, has_manager
+        self._chain, self._rig = chain, Rig(cell, chain)
         for name, eye in zip(cell.cameras, self.world.eyes, strict=True):
             self._rig.optical_frames[name] = name
             self._rig.tf.add(eye.parent, name, eye.parent_M_camera, None)
         self.cameras = [calibration(eye.optics) for eye in self.world.eyes]
-        self.keeper = Keeper(chain, cell, self._rig.joints)
-        self.generator = self.keeper.generator
-        self.keeper.set_enabled(False)
+        self._ticks, self._is_steering = 0, False
+        self._joints_due = self._supervision_due = 0.0
+        self._waiting: list[tuple[Array, float]] = []  # twists that the generator has not read
         self.start_controller()
+        self.start_generator()
         self.start_perception()
-        self._ticks, self._was_enabled = 0, False
-        self._joint_period = max(1, round(cell.arm.rate / scenario.joint_rate))
+        for time in np.arange(-0.5, -1e-6, 1 / scenario.joint_rate):  # the arm has been standing
+            self._report_joints(float(time))
+        self._supervise(0.0)
+        self.trace.states.clear()
+
+    @property
+    def now(self) -> float:
+        return self._ticks / self.cell.arm.rate
+
+    @property
+    def supervisor(self) -> Supervisor:
+        return self.controller.supervisor
+
+    @property
+    def state(self) -> str:
+        """As on the `state` topic."""
+        return self.supervisor.state.label
+
+    def enable(self, patience: float = 0.0) -> None:
+        """What the `enable` service does: it waits a while for readiness, or raises a `Refusal`."""
+        deadline = self.now + patience
+        while True:
+            try:
+                return self.controller.enable(self.now)
+            except Refusal as refusal:
+                self.causes.add(str(refusal))
+                if self.now >= deadline:
+                    raise
+                self.run(2 * SUPERVISION)
 
     def start_controller(self) -> None:
         """Make the controller anew, as a restart of its node does."""
-        self.controller = Controller(self._cell, self._target)
-        self.controller.set_goal(self.trace.camera_M_goal)
+        self.controller, self._is_steering = Controller(self.cell, self._target), False
+        self.controller.start_with(StoredGoal(self._stored, ""))
+
+    def start_generator(self) -> None:
+        """The same for the generator, which has seen no joint state yet."""
+        self._joints = JointHistory(self._chain)
+        self.watchdog = Watchdog(self._chain, self.cell, self._joints)
 
     def start_perception(self) -> None:
         """Make the trackers and estimators anew."""
-        self.perception, self.held = Perception(Setup(self._target, self._cell)), None
-        if self._cell.held.target:
-            cell = held_cell(self._cell)
+        self.perception, self.held = Perception(Setup(self._target, self.cell)), None
+        if self.cell.held.target:
+            cell = held_cell(self.cell)
             self.held = Perception(Setup(cell_target(cell), cell))
 
     def misplace(self, camera: str, error: Array) -> None:
         """Let the nodes believe that a camera is at `error` in its true frame."""
-        eye = self.world.eyes[self._cell.cameras.index(camera)]
+        eye = self.world.eyes[self.cell.cameras.index(camera)]
         self._rig.tf.add(eye.parent, camera, eye.parent_M_camera @ error, None)
 
     def aim(self, goal: Array, is_taught: bool = False) -> None:
         """What a message on `goal` does."""
-        self.controller.set_goal(goal)
+        self.controller.set_goal(goal, self.now, is_taught)
         self.trace.camera_M_goal = goal
-        if self._cell.steers_camera:
+        self._stored = goal if is_taught else self._stored
+        if self.cell.steers_camera:
             self.perception.aim(goal, is_taught)
 
     def teach(self) -> None:
@@ -94,13 +145,15 @@ class Loop:
 
     def run(self, duration: float) -> Trace:
         """Advance by `duration` seconds, and return the trace so far."""
-        world, conditions, dt = self.world, self.conditions, self.generator.dt
-        for _ in range(round(duration / dt)):
-            now = self._ticks * dt
-            world.advance(now)
-            if self._ticks % self._joint_period == 0:
-                if state := conditions.joints(world.joints, now):
-                    self._rig.joints.add(state[0], world.chain.names, state[1].tolist(), now)
+        world, conditions = self.world, self.conditions
+        for _ in range(round(duration * self.cell.arm.rate)):
+            now = self.now
+            self.driver.advance(now)
+            if now >= self._joints_due - 1e-9:
+                self._joints_due = _next(now, 1 / world.scenario.joint_rate)
+                self._report_joints(now)
+            if now >= self._supervision_due - 1e-9:
+                self._supervision_due = _next(now, SUPERVISION)
                 self._supervise(now)
             frames = conditions.frames(world.delivered(), now)
             for _, group in groupby(frames, key=lambda frame: frame.stamp):
@@ -108,32 +161,56 @@ class Loop:
                     self._see(list(group), now)
                 except (InputError, Unavailable) as error:
                     self.causes.add(str(error))
-            if (
-                conditions.is_running("trajectory_generator", now)
-                and (command := self.keeper.tick(now)) is not None
-            ):
-                world.command(command)
-                self.trace.commands.append((now, command))
+            if conditions.is_running("trajectory_generator", now):
+                self._tick(now)
             self._ticks += 1
         return self.trace
 
+    def _report_joints(self, now: float) -> None:
+        for stamp, positions in self.conditions.joints(self.world.joints, now):
+            for history in (self._rig.joints, self._joints):
+                history.add(stamp, self._chain.names, positions.tolist(), now)
+
     def _supervise(self, now: float) -> None:
-        controller, keeper, trace = self.controller, self.keeper, self.trace
-        if self.conditions.is_running("pbvs_controller", now):
-            controller.watch(now)
-            controller.servo.arm = self.generator.feedback
-            if trouble := keeper.fault or keeper.blocker * bool(self._ticks):
-                controller.fail(trouble)
-            if controller.is_enabled != self._was_enabled:
-                keeper.set_enabled(controller.is_enabled)
-            self._was_enabled = controller.is_enabled
-        keeper.supervise(now)
-        generator = keeper.generator
-        self.causes.update(
-            (controller.reason, generator.reason, generator.hindrance, keeper.notice(now))
-        )
-        if not trace.states or trace.states[-1][1] != controller.state.value:
-            trace.states.append((now, controller.state.value))
+        supervisor, watchdog, conditions = self.supervisor, self.watchdog, self.conditions
+        has_controller = conditions.is_running("pbvs_controller", now)
+        if has_controller:
+            self.controller.watch(now)
+            if self._is_steering and supervisor.state not in MOVING:
+                self._send(np.zeros(6), now)
+        if conditions.is_running("trajectory_generator", now):
+            if has_controller and conditions.is_linked(now):
+                watchdog.hear(supervisor.permit(), now)
+            watchdog.receiver = self._receiver()
+            watchdog.supervise(now)
+            if has_controller and conditions.is_linked(now):
+                self.controller.hear(watchdog.report(), now)
+        reasons = supervisor.reason, watchdog.reason, watchdog.notice(now)
+        self.causes.update([*map(str, filter(None, reasons)), watchdog.feedback.sentence])
+        if not self.trace.states or self.trace.states[-1][1] != self.state:
+            self.trace.states.append((now, self.state))
+
+    def _receiver(self) -> Receiver:
+        receiver = self.driver.receiver
+        if not self._has_manager:
+            return Receiver()
+        inactive = Reason(Cause.CONTROLLER_INACTIVE, "of the arm", "inactive", "")
+        return Receiver(None if receiver.is_active else inactive, receiver.rate)
+
+    def _send(self, twist: Array, now: float) -> None:
+        self._is_steering = bool(twist.any())
+        if self.conditions.is_linked(now):
+            self._waiting = [*self._waiting[-4:], (twist, now)]
+
+    def _tick(self, now: float) -> None:
+        watchdog = self.watchdog
+        for twist, sent in self._waiting:
+            watchdog.receive(twist, self._rig.tip_frame, now - sent, sent)
+        self._waiting = []
+        if (command := watchdog.tick(now)) is not None:
+            self.driver.send(command, now)
+        if watchdog.stream:
+            self.trace.commands.append((now, watchdog.stream.generator.limiter.position))
 
     def _see(self, frames: list[Frame], now: float) -> None:
         trace, is_running = self.trace, self.conditions.is_running
@@ -153,24 +230,28 @@ class Loop:
     def _control(self, estimate: Estimate, now: float) -> None:
         rig, controller = self._rig, self.controller
         controller.set_camera(self.conditions.camera(self.cameras[0], now))
-        base_M_tip = rig.tip_pose(now - self._cell.control.timeout)
+        base_M_tip = rig.tip_pose(now - self.cell.control.timeout)
         if (
             twist := controller.update(estimate, now, base_M_tip, rig.tip_M_steered(now))
         ) is not None:
-            self.keeper.receive(twist, rig.tip_frame, 0.0, now)
+            self._send(twist, now)
             rig.twists.add(now, twist)
             self.trace.twists.append((now, twist))
 
     def _view(self, frame: Frame, now: float, in_tip: bool) -> View:
         index, rig = frame.camera_index, self._rig
-        name = self._cell.cameras[index]
-        stamp = frame.stamp + self._cell.camera[name].time_offset
+        name = self.cell.cameras[index]
+        stamp = frame.stamp + self.cell.camera[name].time_offset
         if now > 0.5 and (problem := stamp_problem(frame.stamp, stamp, now)):  # time starts at zero
             raise InputError(problem)
         pose = rig.camera_pose(name, min(stamp, now - 1 / self.world.scenario.joint_rate), in_tip)
         twist = None if in_tip else rig.camera_twist(name, stamp)
         camera = self.conditions.camera(self.cameras[index], now)
         return View(stamp, frame.features, camera, pose, index, frame.image, twist)
+
+
+def _next(now: float, period: float) -> float:
+    return (math.floor(now / period + 1e-6) + 1) * period
 
 
 def calibration(optics: Optics) -> Camera:

@@ -49,6 +49,17 @@ class FixedCamera:
 
 
 @dataclass(frozen=True)
+class Drive:
+    """The arm's controller. Its kind follows `arm.output`. Times are in seconds."""
+
+    rate: float = 0.0  # of its cycle; by default arm.rate
+    phase: float = 0.01  # share of its period by which its cycles follow our first tick
+    distribution: str = "jazzy"
+    transit: float = 0.0  # the longest that a command takes to reach it
+    dead_time: float = 0.0  # from its cycle to the servos
+
+
+@dataclass(frozen=True)
 class Scenario:
     """The target stands where the arm, at `goal_joints`, meets the cell's goal.
 
@@ -61,6 +72,7 @@ class Scenario:
     mount_xyz: tuple[float, float, float] = (0.0, -0.05, 0.03)
     optics: Optics = Optics()
     servo_lag: float = 0.03  # time constant of each joint
+    drive: Drive = Drive()
     joint_rate: float = 250.0
     seed: int = 0
     pixel_noise: float | None = None  # if given, cameras report noisy features and no images

@@ -50,7 +50,8 @@ class World:
     """Advances only when told to, so it runs in real time or as fast as it can, alike.
 
     `target_motion` gives the target's displacement in its own frame, by the time since the start.
-    `hidden` lists features that are covered.
+    `hidden` lists features that are covered. An arm that `is_held` does not move at all, and
+    `speed_limit` caps each joint, as a speed slider does.
     """
 
     def __init__(self, cell: Cell, scenario: Scenario) -> None:
@@ -65,6 +66,7 @@ class World:
         self.target_motion: Callable[[float], Array] = lambda _: np.eye(4)
         self.slowdown = 1.0  # of every camera
         self.hidden: Sequence[int] = ()
+        self.is_held, self.speed_limit = False, math.inf
         self.joints = self._setpoint = np.array(scenario.start_joints, float)
         self.tip_M_camera, self._tip_M_held = se3.pose(scenario.mount_xyz), scenario.grasp.pose
         self._tip_M_steered = self._tip_M_held if held else self.tip_M_camera
@@ -97,7 +99,12 @@ class World:
 
     @property
     def velocities(self) -> Array:
-        return (self._setpoint - self.joints) / self.scenario.servo_lag
+        limit = 0.0 if self.is_held else self.speed_limit
+        return np.clip((self._setpoint - self.joints) / self.scenario.servo_lag, -limit, limit)
+
+    def jog(self, joints: Array) -> None:
+        """Put the arm somewhere else, as its teach pendant would."""
+        self.joints = self._setpoint = joints
 
     def command(self, positions: Array) -> None:
         """Set the servos. As on a forward controller, the last good command stands for ever."""
@@ -168,5 +175,8 @@ class World:
     def _settle(self, time: float) -> None:
         if time > self.time:
             remaining = math.exp((self.time - time) / self.scenario.servo_lag)
-            self.joints = self._setpoint + remaining * (self.joints - self._setpoint)
-            self.time = time
+            joints = self._setpoint + remaining * (self.joints - self._setpoint)
+            if self.is_held or self.speed_limit < math.inf:
+                reach = 0.0 if self.is_held else self.speed_limit * (time - self.time)
+                joints = np.clip(joints, self.joints - reach, self.joints + reach)
+            self.joints, self.time = joints, time

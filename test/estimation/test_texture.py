@@ -98,10 +98,10 @@ def test_the_simulated_arm_returns_to_an_image_taught_before_a_restart(tmp_path)
     lesson.run(0.3)
     lesson.teach()
     loop = Loop(cell, scenario)
-    loop.aim(lesson.controller.camera_M_goal)
-    loop.controller.enable()
+    loop.aim(lesson.supervisor.goal)
+    loop.enable()
     loop.run(6.0)
-    assert loop.controller.state == "converged"
+    assert loop.state == "converged"
     assert_near(loop.world.truth(), lesson.world.truth(), 0.3, 0.1)
 
 

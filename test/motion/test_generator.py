@@ -2,16 +2,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.cells import sim_cell, write_cell
+from support.cells import sim_cell
 from support.limits import assert_at_rest, assert_within_limits
 
-from pbvs_ros.config.cell import load_cell
 from pbvs_ros.kinematics.chain import Limits, load_chain
-from pbvs_ros.motion.generator import TrajectoryGenerator
+from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.motion.lag import LagMeter
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
 from pbvs_ros.sim.scenario import ROBOTS, SCENARIOS
+from pbvs_ros.supervision.link import Permit
+from pbvs_ros.supervision.watchdog import Watchdog
 
 TWIST = np.array([0.03, -0.02, 0.01, 0.1, 0.0, -0.2])
 seeds = st.integers(0, 2**32 - 1)
@@ -19,18 +20,22 @@ seeds = st.integers(0, 2**32 - 1)
 
 def started(robot="pa10", q=None, **overrides):
     cell = sim_cell(robot, **overrides)
-    chain = load_chain(cell)
-    generator = TrajectoryGenerator(chain, cell)
-    generator.enable(np.array(SCENARIOS[robot].start_joints) if q is None else q)
-    return generator, chain
+    chain, start = load_chain(cell), np.array(SCENARIOS[robot].start_joints) if q is None else q
+    joints = JointHistory(chain)
+    watchdog = Watchdog(chain, cell, joints)
+    for time in np.arange(-0.3, 0, 0.01):
+        joints.add(time, chain.names, start.tolist(), time)
+    watchdog.hear(Permit(1, watchdog.report().offered), 0.0)
+    watchdog.supervise(0.0)
+    return watchdog, chain
 
 
-def drive(generator, start, end, twist=None, cycle=33):
+def drive(watchdog, start, end, twist=None, cycle=33):
     positions = []
     for tick in range(start, end):
         if twist is not None and tick % cycle == 0:
-            generator.command(twist, tick / 1000)
-        positions.append(generator.tick(tick / 1000))
+            watchdog.receive(twist, "", 0.0, tick / 1000)
+        positions.append(watchdog.tick(tick / 1000))
     return positions
 
 
@@ -66,7 +71,7 @@ def test_random_commands_at_random_times_keep_every_limit(robot, rate, accelerat
     limits = load_chain(sim_cell(robot)).limits
     share = random.choice([0.0, 0.01, 0.2, 0.5, 0.8, 0.99, 1.0], len(limits.lower))
     q = np.clip(limits.lower + share * (limits.upper - limits.lower), limits.lower, limits.upper)
-    generator, chain = started(
+    watchdog, chain = started(
         robot,
         q,
         arm__rate=rate,
@@ -83,13 +88,13 @@ def test_random_commands_at_random_times_keep_every_limit(robot, rate, accelerat
             )
             if random.random() < 0.2:
                 twist = random.normal(size=6) * random.choice([0, 1e-9, 0.01, 1, 1, 1, 1e6, 1e200])
-            generator.command(
-                twist if random.random() > 0.02 else twist + random.choice([np.nan, np.inf]), now
-            )
-        positions.append(generator.tick(now))
-    generator.disable()
-    while (position := generator.tick(3.0)) is not None:
-        positions.append(position)
+            flaw = 0.0 if random.random() > 0.02 else random.choice([np.nan, np.inf])
+            watchdog.receive(twist + flaw, "", 0.0, now)
+        positions.append(watchdog.tick(now))
+    watchdog.shut_down()
+    while not watchdog.stream.generator.has_stopped:
+        positions.append(watchdog.tick(now := now + 1 / rate))
+    positions.append(watchdog.tick(now))
     assert_within_limits(positions, 1 / rate, chain.limits)
     assert_at_rest(positions)
 
@@ -117,57 +122,29 @@ def test_the_limiter_reaches_its_velocity():
 
 @pytest.mark.parametrize("cycle", [10, 33, 100, 200])
 def test_the_tip_follows_the_twist_at_any_camera_rate(cycle):
-    generator, chain = started()
-    positions = drive(generator, 0, 1990, TWIST, cycle)
-    assert generator.cycle.period == pytest.approx(cycle / 1000)
+    watchdog, chain = started()
+    positions = drive(watchdog, 0, 1990, TWIST, cycle)
+    assert watchdog.twists.period == pytest.approx(cycle / 1000)
     twist = chain.jacobian(positions[-1]) @ (positions[-1] - positions[-2]) / 0.001
     assert np.allclose(twist, TWIST, atol=1e-3)
 
 
 @pytest.mark.parametrize(("last", "reason"), [(None, "stopped"), (TWIST * np.nan, "not finite")])
 def test_stale_or_non_finite_input_brakes_to_rest(last, reason):
-    generator, _ = started()
-    drive(generator, 0, 991, TWIST)
-    positions = drive(generator, 991, 1145, last)
-    assert reason in generator.reason
-    positions += drive(generator, 1145, 1500, last)
+    watchdog, _ = started()
+    drive(watchdog, 0, 991, TWIST)
+    positions = drive(watchdog, 991, 1145, last)
+    assert reason in str(watchdog.reason)
+    positions += drive(watchdog, 1145, 1500, last)
     assert np.abs(positions[1] - positions[0]).max() > 1e-4
     assert_at_rest(positions)
-
-
-def test_nothing_is_sent_before_the_enable_and_the_first_command_is_the_measurement():
-    cell = sim_cell()
-    generator = TrajectoryGenerator(load_chain(cell), cell)
-    assert drive(generator, 0, 100, TWIST) == [None] * 100
-    generator.enable(np.full(7, 0.3))
-    assert np.array_equal(generator.tick(0.1), np.full(7, 0.3))
 
 
 def test_a_joint_outside_its_range_only_moves_inwards():
     q = np.array([0.0, -0.02, 1.0, 0.0, 0.0])
     for sign in (1, -1):
-        generator, _ = started("catalyst5", q)
-        assert np.array(drive(generator, 0, 500, sign * TWIST))[:, 1].min() >= -0.02
-
-
-def test_an_arm_that_does_not_follow_is_noticed_but_one_that_lags_is_not():
-    generator, _ = started()
-    positions = drive(generator, 0, 1500, 3 * TWIST)
-    assert generator.straggler(positions[-250]) == ""
-    assert "blocked" in generator.straggler(positions[0])
-
-
-def test_a_wrapped_joint_does_not_turn_back_on_the_next_enable(tmp_path):
-    cell = load_cell([write_cell(tmp_path)])
-    generator, q = (
-        TrajectoryGenerator(load_chain(cell), cell),
-        np.array([0, 0.3, 1.5, 0, -1.5, 3.3]),
-    )
-    generator.enable(q)
-    generator.disable()
-    assert drive(generator, 0, 300)[-1] is None
-    generator.enable(q - 2 * np.pi * np.eye(6)[5])
-    assert np.allclose(generator.tick(0.3), q)
+        watchdog, _ = started("catalyst5", q)
+        assert np.array(drive(watchdog, 0, 500, sign * TWIST))[:, 1].min() >= -0.02
 
 
 @pytest.mark.parametrize(("sag", "blocked_after"), [(0.005, np.inf), (0.0, 1.3)])

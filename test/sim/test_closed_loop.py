@@ -14,7 +14,7 @@ from pbvs_ros.sim.scenario import SCENARIOS, FixedCamera, Placement
 
 def enabled(robot="pa10", scenario=None, **overrides):
     loop = Loop(sim_cell(robot, **overrides), scenario or SCENARIOS[robot])
-    loop.controller.enable()
+    loop.enable()
     return loop
 
 
@@ -23,9 +23,7 @@ def commands(loop):
 
 
 def assert_arrived(loop):
-    assert loop.trace.has_converged() and loop.controller.state == "converged", (
-        loop.trace.final_error()
-    )
+    assert loop.trace.has_converged() and loop.state == "converged", loop.trace.final_error()
     assert_within_limits(commands(loop), 0.001, loop.world.chain.limits)
 
 
@@ -63,10 +61,10 @@ def test_servoing_goes_on_with_a_dot_covered_and_resumes_after_a_short_loss():
     loop.run(0.3)
     loop.world.hidden = [1]
     loop.run(0.4)
-    assert loop.controller.state == "servoing"
+    assert loop.state == "servoing"
     loop.world.hidden = range(4)
     loop.run(0.8)
-    assert loop.controller.state == "lost"
+    assert loop.state == "lost"
     assert_at_rest(commands(loop))
     loop.world.hidden = ()
     loop.run(5.0)

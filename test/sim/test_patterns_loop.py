@@ -14,7 +14,7 @@ def test_the_arm_arrives(tmp_path, name):
     (tmp_path / "t.yaml").write_text(FILES[name])
     goal = np.subtract((0, 0, 0.35), pattern(name).centre).tolist()
     loop = Loop(sim_cell(target=str(tmp_path / "t.yaml"), goal__xyz=goal), SCENARIOS["pa10"])
-    loop.controller.enable()
+    loop.enable()
     distance, angle = loop.run(4.6).final_error()
     print(f"\n{name}: {1e3 * distance:.3f} mm, {np.degrees(angle):.3f}°")
-    assert distance < 0.0005 and angle < np.radians(0.2) and loop.controller.state == "converged"
+    assert distance < 0.0005 and angle < np.radians(0.2) and loop.state == "converged"

@@ -83,7 +83,7 @@ def test_the_loop_closes_on_segments(tmp_path, features):
         goal__quaternion_xyzw=[0.2, 0.2, 0, 1],
     )
     loop = Loop(cell, replace(SCENARIOS["pa10"], start_joints=(0.1, 0.45, 0, 1.25, 0, 1.45, 0.3)))
-    loop.controller.enable()
+    loop.enable()
     assert loop.run(4.5).has_converged(), loop.trace.final_error()
 
 

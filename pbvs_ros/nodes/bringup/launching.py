@@ -13,11 +13,13 @@ from launch.actions import (
     Shutdown,
     UnsetEnvironmentVariable,
 )
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from pbvs_ros.config.cell import load_cell
+from pbvs_ros.config.cell import limit_notes, load_cell
 from pbvs_ros.config.names import check_namespace
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
+from pbvs_ros.nodes.bringup.claims import check_unclaimed
 from pbvs_ros.nodes.bringup.isolation import LOCAL_ONLY, NETWORK_VARIABLES
 from pbvs_ros.nodes.bringup.layout import RESPAWN_DELAY, lay_out
 from pbvs_ros.nodes.bringup.rviz import write_rviz_config
@@ -52,7 +54,10 @@ def read_cell(arguments: Mapping[str, str], configs: Sequence[Path] = (), **over
     ]
     if arguments["estimator"]:
         overrides["estimator"] = arguments["estimator"]
-    return load_cell(configs, overrides, check_namespace(arguments["namespace"]))
+    cell = load_cell(configs, overrides, namespace := check_namespace(arguments["namespace"]))
+    for note in limit_notes(cell, configs, namespace):
+        get_logger("pbvs_ros").warning(note)
+    return cell
 
 
 def local_only() -> list[Any]:
@@ -63,6 +68,7 @@ def local_only() -> list[Any]:
 
 def node_actions(cell: Cell, arguments: Mapping[str, str], parts: Collection[str]) -> list[Any]:
     namespace = check_namespace(arguments["namespace"])
+    check_unclaimed(cell, namespace, parts)
     folder = Path(tempfile.mkdtemp(prefix="pbvs_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     actions = [

@@ -11,12 +11,12 @@ from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.control.controller import Controller
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.nodes.bringup.transport import transport_environment
+from pbvs_ros.supervision.controller import Controller
 
 PARTS = ("generator", "controller", "estimation", "simulator")
 CELL = PARTS[:3]
@@ -40,7 +40,7 @@ class NodeSpec:
     @property
     def is_required(self) -> bool:
         """Whether the cell ends with this node. Any other is started again."""
-        return self.executable in ("trajectory_generator", "simulated_cell")
+        return self.executable in ("trajectory_generator", "velocity_watchdog", "simulated_cell")
 
     @property
     def environment(self) -> dict[str, str]:
@@ -70,8 +70,10 @@ def lay_out(
     nodes = []
     if "generator" in parts and cell.has_arm:
         nodes.append(NodeSpec("trajectory_generator", "trajectory_generator", namespace, file))
+        if cell.arm.output == "joint_velocity":
+            nodes.append(NodeSpec("velocity_watchdog", "velocity_watchdog", namespace, file))
     if "controller" in parts:
-        Controller(cell, cell_target(cell)).start_with(starting_goal(cell).camera_M_goal)
+        Controller(cell, cell_target(cell)).start_with(starting_goal(cell))
         nodes.append(NodeSpec("pbvs_controller", "pbvs_controller", namespace, file))
     if "estimation" in parts:
         nodes += _estimation(cell, namespace, file)

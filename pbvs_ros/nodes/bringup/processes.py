@@ -7,12 +7,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from threading import Event
 from typing import IO, Any
 
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.bringup.layout import RESPAWN_DELAY, NodeSpec
-from pbvs_ros.nodes.executables import STOP_SIGNALS
+from pbvs_ros.nodes.bringup.signals import STOP_SIGNALS, StopRequest
 
 _PR_SET_PDEATHSIG = 1
 _GENERATOR = "trajectory_generator"
@@ -23,17 +22,18 @@ _MAX_DEATHS = 4  # of one node within a minute
 class NodeProcesses:
     """A context in which the nodes run. None outlives it, or this process.
 
-    `stop` is set when a signal asks this process to end.
+    Enter `stop` first, so that no signal can interrupt their ending.
     """
 
-    def __init__(self, nodes: Sequence[NodeSpec], log: IO[Any] | None = None) -> None:
-        self.stop = Event()
+    def __init__(
+        self, nodes: Sequence[NodeSpec], stop: StopRequest, log: IO[Any] | None = None
+    ) -> None:
+        self.stop = stop
         self._nodes, self._log = nodes, log
         self._children: dict[NodeSpec, subprocess.Popen[bytes]] = {}
         self._deaths: dict[NodeSpec, list[float]] = {node: [] for node in nodes}
 
     def __enter__(self) -> "NodeProcesses":
-        self._handlers = [signal.signal(n, lambda *_: self.stop.set()) for n in STOP_SIGNALS]
         for node in self._nodes:
             self._start(node)
         return self
@@ -68,8 +68,6 @@ class NodeProcesses:
                 except subprocess.TimeoutExpired:
                     child.kill()
                     child.wait()
-        for number, handler in zip(STOP_SIGNALS, self._handlers, strict=True):
-            signal.signal(number, handler)
 
     def _start(self, node: NodeSpec) -> None:
         prctl = ctypes.CDLL(None).prctl

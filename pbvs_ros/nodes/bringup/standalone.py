@@ -1,4 +1,4 @@
-"""Completing the ROS 2 that comes as wheels: it lacks `tf2_msgs`, which is generated here."""
+"""Completing the ROS 2 that comes as wheels: the messages that it lacks are generated here."""
 
 import fcntl
 import importlib
@@ -13,35 +13,52 @@ from pathlib import Path
 
 from pbvs_ros.errors import JobError
 
-_SOURCES = {
-    "msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms\n",
-    "package.xml": """<?xml version="1.0"?>
+# Each package's dependencies, and the few of its types that we use, as Jazzy and Kilted have them.
+_PACKAGES: dict[str, tuple[str, dict[str, str]]] = {
+    "tf2_msgs": (
+        "geometry_msgs std_msgs builtin_interfaces",
+        {"msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms"},
+    ),
+    "controller_manager_msgs": (
+        "service_msgs builtin_interfaces",
+        {
+            "msg/ChainConnection.msg": "string name; string[] reference_interfaces",
+            "msg/ControllerState.msg": (
+                "string name; string state; string type; bool is_async; uint16 update_rate; "
+                "string[] claimed_interfaces; string[] required_command_interfaces; "
+                "string[] required_state_interfaces; bool is_chainable; bool is_chained; "
+                "string[] exported_state_interfaces; string[] reference_interfaces; "
+                "ChainConnection[] chain_connections"
+            ),
+            "srv/ListControllers.srv": "---; controller_manager_msgs/ControllerState[] controller",
+        },
+    ),
+}
+_MANIFEST = """<?xml version="1.0"?>
 <package format="3">
-  <name>tf2_msgs</name>
+  <name>{name}</name>
   <version>0.0.0</version>
-  <description>The message of /tf</description>
+  <description>The types of this package that pbvs_ros uses</description>
   <maintainer email="maintainers@example.invalid">pbvs_ros developers</maintainer>
   <license>Apache-2.0</license>
   <buildtool_depend>ament_cmake</buildtool_depend>
-  <depend>geometry_msgs</depend>
   <member_of_group>rosidl_interface_packages</member_of_group>
   <export><build_type>ament_cmake</build_type></export>
 </package>
-""",
-    "CMakeLists.txt": """cmake_minimum_required(VERSION 3.20)
-project(tf2_msgs)
+"""
+_CMAKE = """cmake_minimum_required(VERSION 3.20)
+project({name})
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-find_package(geometry_msgs REQUIRED)
-# In the wheels these targets name an include folder that does not exist.
-foreach(name geometry_msgs std_msgs builtin_interfaces)
-  set_target_properties(${name}::${name}__rosidl_generator_py
+foreach(name {dependencies})
+  find_package(${{name}} REQUIRED)
+  # In the wheels these targets name an include folder that does not exist.
+  set_target_properties(${{name}}::${{name}}__rosidl_generator_py
     PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
 endforeach()
-rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
+rosidl_generate_interfaces({name} {files} DEPENDENCIES {dependencies})
 ament_package()
-""",
-}
+"""
 
 
 def ensure_ros() -> None:
@@ -56,37 +73,52 @@ def ensure_ros() -> None:
     prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
     if sys.prefix not in prefixes:
         os.environ["AMENT_PREFIX_PATH"] = os.pathsep.join(filter(None, [sys.prefix, *prefixes]))
-    unfinished = Path(sys.prefix, ".tf2_msgs.unfinished")
-    if _has_tf2_msgs() and not unfinished.exists():
+    for package in _PACKAGES:
+        _ensure(package)
+
+
+def _ensure(package: str) -> None:
+    unfinished = Path(sys.prefix, f".{package}.unfinished")
+    if _is_installed(package) and not unfinished.exists():
         return
     try:
-        with Path(sys.prefix, ".tf2_msgs.lock").open("w") as lock:
+        with Path(sys.prefix, f".{package}.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            if unfinished.exists() or not _has_tf2_msgs():
+            if unfinished.exists() or not _is_installed(package):
                 unfinished.touch()
-                _generate_tf2_msgs()
+                _generate(package)
                 unfinished.unlink()
     except OSError as error:
         raise JobError(
-            f"tf2_msgs cannot be added to {sys.prefix} ({error.strerror}). "
+            f"{package} cannot be added to {sys.prefix} ({error.strerror}). "
             "Run `pbvs prepare` once as the owner of that folder."
         ) from None
 
 
-def _has_tf2_msgs() -> bool:
+def _is_installed(package: str) -> bool:
     importlib.invalidate_caches()
-    return importlib.util.find_spec("tf2_msgs") is not None
+    return importlib.util.find_spec(package) is not None
 
 
-def _generate_tf2_msgs() -> None:
+def _sources(package: str) -> dict[str, str]:
+    dependencies, types = _PACKAGES[package]
+    return {name: fields.replace("; ", "\n") + "\n" for name, fields in types.items()} | {
+        "package.xml": _MANIFEST.format(name=package),
+        "CMakeLists.txt": _CMAKE.format(
+            name=package, dependencies=dependencies, files=" ".join(types)
+        ),
+    }
+
+
+def _generate(package: str) -> None:
     if not any(shutil.which(name) for name in (os.environ.get("CXX", "c++"), "g++", "clang++")):
         raise JobError("a C++ compiler is missing. On Debian or Ubuntu: sudo apt install g++")
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
         raise JobError("Python.h is missing. On Debian or Ubuntu: sudo apt install python3-dev")
-    print("Generating tf2_msgs (once, about 10 s)...", file=sys.stderr, flush=True)
+    print(f"Generating {package} (once, about 10 s)...", file=sys.stderr, flush=True)
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
     with tempfile.TemporaryDirectory() as folder:
-        for name, text in _SOURCES.items():
+        for name, text in _sources(package).items():
             Path(folder, name).parent.mkdir(exist_ok=True)
             Path(folder, name).write_text(text)
         options = {
@@ -106,7 +138,7 @@ def _generate_tf2_msgs() -> None:
                 text=True,
             )
             if result.returncode:
-                log = Path(sys.prefix, "tf2_msgs.log")
+                log = Path(sys.prefix, f"{package}.log")
                 log.write_text(result.stdout)
-                raise JobError(f"tf2_msgs could not be generated. CMake's output is in {log}.")
+                raise JobError(f"{package} could not be generated. CMake's output is in {log}.")
     importlib.invalidate_caches()

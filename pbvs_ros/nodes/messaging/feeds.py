@@ -16,6 +16,7 @@ from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.supervision.causes import Cause, Reason
 
 
 class CameraFeed:
@@ -63,12 +64,12 @@ class RigFeed:
             self._static = Inbox(node, TFMessage, "/tf_static", latched(100))
             self._dynamic = Inbox(node, TFMessage, "/tf", sensor(100))
         self._with_tf = with_tf
-        self.clock_offset = 0.0  # of the joint states' stamps from their arrival
 
-    def clock_warning(self, beyond: float = 0.08) -> str:
-        if abs(self.clock_offset) <= beyond or self._node.cell.use_sim_time:
+    def clock_warning(self) -> str:
+        if self._rig is None or self._node.cell.use_sim_time:
             return ""
-        return f"the clocks disagree: joint states are stamped {self.clock_offset:+.1f} s from ours"
+        offset = self._rig.joints.stamp_offset - self._node.epoch()
+        return str(Reason(Cause.CLOCKS, f"{offset:+.1f}")) if 0.08 < abs(offset) < math.inf else ""
 
     def known(self) -> Rig:
         """The rig, as it was last brought up to date."""
@@ -86,15 +87,16 @@ class RigFeed:
             raise Unavailable(f"no URDF on {topic}: publish it, or set robot.urdf")
         return self._rig
 
-    def read_joints(self) -> Rig:
+    def read_joints(self, every_one: bool = False) -> Rig:
         """The rig, with the joint states that have arrived."""
         rig = self.known()
         if self._joints and (states := list(self._joints.take())):
-            epoch = self._node.now() - self._node.steady()
-            for state, arrival in states if self._with_history else _newest(states, rig):
+            epoch = self._node.epoch()
+            if not self._with_history:
+                states = _unpacked(states, rig, every_one)
+            for state, arrival in states:
                 stamp = seconds(state.header.stamp) or epoch + arrival
                 rig.joints.add(stamp, state.name, state.position, arrival)
-            self.clock_offset = stamp - epoch - arrival
         return rig
 
     def rig(self) -> Rig:
@@ -118,12 +120,15 @@ class RigFeed:
         return rig
 
 
-def _newest(serialised: list[tuple[bytes, float]], rig: Rig) -> list[tuple[JointState, float]]:
-    """The last few messages that between them name every joint. Unpacking is the dear part."""
+def _unpacked(
+    serialised: list[tuple[bytes, float]], rig: Rig, every_one: bool
+) -> list[tuple[JointState, float]]:
+    """Unpacking is dear, so by default only the last few that between them name every joint."""
     missing, states = set(rig.chain.names if rig.chain else ()), []
     for data, arrival in reversed(serialised):
         states.append((state := deserialize_message(data, JointState), arrival))
         pairs = zip(state.name, state.position, strict=False)
-        if not (missing := missing - {name for name, value in pairs if math.isfinite(value)}):
+        missing -= {name for name, value in pairs if math.isfinite(value)}
+        if not (missing or every_one):
             break
     return states[::-1]

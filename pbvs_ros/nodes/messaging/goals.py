@@ -10,7 +10,6 @@ from std_srvs.srv import Trigger
 from pbvs_ros.config.cell import held_cell
 from pbvs_ros.config.goal import save_goal, starting_goal
 from pbvs_ros.config.names import target_frame
-from pbvs_ros.control.controller import Controller
 from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -19,54 +18,53 @@ from pbvs_ros.nodes.base import CellNode, wait_for
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import RigFeed
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched
+from pbvs_ros.supervision.controller import Controller
 
 
 class Goals:
-    """`pending` is a goal whose frame is not known yet, and `refusal` why one was not taken."""
+    """`pending` is a goal whose frame is not known yet. Until then, it counts as refused."""
 
     def __init__(
         self, node: CellNode, controller: Controller, feed: RigFeed, rig: Callable[[], Rig]
     ) -> None:
         self.pending: PoseStamped | None = None
-        self.refusal = ""
+        self.inbox = Inbox(node, PoseStamped, "goal", 10)
         self._node, self._controller, self._feed, self._rig = node, controller, feed, rig
         self._active = node.create_publisher(PoseStamped, "active_goal", latched())
         self._taught = node.create_publisher(PoseStamped, "taught_goal", 10)
         self._answers = Inbox(node, String, "taught_result", 10)
         stored = starting_goal(node.cell)
         node.get_logger().info(stored.note)
-        controller.start_with(stored.camera_M_goal)
-        node.create_subscription(PoseStamped, "goal", self._on_goal, 10)
+        controller.start_with(stored)
         node.create_service(Trigger, "teach", self._on_teach)
 
-    def take_pending(self) -> None:
-        """A goal whose frame is not known waits, unless the arm is already enabled."""
+    def take(self) -> None:
+        """Act on the newest goal. One whose frame is not known waits, unless the arm is enabled."""
+        self.pending = self.inbox.newest() or self.pending
         if (message := self.pending) is None:
             return
+        supervisor = self._controller.supervisor
         try:
             steered_M_frame = self._steered_M_frame(message.header.frame_id.lstrip("/"))
             with np.errstate(invalid="ignore"):
-                self._set(steered_M_frame @ convert.from_pose(message.pose))
+                self._set(steered_M_frame @ convert.from_pose(message.pose), is_stored=False)
         except (InputError, Unavailable) as error:
-            self.refusal = f"a goal was refused: {error}"
-            if isinstance(error, Unavailable) and not self._controller.is_enabled:
-                return
-            self._node.get_logger().warning(self.refusal)
-        self.pending = None
-
-    def _on_goal(self, message: PoseStamped) -> None:
-        self.pending = message
-        self.take_pending()
+            supervisor.refuse_goal(str(error), self._node.now())
+            if isinstance(error, InputError) or supervisor.is_enabled:
+                self.pending = None
 
     def _on_teach(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.inbox.newest()  # whatever was sent before this request is no longer wanted
+        self.pending = None
         try:
             view = self._controller.present_view(self._node.now())
             self._controller.check_goal(view)
             self._teach_estimator(view)
             path = save_goal(self._node.cell, view)
-            self._set(view)
+            self._set(view, is_stored=True)
         except (InputError, JobError, Unavailable) as error:
             response.message = str(error)
+            self._controller.supervisor.refuse_goal(f"teach failed, as {error}", self._node.now())
         else:
             response.success, response.message = True, f"goal saved to {path}"
         return response
@@ -86,10 +84,12 @@ class Goals:
 
         wait_for(check_answer)
 
-    def _set(self, goal: Array) -> None:
-        self._controller.set_goal(goal)
-        self.refusal, self.pending = "", None
-        self._active.publish(self._message(goal))
+    def _set(self, goal: Array, is_stored: bool) -> None:
+        self._controller.check_goal(goal)
+        message = self._message(goal)
+        self._controller.set_goal(goal, self._node.now(), is_stored)
+        self.pending = None
+        self._active.publish(message)
 
     def _message(self, goal: Array) -> PoseStamped:
         header = convert.to_header(self._node.now(), self._steered_frame())

@@ -11,7 +11,6 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pbvs_ros.config.targets.target import Target
-from pbvs_ros.control.controller import Controller
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
@@ -21,6 +20,7 @@ from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import CameraFeed
+from pbvs_ros.supervision.controller import Controller
 
 _PERIOD = 0.1
 _ORANGE, _BLUE = (1.0, 0.55, 0.0), (0.0, 0.75, 1.0)
@@ -70,9 +70,9 @@ class Markers:
                 yield _marker(f"camera {name}", Marker.LINE_LIST, lines, _WHITE)
 
     def _goal(self, base_M_target: Array, controller: Controller) -> Iterator[Marker]:
-        if controller.camera_M_goal is None:
+        if (goal := controller.supervisor.goal) is None:
             return
-        pose = base_M_target @ se3.inverse(controller.camera_M_goal)
+        pose = base_M_target @ se3.inverse(goal)
         if (camera := controller.servo.camera) and self._is_camera:
             yield _marker("goal", Marker.LINE_LIST, _frustum(camera, pose), _BLUE)
         else:

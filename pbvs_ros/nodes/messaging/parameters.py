@@ -40,6 +40,21 @@ def declare_cell(node: Node, prefixes: Sequence[str]) -> Cell:
     return cell
 
 
+def lowered_speeds(
+    cell: Cell, changes: Sequence[Any], present: tuple[float, float]
+) -> tuple[float, float]:
+    """The linear and angular speed limits after these changes. Neither may pass the configured."""
+    speeds = dict(zip(("max_linear_speed", "max_angular_speed"), present, strict=True))
+    for change in changes:
+        if (field := change.name.removeprefix("control.")) in speeds:
+            speeds[field] = cells.check_values({change.name: change.value}, Path())[change.name]
+            if speeds[field] > (configured := getattr(cell.control, field)):
+                raise InputError(
+                    f"{change.name} cannot be raised above its configured {configured:g}."
+                )
+    return speeds["max_linear_speed"], speeds["max_angular_speed"]
+
+
 def _from_files(files: list[Path], namespace: str) -> dict[str, Any]:
     """The paths and the limits, read again by our rules.
 

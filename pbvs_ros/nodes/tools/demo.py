@@ -13,6 +13,7 @@ from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.bringup.isolation import private_domain
 from pbvs_ros.nodes.bringup.layout import PARTS, lay_out
 from pbvs_ros.nodes.bringup.processes import NodeProcesses
+from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.bringup.standalone import ensure_ros
 from pbvs_ros.recording.trace import Trace, error_text
 
@@ -36,10 +37,11 @@ def run_demo(cell: Cell, out: Path) -> tuple[Trace, Path, str]:
 
         bag_folder = unused(out / "bag")
         with (
+            StopRequest(is_ending=True) as stop,
             private_domain() as domain,
             (out / "nodes.log").open("w") as log,
             recording(cell, DEFAULT_NAMESPACE, bag_folder, (TRUTH,)) as recorder,
-            NodeProcesses(nodes, log) as processes,
+            NodeProcesses(nodes, stop, log) as processes,
         ):
             print(f"Starting the nodes on this host only, in ROS domain {domain}.", flush=True)
             operator = DemoOperator(cell, recorder, trace)
@@ -58,7 +60,7 @@ def _operate(operator: "DemoOperator", processes: NodeProcesses, trace: Trace) -
             operator.poll()
             state, now = operator.state, time.time()
             is_late = trace.twists and now - trace.twists[0][0] > _SERVO_LIMIT
-            if operator.verdict.startswith("fault") or is_late:
+            if operator.has_faulted or is_late:
                 raise JobError(f"the controller ended with {operator.verdict}.")
             if not trace.twists:
                 if operator.sees_target:

@@ -1,7 +1,7 @@
 """The demo's operator: enables the simulated cell, records it, and keeps what the report needs."""
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import deserialize_message
@@ -22,6 +22,7 @@ TRUTH = Channel("sim/truth", PoseStamped)
 class DemoOperator:
     def __init__(self, cell: Cell, recorder: Recorder, trace: Trace) -> None:
         self.refusal = self.verdict = ""
+        self._level: bytes = DiagnosticStatus.OK
         self._unseen = {"target", "held/target"} if cell.held.target else {"target"}
         self._recorder, self._trace, self._camera = recorder, trace, cell.cameras[0]
         self._images = cell.camera[self._camera].image_topic
@@ -33,6 +34,11 @@ class DemoOperator:
     @property
     def state(self) -> str:
         return self._trace.states[-1][1] if self._trace.states else "starting"
+
+    @property
+    def has_faulted(self) -> bool:
+        """Whether the controller has reported a fault. `verdict` then says which."""
+        return self._level == DiagnosticStatus.ERROR
 
     @property
     def sees_target(self) -> bool:
@@ -68,6 +74,6 @@ class DemoOperator:
             elif kind is DiagnosticArray:
                 for status in deserialize_message(data, kind).status:
                     if status.name.endswith("pbvs_controller"):
-                        self.verdict = status.message
+                        self.verdict, self._level = status.message, status.level
             elif channel.topic == "state":
                 trace.states.append((arrival, deserialize_message(data, kind).data))

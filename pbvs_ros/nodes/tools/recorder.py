@@ -19,10 +19,10 @@ from pbvs_ros.config.files import write_text
 from pbvs_ros.config.names import with_full_topics
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.nodes.bringup.context import ros_context
-from pbvs_ros.nodes.bringup.processes import NodeProcesses
+from pbvs_ros.nodes.bringup.signals import StopRequest
+from pbvs_ros.nodes.messaging.commands import MESSAGE_TYPES
 from pbvs_ros.nodes.messaging.images import image_type
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
-from pbvs_ros.nodes.messaging.outputs import MESSAGE_TYPES
 from pbvs_ros.recording.bags.writer import BagWriter
 
 
@@ -111,7 +111,7 @@ def recording(
 
 def record_until_stopped(cell: Cell, namespace: str, folder: Path, duration: float) -> None:
     """Record for `duration` seconds, or until Ctrl-C."""
-    with NodeProcesses([]) as processes, recording(cell, namespace, folder) as recorder:
+    with StopRequest() as stop, recording(cell, namespace, folder) as recorder:
         deadline = time.monotonic() + duration
-        while time.monotonic() < deadline and not processes.stop.wait(0.03):
+        while time.monotonic() < deadline and not stop.wait(0.03):
             recorder.poll()

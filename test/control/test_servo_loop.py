@@ -4,43 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.cells import sim_cell
-from support.limits import assert_at_rest, assert_within_limits
+from support.limits import assert_at_rest
+from support.loops import AT_GOAL, PA10, commands, enabled, said
 from support.scenes import pose
 
 from pbvs_ros.errors import InputError
-from pbvs_ros.experiments import faults
 from pbvs_ros.geometry import se3
 from pbvs_ros.motion import ik
-from pbvs_ros.sim.loop import Loop
-from pbvs_ros.sim.scenario import ROBOTS, SCENARIOS
-
-PA10 = replace(SCENARIOS["pa10"], pixel_noise=0.05)
-AT_GOAL = replace(PA10, start_joints=PA10.goal_joints)
-
-
-def enabled(scenario=PA10, **overrides):
-    loop = Loop(sim_cell(**{"arm__rate": 250} | overrides), scenario)
-    loop.controller.enable()
-    return loop
-
-
-def commands(loop):
-    positions = np.array([command for _, command in loop.trace.commands])
-    assert_within_limits(positions, loop.generator.dt, loop.world.chain.limits)
-    return positions
-
-
-def said(loop, text):
-    return any(text in cause for cause in loop.causes)
-
-
-@pytest.mark.parametrize(
-    "index", range(len(faults.KINDS)), ids=[kind.name for kind in faults.KINDS]
-)
-def test_the_short_fault_campaign(index):
-    result = faults.trial(faults.KINDS[index], np.random.default_rng(index), ROBOTS[index % 3])
-    assert result.is_safe, result
 
 
 @pytest.mark.parametrize("acceleration", [0.3, 4.0])
@@ -52,13 +22,14 @@ def test_the_tip_stays_in_the_workspace(acceleration):
     )
     loop.run(7.0)
     assert 0.65 <= min(loop.world.chain.pose(q)[2, 3] for q in commands(loop)) < 0.66
-    assert loop.controller.state == "fault" and said(loop, "edge of the workspace")
+    assert loop.state == "fault" and said(loop, "edge of the workspace")
 
 
 def test_the_camera_keeps_its_distance():
     loop = enabled(guard__min_distance=0.345)
     with pytest.raises(InputError, match="min_distance"):
         loop.aim(pose(z=0.3))
+    loop.aim(pose(z=0.35))
     assert min(np.linalg.norm(truth[:3, 3]) for _, truth in loop.run(4.0).truths) > 0.345
 
 
@@ -80,7 +51,7 @@ def test_a_wrong_mount_is_named_before_the_arm_has_gone_far(turn):
     loop.misplace("wrist", pose(z=0, turn=turn))
     loop.run(4.0)
     start, end = (loop.world.chain.pose(q) for q in commands(loop)[[0, -1]])
-    assert loop.controller.state == "fault" and "mount" in loop.controller.reason
+    assert loop.state == "fault" and "mount" in str(loop.supervisor.reason)
     assert se3.separation(start, end)[0] < 0.25
     assert_at_rest(commands(loop))
 
@@ -89,7 +60,7 @@ def test_one_leaping_pose_is_bridged():
     loop = enabled()
     loop.world.target_motion = lambda time: pose(z=0.2 * (0.5 < time < 0.55))
     loop.run(3.5)
-    assert loop.controller.state == "converged"
+    assert loop.state == "converged"
 
 
 def test_a_circling_target_is_followed_within_a_millimetre():
@@ -128,7 +99,7 @@ def test_it_converges_though_the_cell_is_wrong(error, sign):
     if error == "focal":
         loop.cameras[0] = replace(loop.cameras[0], fx=600 + 60 * sign, fy=600 + 60 * sign)
     loop.run(4.5)
-    assert loop.controller.state == "converged"
+    assert loop.state == "converged"
     assert error == "focal" or loop.trace.has_converged()
 
 
@@ -136,7 +107,7 @@ def test_it_converges_though_the_cell_is_wrong(error, sign):
 def test_the_arms_lag_is_measured_so_that_it_does_not_overshoot(lag):
     loop = enabled(replace(PA10, servo_lag=lag))
     shifts = np.array([truth[:3, 3] - (0, 0, 0.35) for _, truth in loop.run(2.5).truths])
-    assert loop.generator.meter.lag == pytest.approx(lag, rel=0.3)
+    assert loop.watchdog.feedback.lag == pytest.approx(lag, rel=0.3)
     assert (shifts @ shifts[0]).min() / np.linalg.norm(shifts[0]) > -0.001
 
 
@@ -164,7 +135,7 @@ def test_a_lasting_leap_is_never_taken_in():
     loop = enabled(AT_GOAL)
     loop.world.target_motion = lambda time: pose(z=0.09 * (time > 0.5))
     loop.run(1.5)
-    assert loop.controller.state == "fault" and np.ptp(commands(loop), axis=0).max() < 0.01
+    assert loop.state == "fault" and np.ptp(commands(loop), axis=0).max() < 0.01
 
 
 @pytest.mark.parametrize(("distance", "duration"), [(0.1, 0.3), (0.15, 0.5)])
@@ -181,10 +152,3 @@ def test_a_board_with_its_origin_at_a_corner_turns_170_degrees(tmp_path):
     start = np.add(PA10.goal_joints, [0, 0, 0, 0, 0, 0, 2.97])
     scenario = replace(PA10, start_joints=tuple(start), mount_xyz=(0, 0, 0.03))
     assert enabled(scenario, target=str(board), goal__xyz=[0, 0, 0.45]).run(7.0).has_converged()
-
-
-def test_an_enable_does_not_wait_for_a_target_for_ever():
-    loop = enabled()
-    for now in (0.0, 31.0):
-        loop.controller.watch(now)
-    assert not loop.controller.is_enabled

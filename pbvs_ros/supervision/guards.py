@@ -1,4 +1,4 @@
-"""Signs that servoing has gone wrong. Each guard gives a sentence on the cause, or nothing."""
+"""Signs that servoing has gone wrong. Each guard gives the reason, or nothing."""
 
 import math
 from collections import deque
@@ -11,15 +11,18 @@ from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.supervision.causes import Cause, Reason
 
 _BRIDGE = 0.2  # seconds of a gap in which the target is allowed to have moved
 _SPEED, _TURNING = 0.5, 2.0  # m/s and rad/s at which it may have
 _GROWTH_SPAN, _STALL_SPAN = 1.5, 2.0
 _PUSH = 0.55  # seconds for which an error may grow because the target was pushed
+_SETTLING = 0.2  # seconds after a loss in which estimates are compared with the last before it
 _LEVER = 0.25  # metres that a radian counts as
 
 _OUT_OF_REACH = "the goal is out of reach, or the arm is not following"
 _WRONG_MOUNT = "the camera's mount is probably wrong, or the target is moving away too fast"
+_DRIFTED = "; the target has seemed to move too, as it does if the mount is wrong"
 
 
 class LeapGuard:
@@ -34,7 +37,7 @@ class LeapGuard:
     def reset(self) -> None:
         self._last = None
 
-    def check(self, estimate: Estimate) -> str:
+    def check(self, estimate: Estimate) -> Reason | None:
         centre = estimate.base_M_target @ self._about_centre
         if self._last is not None:
             if not self._is_refusing:  # the allowance must not grow until it takes the leap in
@@ -43,9 +46,42 @@ class LeapGuard:
             unexplained = distance - _SPEED * self._gap, angle - _TURNING * self._gap
             if unexplained[0] > self._leap[0] or unexplained[1] > self._leap[1]:
                 self._is_refusing = True
-                return f"the pose leapt by {1e3 * distance:.0f} mm and {math.degrees(angle):.0f}°"
+                return Reason(Cause.LEAP, *_spoken(distance, angle))
         self._last, self._is_refusing = (estimate.stamp, centre), False
-        return ""
+        return None
+
+
+class ReturnGuard:
+    """A target that comes back from a loss where its own motion cannot have taken it."""
+
+    def __init__(self, settings: GuardSettings, target: Target) -> None:
+        distance = settings.max_return if target.has_scale else math.inf
+        self._allowed = np.array([distance, settings.max_leap_angle])
+        self._about_centre = se3.pose(target.centre)
+        self._last: tuple[Estimate, Array] | None = None  # and its believed velocity
+        self._returned = -math.inf
+
+    def reset(self) -> None:
+        self._last = None
+
+    def note(self, estimate: Estimate, velocity: Array) -> None:
+        """Take an estimate that has been acted on."""
+        if self._last is None or not 0 <= estimate.stamp - self._returned < _SETTLING:
+            self._last = estimate, velocity
+
+    def check(self, estimate: Estimate, is_back: bool) -> Reason | None:
+        """`is_back` marks the first estimate after a loss. A filter may need several."""
+        self._returned = estimate.stamp if is_back else self._returned
+        if self._last is None or not 0 <= estimate.stamp - self._returned < _SETTLING:
+            return None
+        before, velocity = self._last
+        poses = (item.base_M_target @ self._about_centre for item in (estimate, before))
+        moved = se3.separation(*poses)
+        travel = 1.5 * abs(estimate.stamp - before.stamp) * np.array(se3.magnitudes(velocity))
+        noise = 3 * np.sqrt(np.abs(before.covariance.diagonal()[:6]).reshape(2, 3).sum(axis=1))
+        if (moved <= np.maximum(self._allowed, noise) + travel).all():
+            return None
+        return Reason(Cause.RETURNED_ELSEWHERE, *_spoken(*moved))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,27 +107,26 @@ class ProgressGuard:
 
     def check(
         self, now: float, error: Array, base_M_camera: Array, base_M_target: Array, twist: Array
-    ) -> str:
+    ) -> Reason | None:
         errors = np.array([np.hypot(*error[:2]), abs(error[2]), _LEVER * se3.magnitudes(error)[1]])
         samples = self._samples
         if samples and now - samples[-1].time < 0.02:
-            return ""
+            return None
         self._first = self._first if samples else base_M_target
         samples.append(
             _Sample(now, errors * self._counted, base_M_camera, base_M_target, _length(twist))
         )
         growth, duration, culprit = self.growth()
         if growth > self._max_growth and duration > _PUSH:
-            return f"the error keeps growing: {culprit}"
+            return Reason(Cause.ERROR_GROWS, culprit)
         if now - samples[0].time < _STALL_SPAN:
-            return ""
+            return None
         start = samples.popleft()
         asked = min(sample.speed for sample in samples) * _STALL_SPAN
         if asked > 0.02 and _length(se3.minus(base_M_camera, start.base_M_camera)) < 0.02 * asked:
             has_drifted = _length(se3.minus(base_M_target, self._first)) > self._max_growth
-            doubt = "; the target has seemed to move too, as it does if the mount is wrong"
-            return f"the arm gets no nearer: {_OUT_OF_REACH}{doubt * has_drifted}"
-        return ""
+            return Reason(Cause.NO_PROGRESS, _OUT_OF_REACH + (_DRIFTED if has_drifted else ""))
+        return None
 
     def growth(self) -> tuple[float, float, str]:
         """How much some part of the error has grown while the arm moved, for how long, and why."""
@@ -112,6 +147,10 @@ class ProgressGuard:
         drift = _length(se3.minus(now.base_M_target, then.base_M_target))
         culprit = _WRONG_MOUNT if drift > growths[part] / 2 else _OUT_OF_REACH
         return float(min(growths[part], 2 * moved)), now.time - onset, culprit
+
+
+def _spoken(distance: float, angle: float) -> tuple[str, str]:
+    return f"{1e3 * distance:.0f}", f"{math.degrees(angle):.0f}"
 
 
 def _length(step: Array) -> float:

@@ -1,23 +1,30 @@
 """The faults of the campaign: what each does to the loop, and what must then be said."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pbvs_ros.errors import InputError
+from pbvs_ros.experiments.faults.motion import Motion
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.loop import Conditions, Loop
 from pbvs_ros.sim.world import Frame
+from pbvs_ros.supervision.causes import Refusal
 
 
 class Fault(Conditions):
-    """Lasts from `begin` to `end`. Its subclasses change one thing."""
+    """Lasts from `begin` to `end`. Its subclasses change one thing.
+
+    `is_met` is false if the arm has done what this fault in particular must not make it do.
+    """
 
     def __init__(self, loop: Loop, random: np.random.Generator, argument: str = "") -> None:
         self.loop, self.random, self.argument = loop, random, argument
+        self.is_met = True
         self.held: list[Frame] = []  # the frames that have come since it began
 
     def begin(self) -> None:
@@ -25,6 +32,9 @@ class Fault(Conditions):
 
     def end(self) -> None:
         self.loop.conditions = Conditions()
+
+    def tip(self) -> Array:
+        return self.loop.world.chain.pose(self.loop.world.joints)
 
 
 class Frames(Fault):
@@ -62,17 +72,33 @@ class Impostor(Fault):
         self.loop.world.target_motion = lambda _: se3.pose(further)
 
 
+class Substitute(Cover):
+    """While the camera is covered, the target gives way to another, 5 to 12 cm further off."""
+
+    def end(self) -> None:
+        super().end()
+        further = se3.pose((0, 0, self.random.uniform(0.05, 0.12)))
+        self.loop.world.target_motion = lambda _: further
+        self.is_met = _stays_put(self.loop)
+
+
 class TimeJump(Fault):
     def frames(self, frames: list[Frame], now: float) -> list[Frame]:
         return [replace(frame, stamp=frame.stamp - 30.0) for frame in frames]
 
-    def joints(self, joints: Array, now: float) -> tuple[float, Array]:
-        return now - 30.0, joints
+    def joints(self, joints: Array, now: float) -> list[tuple[float, Array]]:
+        return [(now - 30.0, joints)]
 
 
 class Joints(Fault):
-    def joints(self, joints: Array, now: float) -> tuple[float, Array] | None:
-        return (now, joints * np.nan) if self.argument == "nan" else None
+    def joints(self, joints: Array, now: float) -> list[tuple[float, Array]]:
+        is_stray_due = self.random.random() < 0.1
+        return {
+            "stop": [],
+            "nan": [(now, joints * np.nan)],
+            "old": [(now - 600.0, joints)],
+            "stray": [(now, joints), *[(now + 1e-4, 0 * joints)] * is_stray_due],
+        }[self.argument]
 
 
 class Calibration(Fault):
@@ -99,8 +125,72 @@ class Restart(Pause):
         super().end()
         if self.argument == "pbvs_controller":
             self.loop.start_controller()
+        elif self.argument == "trajectory_generator":
+            self.loop.start_generator()
         else:
             self.loop.start_perception()
+
+
+class LostGoal(Restart):
+    """The controller restarts after a goal was sent, and the user enables it again."""
+
+    def begin(self) -> None:
+        self.loop.aim(self.loop.trace.camera_M_goal @ se3.pose((0.01, 0, 0)))
+        self.loop.run(0.02)
+        super().begin()
+
+    def end(self) -> None:
+        super().end()
+        with suppress(Refusal):
+            self.loop.enable(patience=1.0)
+        self.is_met = _stays_put(self.loop)
+
+
+class CutLink(Fault):
+    def is_linked(self, now: float) -> bool:
+        return False
+
+
+class Hold(Fault):
+    """The arm is held, and is let go as soon as the fault is shown."""
+
+    def begin(self) -> None:
+        loop = self.loop
+        loop.world.is_held, held, deadline = True, self.tip(), loop.now + 2.0
+        while loop.state != "fault" and loop.now < deadline:
+            loop.run(0.01)
+        loop.world.is_held = False
+        for _ in range(50):
+            loop.run(0.02)
+            self.is_met &= se3.separation(self.tip(), held)[0] < 0.003
+
+
+class Slider(Fault):
+    """The joints are slowed to a share of what the move needs. The arm must still arrive."""
+
+    def begin(self) -> None:
+        world = self.loop.world
+        world.speed_limit = self.random.uniform(0.3, 0.6) * np.abs(world.velocities).max() + 0.1
+
+    def end(self) -> None:
+        self.is_met = self.loop.trace.has_converged()
+        self.loop.world.speed_limit = np.inf
+
+
+class Switch(Fault):
+    """The arm's controller is swapped for another, which holds the arm, and then swapped back."""
+
+    def begin(self) -> None:
+        self.loop.driver.receiver.switch(is_active=False)
+
+    def end(self) -> None:
+        self.loop.driver.receiver.switch(is_active=True)
+        self.is_met = _stays_put(self.loop)
+
+
+def _stays_put(loop: Loop) -> bool:
+    start = loop.now - 0.02
+    return Motion.of(loop.run(0.8).cycles).during(start).is_still
 
 
 class Overload(Fault):
@@ -127,8 +217,13 @@ class Kind:
     cause: str
     is_cut: bool = True
     duration: float | None = None  # by default, from short to long
+    outputs: tuple[str, ...] = ("joint_trajectory", "joint_position", "joint_velocity")
+    is_abrupt: bool = False  # whether the arm's own controller stops it, beyond our limits
 
 
+# Only a trajectory holds its own future, so only its limits outlast a pause of the generator.
+_TRAJECTORY, _POSITIONS = ("joint_trajectory",), ("joint_trajectory", "joint_position")
+_GENERATOR = "trajectory_generator"
 _UPSTREAM = {
     "feature_extractor": "not in view",
     "pose_estimator": "not in view",
@@ -139,6 +234,7 @@ KINDS = [
     Kind("camera freezes", Frames, "freeze", "frozen"),
     Kind("camera covered", Cover, "", "not in view"),
     Kind("second target", Impostor, "", "leapt"),
+    Kind("target comes back elsewhere", Substitute, "", "came back", duration=1.0),
     Kind("frames dropped", Frames, "drop", "not in view", is_cut=False, duration=4.0),
     Kind("frames repeated", Frames, "repeat", "repeated", is_cut=False),
     Kind("frames reordered", Frames, "reorder", "out of order", is_cut=False),
@@ -147,22 +243,25 @@ KINDS = [
     Kind("time jumps back", TimeJump, "", "check the clocks"),
     Kind("joint states stop", Joints, "stop", "joint states"),
     Kind("joint states NaN", Joints, "nan", "joint states"),
+    Kind("joint states ten minutes old", Joints, "old", "check the clocks"),
+    Kind("stray joint states", Joints, "stray", "two sources", duration=1.0),
     Kind("camera_info zero", Calibration, "zero", "not calibrated"),
     Kind("camera_info changes", Calibration, "change", "calibration changed"),
     Kind("goal unreachable", Goal, "far", "out of reach", is_cut=False, duration=14.0),
-    Kind("goal not finite", Goal, "nan", "not finite", is_cut=False),
+    Kind("goal refused", Goal, "nan", "not finite"),
+    Kind("goal lost in a restart", LostGoal, "pbvs_controller", "goal was lost", duration=1.0),
+    Kind("arm held", Hold, "", "does not follow", False, 0.1, _POSITIONS),
+    Kind("speed slider", Slider, "", "led more slowly", False, 9.0, _POSITIONS),
+    Kind("controller swapped and back", Switch, "", "not active", is_abrupt=True),
+    Kind("link to the generator cut", CutLink, "", "twists have stopped"),
     *(Kind(f"{node} paused", Pause, node, cause) for node, cause in _UPSTREAM.items()),
     *(
         Kind(f"{node} killed, restarted", Restart, node, cause, duration=3.0)
         for node, cause in _UPSTREAM.items()
     ),
-    Kind(
-        "generator stalls 50 ms",
-        Pause,
-        "trajectory_generator",
-        "stalled",
-        is_cut=False,
-        duration=0.05,
-    ),
-    Kind("CPU saturated", Overload, "", "stalled", is_cut=False, duration=2.0),
+    Kind("generator stalls 50 ms", Pause, _GENERATOR, "stalled", False, 0.05, _TRAJECTORY),
+    Kind("generator stalls 250 ms", Pause, _GENERATOR, "stalled", False, 0.25, _TRAJECTORY),
+    Kind("generator paused", Pause, _GENERATOR, "not running", True, 3.0, _TRAJECTORY),
+    Kind("generator killed, restarted", Restart, _GENERATOR, "not running", True, 3.0, _TRAJECTORY),
+    Kind("CPU saturated", Overload, "", "stalled", False, 2.0, _TRAJECTORY),
 ]

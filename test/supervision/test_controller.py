@@ -3,11 +3,12 @@ import pytest
 from support.scenes import SQUARE, assert_near, dots, pose
 
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.control.controller import Controller
 from pbvs_ros.control.law import servo_twist
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
+from pbvs_ros.supervision.causes import Cause, Reason, Refusal
+from pbvs_ros.supervision.controller import Controller
 
 GOAL = pose(z=0.35)
 
@@ -15,8 +16,12 @@ GOAL = pose(z=0.35)
 @pytest.fixture
 def controller():
     controller = Controller(Cell(), dots(SQUARE))
-    controller.set_goal(GOAL)
+    controller.set_goal(GOAL, 0.0)
     return controller
+
+
+def state(controller):
+    return controller.supervisor.state.label
 
 
 def show(controller, camera_M_target, now, age=0.04):
@@ -25,30 +30,30 @@ def show(controller, camera_M_target, now, age=0.04):
 
 
 def test_states_through_a_short_and_a_long_loss(controller):
-    assert show(controller, pose(), 0.0) is None and controller.state == "idle"
-    controller.enable()
-    assert controller.state == "searching"
-    assert show(controller, pose(), 0.03) is not None and controller.state == "servoing"
+    assert show(controller, pose(), 0.0) is None and state(controller) == "idle"
+    controller.enable(0.0)
+    assert state(controller) == "searching"
+    assert show(controller, pose(), 0.03) is not None and state(controller) == "servoing"
     controller.watch(0.25)
-    assert controller.state == "lost" and controller.is_enabled
-    assert show(controller, pose(), 1.0) is not None and controller.state == "servoing"
+    assert state(controller) == "lost" and controller.supervisor.is_enabled
+    assert show(controller, pose(), 1.0) is not None and state(controller) == "servoing"
     assert show(controller, pose(), 4.0) is None
-    assert controller.state == "lost" and "enable again" in controller.reason
-    controller.enable()
+    assert state(controller) == "lost" and "enable again" in str(controller.supervisor.reason)
+    controller.enable(4.0)
     for frame in range(25):
         show(controller, GOAL, 4.03 + frame / 30)
-    assert controller.state == "converged"
-    controller.fail("a reason")
-    assert show(controller, pose(), 4.9) is None and controller.state == "fault"
+    assert state(controller) == "converged"
+    controller.supervisor.fail(Reason(Cause.CALIBRATION_CHANGED))
+    assert show(controller, pose(), 4.9) is None and state(controller) == "fault"
 
 
 def test_there_is_no_enable_without_a_goal_and_no_bad_goal(controller):
-    with pytest.raises(Unavailable, match="no goal"):
-        Controller(Cell(), dots(SQUARE)).enable()
+    with pytest.raises(Refusal, match="no goal"):
+        Controller(Cell(), dots(SQUARE)).enable(0.0)
     for bad in (pose(z=np.nan), pose(z=-0.3)):
         with pytest.raises(InputError):
-            controller.set_goal(bad)
-    assert controller.camera_M_goal is GOAL
+            controller.set_goal(bad, 0.0)
+    assert controller.supervisor.goal is None
 
 
 @pytest.mark.parametrize(
@@ -56,14 +61,14 @@ def test_there_is_no_enable_without_a_goal_and_no_bad_goal(controller):
     [(np.nan, 0, "finite"), (1e60, 0, "far"), (0.4, 2, "old"), (0.4, -2, "future")],
 )
 def test_a_bad_estimate_moves_nothing_and_is_named(controller, z, age, cause):
-    controller.enable()
+    controller.enable(0.0)
     assert show(controller, pose(z=z), 5.0, age) is None
     controller.watch(5.0)
-    assert cause in controller.reason
+    assert cause in str(controller.supervisor.reason)
 
 
 def test_saturation_keeps_the_direction(controller):
-    controller.enable()
+    controller.enable(0.0)
     far = pose(0.2, -0.1, 1.2, (0.3, 0.2, 1.0))
     twist = show(controller, far, 0.0)
     ratios = twist / servo_twist(far, GOAL, np.zeros(3), 1.0)
@@ -73,12 +78,12 @@ def test_saturation_keeps_the_direction(controller):
 
 @pytest.mark.parametrize("axis", [(0, 0, 1), (1, 0, 0), (0.6, 0, 0.8)])
 def test_a_free_camera_converges_from_a_half_turn(controller, axis):
-    controller.enable()
+    controller.enable(0.0)
     seen = pose(0.05, 0, 0.5, np.pi * np.array(axis))
     for frame in range(450):
         seen = se3.inverse(se3.plus(np.eye(4), show(controller, seen, frame / 30) / 30)) @ seen
         assert abs(seen[0, 3]) < 0.06 and seen[2, 3] > 0.34
-    assert controller.state == "converged"
+    assert state(controller) == "converged"
     assert_near(seen, GOAL, 0.1, 0.05)
 
 

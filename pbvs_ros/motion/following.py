@@ -1,0 +1,234 @@
+"""The following error: how the measured arm keeps up with what it is sent."""
+
+from collections import deque
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.kinematics.chain import Chain
+from pbvs_ros.motion.governor import SpeedGovernor
+from pbvs_ros.motion.lag import LONGEST_LAG, LagMeter
+from pbvs_ros.motion.outputs import Output
+
+_SLACK = 0.2  # share of robot.max_gap that backlash and sag may take
+_HELD = 0.25  # seconds for which a trailing joint may stand still
+_SPEED_SPAN = 0.06  # seconds over which a joint's speed is measured
+_VELOCITY_LAG = 0.1  # seconds by which the planned joints may lead an arm that takes velocities
+_BLOCK = 0.25  # seconds over which such an arm's motion is compared with its commands
+
+
+class Trouble(Enum):
+    HELD = auto()  # it does not follow
+    DISPLACED = auto()  # it goes where it was not sent
+
+
+@dataclass(frozen=True)
+class FollowingError:
+    trouble: Trouble
+    joint: int
+    distance: float
+
+
+def resolution(chain: Chain) -> Array:
+    """The least change of each joint that is surely motion: above an encoder step of 0.1°."""
+    return np.where(chain.is_angular, 0.002, 0.0005)
+
+
+class Follower:
+    """What the two kinds of follower share: the recent commands, and when each joint last moved."""
+
+    def __init__(self, output: Output, measured: Array, now: float) -> None:
+        self._output, self._generator = output, output.generator
+        chain = output.generator.chain
+        self._gap, self._resolution = chain.limits.gap, resolution(chain)
+        self._slack = np.maximum(_SLACK * self._gap, 5 * self._resolution)
+        self._history = deque([(now, self._generator.limiter.state)])
+        self._shifted = np.zeros(len(measured))  # corrections so far; the history is without them
+        # For each joint: where and when it was last seen to move, and its command then.
+        self._anchor, self._moved = measured, np.full(len(measured), now)
+        self._commanded = self._generator.limiter.position
+        self._now = now
+
+    @property
+    def still_for(self) -> float:
+        """Seconds since the arm was last seen to move."""
+        return self._now - float(self._moved.max())
+
+    def update(self, now: float, measured: Array, age: float) -> FollowingError | None:
+        """Take the joints as they were `age` seconds ago, and slow or correct the generator."""
+        elapsed, self._now = min(max(now - self._now, 0.0), 0.05), now
+        state = self._generator.limiter.state.copy()
+        state[0] -= self._shifted
+        self._history.append((self._output.time, state))
+        while self._history[1][0] < now - LONGEST_LAG - _BLOCK - age and len(self._history) > 2:
+            self._history.popleft()
+        return self._compare(measured, age, elapsed)
+
+    def retreat(self, measured: Array) -> Array | None:
+        """Where to take the command back to from a held arm, if commands can run ahead of it."""
+        return None
+
+    def unfollowed(self, measured: Array) -> Array | None:
+        """The same as a stream ends, if the arm has not made the last of its motion."""
+        return None
+
+    def _compare(self, measured: Array, age: float, elapsed: float) -> FollowingError | None:
+        raise NotImplementedError
+
+    def _note_motion(self, measured: Array, has_moved: Array) -> None:
+        self._anchor = np.where(has_moved, measured, self._anchor)
+        self._moved = np.where(has_moved, self._now, self._moved)
+        self._commanded = np.where(has_moved, self._history[-1][1][0], self._commanded)
+
+    def _since(self, time: float) -> Array:
+        """The states that have been in force since `time`, or soon will be: k×3×n."""
+        states = []
+        for start, state in reversed(self._history):
+            states.append(state)
+            if start <= time:
+                break
+        return np.array(states)
+
+    def _shift(self, offset: Array) -> None:
+        self._generator.limiter.shift(offset)
+        self._shifted = self._shifted + offset
+
+    def _worst(self, trouble: Trouble, distances: Array, bounds: Array) -> FollowingError | None:
+        joint = int((np.abs(distances) / bounds).argmax())
+        distance = abs(float(distances[joint]))
+        return FollowingError(trouble, joint, distance) if distance > bounds[joint] else None
+
+
+class PositionFollower(Follower):
+    """For an arm that goes to the positions that it is sent, however far they have run ahead.
+
+    A joint trails when it is further behind than its lag explains. The governor then leads it
+    more slowly than it moves, so the gap closes. One that trails and does not move is held.
+    """
+
+    def __init__(
+        self, output: Output, measured: Array, now: float, meter: LagMeter, is_cartesian: bool
+    ) -> None:
+        super().__init__(output, measured, now)
+        self._meter, self._has_spare_joints = meter, is_cartesian and len(measured) > 6
+        self._measurements = deque([(now, measured)])
+        self._has_answered = False  # until the arm has, it is only asked to creep
+        self._reach = measured, measured  # the joints between which commands have lately been
+        self._on_path = measured  # where each joint last kept up
+        self._waited, self._progress = np.zeros(len(measured)), measured
+        self._creep = 100 * self._resolution  # a speed that is surely measured
+        self._governor = SpeedGovernor(self._generator.chain.limits.velocity, self._creep)
+
+    def retreat(self, measured: Array) -> Array | None:
+        # Never after an arm that has gone its own way: with joints out of order, that has no end.
+        return np.clip(measured, *self._reach)
+
+    def unfollowed(self, measured: Array) -> Array | None:
+        command = self._history[-1][1][0]
+        is_left = np.abs(command - self._commanded) > 1.5 * self._resolution
+        is_left &= np.abs(command + self._shifted - measured) > self._resolution / 2
+        return np.where(is_left, measured, command + self._shifted) if is_left.any() else None
+
+    def _compare(self, measured: Array, age: float, elapsed: float) -> FollowingError | None:
+        now = self._now
+        has_moved = np.abs(measured - self._anchor) > self._resolution
+        self._note_motion(measured, has_moved)
+        self._has_answered = self._has_answered or bool(has_moved.any())
+        self._measurements.append((now - age, measured))
+        while self._measurements[1][0] < now - age - _SPEED_SPAN:
+            self._measurements.popleft()
+        if self._has_spare_joints:
+            self._follow_spare_joints(measured, elapsed)
+        path = self._since(now - age - self._meter.allowance)[:, 0] + self._shifted
+        low, high = path.min(axis=0), path.max(axis=0)
+        behind = np.clip(measured, low, high) - measured
+        trail = np.abs(behind) / self._slack
+        self._govern(trail, measured, elapsed)
+        if trail.max() <= 1:
+            self._on_path, self._progress, self._waited = measured, measured, 0 * self._waited
+            self._measure_lag(measured, elapsed)
+            return None
+        self._on_path = np.where(trail > 1, self._on_path, measured)
+        bounds = np.minimum(low, self._on_path), np.maximum(high, self._on_path)
+        self._reach = bounds[0] - self._slack, bounds[1] + self._slack
+        astray = measured - np.clip(measured, *bounds)
+        progress = (measured - self._progress) * np.sign(behind)
+        is_waiting = (trail > 1) & (progress < self._resolution)
+        self._progress = np.where(is_waiting, self._progress, measured)
+        self._waited = (self._waited + elapsed) * is_waiting
+        gaps = (path[0] - measured) * (self._waited > _HELD)
+        displaced = self._worst(Trouble.DISPLACED, astray, self._gap)
+        return displaced or self._worst(Trouble.HELD, gaps, self._resolution)
+
+    def _measure_lag(self, measured: Array, elapsed: float) -> None:
+        start, state = next(
+            (entry for entry in reversed(self._history) if entry[0] <= self._now), self._history[0]
+        )
+        if (ahead := self._now - start) < 0.025 and not self._governor.is_probing:
+            command = state[0] + self._shifted + (ahead * state[1] if self._output.lead else 0.0)
+            self._meter.add(command, state[1], measured, elapsed)
+
+    def _govern(self, trail: Array, measured: Array, elapsed: float) -> None:
+        (start, before), (end, after) = self._measurements[0], self._measurements[-1]
+        direction = np.sign(self._generator.limiter.position - measured)
+        velocities = (after - before) / max(end - start, 1e-3)
+        speeds = np.maximum(velocities * direction, 0.0)
+        if (joint := self._governor.update(trail, speeds, elapsed)) is not None:
+            place, allowance = measured[joint] - self._shifted[joint], self._meter.allowance
+            passed = (t for t, s in self._history if (s[0, joint] - place) * direction[joint] > 0)
+            delay = end - next(passed, end)
+            self._meter.prove(delay)
+            if delay > allowance:
+                self._governor.release()
+        # A joint is not sent a speed that is far beyond its own, or a stop would carry the command
+        # a long way past an arm that turns out to be slow.
+        late = self._meter.allowance / 2 + self._output.lead + _SPEED_SPAN
+        limits = self._generator.chain.limits
+        margin = np.maximum(late * limits.acceleration, self._creep)
+        ceiling = np.abs(velocities) + margin if self._has_answered else self._creep * 0.75
+        governed = self._governor.speeds
+        self._generator.is_governed = governed is not None
+        self._generator.joint_speeds = (
+            ceiling if governed is None else np.minimum(ceiling, governed)
+        )
+
+    def _follow_spare_joints(self, measured: Array, elapsed: float) -> None:
+        """A tip's pose leaves them to the receiver, and our limits must keep their meaning."""
+        newest = self._generator.limiter.position
+        spare = np.linalg.svd(self._generator.chain.jacobian(newest))[2][6:]
+        self._shift(min(20 * elapsed, 0.5) * spare.T @ spare @ (measured - newest))
+
+
+class VelocityFollower(Follower):
+    """For an arm that is sent velocities, and may make only a share of them.
+
+    Nothing winds up in such an arm, so the planned joints are simply kept with the measured ones.
+    """
+
+    def __init__(self, output: Output, measured: Array, now: float, is_cartesian: bool) -> None:
+        super().__init__(output, measured, now)
+        self._is_cartesian = is_cartesian  # if so, the receiver picks the joints
+        self._block, self._stray = (now, measured), np.zeros(len(measured))
+
+    def _compare(self, measured: Array, age: float, elapsed: float) -> FollowingError | None:
+        path = self._since(self._now - age - _VELOCITY_LAG)[:, 0] + self._shifted
+        self._shift(measured - np.clip(measured, path.min(axis=0), path.max(axis=0)))
+        has_moved = np.abs(measured - self._anchor) > self._resolution
+        self._note_motion(measured, has_moved | (self._is_cartesian and has_moved.any()))
+        due = self._now - age - LONGEST_LAG
+        owed = (self._since(due)[-1, 0] - self._commanded) * (self._moved < due)
+        held = self._worst(Trouble.HELD, owed, 1.5 * self._slack)
+        return held or (None if self._is_cartesian else self._strayed(measured, age))
+
+    def _strayed(self, measured: Array, age: float) -> FollowingError | None:
+        """Motion against a joint's commanded velocities, or far beyond them."""
+        start, before = self._block
+        if (span := self._now - start) < _BLOCK:
+            return None
+        self._block = self._now, measured
+        reach = 1.5 * (span + age) * self._since(start - age - LONGEST_LAG)[:, 1]
+        bounds = np.minimum(reach.min(axis=0), 0.0), np.maximum(reach.max(axis=0), 0.0)
+        self._stray = 0.8 * self._stray + (measured - before) - np.clip(measured - before, *bounds)
+        return self._worst(Trouble.DISPLACED, self._stray, self._gap / 2)

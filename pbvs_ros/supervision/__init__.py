@@ -1,0 +1,1 @@
+"""Whether the arm may move, and towards which goal."""
