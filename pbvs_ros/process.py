@@ -1,6 +1,7 @@
 """What each of our processes does before it imports anything heavy."""
 
 import os
+import sys
 
 _ENVIRONMENT = {
     # On small arrays, thread pools would only disturb the 1 kHz loop.
@@ -16,5 +17,8 @@ _ENVIRONMENT = {
 
 def configure_libraries() -> None:
     """Set what libraries read as they load, unless the user has."""
+    # colcon's scripts set this. pkg_resources, which Ubuntu 22.04's Numba loads, would then demand
+    # pip's names for what apt has installed.
+    vars(sys.modules["__main__"]).pop("__requires__", None)
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)

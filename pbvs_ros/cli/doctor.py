@@ -19,11 +19,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from pbvs_ros.config.cell import load_cell
+    from pbvs_ros.config.cell import limit_notes, load_cell
     from pbvs_ros.config.names import check_namespace
     from pbvs_ros.config.target_file import cell_target
-    from pbvs_ros.diagnosis import arm, sight, topics
-    from pbvs_ros.diagnosis.survey import Finding, Level, ok
+    from pbvs_ros.diagnosis import arm, commands, sight, topics
+    from pbvs_ros.diagnosis.survey import Finding, Level, ok, warn
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     if not 0 < options.seconds <= 600:
@@ -39,14 +39,15 @@ def run(options: Namespace) -> int:
         listener = Listener(cell, target, namespace)
         print("Listening...", flush=True)
         survey = listener.survey(options.seconds)
-    findings: list[Finding] = []
+    notes = limit_notes(cell, options.config, namespace)
+    findings: list[Finding] = [warn("limits", note, "") for note in notes]
     for name in cell.cameras:
         findings += topics.check_images(cell, name, survey, namespace)
         findings += sight.check_camera(cell, name, survey, target)
     if cell.has_arm:
         findings += topics.check_joint_states(cell, survey, namespace)
         findings += arm.check_joints(cell, survey)
-        findings += topics.check_commands(cell, survey, namespace)
+        findings += commands.check_commands(cell, survey, namespace)
         findings.append(arm.check_host(cell.arm.rate))
     findings += arm.check_goal(cell, survey, target)
     for name, text in survey.reports.items():

@@ -17,6 +17,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.motion import ik
 from pbvs_ros.motion.pacer import Pacer
+from pbvs_ros.supervision.causes import Cause, Reason
 
 _REACHED = (0.002, 0.02)  # metres and radians
 
@@ -32,6 +33,9 @@ def check_joints(cell: Cell, survey: Survey) -> Iterator[Finding]:
         published = ", ".join(sorted(survey.joint_names))
         remedy = f"Match the URDF, and its prefix, to the names that are published: {published}."
         yield fail("joint names", f"no finite position for {', '.join(missing)}", remedy)
+        return
+    if survey.rig.joints.conflict > -np.inf:
+        yield fail("joint states", *f"{Reason(Cause.JOINTS_CONFLICT)}.".split(": ", 1))
         return
     yield ok("joint names", f"commands will be in the order {', '.join(chain.names)}")
     q = survey.rig.joints.latest()

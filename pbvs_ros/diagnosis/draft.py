@@ -1,10 +1,12 @@
 """A first cell file, from what is on the network."""
 
 import json
+import math
 
 from pbvs_ros.config.groups.robot import ArmSettings
 from pbvs_ros.diagnosis.survey import Graph
 from pbvs_ros.kinematics.urdf import Urdf
+from pbvs_ros.supervision.receiver import ControllerInfo
 
 _OUTPUTS = (  # type, a word of the topic's name, and output; the safest first
     ("/JointTrajectory", "", "joint_trajectory"),
@@ -34,11 +36,15 @@ def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[
     joint_states = graph.topics("/JointState")
     joint_states.sort(key=lambda topic: (not topic.endswith("franka/joint_states"), len(topic)))
     bases, tips = _ends(urdf) if urdf else ([], [])
-    receivers = _receivers(graph)
-    topics, output = [topic for topic, _ in receivers], "joint_position"
-    if receivers:
-        _, output = receivers[0]
-    commands = choose("topic", topics, ArmSettings().command_topic, "the arm's controller")
+    arm_joints = [joint.name for joint in urdf.path(tips[0])] if urdf and tips else []
+    receivers = _receivers(graph, arm_joints)
+    output = receivers[0][1] if receivers else "joint_trajectory"
+    topics, default = [topic for topic, _ in receivers], ArmSettings(output).command_topic
+    commands = choose("topic", topics, default, "the arm's controller")
+    controller = graph.controller_on(topics[0]) if topics else None
+    if controller and not controller.is_active:
+        missing.append("an active controller")
+        commands = f"# {_quoted(controller.node)} is NOT ACTIVE: activate it.\n      {commands}"
     text = f"""# Written by `pbvs init`. Read it, then run `pbvs doctor`.
 /**:
   ros__parameters:
@@ -56,15 +62,14 @@ def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[
       {choose("base_frame", bases, "base_link", "the base frame")}
       {choose("tip_frame", tips, "tool0", "the tip frame")}
       {choose("joint_states_topic", joint_states, "/joint_states", "joint states")}
-      # A forward controller takes no names. If its joints are not base to tip, list them:
-      # joints: [...]
+      {_joint_order(controller, output)}
       max_acceleration: 2.0
       max_jerk: 40.0
 
     arm:
       output: {output}  # must suit the topic
       {commands}
-      rate: 500.0  # the controller's own rate
+      {_rate(controller, output)}
 
     control:  # slow, for a first motion; the defaults are 0.2 m/s and 0.7 rad/s
       max_linear_speed: 0.03
@@ -85,14 +90,40 @@ def _camera_topics(graph: Graph) -> tuple[list[str], list[str]]:
     return images, sorted(graph.topics("/CameraInfo"), key=lambda t: t != f"{folder}/camera_info")
 
 
-def _receivers(graph: Graph) -> list[tuple[str, str]]:
-    """The topics on which an arm's controller may be listening, each with its `arm.output`."""
-    return [
-        (topic, output)
-        for kind, word, output in _OUTPUTS
-        for topic in graph.topics(kind, graph.subscribers)
-        if word in topic and "gripper" not in topic and topic != "/pbvs/twist"
-    ]
+def _receivers(graph: Graph, arm_joints: list[str]) -> list[tuple[str, str]]:
+    """The topics on which an arm's controller may be listening, each with its `arm.output`.
+
+    Inactive controllers listen too. They come last, and each group is in the order of safety.
+    """
+    found = []
+    for kind, word, output in _OUTPUTS:
+        for topic in graph.topics(kind, graph.subscribers):
+            controller = graph.controller_on(topic)
+            if controller and controller.interfaces and output.startswith("joint_"):
+                is_whole = set(controller.joints) <= set(arm_joints) or not arm_joints
+                is_fit = is_whole and (not word or controller.interfaces == (word,))
+            else:
+                is_fit = word in topic and "gripper" not in topic and topic != "/pbvs/twist"
+            if is_fit:
+                found.append((bool(controller and not controller.is_active), topic, output))
+    return [(topic, output) for _, topic, output in sorted(found, key=lambda entry: entry[0])]
+
+
+def _joint_order(controller: ControllerInfo | None, output: str) -> str:
+    if output not in ("joint_position", "joint_velocity"):
+        return "# The joints are matched by name."
+    if controller and controller.joints:
+        return f"joints: {json.dumps(controller.joints)}  # in the controller's order"
+    return "# joints: [...]  # list them, if the controller's order is not base to tip"
+
+
+def _rate(controller: ControllerInfo | None, output: str) -> str:
+    if controller and controller.rate:
+        rate = controller.rate * math.ceil(100 / controller.rate)  # a whole number in each cycle
+        return f"rate: {min(rate, 1000.0)}  # the controller runs at {controller.rate:g} Hz"
+    if output == "joint_trajectory":
+        return "rate: 250.0  # any will do"
+    return "rate: 500.0  # must be the controller's own rate"
 
 
 def _ends(urdf: Urdf) -> tuple[list[str], list[str]]:

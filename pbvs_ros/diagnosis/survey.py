@@ -6,6 +6,7 @@ from enum import Enum
 
 from pbvs_ros.estimation import View
 from pbvs_ros.kinematics.rig import Rig
+from pbvs_ros.supervision.receiver import ControllerInfo, find_controller
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,16 @@ class Endpoint:
 
 @dataclass
 class Graph:
-    """Other nodes' publishers and subscribers, by topic."""
+    """Other nodes' publishers and subscribers, by topic, and what the controller managers say."""
 
     publishers: dict[str, list[Endpoint]] = field(default_factory=lambda: defaultdict(list))
     subscribers: dict[str, list[Endpoint]] = field(default_factory=lambda: defaultdict(list))
+    controllers: list[ControllerInfo] = field(default_factory=list)
+    silent_managers: list[str] = field(default_factory=list)
+
+    def controller_on(self, topic: str) -> ControllerInfo | None:
+        listeners = [end.node for end in self.subscribers[topic]]
+        return find_controller(self.controllers, topic, listeners)
 
     def topics(self, kind: str, side: dict[str, list[Endpoint]] | None = None) -> list[str]:
         """The topics on which this type, such as `/Image`, is published."""

@@ -7,14 +7,10 @@ import numpy as np
 from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.diagnosis.survey import Finding, Level, Stream, Survey, fail, ok, warn
+from pbvs_ros.supervision.arming import clock_problem
 
 _MIN_IMAGE_RATE, _MIN_JOINT_RATE = 8, 45  # Hz
 _MAX_LOST = 0.15  # share of the frames
-_RECEIVERS = {
-    "joint_trajectory": "/JointTrajectory",
-    "twist": "/TwistStamped",
-    "pose": "/PoseStamped",
-}
 _LARGE = (
     "Start the camera's driver with the Fast DDS profile config/fastdds.xml of this package, or "
     "use smaller, mono or compressed images."
@@ -58,26 +54,15 @@ def check_joint_states(cell: Cell, survey: Survey, namespace: str) -> Iterator[F
         yield warn("joint states", f"{rate:.0f} Hz places a moving camera poorly", remedy)
     else:
         yield ok("joint states", f"{topic} at {rate:.0f} Hz")
-    yield _check_stamps("joint stamps", stream, offset=0.0, late=0.05, field="")
-
-
-def check_commands(cell: Cell, survey: Survey, namespace: str) -> Iterator[Finding]:
-    graph, topic = survey.graph, resolve_topic(cell.arm.command_topic, namespace)
-    kind = _RECEIVERS.get(cell.arm.output, "/Float64MultiArray")
-    recorders = ("record", "recorder")
-    listeners = [end for end in graph.subscribers[topic] if not end.node.endswith(recorders)]
-    if fitting := [end.node for end in listeners if end.kind.endswith(kind)]:
-        yield ok("commands", f"{', '.join(fitting)} listens on {topic}")
-    else:
-        fact = f"nothing listens on {topic}"
-        if listeners:
-            fact = f"{topic} takes {listeners[0].kind}, not {cell.arm.output}"
-        others = ", ".join(graph.topics(kind, graph.subscribers)) or "none"
-        remedy = "Activate the arm's controller, or set arm.output and arm.topic."
-        yield fail("commands", fact, f"{remedy} Topics that would fit: {others}.")
-    ours = resolve_topic("trajectory_generator", namespace)
-    if rivals := ", ".join(end.node for end in graph.publishers[topic] if end.node != ours):
-        yield warn("commands", f"{rivals} also publishes on {topic}", "Stop it before you enable.")
+    stamps = _check_stamps("joint stamps", stream, offset=0.0, late=0.05, field="")
+    offset = float(np.max(np.subtract(stream.stamps, stream.arrivals)))
+    if (
+        stamps.level is not Level.FAIL
+        and min(stream.stamps)
+        and (clocks := clock_problem(cell, offset))
+    ):
+        stamps = fail("joint stamps", str(clocks), "Synchronise the hosts with chrony or PTP.")
+    yield stamps
 
 
 def _check_stamps(subject: str, stream: Stream, offset: float, late: float, field: str) -> Finding:

@@ -20,6 +20,16 @@ _FAR_OUTSIDE = 0.3  # radians beyond its range at which a joint cannot really be
 _AHEAD, _BEHIND = 0.25, 0.04  # as a share of arm.lookahead, and in seconds
 
 
+def clock_problem(cell: Cell, offset: float) -> Reason | None:
+    """What is wrong with joint states whose stamps are, at most, this far ahead of arrival."""
+    ahead = behind = cell.control.max_delay / 2
+    if cell.use_sim_time:  # which comes in steps, and at no fixed pace
+        ahead = behind = cell.control.max_delay
+    elif cell.arm.output == "joint_trajectory":
+        ahead, behind = _AHEAD * cell.arm.lookahead, _BEHIND
+    return None if -behind <= offset <= ahead else Reason(Cause.CLOCKS, f"{offset:+.3f}")
+
+
 class JointChecks:
     """`now` is on the clock of the arrivals. `epoch` is what ROS time is ahead of that."""
 
@@ -36,7 +46,7 @@ class JointChecks:
             return Reason(Cause.JOINTS_CONFLICT)
         if joints.jumped > began:
             return Reason(Cause.JOINTS_JUMPED)
-        return self._clocks(joints.stamp_offset - epoch)
+        return clock_problem(self._cell, joints.stamp_offset - epoch)
 
     def before_arming(self, now: float, epoch: float) -> Reason | None:
         """Why the arm's place is not known: the samples must be fresh, and agree."""
@@ -66,15 +76,6 @@ class JointChecks:
         if last_command is not None and (abs(last_command - measured) < self._resolution / 4).all():
             return last_command
         return measured
-
-    def _clocks(self, offset: float) -> Reason | None:
-        cell = self._cell
-        ahead = behind = cell.control.max_delay / 2
-        if cell.use_sim_time:  # which comes in steps, and at no fixed pace
-            ahead = behind = cell.control.max_delay
-        elif cell.arm.output == "joint_trajectory":
-            ahead, behind = _AHEAD * cell.arm.lookahead, _BEHIND
-        return None if -behind <= offset <= ahead else Reason(Cause.CLOCKS, f"{offset:+.3f}")
 
     def _turns(self, q: Array) -> Reason | None:
         """Either the driver wraps or the URDF is wrong, and a wrong guess would cost a turn."""

@@ -86,9 +86,12 @@ class Cause(Enum):
     MANAGER_SILENT = "{} does not answer, so the state of the arm's controller is not known"
     CONTROLLER_INACTIVE = "the controller {} is {}, not active: activate it{}"
     CONTROLLER_SWITCHED = "the controller {} was switched while the arm was enabled"
-    CONTROLLER_JOINTS = "the controller {} has the joints [{}], but the arm's are [{}]"
+    CONTROLLER_JOINTS = (
+        "the controller {} has the joints [{}], but the arm's are [{}]: correct arm.topic, "
+        "robot.base_frame or robot.tip_frame"
+    )
     CONTROLLER_ORDER = "the controller {} takes its joints in another order: set robot.joints: [{}]"
-    CONTROLLER_INTERFACE = "the controller {} commands {}, but arm.output is {}"
+    CONTROLLER_INTERFACE = "the controller {} commands {}, but arm.output is {}: change either"
 
 
 @dataclass(frozen=True, init=False)

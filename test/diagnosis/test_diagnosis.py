@@ -10,12 +10,13 @@ from support.scenes import pose, view
 
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.diagnosis import arm, sight, topics
+from pbvs_ros.diagnosis import arm, commands, sight, topics
 from pbvs_ros.diagnosis.draft import draft_cell
 from pbvs_ros.diagnosis.survey import Endpoint, Level, Stream, Survey
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.kinematics.urdf import Urdf
+from pbvs_ros.supervision.receiver import ControllerInfo
 
 IMAGES, MOUNT = "/camera/image_raw", pose(0, -0.05, 0.03)
 
@@ -49,7 +50,7 @@ def complaints(cell, survey):
     findings = [
         *topics.check_images(cell, "wrist", survey, "/pbvs"),
         *topics.check_joint_states(cell, survey, "/pbvs"),
-        *topics.check_commands(cell, survey, "/pbvs"),
+        *commands.check_commands(cell, survey, "/pbvs"),
         *sight.check_camera(cell, "wrist", survey, cell_target(cell)),
         *arm.check_joints(cell, survey),
         *arm.check_goal(cell, survey, cell_target(cell)),
@@ -98,3 +99,54 @@ def test_a_drafted_cell_loads_and_says_what_is_missing(tmp_path):
     cell = load_cell([write_cell(tmp_path, text)])
     assert missing == ["camera_info", "a URDF"] and cell.camera["wrist"].image_topic == IMAGES
     assert (cell.robot.base_frame, cell.robot.tip_frame) == ("base_link", "tool0")
+
+
+NAMES = tuple(outside_arm.NAMES)
+FORWARD = ControllerInfo("/forward_position_controller", "active", NAMES, ("position",), 500.0)
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, ""),
+        ({"joints": tuple(f"pid/{name}" for name in NAMES)}, ""),
+        (
+            {"state": "inactive"},
+            "not active -> activate it, or set arm.output and arm.topic for /b",
+        ),
+        ({"joints": NAMES[::-1]}, "robot.joints: [wrist_3, wrist_2"),
+        ({"joints": NAMES[:5]}, "but the arm's are"),
+        ({"interfaces": ("velocity",)}, "commands velocity, but arm.output is joint_position"),
+        ({"rate": 300.0}, "set arm.rate to 300"),
+    ],
+)
+def test_the_controller_is_checked_by_what_its_manager_says(tmp_path, changes, expected):
+    survey = surveyed(cell := load_cell([write_cell(tmp_path)]))
+    survey.graph.controllers = [replace(FORWARD, **changes), replace(FORWARD, node="/b")]
+    found = complaints(cell, survey)
+    assert len(found) == bool(expected) and expected in "".join(found)
+
+
+@pytest.mark.parametrize(
+    ("active", "output"),
+    [("scaled", "joint_trajectory"), ("fast", "joint_velocity"), ("", "joint_trajectory")],
+)
+def test_init_chooses_the_active_controller_or_else_the_safest(tmp_path, active, output):
+    graph = surveyed(load_cell([write_cell(tmp_path)])).graph
+    graph.subscribers.clear()
+    for name, topic, kind, interface, joints in (
+        ("a_hand", "joint_trajectory", "JointTrajectory", "position", ("finger",)),
+        ("fast", "commands", "Float64MultiArray", "velocity", NAMES[::-1]),
+        ("forward_position", "commands", "Float64MultiArray", "position", NAMES),
+        ("plain", "joint_trajectory", "JointTrajectory", "position", NAMES),
+        ("scaled", "joint_trajectory", "JointTrajectory", "position", NAMES),
+    ):
+        state = "active" if name in (active, "a_hand") else "inactive"
+        graph.controllers.append(ControllerInfo(f"/{name}", state, joints, (interface,), 125.0))
+        graph.subscribers[f"/{name}/{topic}"].append(Endpoint(f"/{name}", f"msg/{kind}", True))
+    text, missing = draft_cell(graph, Urdf(outside_arm.urdf(), "arm.urdf"), "dots.target.yaml")
+    cell = load_cell([write_cell(tmp_path, text)])
+    assert (cell.arm.output, cell.arm.rate) == (output, 125)
+    assert cell.arm.topic.startswith(f"/{active or 'plain'}/")
+    assert cell.robot.joints == (NAMES[::-1] if active == "fast" else ())
+    assert ("an active controller" in missing) == (not active)

@@ -22,7 +22,7 @@ SIDE = TRUTH @ se3.inverse(pose(z=0.6, turn=(0, 0.8, 0)))
 FRONT = TRUTH @ se3.inverse(pose(z=0.6, turn=(-0.7, 0, 0)))
 
 
-def setup(target, **settings):
+def make_setup(target, **settings):
     return Setup(target, Cell(filter=FilterSettings(**settings)))
 
 
@@ -42,7 +42,10 @@ def setup(target, **settings):
 )
 def test_each_option_follows_a_target_through_a_full_turn(name, settings):
     target = Polyhedron(np.vstack([SQUARE, RAISED[-2:]]), [[0, 1, 2, 3]])
-    estimator, random = create_estimator(name, setup(target, **settings)), np.random.default_rng(0)
+    estimator, random = (
+        create_estimator(name, make_setup(target, **settings)),
+        np.random.default_rng(0),
+    )
     for frame in range(200):
         spin = pose(z=0, turn=(0, 0, frame / 30))
         truth = pose(0.05 * np.sin(frame / 40), turn=(0.3, 0.1, 0)) @ spin
@@ -52,7 +55,7 @@ def test_each_option_follows_a_target_through_a_full_turn(name, settings):
 
 def test_the_printed_update_forgets_the_prior():
     estimators = [
-        create_estimator(n, setup(dots(RAISED), update="printed", iterations=100, settled=0))
+        create_estimator(n, make_setup(dots(RAISED), update="printed", iterations=100, settled=0))
         for n in ("iekf", "epnp")
     ]
     random = np.random.default_rng(0)
@@ -166,7 +169,7 @@ def test_two_features_from_each_of_two_cameras_keep_the_pose():
 
 
 def test_the_budget_holds_whatever_the_cameras_and_avoids_a_covered_one():
-    observer = Observer(setup(target := dots(SCATTER), budget=6))
+    observer = Observer(make_setup(target := dots(SCATTER), budget=6))
     for seen in streams(target, [np.eye(4), SIDE, FRONT], 3.0):
         wanted = observer.wanted(seen.camera_index, seen.stamp)
         ids = np.arange(6) if wanted is None else wanted

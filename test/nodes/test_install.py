@@ -12,6 +12,7 @@ from support.cells import ROOT, write_cell
 from support.scenes import assert_near, pose
 
 EXECUTABLES = ["feature_extractor", "pose_estimator", "pbvs_controller", "trajectory_generator"]
+EXECUTABLES += ["velocity_watchdog"]
 needs_launch = pytest.mark.skipif(
     not (shutil.which("ros2") and find_spec("ros2launch")), reason="needs ROS 2's `ros2 launch`"
 )
@@ -36,6 +37,8 @@ def workspace(tmp_path_factory):
     folder = tmp_path_factory.mktemp("workspace")
     checkout(folder)
     output(sys.executable, "-m", "colcon", "build", cwd=folder)
+    if shutil.which("ros2"):  # the launch tests would wait for the kernels
+        output(*sourced(folder, "ros2 run pbvs_ros pbvs prepare"), cwd=folder)
     return folder
 
 

@@ -3,9 +3,7 @@
 import os
 import shutil
 import subprocess
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -64,10 +62,11 @@ def lose(percent):
 
 
 def test_packet_loss_is_ridden_out_and_a_cut_link_stops_the_arm(hosts, bench, tmp_path):
-    from support.bench import PBVS
+    from support.bench import OUTSIDE, PBVS, TESTS
 
     settings = {  # these hosts share their memory, which real ones do not
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        **({"ROS_LOCALHOST_ONLY": "0"} if "ROS_LOCALHOST_ONLY" in os.environ else {}),
         "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4?sockets_size=2MB",
         "FASTDDS_DEFAULT_PROFILES_FILE": str(shipped("fastdds_sockets.xml")),
     }
@@ -75,9 +74,8 @@ def test_packet_loss_is_ridden_out_and_a_cut_link_stops_the_arm(hosts, bench, tm
     config = write_cell(
         tmp_path, CELL.replace("1000", "250") + "    control: {max_linear_speed: 0.08}\n"
     )
-    program = Path(__file__).parents[1] / "support/outside_cell.py"
     cell = bench.start(
-        *on("cell", sys.executable, program, tmp_path / "log.npz", "joint_position"), **network
+        *on("cell", *OUTSIDE, tmp_path / "log.npz", "joint_position"), cwd=TESTS, **network
     )
     with (tmp_path / "nodes.log").open("w") as output:
         for host, parts in (("vision", "estimation,controller"), ("generator", "generator")):

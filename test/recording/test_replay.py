@@ -100,7 +100,8 @@ def test_bad_input_gets_one_line_and_keeps_the_last_result(frames, tmp_path, cap
     for (source, *flags), message in cases:
         capfd.readouterr()
         assert replay(tmp_path / source, out, *flags) == 2
-        (line,) = capfd.readouterr().err.splitlines()
+        lines = capfd.readouterr().err.splitlines()
+        (line,) = [text for text in lines if "moov atom" not in text]  # OpenCV 4.5's FFmpeg speaks
         assert message in line and rows(out) == before
 
 

@@ -1,5 +1,6 @@
 """Real processes on real DDS: `pbvs up`, the outside cell, and a node that talks to them."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -14,6 +15,8 @@ from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 
 PBVS = [sys.executable, "-m", "pbvs_ros.cli"]
+OUTSIDE = [sys.executable, "-m", "support.outside_cell"]
+TESTS = Path(__file__).parents[1]
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -41,6 +44,7 @@ class Bench:
         self._states = self.listen(String, "/pbvs/state", LATCHED)
         self._diagnostics = self.listen(DiagnosticArray, "/diagnostics", 50)
         self._faults = self.node.create_publisher(String, "/outside/faults", 10)
+        self._applied = self.listen(String, "/outside/applied", LATCHED)
         self._clients = {}
 
     def __enter__(self):
@@ -48,7 +52,9 @@ class Bench:
 
     def __exit__(self, *_):
         for process in self._processes:
-            process.terminate()
+            process.send_signal(
+                signal.SIGINT if "ros2 launch" in process.args[-1] else signal.SIGTERM
+            )
         for process in self._processes:
             try:
                 process.wait(20)
@@ -72,10 +78,8 @@ class Bench:
         return next(k for k, v in children(pid).items() if executable in v) if executable else pid
 
     def start_outside(self, *flags, output="joint_position"):
-        program = Path(__file__).with_name("outside_cell.py")
-        self._outside = self.start(
-            sys.executable, program, self.folder / "outside.npz", output, *flags
-        )
+        self._outside = self.start(*OUTSIDE, self.folder / "outside.npz", output, *flags, cwd=TESTS)
+        self.wait_for(lambda: self._faults.get_subscription_count())
 
     def finish_outside(self):
         """What the outside cell saw."""
@@ -84,8 +88,12 @@ class Bench:
         return np.load(self.folder / "outside.npz")
 
     def fault(self, words):
+        """Replace the outside cell's faults, and return the time from which they held."""
+        count = len(self._applied)
+        self.wait_for(lambda: self.node.count_publishers("/outside/applied"))
         self._faults.publish(String(data=words))
-        return time.time()
+        self.wait_for(lambda: len(self._applied) > count)
+        return float(self._applied[-1].data)
 
     def listen(self, kind, topic, qos=10):
         messages = []
@@ -139,5 +147,5 @@ class Bench:
 
     def start_servoing(self, namespace="/pbvs"):
         self.wait_for(lambda: self.said("tracking") and self.said("not enabled"))
-        assert (reply := self.enable(namespace=namespace)).success, reply.message
+        self.wait_for(lambda: self.enable(namespace=namespace).success)
         self.wait_for(lambda: self.said("servoing"))

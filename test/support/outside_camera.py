@@ -6,9 +6,10 @@ from collections import deque
 import cv2
 import numpy as np
 from builtin_interfaces.msg import Time
-from outside_arm import matrix
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, Image
+
+from support.outside_arm import matrix
 
 K = np.array([[585.0, 0, 316.2], [0, 590.0, 243.9], [0, 0, 1]])
 D = np.array([0.09, -0.12, -0.001, 0.0008, 0.0])

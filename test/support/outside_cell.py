@@ -1,27 +1,30 @@
-"""A camera and an arm played by a program that imports nothing of pbvs_ros.
+"""A camera and an arm played by a program that shares only the receivers' models with pbvs_ros.
 
 Arguments: the .npz file for what it received and the truth, written on SIGTERM; the arm's kind of
 command; and words that switch options and faults on. A message on /outside/faults replaces them.
 """
 
+import os
 import signal
 import sys
-import threading
 import time
+from contextlib import suppress
 
 import numpy as np
 import rclpy
 from geometry_msgs.msg import TransformStamped
-from outside_arm import GOAL_JOINTS, NAMES, forward, matrix, urdf
-from outside_camera import Camera, stamp
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
-from receivers import RECEIVERS
 from rosgraph_msgs.msg import Clock
 from scipy.optimize import least_squares
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
+
+from support import receivers
+from support.outside_arm import GOAL_JOINTS, NAMES, forward, matrix, urdf
+from support.outside_camera import Camera, stamp
 
 MOUNT, GOAL = matrix((0, -0.05, 0.03)), matrix((0, 0, 0.35))
 TARGET = forward(GOAL_JOINTS) @ MOUNT @ GOAL
@@ -61,8 +64,8 @@ def circle(time):
     )
 
 
-def take(subscription):
-    while taken := subscription.handle.take_message(subscription.msg_type, False):
+def take(subscription, raw=False):
+    while taken := subscription.handle.take_message(subscription.msg_type, raw):
         yield taken
 
 
@@ -100,9 +103,74 @@ def camera_node():
     return rclpy.create_node("outside_camera", context=context)
 
 
+class Arm:
+    """The controller, the lagging joints behind it, and the log of what they were sent."""
+
+    def __init__(self, node, output, words, now):
+        self.q = self.start = start_joints()
+        self.origin, self.is_active = int(now), True
+        self._rate = next((float(w[5:]) for w in words if w.startswith("rate=")), 250.0)
+        self._model = output, self._rate, self.q, "humble" if "humble" in words else "jazzy"
+        self._controller = receivers.Controller(receivers.model(*self._model), now - self.origin)
+        self._inbox = node.create_subscription(*receivers.TOPICS[output], print, 5000, raw=True)
+        self._messages, self._numbers, self._switches, self._last = [], [], [], (None, None)
+        self._manager = None
+        if "manager" in words:
+            from support.outside_manager import Manager
+
+            self._manager = Manager(output, self._rate, NAMES[:: -1 if "reordered" in words else 1])
+
+    def advance(self, before, now, faults):
+        """Under simulated time, a message counts from when it is taken."""
+        controller = self._controller
+        if self.is_active == ("inactive" in faults):
+            self.is_active = not self.is_active
+            self._switches.append((now - self.origin, self.is_active))
+            controller.switch(*self._switches[-1])
+            if self._manager:
+                self._manager.switch(self.is_active)
+        for data, info in take(self._inbox, raw=True):
+            if data != self._last[0]:
+                message = deserialize_message(data, self._inbox.msg_type)
+                self._last = data, receivers.read(message, self.origin)
+            sent = 1e-9 * (info["source_timestamp"] - self.origin * 10**9)
+            self._messages.append(
+                (now - self.origin if "sim_time" in faults else sent, self._last[1])
+            )
+            self._numbers.append(info.get("publication_sequence_number") or 0)
+            controller.send(*self._messages[-1])
+        if "blocked" in faults:
+            controller.receiver.slip(self.q)
+        setpoint = controller.run(now - self.origin, self.q)
+        if "blocked" not in faults:
+            self.q = setpoint + (self.q - setpoint) * np.exp((before - now) / LAG)
+
+    def log(self):
+        """`cycles` are the hardware's commands, had each message arrived as it was sent."""
+        live = self._controller
+        replay = receivers.Controller(receivers.model(*self._model), live.cycles[0][0])
+        if self._model[0].startswith("joint_"):
+            for entry in (*self._messages, *self._switches):
+                replay.send(*entry)
+            replay.run(live.time, self.start)
+        commands = [
+            [self.origin + sent, *receivers.six_numbers(command)]
+            for sent, command in self._messages
+            if command is not None
+        ]
+        return {
+            "commands": np.reshape(commands, (-1, 7)),
+            "numbers": self._numbers,
+            "cycles": replay.cycles or live.cycles,
+            "origin": self.origin,
+            "start": self.start,
+            "refused": live.refused,
+        }
+
+
 def main(log, output, *faults):
-    stop = threading.Event()
-    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    signals = []
+    signal.signal(signal.SIGTERM, lambda *_: signals.append(1))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("outside_cell")
     camera = Camera(camera_node(), LATCHED if "latched_info" in faults else None)
@@ -110,46 +178,41 @@ def main(log, output, *faults):
     node.create_publisher(String, "/robot_description", LATCHED).publish(String(data=urdf()))
     publish_mounts(node, faults)
     clock = node.create_publisher(Clock, "/clock", 1) if "sim_time" in faults else None
-    q = start = start_joints()
     middle, swings = jogs()
-    receiver = RECEIVERS[output](q)
-    inbox = node.create_subscription(receiver.kind, receiver.topic, print, 5000)
     switches = node.create_subscription(String, "/outside/faults", print, 10)
-    commands, truths, refused, began = [], [], 0, time.time()
-    numbers, circled = [], 0.0
+    applied = node.create_publisher(String, "/outside/applied", LATCHED)
+    truths, circled, began = [], 0.0, time.time()
     now = exposure = 100.0 if clock else began
-    while not stop.is_set() and time.time() < began + 600:
+    arm = Arm(node, output, faults, now)
+    with suppress(PermissionError):  # real hardware does not wait for the nodes' CPU either
+        os.nice(-10)
+    while not signals and time.time() < began + 600:
         time.sleep(0.002)
         before, now = now, 100 + (time.time() - began) / 2 if clock else time.time()
         if "loop_clock" in faults and (now := 100 + (now - 100) % 1.5) < before:
             before = exposure = now
             camera.frames.clear()
-        for message, info in take(inbox):
-            if (values := receiver.accept(message, now)) is None:
-                refused += 1
-            else:
-                commands.append([now if clock else info["source_timestamp"] * 1e-9, *values])
-                numbers.append(info["publication_sequence_number"])
         for message, _ in take(switches):
             faults = message.data.split()
+            applied.publish(String(data=str(now)))
+        arm.advance(before, now, faults)
         if "jog" in faults:
-            q = middle + np.sin((now - began) * np.array([1.9, 2.3, 1.5])) @ swings
-        elif "blocked" not in faults:
-            setpoint = receiver.setpoint(now, now - before)
-            q = setpoint + (q - setpoint) * np.exp((before - now) / LAG)
+            arm.q = middle + np.sin((now - began) * np.array([1.9, 2.3, 1.5])) @ swings
         circled += (now - before) * ("circle" in faults)
         if clock:
             clock.publish(Clock(clock=stamp(now)))
         if "no_joints" not in faults:
-            joints.publish(joint_state(q, now, faults))
+            joints.publish(joint_state(arm.q, now, faults))
         if now >= exposure:
             exposure = now + camera.random.uniform(0.026, 0.038)
-            pose = np.linalg.inv(forward(q) @ MOUNT) @ TARGET @ circle(circled)
+            pose = np.linalg.inv(forward(arm.q) @ MOUNT) @ TARGET @ circle(circled)
             truths.append([now, *pose.ravel()])
             camera.expose(now, pose, faults)
+            if "stray" in faults:
+                joints.publish(joint_state(0 * arm.q, time.time(), faults))
         camera.deliver(now, faults)
-    commands = np.reshape(commands, (-1, 7))
-    np.savez(log, commands=commands, numbers=numbers, truths=truths, start=start, refused=refused)
+    np.savez(log, truths=truths, **arm.log())
+    os._exit(0)  # the manager's thread is still spinning
 
 
 if __name__ == "__main__":

@@ -1,129 +1,101 @@
-"""Stand-ins for real arm controllers, with the rules by which they accept a command."""
+"""The outside arm's controller: ROS messages into the models of `pbvs_ros.sim.receivers`."""
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
-from outside_arm import NAMES, forward, matrix
 from scipy.spatial.transform import Rotation
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
+from pbvs_ros.sim import receivers
+from support.outside_arm import NAMES, forward, matrix
 
-def seconds(stamp):
-    return stamp.sec + 1e-9 * stamp.nanosec
+TOPICS = {
+    "joint_position": (Float64MultiArray, "/forward_position_controller/commands"),
+    "joint_velocity": (Float64MultiArray, "/forward_velocity_controller/commands"),
+    "joint_trajectory": (JointTrajectory, "/joint_trajectory_controller/joint_trajectory"),
+    "twist": (TwistStamped, "/servo_node/delta_twist_cmds"),
+    "pose": (PoseStamped, "/cartesian_motion_controller/target_frame"),
+}
 
 
-def difference(a, b):
-    turn = a[:3, :3] @ b[:3, :3].T
-    return np.append(a[:3, 3] - b[:3, 3], (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / 2)
+def seconds(stamp, origin=0):
+    """Since `origin`, a whole second: a float of the whole time would lose the nanoseconds."""
+    return stamp.sec - origin + 1e-9 * stamp.nanosec
 
 
 def jacobian(q):
     here = forward(q)
-    return np.column_stack([difference(forward(q + 1e-6 * e), here) / 1e-6 for e in np.eye(6)])
+    steps = [receivers.pose_difference(forward(q + 1e-6 * e), here) for e in np.eye(6)]
+    return np.column_stack(steps) / 1e-6
 
 
-class Position:
-    """`accept` returns six numbers for the log, or None for a command that is refused."""
-
-    kind, topic = Float64MultiArray, "/forward_position_controller/commands"
-
-    def __init__(self, q):
-        self.q, self.command = q, None
-
-    def accept(self, message, now):
-        if len(message.data) == 6:
-            self.command = np.array(message.data)
-            return self.command
-        return None
-
-    def setpoint(self, now, dt):
-        return self.q if self.command is None else self.command
+def model(output, rate, q, distribution="jazzy"):
+    if output == "joint_trajectory":
+        return receivers.TrajectoryController(rate, q, distribution)
+    if output == "twist":
+        return receivers.MoveItServo(rate, q, jacobian)
+    if output == "pose":
+        return receivers.CartesianController(rate, q, jacobian, forward)
+    if output == "joint_position":
+        return receivers.ForwardPosition(rate, q)
+    drive = receivers.ForwardVelocity(rate, q)
+    drive.share = 0.97
+    return drive
 
 
-class Velocity(Position):
-    """The last velocity stands for ever, and is carried out 3 % short."""
-
-    topic = "/forward_velocity_controller/commands"
-
-    def setpoint(self, now, dt):
-        if self.command is not None:
-            self.q = self.q + 0.97 * dt * self.command
-        return self.q
-
-
-class Trajectory(Position):
-    kind, topic = JointTrajectory, "/joint_trajectory_controller/joint_trajectory"
-
-    def accept(self, message, now):
-        times = [seconds(point.time_from_start) for point in message.points]
-        is_whole = times and all(len(p.positions) == len(p.velocities) == 6 for p in message.points)
-        if (
-            not is_whole
-            or sorted(message.joint_names) != sorted(NAMES)
-            or (np.diff(times) <= 0).any()
-        ):
-            return None
-        start = seconds(message.header.stamp) or now
-        if np.abs(message.points[-1].velocities).max() > 1.2e-7 or start + times[-1] < now:
+def read(message, origin):
+    """The command for a model, or None if its names, frame or stamp would be refused."""
+    if isinstance(message, Float64MultiArray):
+        return np.array(message.data)
+    if isinstance(message, JointTrajectory):
+        if sorted(message.joint_names) != sorted(NAMES):
             return None
         order = [message.joint_names.index(name) for name in NAMES]
-        positions = np.array([point.positions for point in message.points])[:, order]
-        self.command = start + np.array(times), positions
-        return positions[0]
-
-    def setpoint(self, now, dt):
-        if self.command is not None:
-            self.q = np.array(
-                [np.interp(now, self.command[0], joint) for joint in self.command[1].T]
-            )
-        return self.q
-
-
-class Twist(Position):
-    """MoveIt Servo: the frame only rotates the twist, which acts at the tip and goes stale."""
-
-    kind, topic = TwistStamped, "/servo_node/delta_twist_cmds"
-
-    def accept(self, message, now):
-        turn = {"base_link": np.eye(3), "tool0": forward(self.q)[:3, :3]}.get(
-            message.header.frame_id
-        )
-        if turn is None or not seconds(message.header.stamp):
-            return None
-        twist = np.ravel(
-            [turn @ (v.x, v.y, v.z) for v in (message.twist.linear, message.twist.angular)]
-        )
-        self.command = seconds(message.header.stamp), twist
-        return twist
-
-    def setpoint(self, now, dt):
-        if self.command is not None and now - self.command[0] < 0.1:
-            self.q = self.q + dt * np.linalg.solve(jacobian(self.q), self.command[1])
-        return self.q
+        states = np.array([(p.positions, p.velocities, p.accelerations) for p in message.points])
+        stamp = seconds(message.header.stamp, origin) if seconds(message.header.stamp) else None
+        delays = np.array([seconds(point.time_from_start) for point in message.points])
+        return receivers.Points(stamp, delays, states[:, :, order])
+    if message.header.frame_id != "base_link" or not seconds(message.header.stamp):
+        return None
+    if isinstance(message, TwistStamped):
+        return np.ravel([(v.x, v.y, v.z) for v in (message.twist.linear, message.twist.angular)])
+    p, o = message.pose.position, message.pose.orientation
+    return matrix((p.x, p.y, p.z), Rotation.from_quat((o.x, o.y, o.z, o.w)).as_rotvec())
 
 
-class Pose(Position):
-    kind, topic = PoseStamped, "/cartesian_motion_controller/target_frame"
-
-    def accept(self, message, now):
-        if message.header.frame_id != "base_link":
-            return None
-        p, o = message.pose.position, message.pose.orientation
-        self.command = matrix((p.x, p.y, p.z), Rotation.from_quat((o.x, o.y, o.z, o.w)).as_rotvec())
-        return np.append(self.command[:3, 3], self.command[:3, 2])
-
-    def setpoint(self, now, dt):
-        if self.command is not None:
-            self.q = self.q + np.linalg.solve(
-                jacobian(self.q), difference(self.command, forward(self.q))
-            )
-        return self.q
+def six_numbers(command):
+    """What is logged of a command."""
+    if isinstance(command, receivers.Points):
+        return command.states[-1, 0]
+    return np.append(command[:3, 3], command[:3, 2]) if command.ndim == 2 else command
 
 
-RECEIVERS = {
-    "joint_position": Position,
-    "joint_velocity": Velocity,
-    "joint_trajectory": Trajectory,
-    "twist": Twist,
-    "pose": Pose,
-}
+class Controller:
+    """Runs a model's cycles on an even grid of time, however late this process gets to them.
+
+    A message counts from the moment at which it was sent, so that the test's own delays are not
+    laid at the product's door. All times are in seconds since `origin`.
+    """
+
+    def __init__(self, receiver, start):
+        self.receiver, self.time = receiver, start
+        self.cycles, self.refused, self._waiting = [], 0, []
+
+    def send(self, sent, command):
+        self._waiting.append((sent, command))
+
+    def switch(self, sent, is_active):
+        self._waiting.append((sent, is_active))
+
+    def run(self, until, joints):
+        self._waiting.sort(key=lambda entry: entry[0], reverse=True)
+        while (time := self.time + 1 / self.receiver.rate) <= until:
+            while self._waiting and self._waiting[-1][0] <= time:
+                sent, command = self._waiting.pop()
+                if isinstance(command, bool):
+                    self.receiver.switch(command)
+                else:
+                    self.refused += command is None or not self.receiver.receive(command, sent)
+            self.time = time
+            self.cycles.append([time, *self.receiver.update(time, joints)])
+        return self.receiver.position

@@ -198,8 +198,8 @@ def test_charuco_boards_drawn_by_opencv(legacy, stated):
             pytest.skip("this OpenCV draws only one of the patterns")
         board.setLegacyPattern(legacy)
         image = board.generateImage((7 * 84, 6 * 84))
-    elif legacy:
-        pytest.skip("OpenCV 4.6 draws only the new pattern")
+    elif legacy != cv2.__version__.startswith("4.5"):
+        pytest.skip("OpenCV 4.5 draws only the old pattern, and 4.6 only the new")
     else:
         board = cv2.aruco.CharucoBoard_create(7, 6, 0.028, 0.02, dictionary("4X4_50"))
         image = board.draw((7 * 84, 6 * 84))

@@ -58,7 +58,7 @@ class Polyhedron(Target):
     @cached_property
     def _triangles(self) -> tuple[Array, Array, Array]:
         fans = [(face[0], *pair) for face in self.faces for pair in pairwise(face[1:])]
-        a, b, c = self.points[fans].swapaxes(0, 1)
+        a, b, c = self.points[np.array(fans)].swapaxes(0, 1)
         return a, b - a, c - a
 
 

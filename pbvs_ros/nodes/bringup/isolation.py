@@ -7,7 +7,6 @@ from contextlib import contextmanager
 
 from pbvs_ros.errors import JobError
 
-LOCAL_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 # Each of these can lead discovery to other hosts.
 NETWORK_VARIABLES = (
     "ROS_STATIC_PEERS",
@@ -23,6 +22,16 @@ NETWORK_VARIABLES = (
 )
 
 
+def local_only() -> dict[str, str]:
+    """The variables that keep this distribution's nodes on this host."""
+    variables = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    if os.environ.get("ROS_DISTRO") == "humble":  # which knows only this; Jazzy warns about it
+        variables["ROS_LOCALHOST_ONLY"] = "1"
+    if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):  # whose router heeds neither
+        variables["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
+    return variables
+
+
 @contextmanager
 def private_domain() -> Iterator[int]:
     """Give this process and its children loopback discovery and a domain that is not in use."""
@@ -33,7 +42,7 @@ def private_domain() -> Iterator[int]:
             raise JobError("no ROS domain from 61 to 101 is free. End some other simulations.")
         for name in NETWORK_VARIABLES:
             os.environ.pop(name, None)
-        os.environ.update(LOCAL_ONLY, ROS_DOMAIN_ID=str(domain), SKIP_DEFAULT_XML_FILE="1")
+        os.environ.update(local_only(), ROS_DOMAIN_ID=str(domain), SKIP_DEFAULT_XML_FILE="1")
         try:
             yield domain
         finally:

@@ -19,8 +19,8 @@ from launch_ros.actions import Node
 from pbvs_ros.config.cell import limit_notes, load_cell
 from pbvs_ros.config.names import check_namespace
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
+from pbvs_ros.nodes.bringup import isolation
 from pbvs_ros.nodes.bringup.claims import check_unclaimed
-from pbvs_ros.nodes.bringup.isolation import LOCAL_ONLY, NETWORK_VARIABLES
 from pbvs_ros.nodes.bringup.layout import RESPAWN_DELAY, lay_out
 from pbvs_ros.nodes.bringup.rviz import write_rviz_config
 
@@ -62,8 +62,8 @@ def read_cell(arguments: Mapping[str, str], configs: Sequence[Path] = (), **over
 
 def local_only() -> list[Any]:
     """Actions that keep what follows them off the network."""
-    unset = [UnsetEnvironmentVariable(name) for name in NETWORK_VARIABLES]
-    return unset + [SetEnvironmentVariable(name, value) for name, value in LOCAL_ONLY.items()]
+    unset = [UnsetEnvironmentVariable(name) for name in isolation.NETWORK_VARIABLES]
+    return unset + [SetEnvironmentVariable(*pair) for pair in isolation.local_only().items()]
 
 
 def node_actions(cell: Cell, arguments: Mapping[str, str], parts: Collection[str]) -> list[Any]:

@@ -12,6 +12,7 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import CameraInfo
 
 
@@ -41,6 +42,11 @@ class Inbox:
         self._depth = qos if isinstance(qos, int) else qos.depth
         # Some drivers send camera_info once, latched. Asking for that of the others upsets them.
         self._look_again = 0.0 if kind is CameraInfo else math.inf
+        # Cyclone DDS notes no arrival. The sender's time stands in, which its clock may spoil, so
+        # no arrival is put before the queue was last found empty.
+        is_cyclone = "cyclone" in get_rmw_implementation_identifier()
+        self._arrival_key = "source_timestamp" if is_cyclone else "received_timestamp"
+        self._emptied = time.monotonic()
         self.topic: str = self._subscription.topic_name
 
     @property
@@ -73,14 +79,15 @@ class Inbox:
             with handle:
                 taken = handle.take_message(self._kind, self._raw)
             if taken is None:
+                self._emptied = time.monotonic()
                 return
             self._look_again = math.inf
             if self._sim_clock:
                 yield taken[0], self._sim_clock.now().nanoseconds * 1e-9
                 continue
-            received = taken[1]["received_timestamp"]
-            waited = max(time.time() - received * 1e-9, 0.0) if received else 0.0
-            yield taken[0], time.monotonic() - waited
+            stamp = taken[1][self._arrival_key]
+            waited = max(time.time() - stamp * 1e-9, 0.0) if stamp else 0.0
+            yield taken[0], max(time.monotonic() - waited, self._emptied)
 
     def newest(self) -> Any:
         """The last waiting message, or None."""

@@ -1,5 +1,6 @@
-"""Listening to a cell, for `pbvs doctor` and `pbvs init`. It sends nothing."""
+"""Listening to a cell, for `pbvs doctor` and `pbvs init`. It commands nothing."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,8 +29,10 @@ from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.nodes.bringup.context import DISCOVERY, ros_context
+from pbvs_ros.nodes.messaging.commands import node_name
 from pbvs_ros.nodes.messaging.images import decode, image_type
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.messaging.manager import Manager, find_managers
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
 
@@ -46,14 +49,32 @@ def read_graph(node: Node) -> Graph:
         for side, ask in sides:
             side[topic] = [
                 Endpoint(
-                    f"{info.node_namespace.rstrip('/')}/{info.node_name}",
+                    node_name(info),
                     info.topic_type,
                     info.qos_profile.reliability == ReliabilityPolicy.RELIABLE,
                 )
                 for info in ask(topic)
                 if info.node_name != node.get_name()
             ]
+    _ask_managers(node, graph)
     return graph
+
+
+def _ask_managers(node: Node, graph: Graph) -> None:
+    managers = [Manager(node, name) for name in find_managers(node)]
+    spinner, deadline = node.executor or SingleThreadedExecutor(), time.monotonic() + DISCOVERY
+    spinner.add_node(node)
+    while managers and time.monotonic() < deadline:
+        spinner.spin_once(0.01)
+        for manager in list(managers):
+            manager.poll(DISCOVERY)
+            controllers = manager.controllers(
+                lambda controller: "broadcaster" not in controller.node
+            )
+            if manager.answered > -math.inf and controllers is not None:
+                graph.controllers += controllers
+                managers.remove(manager)
+    graph.silent_managers = [manager.name for manager in managers]
 
 
 def read_description(node: Node, topic: str) -> str:

@@ -33,7 +33,7 @@ def over_time(times: Array, *rows: Series) -> Figure:
         else:
             for values, colour, name in zip(series.values.T, _XYZ, "xyz", strict=True):
                 axes.plot(times, values, color=colour, label=name, linewidth=1.4)
-            axes.legend(ncols=3, frameon=False, loc="lower right", bbox_to_anchor=(1, 0.95))
+            axes.legend(ncol=3, frameon=False, loc="lower right", bbox_to_anchor=(1, 0.95))
         if series.bound:
             axes.set_yscale("log")
             axes.axhline(series.bound, color=_INK, linestyle="--", linewidth=0.8)
@@ -108,7 +108,7 @@ def error_curves(curves: dict[str, tuple[Array, Array]], label: str) -> Figure:
         axes.semilogy(times, np.clip(errors, 1e-3, 1e3), label=name, linewidth=1.1)
     axes.set(xlabel="time (s)", ylabel=label)
     axes.grid(alpha=0.25)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3, frameon=False)
     return figure
 
 
