@@ -25,6 +25,10 @@ class Graph:
     controllers: list[ControllerInfo] = field(default_factory=list)
     silent_managers: list[str] = field(default_factory=list)
 
+    def has_nameless(self) -> bool:
+        sides = (*self.publishers.values(), *self.subscribers.values())
+        return any(end.node.endswith("_NODE_NAME_UNKNOWN_") for ends in sides for end in ends)
+
     def controller_on(self, topic: str) -> ControllerInfo | None:
         listeners = [end.node for end in self.subscribers[topic]]
         return find_controller(self.controllers, topic, listeners)

@@ -5,7 +5,6 @@ import math
 import os
 import time
 from contextlib import suppress
-from itertools import count
 
 from geometry_msgs.msg import TwistStamped
 from rcl_interfaces.msg import SetParametersResult
@@ -89,9 +88,8 @@ class GeneratorNode(CellNode):
 
     def run(self, stop: StopRequest) -> None:
         gc.disable()  # the chores collect a little at a time
-        supervision = max(1, round(SUPERVISION * self.cell.arm.rate))
-        chores = round(_CHORES * self.cell.arm.rate)
-        for tick in count():
+        period, supervised, tidied = 1 / self.cell.arm.rate, -math.inf, -math.inf
+        while True:
             watchdog = self._watchdog
             if watchdog is None or not watchdog.has_commands:
                 if stop.is_set:
@@ -103,9 +101,12 @@ class GeneratorNode(CellNode):
             self._tick(watchdog)
             if stop.is_set:
                 watchdog.shut_down()
-            if tick % supervision == 0:
+            is_due = abs((now := self.steady()) - supervised) > SUPERVISION - period / 2
+            if is_due:
+                supervised = now
                 self._supervise()
-            if tick % chores == 1:
+            if abs(now - tidied) > _CHORES and (not is_due or period > 0.002):  # not in one tick
+                tidied = now
                 self.spin(0.0)
                 self.report(may_log=False)  # a terminal or a pipe can block
                 gc.collect(1)

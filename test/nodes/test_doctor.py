@@ -1,7 +1,5 @@
 """`pbvs doctor` finds planted faults; `init`, `up --record` and live `calibrate` set a cell up."""
 
-import subprocess
-
 import numpy as np
 import pytest
 from support.cells import CELL, DOTS, MOUNT, write_cell
@@ -14,25 +12,9 @@ pytestmark = pytest.mark.ros
 NO_MOUNT = CELL.replace(MOUNT, "")
 
 
-def pbvs(bench, *arguments):
-    from support.bench import PBVS
-
-    process = bench.start(
-        *PBVS,
-        *arguments,
-        cwd=bench.folder,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
-    output = process.communicate()[0]
-    assert "Traceback" not in output
-    return process.returncode, output
-
-
 def doctor(bench, text, *faults, seconds=1.5):
     bench.start_outside(*faults)
-    return pbvs(bench, "doctor", "--config", write_cell(bench.folder, text), "--seconds", seconds)
+    return bench.pbvs("doctor", "--config", write_cell(bench.folder, text), "--seconds", seconds)
 
 
 def test_a_sound_cell_passes_and_is_not_moved(bench):
@@ -114,10 +96,10 @@ def test_from_init_through_live_calibration_to_a_recorded_motion(bench, tmp_path
     (tmp_path / "dots.target.yaml").write_text(DOTS)
     bench.start_outside("jog", "late_stamps")
     bench.wait_for(lambda: bench.node.count_publishers("/robot_description"))
-    assert pbvs(bench, "init")[0] == 0 and "NOT FOUND" not in (tmp_path / "cell.yaml").read_text()
-    assert pbvs(bench, "init")[0] == 2
-    status, output = pbvs(
-        bench, "calibrate", "live", "--seconds", 7, "--config", "cell.yaml", "--out", "mount.yaml"
+    assert bench.pbvs("init")[0] == 0 and "NOT FOUND" not in (tmp_path / "cell.yaml").read_text()
+    assert bench.pbvs("init")[0] == 2
+    status, output = bench.pbvs(
+        "calibrate", "live", "--seconds", 7, "--config", "cell.yaml", "--out", "mount.yaml"
     )
     assert status == 0, output
     camera = load_cell([tmp_path / "cell.yaml", tmp_path / "mount.yaml"]).camera["wrist"]
@@ -128,8 +110,8 @@ def test_from_init_through_live_calibration_to_a_recorded_motion(bench, tmp_path
         tmp_path / "cell.yaml", "--config", tmp_path / "mount.yaml", "--record", tmp_path / "bag"
     )
     bench.wait_for(lambda: bench.said("tracking"))
-    assert "no goal" in pbvs(bench, "call", "enable")[1]
-    assert pbvs(bench, "call", "teach")[0] == pbvs(bench, "call", "enable")[0] == 0
+    assert "no goal" in bench.pbvs("call", "enable")[1]
+    assert bench.pbvs("call", "teach")[0] == bench.pbvs("call", "enable")[0] == 0
     bench.wait_for_state("converged")
     up.terminate()
     assert up.wait(20) == 0

@@ -1,8 +1,6 @@
 """`pbvs up` against an arm and a camera that another program plays."""
 
-import os
 import re
-import signal
 import subprocess
 import sys
 import time
@@ -112,39 +110,6 @@ def test_the_urdf_and_mount_come_from_topics_and_goals_are_taught_and_sent(bench
     assert_camera_at(truths[-1], goal)
     taught = load_cell([config, tmp_path / "cell.goal.yaml"]).goal.camera_M_goal
     assert_near(taught, truths[0, 1:].reshape(4, 4), 0.5, 0.2)
-
-
-def test_a_blocked_arm_does_not_wind_up(bench, tmp_path):
-    bench.start_outside()
-    bench.up(write_cell(tmp_path))
-    bench.start_servoing()
-    bench.pause(0.2)
-    bench.fault("blocked")
-    bench.wait_for(lambda: bench.said("fault"))
-    bench.pause(0.9)
-    healed = bench.fault("")
-    bench.pause(0.7)
-    log = bench.finish_outside()
-    assert bench.states[-1] == "fault" and log["commands"][-1, 0] < healed
-    assert_safe(log)
-
-
-@pytest.mark.parametrize(
-    ("victim", "number", "status"),
-    [("", signal.SIGINT, 0), ("trajectory_generator", signal.SIGTERM, 1)],
-)
-def test_the_arm_is_braked_and_no_process_is_left(bench, tmp_path, victim, number, status):
-    from support.bench import children, is_running
-
-    bench.start_outside()
-    up = bench.up(write_cell(tmp_path))
-    bench.start_servoing()
-    bench.pause(0.4)
-    nodes = children(bench.pid_of(up))
-    os.kill(bench.pid_of(up, victim), number)
-    assert up.wait(20) == status
-    assert len(nodes) == 4 and not any(map(is_running, nodes))
-    assert_safe(bench.finish_outside())
 
 
 def test_a_node_runs_alone_with_described_and_checked_parameters(bench, tmp_path):

@@ -1,5 +1,6 @@
 """Real processes on real DDS: `pbvs up`, the outside cell, and a node that talks to them."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -9,14 +10,23 @@ from pathlib import Path
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
+
+from pbvs_ros.nodes.messaging.convert import to_header, to_pose_stamped
+from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
+from support.outside_arm import NAMES
 
 PBVS = [sys.executable, "-m", "pbvs_ros.cli"]
 OUTSIDE = [sys.executable, "-m", "support.outside_cell"]
 TESTS = Path(__file__).parents[1]
+SLEEPS = ("230", "23", "270", "219", "115", "72", "128")  # system calls, on x86-64 and on arm64
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -33,6 +43,25 @@ def is_running(pid):
         return False
 
 
+def stall(pid, seconds):
+    """Suspend a generator while it sleeps.
+
+    A stall in the instant in which a trajectory leaves is the one that it cannot allow for, so a
+    test must not depend on missing that by luck.
+    """
+    for _ in range(1000):
+        os.kill(pid, signal.SIGSTOP)
+        while Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "T":
+            pass
+        is_asleep = Path(f"/proc/{pid}/syscall").read_text().split()[0] in SLEEPS
+        time.sleep(seconds * is_asleep)
+        os.kill(pid, signal.SIGCONT)
+        if is_asleep:
+            return
+        time.sleep(0.003)
+    raise AssertionError("it never sleeps")
+
+
 class Bench:
     def __init__(self, folder):
         self.folder, self._processes = folder, []
@@ -45,7 +74,7 @@ class Bench:
         self._diagnostics = self.listen(DiagnosticArray, "/diagnostics", 50)
         self._faults = self.node.create_publisher(String, "/outside/faults", 10)
         self._applied = self.listen(String, "/outside/applied", LATCHED)
-        self._clients = {}
+        self._clients, self._joints, self._goals = {}, None, None
 
     def __enter__(self):
         return self
@@ -72,6 +101,14 @@ class Bench:
     def up(self, config, *flags, **options):
         return self.start(*PBVS, "up", "--config", config, *flags, **options)
 
+    def pbvs(self, *arguments):
+        """The exit status and the output of a command that ends by itself."""
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        process = self.start(*PBVS, *arguments, cwd=self.folder, **pipes)
+        output = process.communicate()[0]
+        assert "Traceback" not in output
+        return process.returncode, output
+
     def pid_of(self, up, executable=""):
         """The process of `pbvs up` itself, or of one of its nodes."""
         (pid,) = children(up.pid)
@@ -86,6 +123,28 @@ class Bench:
         self._outside.terminate()
         assert self._outside.wait(20) == 0
         return np.load(self.folder / "outside.npz")
+
+    def joints(self):
+        """The outside arm's newest joint positions."""
+        inbox = self._joints = self._joints or Inbox(
+            self.node, JointState, "/joint_states", sensor(1)
+        )
+        inbox.newest()
+        states = []
+        self.wait_for(lambda: states.append(inbox.newest()) or states[-1])
+        return np.array([states[-1].position[states[-1].name.index(name)] for name in NAMES])
+
+    def wait_for_motion(self, distance=0.01):
+        start = self.joints()
+        self.wait_for(lambda: np.abs(self.joints() - start).max() > distance)
+
+    def wait_for_rest(self):
+        def is_still():
+            start = self.joints()
+            self.pause(0.15)
+            return np.abs(self.joints() - start).max() < 1e-6
+
+        self.wait_for(is_still)
 
     def fault(self, words):
         """Replace the outside cell's faults, and return the time from which they held."""
@@ -114,7 +173,7 @@ class Bench:
         deadline = time.monotonic() + timeout
         while not condition():
             assert time.monotonic() < deadline, f"timed out in {self.states}: {self._latest()}"
-            self._executor.spin_once(0.02)
+            self._executor.spin_once(timeout_sec=0.02)
 
     def _latest(self):
         return {s.name: s.message for report in self._diagnostics for s in report.status}
@@ -134,13 +193,27 @@ class Bench:
         # request.
         for _ in range(4):
             reply = self._clients[service].call_async(kind.Request(**fields))
-            self._executor.spin_until_future_complete(reply, 6)
+            self._executor.spin_until_future_complete(reply, timeout_sec=6)
             if reply.done():
                 return reply.result()
         raise AssertionError(f"{service} does not answer")
 
     def enable(self, data=True, namespace="/pbvs"):
         return self.call(SetBool, f"{namespace}/enable", data=data)
+
+    def aim(self, goal, frame=""):
+        """Publish a goal, and return when."""
+        if self._goals is None:
+            self._goals = self.node.create_publisher(PoseStamped, "/pbvs/goal", 1)
+        self.wait_for(self._goals.get_subscription_count)
+        self._goals.publish(to_pose_stamped(to_header(0, frame), goal))
+        return time.time()
+
+    def set_parameter(self, node, name, value):
+        change = Parameter(name, value=value).to_parameter_msg()
+        return self.call(
+            SetParameters, f"/pbvs/{node}/set_parameters", parameters=[change]
+        ).results[0]
 
     def teach(self):
         return self.call(Trigger, "/pbvs/teach")

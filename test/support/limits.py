@@ -2,6 +2,18 @@
 
 import numpy as np
 
+from pbvs_ros.experiments.faults.motion import Motion
+from pbvs_ros.kinematics.chain import Limits
+from support.outside_arm import JOINTS, SPEED
+
+_RANGES, _ONES = np.array([joint[3] or np.inf for joint in JOINTS]), np.ones(6)
+OUTSIDE_LIMITS = Limits(-_RANGES, _RANGES, SPEED * _ONES, 4 * _ONES, 80 * _ONES, 0.1 * _ONES)
+
+
+def hardware(log):
+    """What the outside arm's controller passed on in each cycle, by the log's own `origin`."""
+    return Motion(log["cycles"][:, 0], log["cycles"][:, 1:])
+
 
 def assert_within(
     positions, dt, velocity, acceleration, jerk, lower=-np.inf, upper=np.inf, from_rest=True

@@ -1,12 +1,19 @@
 """The outside cell's camera, with the faults of real drivers. It owes nothing to pbvs_ros."""
 
+import os
+import pickle
+import signal
+import socket
 from array import array
 from collections import deque
+from contextlib import suppress
 
 import cv2
 import numpy as np
+import rclpy
 from builtin_interfaces.msg import Time
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import CameraInfo, Image
 
 from support.outside_arm import matrix
@@ -104,3 +111,45 @@ class Camera:
             outgoing, self._held = self._held, []
         for item in outgoing:
             self._images.publish(item)
+
+
+class CameraProcess:
+    """The camera in a process of its own, as in a real cell. Make it before ROS is started.
+
+    A killed subscriber can block a publisher that shares memory with it for seconds.
+    """
+
+    def __init__(self, info_qos=None):
+        self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        self._pid = os.fork()
+        if self._pid == 0:
+            self._socket.close()
+            _serve(theirs, info_qos)
+            os._exit(0)
+        theirs.close()
+
+    def show(self, now, pose, faults):
+        """Call it every few milliseconds, with the target's pose when a frame is to be exposed."""
+        with suppress(BlockingIOError):
+            self._socket.send(pickle.dumps((now, pose, faults)), socket.MSG_DONTWAIT)
+
+    def close(self):
+        self._socket.close()
+        os.waitpid(self._pid, 0)
+
+
+def _serve(link, info_qos):
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(PermissionError):
+        os.nice(-5)
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    camera, before = Camera(node := rclpy.create_node("outside_camera"), info_qos), 0.0
+    while packet := link.recv(1 << 16):
+        now, pose, faults = pickle.loads(packet)
+        if now < before:
+            camera.frames.clear()
+        if pose is not None:
+            camera.expose(now, pose, faults)
+        camera.deliver(before := now, faults)
+    node.destroy_node()
+    rclpy.shutdown()

@@ -24,7 +24,7 @@ from tf2_msgs.msg import TFMessage
 
 from support import receivers
 from support.outside_arm import GOAL_JOINTS, NAMES, forward, matrix, urdf
-from support.outside_camera import Camera, stamp
+from support.outside_camera import CameraProcess, stamp
 
 MOUNT, GOAL = matrix((0, -0.05, 0.03)), matrix((0, 0, 0.35))
 TARGET = forward(GOAL_JOINTS) @ MOUNT @ GOAL
@@ -93,16 +93,6 @@ def joint_state(q, now, faults):
     return state
 
 
-def camera_node():
-    """A participant apart from the arm's, as in a real cell.
-
-    A killed subscriber can block a participant that shares memory with it for seconds.
-    """
-    context = rclpy.Context()
-    context.init()
-    return rclpy.create_node("outside_camera", context=context)
-
-
 class Arm:
     """The controller, the lagging joints behind it, and the log of what they were sent."""
 
@@ -145,6 +135,10 @@ class Arm:
         if "blocked" not in faults:
             self.q = setpoint + (self.q - setpoint) * np.exp((before - now) / LAG)
 
+    def close(self):
+        if self._manager:
+            self._manager.close()
+
     def log(self):
         """`cycles` are the hardware's commands, had each message arrived as it was sent."""
         live = self._controller
@@ -171,9 +165,9 @@ class Arm:
 def main(log, output, *faults):
     signals = []
     signal.signal(signal.SIGTERM, lambda *_: signals.append(1))
+    camera = CameraProcess(LATCHED if "latched_info" in faults else None)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("outside_cell")
-    camera = Camera(camera_node(), LATCHED if "latched_info" in faults else None)
     joints = node.create_publisher(JointState, "/joint_states", 10)
     node.create_publisher(String, "/robot_description", LATCHED).publish(String(data=urdf()))
     publish_mounts(node, faults)
@@ -181,6 +175,7 @@ def main(log, output, *faults):
     middle, swings = jogs()
     switches = node.create_subscription(String, "/outside/faults", print, 10)
     applied = node.create_publisher(String, "/outside/applied", LATCHED)
+    random = np.random.default_rng(2)
     truths, circled, began = [], 0.0, time.time()
     now = exposure = 100.0 if clock else began
     arm = Arm(node, output, faults, now)
@@ -191,7 +186,6 @@ def main(log, output, *faults):
         before, now = now, 100 + (time.time() - began) / 2 if clock else time.time()
         if "loop_clock" in faults and (now := 100 + (now - 100) % 1.5) < before:
             before = exposure = now
-            camera.frames.clear()
         for message, _ in take(switches):
             faults = message.data.split()
             applied.publish(String(data=str(now)))
@@ -203,16 +197,19 @@ def main(log, output, *faults):
             clock.publish(Clock(clock=stamp(now)))
         if "no_joints" not in faults:
             joints.publish(joint_state(arm.q, now, faults))
+        pose = None
         if now >= exposure:
-            exposure = now + camera.random.uniform(0.026, 0.038)
+            exposure = now + random.uniform(0.026, 0.038)
             pose = np.linalg.inv(forward(arm.q) @ MOUNT) @ TARGET @ circle(circled)
             truths.append([now, *pose.ravel()])
-            camera.expose(now, pose, faults)
             if "stray" in faults:
                 joints.publish(joint_state(0 * arm.q, time.time(), faults))
-        camera.deliver(now, faults)
+        camera.show(now, pose, faults)
     np.savez(log, truths=truths, **arm.log())
-    os._exit(0)  # the manager's thread is still spinning
+    camera.close()
+    arm.close()
+    node.destroy_node()
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":

@@ -38,7 +38,16 @@ class Manager:
         manager.create_service(ListControllers, "~/list_controllers", self._list)
         for node in self._nodes:
             self._executor.add_node(node)
-        threading.Thread(target=self._executor.spin, daemon=True).start()
+        self._is_open, self._thread = True, threading.Thread(target=self._spin, daemon=True)
+        self._thread.start()
+
+    def close(self):
+        self._is_open = False
+        self._thread.join()
+
+    def _spin(self):
+        while self._is_open:
+            self._executor.spin_once(timeout_sec=0.1)
 
     def switch(self, is_active):
         self._is_active = is_active

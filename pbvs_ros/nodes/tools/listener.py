@@ -40,6 +40,15 @@ _LOOK = 0.1  # seconds between the images that are searched for the target
 
 
 def read_graph(node: Node) -> Graph:
+    """Who is on the network. An endpoint is discovered before its node's name, which is awaited."""
+    deadline = time.monotonic() + DISCOVERY
+    while (graph := _endpoints(node)).has_nameless() and time.monotonic() < deadline:
+        time.sleep(0.1)
+    _ask_managers(node, graph)
+    return graph
+
+
+def _endpoints(node: Node) -> Graph:
     graph = Graph()
     sides = (
         (graph.publishers, node.get_publishers_info_by_topic),
@@ -56,7 +65,6 @@ def read_graph(node: Node) -> Graph:
                 for info in ask(topic)
                 if info.node_name != node.get_name()
             ]
-    _ask_managers(node, graph)
     return graph
 
 
