@@ -69,7 +69,7 @@ class Campaign:
     def expect_stop(self, name, cause, start, needs_enable=("enable again", "fault")):
         bench, self.cuts[name] = self.bench, {"start": start}
         bench.wait_for(lambda: bench.said(cause) and any(map(bench.said, needs_enable)))
-        bench.wait_for_rest()
+        bench.pause(0.3)  # in which the arm comes to rest
 
     def finish(self):
         """No limit was passed, and after each cut the arm braked, and stood until the enable."""

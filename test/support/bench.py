@@ -169,6 +169,13 @@ class Bench:
     def said(self, text):
         return any(text in s.message for report in self._diagnostics for s in report.status)
 
+    def value(self, key):
+        """The last that a node has given for this key on /diagnostics while it moved the arm."""
+        statuses = (
+            s for report in self._diagnostics for s in report.status if "moving" in s.message
+        )
+        return [item.value for status in statuses for item in status.values if item.key == key][-1]
+
     def wait_for(self, condition, timeout=40):
         deadline = time.monotonic() + timeout
         while not condition():
