@@ -1,6 +1,6 @@
 # A Franka FR3 behind a joint_trajectory_controller, which interpolates inside the real-time loop:
 # the arm trips on the discontinuities that a forward controller would pass on. For a Panda, write
-# panda_ for fr3_. Set interpolate_from_desired_state on the controller.
+# panda_ for fr3_. The controller keeps its stock settings.
 # Unverified: the controller's name; the acceleration and jerk limits, which are our choice; and
 # whether the arm's reflexes accept the stream.
 # No physical arm has been driven with this file. Add your camera's topics and mount as a further

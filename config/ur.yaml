@@ -1,7 +1,8 @@
-# A Universal Robots e-Series with its ROS 2 driver's forward_position_controller activated. The
-# URDF comes from /robot_description. For a CB3, lower the rate to 125.
-# Unverified: the acceleration and jerk limits, which are our choice; and the default gain with
-# the driver's servoj look-ahead. A speed slider under 100 % makes the arm trail, which is a fault.
+# A Universal Robots arm behind the trajectory controller that its ROS 2 driver starts with. The
+# URDF comes from /robot_description.
+# Unverified: the acceleration and jerk limits, which are our choice; and the driver's scaled
+# controller, of which only the plain one that it derives from was run. With the speed slider
+# under 100 % its steps may be uneven, so lower control.max_linear_speed instead.
 # No physical arm has been driven with this file. Add your camera's topics and mount as a further
 # --config, and run `pbvs doctor` before you enable.
 /**:
@@ -14,9 +15,9 @@
       max_acceleration: 3.0
       max_jerk: 60.0
     arm:
-      output: joint_position
-      topic: /forward_position_controller/commands
-      rate: 500.0
+      output: joint_trajectory
+      topic: /scaled_joint_trajectory_controller/joint_trajectory
+      rate: 250.0
     control:    # slow, for first motions
       max_linear_speed: 0.05
       max_angular_speed: 0.25
