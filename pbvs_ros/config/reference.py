@@ -17,7 +17,8 @@ INTERFACE = [
     (
         "goal",
         "geometry_msgs/PoseStamped",
-        "In. Where the target should be, in a frame that moves with the tip",
+        "In. Where the target should be, in a frame that moves with the tip. One that is refused "
+        "leaves no goal",
     ),
     (
         "initial_pose",

@@ -10,7 +10,7 @@ from pbvs_ros.geometry.se3 import Array
 @dataclass(frozen=True)
 class ControlSettings:
     gain: float = parameter(
-        10.0, "Rate at which a small error decays (1/s).", low=0.01, high=20, is_live=True
+        3.0, "Rate at which a small error decays (1/s).", low=0.01, high=20, is_live=True
     )
     feed_forward: float = parameter(
         1.0, "Share of the target's velocity that is fed forward.", low=0, high=1, is_live=True
