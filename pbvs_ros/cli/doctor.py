@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import limit_notes, load_cell
     from pbvs_ros.config.names import check_namespace
     from pbvs_ros.config.target_file import cell_target
-    from pbvs_ros.diagnosis import arm, commands, sight, topics
+    from pbvs_ros.diagnosis import arm, commands, response, sight, topics
     from pbvs_ros.diagnosis.survey import Finding, Level, ok, warn
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
@@ -48,6 +48,7 @@ def run(options: Namespace) -> int:
         findings += topics.check_joint_states(cell, survey, namespace)
         findings += arm.check_joints(cell, survey)
         findings += commands.check_commands(cell, survey, namespace)
+        findings += response.check_response(cell, survey)
         findings.append(arm.check_host(cell.arm.rate))
     findings += arm.check_goal(cell, survey, target)
     for name, text in survey.reports.items():

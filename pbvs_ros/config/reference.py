@@ -33,7 +33,7 @@ INTERFACE = [
     (
         "target",
         "nav_msgs/Odometry",
-        "The target in the base frame, at the exposure time; its twist is in its own frame. Sent "
+        "The target in the base frame, at the exposure time, with any measured delay taken off; its twist is in its own frame. Sent "
         "only when measured, and also on `/tf`",
     ),
     (
@@ -57,6 +57,7 @@ INTERFACE = [
 INTERNAL = [
     "permit",
     "arm_report",
+    "stamp_doubt",
     "taught_goal",
     "taught_result",
     "CAMERA/expected",

@@ -1,4 +1,9 @@
-"""One twist for one estimate: the law, prediction through all delays, and feed-forward."""
+"""One twist for one estimate: the law, prediction through all delays, and feed-forward.
+
+There are two loops. The inner one takes the arm's commanded pose to the goal, which it can do quickly
+on any arm, since it closes through the generator alone. The outer one moves that goal with what the
+camera sees, and is only as quick as `Caution` allows.
+"""
 
 import math
 from dataclasses import replace
@@ -7,48 +12,63 @@ import numpy as np
 
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
-from pbvs_ros.control.feed_forward import TargetMotion
+from pbvs_ros.control.arm_response import ArmResponse
+from pbvs_ros.control.caution import FIRST_GAIN, Caution
+from pbvs_ros.control.history import History
 from pbvs_ros.control.law import servo_twist, straight_twist
+from pbvs_ros.control.motion_detector import MotionDetector
+from pbvs_ros.control.oscillation import Oscillation, OscillationDetector, Source
+from pbvs_ros.control.target_filter import TargetFilter
+from pbvs_ros.control.uncertainty import Uncertainty, Weighting
 from pbvs_ros.control.view_keeping import ViewKeeper
 from pbvs_ros.estimation import Estimate
+from pbvs_ros.estimation.timing.delay_meter import UNKNOWN
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.kinematics.twist_log import TwistLog
 from pbvs_ros.motion.feedback import Feedback, Hindrance
 
 _LEVER = 0.4  # metres of the tip's travel for a radian of a joint's, roughly
 _BRAKING, _EASING = 1.2, 0.8  # below the 2 and 1 of a stop at the acceleration or the jerk limit
-_QUIET = 0.3  # share of the gain that is left for an error within the estimate's noise
-_VAGUE = (0.01, 0.1)  # standard deviations of a pose at which the speed limits are halved
+_VAGUE = 0.01  # standard deviation of the target's place at which the speed limits are halved
 # The generator blends each twist in over half a cycle, and then holds it. Over a slow camera's
 # whole cycle, prediction would be less sure than the gain that it buys.
 _BRIDGING, _LONGEST_BRIDGING = 0.9, 0.04
-_HERE = np.eye(4)
 _Pair = tuple[float, float]  # linear and angular
 
 
 class Servo:
     """Steers a frame on the tip, called the camera here, to where it sees the target at the goal.
 
-    `camera` is that camera's model, if there is one whose view should be kept.
+    For each estimate, call `observe`; then `twist`, if the arm may move; and then `review`.
+    `camera` is that camera's model, if there is one whose view should be kept. `stamp_doubt` is
+    how wrong the estimates' stamps may be, in seconds.
     """
 
     def __init__(self, cell: Cell, target: Target) -> None:
         self.settings = cell.control
         self.camera: Camera | None = None
-        self.arm = Feedback()
-        self._is_detouring = False
-        self._centre = target.centre
+        self.arm, self.stamp_doubt = Feedback(), UNKNOWN
+        self.response = ArmResponse(cell.arm.output in ("joint_velocity", "twist"))
+        self.caution, self.motion = Caution(), MotionDetector()
+        self.history, self.gain = History(), min(cell.control.gain, FIRST_GAIN)
+        self.uncertainty: Uncertainty
+        self._filter, self._weighting, self._swings = (
+            TargetFilter(),
+            Weighting(),
+            OscillationDetector(),
+        )
+        self._has_arm, self._is_detouring = cell.has_arm, False
+        self._centre, self._from_centre = se3.pose(target.centre), se3.pose(-target.centre)
         self._view = (
             ViewKeeper(target.points, cell.guard.min_distance) if cell.steers_camera else None
         )
         is_model_free = cell.estimator.lower() == "epipolar_pf"
         is_auto_straight = cell.control.law == "auto" and (is_model_free or not cell.steers_camera)
         self._goes_straight = cell.control.law == "initial_frame" or is_auto_straight
+        self._has_scale = target.has_scale
         self._acceleration, self._jerk = min(cell.robot.max_acceleration), min(cell.robot.max_jerk)
-        self._period = 1 / 30
-        self._motion, self._sent = TargetMotion(), TwistLog(cell.control.timeout)
+        self._period, self._age, self._remaining = 1 / 30, 0.0, 0.0
 
     @property
     def max_speeds(self) -> _Pair:
@@ -56,33 +76,110 @@ class Servo:
         (linear, angular), settings = self.arm.max_speeds, self.settings
         return min(settings.max_linear_speed, linear), min(settings.max_angular_speed, angular)
 
-    def begin_move(self) -> None:
-        """Forget what hindered the last one."""
-        self.arm, self._is_detouring = replace(self.arm, hindrance=Hindrance.NONE), False
+    @property
+    def lag(self) -> float:
+        """Seconds from a twist to the arm's moving with it."""
+        return self.settings.arm_lag or self.response.lag + self._bridging
 
-    def observe(self, estimate: Estimate, period: float) -> Array:
-        """Take every estimate, enabled or not. Returns the velocity in which it is believed."""
-        self._period = period
-        self._motion.update(estimate)
-        return self._motion.velocity(estimate.stamp)
+    @property
+    def _bridging(self) -> float:
+        return min(_BRIDGING * self._period, _LONGEST_BRIDGING)
+
+    def begin_move(self) -> None:
+        """Forget what hindered the last one, and what it took up."""
+        self.arm, self._is_detouring = replace(self.arm, hindrance=Hindrance.NONE), False
+        self._weighting.reset()
+        self._swings.reset()
+
+    def hear(self, arm: Feedback, now: float) -> None:
+        self.arm = arm
+        if arm.executed:
+            self.response.hear(arm.executed, now)
+        else:
+            self.response.restart()
+
+    def observe(self, estimate: Estimate, period: float, base_M_camera: Array) -> None:
+        """Take every estimate, enabled or not."""
+        self._period, pose = period, estimate.base_M_target @ self._centre
+        self.uncertainty = Uncertainty.of(estimate, self._centre[:3, 3], base_M_camera)
+        bandwidths = self.caution.bandwidths(self._age + self.lag, period)
+        is_moving = self.motion.is_moving
+        self._filter.update(
+            estimate.stamp, pose, self.uncertainty, bandwidths, self._remaining, is_moving
+        )
+        self._remaining = 0.0
+
+    def believed(self, time: float) -> tuple[Array, Array]:
+        """The pose and the velocity of the target's centre, with what may be false left out."""
+        return self._filter.at(time, 1.0)
 
     def twist(
         self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array, tip_M_camera: Array
     ) -> Array:
         """The tip's twist in its own frame, for the moment at which the arm will act on it."""
-        deviations = _deviations(estimate)
-        seen, carried = self._predict(estimate, now, base_M_camera)
-        way = self._way(seen, goal)
-        caution = 1 + max(deviations[0] / _VAGUE[0], deviations[1] / _VAGUE[1]) ** 2
-        limits = self.max_speeds[0] / caution, self.max_speeds[1] / caution
-        gain = self._gain(way, se3.separation(seen, goal), deviations)
-        twist = se3.saturate(gain * way + carried, *limits)
+        if (base_M_tip := self.response.destination(now + self._bridging)) is not None:
+            base_M_camera = base_M_tip @ tip_M_camera
+        seen, steered, carried = self._predict(estimate, now, base_M_camera, goal)
+        way = self._way(steered, goal)
+        self.gain = self._gain(way)
+        vagueness = 1 + (self.uncertainty.deviations[0] ** 2).sum() / _VAGUE**2
+        limits = self.max_speeds[0] / vagueness, self.max_speeds[1] / vagueness
+        twist = se3.saturate(self.gain * way + carried, *limits)
         if self._view:
             twist = self._view.bend(twist, seen, goal, self.camera)
-        tip_twist = se3.carry(tip_M_camera, twist)
-        excess = max(se3.overspeed(twist, *limits), se3.overspeed(tip_twist, *limits))
-        self._sent.add(now, twist / excess)
-        return tip_twist / excess
+        twist /= se3.overspeed(twist, *limits)
+        tip_twist = se3.carry(tip_M_camera, twist) / np.repeat(self.response.share, 3)
+        return se3.saturate(tip_twist, *limits)
+
+    def measure_arm(self, base_M_tip: Array, time: float) -> None:
+        given = self.settings.arm_lag - self._bridging if self.settings.arm_lag else None
+        self.response.measure(base_M_tip, time, given)
+
+    def review(
+        self, now: float, base_M_camera: Array, error: Array, is_steering: bool
+    ) -> Oscillation | None:
+        """Learn from the last estimate and its 2×3 `error`. Returns an oscillation that lasts."""
+        if self._filter.is_new:
+            self.history.clear()
+            self.motion.reset()
+        self._age = now - self._filter.stamp
+        if not self.history.add(self._filter.stamp, now, self._filter.path, base_M_camera, error):
+            return None
+        doubt = self.stamp_doubt if self.response.is_known else UNKNOWN
+        is_following = is_steering and bool(self.motion.is_moving.any())
+        self.caution.advance(max(self._period, 0.02), doubt, is_following)
+        if self._has_arm and self._has_scale:
+            self.motion.update(self.history, self.uncertainty, self.stamp_doubt)
+        if not is_steering:
+            return None
+        axes = base_M_camera[:3, :3]
+        swing = self._swings.update(now, self.history, axes, self.uncertainty, self.stamp_doubt)
+        if swing is None:
+            return None
+        if swing.source not in (Source.TARGET, Source.RINGING) and not swing.is_travelling:
+            self.motion.reset()
+        return swing if self.caution.damp(swing) else None
+
+    def _predict(
+        self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array
+    ) -> tuple[Array, Array, Array]:
+        """For when the arm acts: the target in the camera; the same without the error that cannot be
+        seen; and the twist that would keep it so.
+        """
+        centre, velocity = self._filter.at(now + self.lag, self.settings.feed_forward)
+        if not self._has_arm:  # the estimate is in the camera, and nothing tells how that moves
+            centre = estimate.base_M_target @ self._centre
+        uncertainty, wanted = self.uncertainty, base_M_camera @ goal @ self._centre
+        error = se3.minus(centre, wanted).reshape(2, 3)
+        weights = self._weighting.weights(error, uncertainty) if self._has_scale else np.ones(1)
+        weighted = uncertainty.scaled(error, weights)
+        self._remaining = float(np.linalg.norm(weighted * uncertainty.levers))
+        camera_M_base = se3.inverse(base_M_camera)
+        seen = camera_M_base @ centre
+        steered = camera_M_base @ se3.plus(wanted, weighted.ravel())
+        camera_M_base[:, 3] = seen[:, 3]  # the base's axes, at the target's centre
+        carried = se3.carry(camera_M_base, uncertainty.scaled(velocity.reshape(2, 3), weights))
+        return seen @ self._from_centre, steered @ self._from_centre, carried
 
     def _way(self, seen: Array, goal: Array) -> Array:
         """The law's twist at a gain of one.
@@ -94,36 +191,15 @@ class Servo:
             self._is_detouring = True
         if self._goes_straight or self._is_detouring:
             return straight_twist(seen, goal, 1.0)
-        return servo_twist(seen, goal, self._centre, 1.0)
+        return servo_twist(seen, goal, self._centre[:3, 3], 1.0)
 
-    def _predict(self, estimate: Estimate, now: float, base_M_camera: Array) -> tuple[Array, Array]:
-        """For when the arm acts: the target in the camera, and the twist that would keep it so."""
-        bridging = min(_BRIDGING * self._period, _LONGEST_BRIDGING)
-        weight, lag = self.settings.feed_forward, self.settings.arm_lag or self.arm.lag + bridging
-        if (pending := self._sent.mean(now - lag, now)) is not None:
-            base_M_camera = base_M_camera @ se3.plus(_HERE, pending * lag)
-        ahead = now + lag - estimate.stamp
-        shift = weight * ahead * self._motion.velocity(estimate.stamp + ahead / 2)
-        base_M_target = se3.plus(estimate.base_M_target, shift)
-        camera_M_base = se3.inverse(base_M_camera)
-        seen = camera_M_base @ base_M_target
-        at_target = camera_M_base.copy()  # the base's axes, with the target's origin
-        at_target[:, 3] = seen[:, 3]
-        return seen, se3.carry(at_target, weight * self._motion.velocity(now + lag))
-
-    def _gain(self, way: Array, errors: _Pair, deviations: _Pair) -> float:
-        """The gain, lowered within the noise, and where the arm or the camera is too slow."""
+    def _gain(self, way: Array) -> float:
+        """The most that the user, the evidence, the arm's brakes and the camera's rate allow."""
         linear, angular = se3.magnitudes(way)
         remaining = max(linear / _LEVER, angular, 1e-9)
         braking = min(
             math.sqrt(_BRAKING * self._acceleration / remaining),
             _EASING * (self._jerk / remaining) ** (1 / 3),
         )
-        clarity = max(e / (3 * d + 1e-9) for e, d in zip(errors, deviations, strict=True))
-        return min(self.settings.gain * min(max(clarity, _QUIET), 1.0), braking, 0.6 / self._period)
-
-
-def _deviations(estimate: Estimate) -> _Pair:
-    """The standard deviations of the position and of the orientation."""
-    variances = [min(abs(value), 1e12) for value in estimate.covariance.diagonal().tolist()]
-    return math.sqrt(sum(variances[:3])), math.sqrt(sum(variances[3:6]))
+        gain = min(self.settings.gain, self.caution.gain, braking, 0.6 / self._period)
+        return gain if self._has_arm else min(gain, 0.4 / (self._age + self.lag))

@@ -53,7 +53,10 @@ class Stream:
 
 @dataclass
 class Survey:
-    """`streams` are by full topic name. `views` are by camera, and hold features but no images."""
+    """`streams` are by full topic name. `views` are by camera, and hold features but no images.
+
+    `values` are those on /diagnostics, by the node's name within the cell's namespace.
+    """
 
     graph: Graph = field(default_factory=Graph)
     streams: dict[str, Stream] = field(default_factory=lambda: defaultdict(Stream))
@@ -63,6 +66,7 @@ class Survey:
     joint_names: set[str] = field(default_factory=set)
     parents: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))  # on tf
     reports: dict[str, str] = field(default_factory=dict)  # the running nodes' diagnostics
+    values: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
 
 
 class Level(str, Enum):

@@ -32,7 +32,7 @@ def check_images(cell: Cell, name: str, survey: Survey, namespace: str) -> Itera
         yield fail(subject, f"{topic} has a publisher, but its images do not arrive", _LARGE)
         return
     if (rate := _rate(stream)) < _MIN_IMAGE_RATE:
-        remedy = "Raise the frame rate, or lower control.gain."
+        remedy = "Raise the frame rate: the gain and the braking are held back by it."
         yield warn(subject, f"{rate:.1f} Hz is slow", remedy)
     else:
         yield ok(subject, f"{topic} at {rate:.1f} Hz")

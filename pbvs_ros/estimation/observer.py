@@ -8,9 +8,10 @@ import numpy as np
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.interface import Estimate, Setup, View
+from pbvs_ros.estimation.pixel_bias import PixelBias
 from pbvs_ros.estimation.registry import create_estimator
 from pbvs_ros.estimation.selection import Selector
-from pbvs_ros.estimation.stamp_checks import FrameCheck
+from pbvs_ros.estimation.timing.stamp_checks import FrameCheck
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.geometry.timeline import TIME_JUMP
@@ -38,7 +39,7 @@ class Observer:
             raise InputError(f"{cell.source}: {error}") from None
         if cell.steers_camera and (goal := starting_goal(cell).camera_M_goal) is not None:
             self.estimator.aim(goal)
-        self._coast = cell.filter.coast
+        self._coast, self._bias = cell.filter.coast, PixelBias(setup.target, cell.filter.pixel_bias)
         self._selector = Selector(setup.target, cell.filter.budget) if cell.filter.budget else None
         self._oldest, self._newest = math.inf, -math.inf
         self.work = 0.0  # seconds that the estimator took over the last views
@@ -73,7 +74,7 @@ class Observer:
             estimator.reset()
             return None
         self.estimate = estimate
-        return estimate
+        return self._bias.widen(estimate, views)
 
     def expected(self, stamp: float, base_M_camera: Array) -> Array | None:
         """`camera_M_target` at `stamp`, unless the target is lost."""

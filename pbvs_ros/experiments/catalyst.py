@@ -89,7 +89,7 @@ def _servo(method: Estimator, cell: Cell, chain: Chain, base_M_cube: Array, seed
             (view,) = observe(_CUBE, lambda _: base_M_cube, [now], _OPTICS, _NOISE, random, camera)
             errors.append((now, *se3.separation(se3.inverse(camera) @ base_M_cube, goal)))
             if estimate := method.correct(view):
-                servo.observe(estimate, period)
+                servo.observe(estimate, period, camera)
                 generator.follow(servo.twist(estimate, now, camera, goal, np.eye(4)), period)
             else:
                 generator.halt()

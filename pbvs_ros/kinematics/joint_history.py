@@ -69,6 +69,10 @@ class JointHistory:
         """The arrival of the last sample with which a joint, or its stamp, jumped for good."""
         return max(joint.jumped for joint in self._joints.values())
 
+    def age(self, now: float) -> float:
+        """Of the newest positions, beyond their usual time in transit."""
+        return max(now + self.stamp_offset - self.stamp, 0.0)
+
     def silent(self, since: float) -> list[str]:
         """The joints of which nothing new has arrived after `since`."""
         return [name for name, joint in self._joints.items() if joint.arrival <= since]

@@ -57,6 +57,14 @@ class Rig:
                 return True
         return False
 
+    def is_carried(self, camera: str, stamp: float) -> bool:
+        """Whether the arm moves this camera."""
+        return self.chain is not None and self.chain.depths[self._mount(camera, stamp)[0]] > 0
+
+    def joint_age(self, now: float) -> float:
+        """Of the newest joint states, by the clock of their arrivals."""
+        return self.joints.age(now) if self.chain else 0.0
+
     def camera_pose(self, camera: str, stamp: float, in_tip: bool = False) -> Array:
         """`base_M_camera`, or `tip_M_camera`, at `stamp`. `Unavailable` if that is not known."""
         return self._place(*self._mount(camera, stamp), stamp, in_tip)

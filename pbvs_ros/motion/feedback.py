@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from enum import Enum
 
-from pbvs_ros.motion.lag import TYPICAL_LAG
-
 
 class Hindrance(Enum):
     """What keeps the arm from making the whole of a twist."""
@@ -19,7 +17,7 @@ class Hindrance(Enum):
 
 @dataclass(frozen=True)
 class Feedback:
-    lag: float = TYPICAL_LAG  # seconds from a tick of the generator to the arm's following it
+    executed: tuple[float, ...] = ()  # the reading of the `Odometer`, while there is a stream
     hindrance: Hindrance = Hindrance.NONE
     joint: str = ""  # the one that is hindered
     max_speeds: tuple[float, float] = (math.inf, math.inf)  # linear and angular, as now in force

@@ -52,6 +52,11 @@ class Follower:
         self._now = now
 
     @property
+    def corrections(self) -> Array:
+        """What has been added to the generator's positions, to keep them with the arm's."""
+        return self._shifted
+
+    @property
     def still_for(self) -> float:
         """Seconds since the arm was last seen to move."""
         return self._now - float(self._moved.max())

@@ -9,7 +9,8 @@ LONG_STALL = 0.3  # seconds without a tick after which the generator is given up
 _BURST = 0.005  # lateness that is ordinary jitter, and is made up at once
 _BACKLOG = 0.1  # lateness beyond which ticks are given up
 _CATCH_UP = 0.8  # share of the period between ticks while the rest is made up
-_PHASE = 0.2  # share of a period after a controller's cycle at which a tick begins
+_PHASE = 0.2  # share of a period after a controller's cycle at which a command should leave
+_WORK = 0.0005  # seconds from the start of a tick until its command has left
 _NUDGE = 0.1  # share of a period by which one alignment may move the ticks
 
 
@@ -52,7 +53,8 @@ class Pacer:
         `cycle` is the time of one of those. A missed tick that is made up puts two into one cycle,
         and the controller skips the first, so where there surely is one it `drops_missed` ticks.
         """
-        error = math.remainder(cycle + _PHASE * self._period - self._deadline, self._period)
+        start = cycle + _PHASE * self._period - _WORK
+        error = math.remainder(start - self._deadline, self._period)
         nudge = min(max(error, -_NUDGE * self._period), _NUDGE * self._period)
         self._deadline, self._earliest = self._deadline + nudge, self._earliest + nudge
         self.is_aligned, self._drops_missed = True, drops_missed

@@ -11,13 +11,14 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import String
+from std_msgs.msg import Float64, String
 from std_srvs.srv import SetBool
 
 from pbvs_ros.config.cell import check_values
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate
+from pbvs_ros.estimation.timing.delay_meter import UNKNOWN
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
@@ -34,6 +35,7 @@ from pbvs_ros.nodes.pipeline_node import PipelineNode
 from pbvs_ros.supervision import link
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
 from pbvs_ros.supervision.controller import Controller
+from pbvs_ros.supervision.learned import learned
 from pbvs_ros.supervision.states import MOVING, State
 
 _LEVELS = {State.FAULT: ERROR, State.IDLE: OK, State.SERVOING: OK, State.CONVERGED: OK}
@@ -62,6 +64,7 @@ class PbvsController(PipelineNode):
         self._camera = cameras[cell.cameras[0]]
         self._tip_M_steered: Array | None = None
         self._reports = Inbox(self, String, "arm_report", sensor(20))
+        self._doubts = Inbox(self, Float64, "stamp_doubt", sensor(1))
         self._twist = self.create_publisher(TwistStamped, "twist", 10)
         self._message, self._is_moving = TwistStamped(), False
         self._state = self.create_publisher(String, "state", latched())
@@ -83,11 +86,12 @@ class PbvsController(PipelineNode):
             distance, angle = se3.magnitudes(controller.error)
             values["position error (mm)"] = f"{1e3 * distance:.2f}"
             values["angle error (deg)"] = f"{math.degrees(angle):.3f}"
+        values |= learned(controller)
         parts = [state.label, supervisor.reason]
         if state in (State.SERVOING, State.FAULT):
             parts.append(controller.hindrance)
         is_news = problem and problem.cause is not Cause.NO_GOAL and problem != supervisor.reason
-        warning = problem if is_news else self._refusal
+        warning = problem if is_news else self._refusal or controller.notice(self.now())
         level = _LEVELS.get(state, WARN)
         message = ": ".join(map(str, filter(None, [*parts, warning])))
         return WARN if warning and level == OK else level, message, values
@@ -105,6 +109,8 @@ class PbvsController(PipelineNode):
 
     def chores(self) -> None:
         self._hear_the_generator()
+        if (doubt := self._doubts.newest()) is not None:
+            self._controller.servo.stamp_doubt = min(UNKNOWN, abs(doubt.data))
         self._controller.watch(self.now())
         self._camera.refresh()
         self._take_goal()
@@ -118,15 +124,15 @@ class PbvsController(PipelineNode):
 
     def _steer(self, estimate: Estimate) -> None:
         try:
-            placement = self._placement(self._feed.read_joints())
+            placement = self._placement(rig := self._feed.read_joints())
         except (InputError, Unavailable) as error:
             self._supervisor.pass_over(Reason(Cause.INPUT, error))
             return
         if self._grasps and (grasp := self._grasps.newest()) is not None:
             self._controller.hold(convert.from_odometry(grasp))
-        if abs(self.steady() - self._permitted_at) > 3 * link.PERIOD:  # we have been held up
-            self._hear_the_generator()
-        twist = self._controller.update(estimate, self.now(), *placement, self._send)
+        self._hear_the_generator()
+        age = rig.joint_age(self.steady())
+        twist = self._controller.update(estimate, self.now(), *placement, self._send, age)
         self._markers.note(estimate, twist)
 
     def _take_goal(self) -> None:

@@ -9,16 +9,17 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Header, String
+from std_msgs.msg import Float64, Header, String
 from tf2_msgs.msg import TFMessage
 
 from pbvs_ros.config.names import target_frame
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, JobError, NotYet, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
-from pbvs_ros.estimation.frame_queue import Arrival, FrameQueue
 from pbvs_ros.estimation.observer import Observer
-from pbvs_ros.estimation.stamp_checks import stamp_problem
+from pbvs_ros.estimation.timing.camera_delays import CameraDelays
+from pbvs_ros.estimation.timing.frame_queue import PATIENCE, Arrival, FrameQueue
+from pbvs_ros.estimation.timing.stamp_checks import stamp_problem
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.messages import read_twist, seconds
 from pbvs_ros.kinematics.rig import Rig
@@ -33,7 +34,7 @@ from pbvs_ros.nodes.messaging.mounts import MountPublisher
 from pbvs_ros.nodes.pipeline_node import PipelineNode
 from pbvs_ros.vision.features import Features
 
-_PATIENCE = 0.15  # seconds that a frame waits for the joint states of its exposure
+_REPEAT = 0.5  # seconds between messages of a doubt that has not changed
 
 
 class PoseEstimator(PipelineNode):
@@ -42,7 +43,9 @@ class PoseEstimator(PipelineNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         cell = self.cell
-        self._observer = Observer(Setup(cell_target(cell), cell))
+        self._observer = Observer(Setup(target := cell_target(cell), cell))
+        self._delays, self._told = CameraDelays(cell, target), (math.nan, -math.inf)
+        self._doubts = self.create_publisher(Float64, "stamp_doubt", sensor(1))
         self._observer.estimator.warm_up()
         self._needs_images = self._observer.estimator.needs_images
         self._frame = target_frame(cell, self.get_namespace())
@@ -77,6 +80,7 @@ class PoseEstimator(PipelineNode):
             "rate (Hz)": f"{1 / self._estimates.period:.1f}",
             "delay (ms)": f"{1e3 * self._delay:.1f}",
         }
+        values |= self._delays.values()
         problem = problem or self._feed.clock_warning()
         return (WARN, f"tracking, but {problem}", values) if problem else (OK, "tracking", values)
 
@@ -91,7 +95,7 @@ class PoseEstimator(PipelineNode):
                 self._fuse(group)
                 problem = self._observer.problem
             except (InputError, Unavailable) as error:  # a later frame or camera_info may be good
-                if isinstance(error, NotYet) and abs(self.steady() - group[0].time) < _PATIENCE:
+                if isinstance(error, NotYet) and abs(self.steady() - group[0].time) < PATIENCE:
                     break
                 problem = str(error)
             if problem:
@@ -106,12 +110,19 @@ class PoseEstimator(PipelineNode):
             rig = self._feed.keep_up()
         except (InputError, Unavailable):  # each frame reports it
             return
+        self._delays.learn()
+        self._tell_doubt(self._delays.doubt(rig, self.now()))
         for camera in self._heard:
             self._mounts.note(camera)
         if self._unshared:
             self._tf.publish(TFMessage(transforms=[self._transform(*e) for e in self._unshared]))
             self._hints.send(rig, self._unshared[-1][1])
             self._unshared.clear()
+
+    def _tell_doubt(self, doubt: float) -> None:
+        if doubt != self._told[0] or abs(self.steady() - self._told[1]) > _REPEAT:
+            self._told = doubt, self.steady()
+            self._doubts.publish(Float64(data=doubt))
 
     def _transform(self, nanoseconds: int, estimate: Estimate) -> TransformStamped:
         convert.write_header(header := Header(), nanoseconds, self._message.header.frame_id)
@@ -127,20 +138,26 @@ class PoseEstimator(PipelineNode):
             rig.optical_frames[arrival.camera] = header.frame_id.lstrip("/")
             if problem := stamp_problem(seconds(header.stamp), arrival.exposure, now):
                 raise InputError(problem)
-        poses = [self._place(rig, arrival) for arrival in group]
-        views = [self._view(rig, *pair) for pair in zip(group, poses, strict=True)]
+        exposures = [self._exposure(arrival) for arrival in group]
+        poses = [self._place(rig, a.camera, time) for a, time in zip(group, exposures, strict=True)]
+        views = [self._view(rig, *frame) for frame in zip(group, exposures, poses, strict=True)]
         if estimate := self._observer.observe(*sorted(views, key=lambda view: view.camera_index)):
             self._publish(estimate, group[0], rig.tip_frame if self._in_tip else rig.base_frame)
+        if not self._observer.problem:
+            self._delays.note(views, estimate)
 
-    def _place(self, rig: Rig, arrival: Arrival) -> se3.Array:
+    def _exposure(self, arrival: Arrival) -> float:
+        return self._delays.exposure(self.cell.cameras.index(arrival.camera), arrival.exposure)
+
+    def _place(self, rig: Rig, camera: str, exposure: float) -> se3.Array:
         """Where the camera was. The chores have usually read the joint states that tell."""
         if not rig.needs_live_tf():
             with suppress(Unavailable):
-                return rig.camera_pose(arrival.camera, arrival.exposure, self._in_tip)
-        return self._feed.keep_up().camera_pose(arrival.camera, arrival.exposure, self._in_tip)
+                return rig.camera_pose(camera, exposure, self._in_tip)
+        return self._feed.keep_up().camera_pose(camera, exposure, self._in_tip)
 
-    def _view(self, rig: Rig, arrival: Arrival, base_M_camera: se3.Array) -> View:
-        name, stamp = arrival.camera, arrival.exposure
+    def _view(self, rig: Rig, arrival: Arrival, stamp: float, base_M_camera: se3.Array) -> View:
+        name = arrival.camera
         image = decode(arrival.message) if self._needs_images else None
         camera = self._cameras[name].camera(None if image is None else image.shape)
         features = Features() if self._needs_images else convert.from_cloud(arrival.message, camera)

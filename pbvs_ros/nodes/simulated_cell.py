@@ -55,7 +55,7 @@ class SimulatedCell(CellNode):
         fixed = self._transforms(is_fixed=True)
         for (frame, *_), eye in zip(self._cameras, self._world.eyes, strict=True):
             header = convert.to_header(self.now(), eye.parent)
-            fixed.transforms.append(convert.to_transform(header, frame, eye.parent_M_camera))
+            fixed.transforms.append(convert.to_transform(header, frame, eye.calibrated_mount))
         self.create_publisher(TFMessage, "/tf_static", latched()).publish(fixed)
 
     def health(self) -> Health:
@@ -83,7 +83,7 @@ class SimulatedCell(CellNode):
             world.slowdown *= math.exp(2 * (ended - began - _BUSY * (ended - last_ended)))
             world.slowdown, last_ended = min(max(world.slowdown, 1.0), 3.0), ended
             state = JointState(header=convert.to_header(world.time, ""), name=world.chain.names)
-            state.position, state.velocity = world.joints.tolist(), world.velocities.tolist()
+            state.position, state.velocity = world.encoders.tolist(), world.velocities.tolist()
             self._states.publish(state)
             for frame in world.delivered():
                 self._publish(frame)
@@ -102,10 +102,11 @@ class SimulatedCell(CellNode):
         infos.publish(info)
         images.publish(convert.to_image(info.header, frame.image))
         if frame.camera_index == 0:
-            self._truths.publish(convert.to_pose_stamped(info.header, frame.truth))
+            header = convert.to_header(frame.exposed, optical_frame)
+            self._truths.publish(convert.to_pose_stamped(header, frame.truth))
 
     def _transforms(self, is_fixed: bool) -> TFMessage:
-        chain, q, message = self._world.chain, self._world.joints, TFMessage()
+        chain, q, message = self._world.chain, self._world.encoders, TFMessage()
         for link, joint in self._joints.items():
             if (joint.kind == "fixed") == is_fixed:
                 pose = se3.inverse(chain.pose(q, joint.parent)) @ chain.pose(q, link)
@@ -115,9 +116,8 @@ class SimulatedCell(CellNode):
 
 
 def _camera_info(optics: Optics) -> CameraInfo:
-    matrix = np.array(
-        [[optics.focal, 0, optics.centre[0]], [0, optics.focal, optics.centre[1]], [0, 0, 1]]
-    )
+    focal, (x, y) = optics.calibrated_focal, optics.centre
+    matrix = np.array([[focal, 0, x], [0, focal, y], [0, 0, 1]])
     return CameraInfo(
         width=optics.width,
         height=optics.height,

@@ -29,6 +29,7 @@ from pbvs_ros.supervision.causes import Cause, Reason
 from pbvs_ros.supervision.watchdog import SUPERVISION, Watchdog
 
 _CHORES = 0.05  # seconds between services, diagnostics and garbage collections
+_ORDINARY = (Cause.NOT_ENABLED, Cause.ZERO_TWIST)  # reasons not to move that are no trouble
 _PAUSED = 1.0  # seconds for which simulated time may stand still while we are ending
 
 
@@ -73,7 +74,7 @@ class GeneratorNode(CellNode):
             return WARN, str(self._told.blocker), values
         feedback = watchdog.feedback
         values["twist cycle (ms)"] = f"{1e3 * watchdog.twists.period:.1f}"
-        values["arm lag (ms)"] = f"{1e3 * feedback.lag:.0f}"
+        values["arm lag (ms)"] = f"{1e3 * watchdog.lag:.0f}"
         values["speed limits (m/s, rad/s)"] = "{:g}, {:g}".format(*feedback.max_speeds)
         values["in phase"] = str(self._pacer.is_aligned).lower()
         if watchdog.fault:
@@ -83,7 +84,7 @@ class GeneratorNode(CellNode):
         if self._lifeline and not self._lifeline.is_watched:
             troubles.append("no velocity_watchdog is running, to stop the arm should this node die")
         text = "; ".join(map(str, filter(None, [watchdog.reason, *troubles]))) or "moving the arm"
-        is_waiting = watchdog.reason and watchdog.reason.cause is not Cause.NOT_ENABLED
+        is_waiting = watchdog.reason and watchdog.reason.cause not in _ORDINARY
         return WARN if is_waiting or any(troubles) else OK, text, values
 
     def run(self, stop: StopRequest) -> None:
@@ -181,7 +182,7 @@ class GeneratorNode(CellNode):
 
     def _tell(self, report: link.Report) -> None:
         now = self.steady()
-        if not report.is_like(self._told) or abs(now - self._told_at) > link.PERIOD:
+        if report.is_due(self._told, abs(now - self._told_at)):
             self._told, self._told_at = report, now
             self._reports.publish(String(data=report.text()))
 

@@ -1,6 +1,7 @@
 """What a simulated camera's pixels look at. Nothing here is shared with `geometry/camera.py`."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -16,18 +17,16 @@ class Canvas:
     """The scene's radiance and depth at each pixel, before the lens blurs and the sensor reads it.
 
     `rays[v, u]` is `(x/z, y/z)` through a pixel. It has a spare row and column, for differences.
+    Only the rows and columns of `window` need be painted.
     """
 
     def __init__(self, optics: Optics) -> None:
         self._optics = optics
         self.image = np.zeros((optics.height, optics.width), np.float32)
         self.depth = np.full_like(self.image, np.inf)
-        v, u = np.mgrid[: optics.height + 1, : optics.width + 1]
-        pixels = (u - optics.centre[0] + 1j * (v - optics.centre[1])) / optics.focal
-        rays = pixels
-        for _ in range(25 if any(optics.distortion) else 0):
-            rays = rays + pixels - _lens(optics, rays)
-        self.rays = np.stack([rays.real, rays.imag], axis=2)
+        self.window = slice(0, optics.height), slice(0, optics.width)
+        lens = optics.width, optics.height, optics.focal, optics.centre, optics.distortion
+        self.rays = _rays(Optics(*lens))
 
     def box(self, points: Array) -> tuple[int, int, int, int] | None:
         """Left, right, top and bottom of the pixels around points; None if out of sight."""
@@ -44,6 +43,16 @@ def image_points(optics: Optics, points: Array) -> Array:
     rays = (points[:, 0] + 1j * points[:, 1]) / points[:, 2]
     pixels = _lens(optics, rays) * optics.focal + complex(*optics.centre)
     return np.column_stack([pixels.real, pixels.imag])
+
+
+@lru_cache(maxsize=4)
+def _rays(optics: Optics) -> Array:
+    v, u = np.mgrid[: optics.height + 1, : optics.width + 1]
+    pixels = (u - optics.centre[0] + 1j * (v - optics.centre[1])) / optics.focal
+    rays = pixels
+    for _ in range(25 if any(optics.distortion) else 0):
+        rays = rays + pixels - _lens(optics, rays)
+    return np.stack([rays.real, rays.imag], axis=2)
 
 
 def _lens(optics: Optics, rays: Array) -> Array:

@@ -48,14 +48,14 @@ class Driver:
                 self.refused += not receiver.receive(self._in_transit.popleft()[1], now)
             if world.is_held:
                 receiver.slip(world.joints)
-            self._line.append(position := receiver.update(now, world.joints))
+            self._line.append(position := receiver.update(now, world.encoders))
             self.cycles.append((now, position))
             world.command(self._line[0])
         world.advance(time)
 
 
 def _receiver(arm: ArmSettings, drive: Drive, world: World) -> receivers.Receiver:
-    chain, rate, joints = world.chain, drive.rate or arm.rate, world.joints
+    chain, rate, joints = world.chain, drive.rate or arm.rate, world.encoders
 
     def jacobian(q: Array) -> Array:
         return np.asarray(se3.rotate_twice(chain.pose(q)[:3, :3]) @ chain.jacobian(q))

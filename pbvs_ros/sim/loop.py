@@ -9,10 +9,12 @@ from pbvs_ros.config.cell import held_cell
 from pbvs_ros.config.goal import StoredGoal
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.errors import InputError, Unavailable
+from pbvs_ros.errors import InputError, NotYet, Unavailable
 from pbvs_ros.estimation import Estimate, Setup, View
 from pbvs_ros.estimation.perception import Perception
-from pbvs_ros.estimation.stamp_checks import stamp_problem
+from pbvs_ros.estimation.timing.camera_delays import CameraDelays
+from pbvs_ros.estimation.timing.frame_queue import PATIENCE
+from pbvs_ros.estimation.timing.stamp_checks import stamp_problem
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import load_chain
@@ -60,8 +62,10 @@ class Loop:
     generator knows the state and the rate of the arm's controller.
     """
 
-    def __init__(self, cell: Cell, scenario: Scenario, has_manager: bool = True) -> None:
-        self.world, self.conditions = World(cell, scenario), Conditions()
+    def __init__(
+        self, cell: Cell, scenario: Scenario, has_manager: bool = True, world: World | None = None
+    ) -> None:
+        self.world, self.conditions = world or World(cell, scenario), Conditions()
         self.cell, self._target, chain = cell, cell_target(cell), load_chain(cell)
         assert cell.goal.camera_M_goal is not None  # the world has checked
         self.trace, self.causes = Trace(cell.goal.camera_M_goal), set[str]()
@@ -70,11 +74,12 @@ class Loop:
         self._chain, self._rig = chain, Rig(cell, chain)
         for name, eye in zip(cell.cameras, self.world.eyes, strict=True):
             self._rig.optical_frames[name] = name
-            self._rig.tf.add(eye.parent, name, eye.parent_M_camera, None)
+            self._rig.tf.add(eye.parent, name, eye.calibrated_mount, None)
         self.cameras = [calibration(eye.optics) for eye in self.world.eyes]
         self._ticks, self._is_steering = 0, False
         self._joints_due = self._supervision_due = 0.0
         self._waiting: list[tuple[Array, float]] = []  # twists that the generator has not read
+        self._queue: list[tuple[float, list[Frame]]] = []  # simultaneous frames, by arrival
         self.start_controller()
         self.start_generator()
         self.start_perception()
@@ -110,7 +115,7 @@ class Loop:
 
     def start_controller(self) -> None:
         """Make the controller anew, as a restart of its node does."""
-        self.controller, self._is_steering = Controller(self.cell, self._target), False
+        self.controller, self._is_steering = self._make_controller(), False
         self.controller.start_with(StoredGoal(self._stored, ""))
 
     def start_generator(self) -> None:
@@ -121,6 +126,7 @@ class Loop:
     def start_perception(self) -> None:
         """Make the trackers and estimators anew."""
         self.perception, self.held = Perception(Setup(self._target, self.cell)), None
+        self.delays = CameraDelays(self.cell, self._target)
         if self.cell.held.target:
             cell = held_cell(self.cell)
             self.held = Perception(Setup(cell_target(cell), cell))
@@ -156,18 +162,18 @@ class Loop:
                 self._supervision_due = _next(now, SUPERVISION)
                 self._supervise(now)
             frames = conditions.frames(world.delivered(), now)
-            for _, group in groupby(frames, key=lambda frame: frame.stamp):
-                try:
-                    self._see(list(group), now)
-                except (InputError, Unavailable) as error:
-                    self.causes.add(str(error))
+            self._queue += [(now, list(group)) for _, group in groupby(frames, lambda f: f.stamp)]
+            self._take_frames(now)
             if conditions.is_running("trajectory_generator", now):
                 self._tick(now)
             self._ticks += 1
         return self.trace
 
+    def _make_controller(self) -> Controller:
+        return Controller(self.cell, self._target)
+
     def _report_joints(self, now: float) -> None:
-        for stamp, positions in self.conditions.joints(self.world.joints, now):
+        for stamp, positions in self.conditions.joints(self.world.encoders, now):
             for history in (self._rig.joints, self._joints):
                 history.add(stamp, self._chain.names, positions.tolist(), now)
 
@@ -187,6 +193,7 @@ class Loop:
                 self.controller.hear(watchdog.report(), now)
         reasons = supervisor.reason, watchdog.reason, watchdog.notice(now)
         self.causes.update([*map(str, filter(None, reasons)), watchdog.feedback.sentence])
+        self.causes.add(str(self.controller.servo.caution.oscillation or ""))
         if not self.trace.states or self.trace.states[-1][1] != self.state:
             self.trace.states.append((now, self.state))
 
@@ -212,6 +219,18 @@ class Loop:
         if watchdog.stream:
             self.trace.commands.append((now, watchdog.stream.generator.limiter.position))
 
+    def _take_frames(self, now: float) -> None:
+        """As in `pose_estimator`, a frame waits a while for the joint states of its exposure."""
+        while self._queue:
+            arrival, frames = self._queue[0]
+            try:
+                self._see(frames, now)
+            except (InputError, Unavailable) as error:
+                if isinstance(error, NotYet) and now - arrival < PATIENCE:
+                    return
+                self.causes.add(str(error))
+            del self._queue[0]
+
     def _see(self, frames: list[Frame], now: float) -> None:
         trace, is_running = self.trace, self.conditions.is_running
         if not (is_running("feature_extractor", now) and is_running("pose_estimator", now)):
@@ -221,19 +240,23 @@ class Loop:
         views, estimate = self.perception.see([self._view(frame, now, False) for frame in frames])
         self.causes.add(self.perception.observer.problem)
         if views[0].camera_index == 0:
-            trace.truths.append((frames[0].stamp, frames[0].truth))
+            trace.truths.append((frames[0].exposed, frames[0].truth))
             trace.features.append((frames[0].stamp, views[0].features))
             trace.image = views[0].image if trace.image is None else trace.image
         if estimate is not None and is_running("pbvs_controller", now):
             self._control(estimate, now)
+        if not self.perception.observer.problem:
+            self.delays.note(views, estimate)
+        self.delays.learn()
+        self.controller.servo.stamp_doubt = self.delays.doubt(self._rig, now)
 
     def _control(self, estimate: Estimate, now: float) -> None:
         rig, controller = self._rig, self.controller
         controller.set_camera(self.conditions.camera(self.cameras[0], now))
         base_M_tip = rig.tip_pose(now - self.cell.control.timeout)
-        if (
-            twist := controller.update(estimate, now, base_M_tip, rig.tip_M_steered(now))
-        ) is not None:
+        placement = base_M_tip, rig.tip_M_steered(now)
+        twist = controller.update(estimate, now, *placement, tip_age=rig.joint_age(now))
+        if twist is not None:
             self._send(twist, now)
             rig.twists.add(now, twist)
             self.trace.twists.append((now, twist))
@@ -244,7 +267,8 @@ class Loop:
         stamp = frame.stamp + self.cell.camera[name].time_offset
         if now > 0.5 and (problem := stamp_problem(frame.stamp, stamp, now)):  # time starts at zero
             raise InputError(problem)
-        pose = rig.camera_pose(name, min(stamp, now - 1 / self.world.scenario.joint_rate), in_tip)
+        stamp = stamp if in_tip else self.delays.exposure(index, stamp)
+        pose = rig.camera_pose(name, stamp, in_tip)
         twist = None if in_tip else rig.camera_twist(name, stamp)
         camera = self.conditions.camera(self.cameras[index], now)
         return View(stamp, frame.features, camera, pose, index, frame.image, twist)
@@ -255,7 +279,6 @@ def _next(now: float, period: float) -> float:
 
 
 def calibration(optics: Optics) -> Camera:
-    """What a perfect calibration of a simulated camera finds."""
-    return Camera(
-        optics.width, optics.height, optics.focal, optics.focal, *optics.centre, optics.distortion
-    )
+    """What the calibration of a simulated camera says."""
+    focal = optics.calibrated_focal
+    return Camera(optics.width, optics.height, focal, focal, *optics.centre, optics.distortion)

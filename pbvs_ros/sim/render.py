@@ -7,12 +7,15 @@ import numpy as np
 from numba import njit
 
 from pbvs_ros.config.targets.target import Target
+from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.sim.canvas import Canvas, plane_homography
+from pbvs_ros.sim.canvas import Canvas, image_points, plane_homography
 from pbvs_ros.sim.painters import create_painter
 from pbvs_ros.sim.scenario import Optics
+from pbvs_ros.sim.sensor import Sensor, Window
 
 _TABLE, _TEXELS = 2.0, 1000  # the table's side in metres, and in texels
+_SQUARE = np.array([(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0)])
 
 
 class Renderer:
@@ -30,36 +33,56 @@ class Renderer:
         self._painter, self._held = create_painter(target), held and create_painter(held)
         self._corner = np.append(target.centre[:2] - _TABLE / 2, target.points[:, 2].max())
         self._table = _clutter(np.random.default_rng(seed))
-        self._random = np.random.default_rng([seed, noise_seed])
-        squares = (self._canvas.rays[:-1, :-1] ** 2).sum(axis=2)
-        self._vignette = ((1 + squares) ** -0.7).astype(np.float32)
-        self._grain = optics.noise * self._random.standard_normal(3 * squares.size, np.float32)
+        self._sensor = Sensor(optics, self._canvas.rays, np.random.default_rng([seed, noise_seed]))
+        self._whole = slice(0, optics.height), slice(0, optics.width)
+        reach = 1.5 * np.abs(target.points - target.centre).max(initial=0.01)
+        self._outline = target.centre + reach * _SQUARE
 
     def render(
-        self, poses: Sequence[Array], hidden: Sequence[int] = (), held_poses: Sequence[Array] = ()
+        self,
+        poses: Sequence[Array],
+        hidden: Sequence[int] = (),
+        held_poses: Sequence[Array] = (),
+        readout: Sequence[Array] = (),
     ) -> Array:
-        """A mono8 image. `poses` are `camera_M_target` through the exposure, which blurs them."""
-        canvas = self._canvas
-        plane = plane_homography(poses[len(poses) // 2], self._corner, _TABLE / _TEXELS)
-        _cast_table(canvas.image, canvas.rays, plane, self._table)
-        canvas.depth.fill(np.inf)
+        """A mono8 image. `poses` are `camera_M_target` through the exposure, which blurs them.
+
+        For a rolling shutter, `readout` is that pose at the first row's time and at the last's.
+        """
+        canvas, middle = self._canvas, poses[len(poses) // 2]
+        canvas.window = rows, columns = self._window(middle)
+        plane = plane_homography(middle, self._corner, _TABLE / _TEXELS)
+        box = columns.start, columns.stop, rows.start, rows.stop
+        _cast_table(canvas.image, canvas.rays, plane, self._table, *box)
+        canvas.depth[canvas.window] = np.inf
         if self._painter:
             self._painter.paint(canvas, poses, hidden)
         if self._held and len(held_poses):
             self._held.paint(canvas, held_poses, ())
-        image = canvas.image * self._vignette
-        if self._optics.blur:
-            image = cv2.GaussianBlur(image, (0, 0), self._optics.blur)
-        return self._read(image)
+        return self._sensor.expose(canvas.image, canvas.window, self._drift(readout))
 
     def darkness(self) -> Array:
         """What the camera sees when it is covered."""
-        return self._read(np.full_like(self._canvas.image, 10))
+        return self._sensor.expose(np.full_like(self._canvas.image, 10), self._whole)
 
-    def _read(self, image: Array) -> Array:
-        start = self._random.integers(2 * image.size)
-        image += self._grain[start : start + image.size].reshape(image.shape)
-        return cv2.convertScaleAbs(image)
+    def _window(self, camera_M_target: Array) -> Window:
+        optics = self._optics
+        box = optics.surround and self._canvas.box(se3.transform(camera_M_target, self._outline))
+        if not box:
+            return self._whole
+        # On the grid of JPEG's blocks.
+        left, right, top, bottom = (box + optics.surround * np.array([-1, 1, -1, 1])) // 8 * 8
+        rows = slice(max(top, 0), min(bottom, optics.height))
+        return rows, slice(max(left, 0), min(right, optics.width))
+
+    def _drift(self, readout: Sequence[Array]) -> Array | None:
+        """The homography between the target's plane in those two poses, if they differ."""
+        points = [se3.transform(pose, self._outline) for pose in readout]
+        if not points or np.min(points, axis=(0, 1))[2] < 0.01:
+            return None
+        first, last = (image_points(self._optics, part).astype(np.float32) for part in points)
+        is_still = np.abs(last - first).max() < 0.01
+        return None if is_still else cv2.getPerspectiveTransform(first, last)
 
 
 def _clutter(random: np.random.Generator) -> Array:
@@ -75,9 +98,18 @@ def _clutter(random: np.random.Generator) -> Array:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _cast_table(image: Array, rays: Array, plane: Array, table: Array) -> None:
-    for v in range(image.shape[0]):
-        for u in range(image.shape[1]):
+def _cast_table(
+    image: Array,
+    rays: Array,
+    plane: Array,
+    table: Array,
+    left: int,
+    right: int,
+    top: int,
+    bottom: int,
+) -> None:
+    for v in range(top, bottom):
+        for u in range(left, right):
             a, b = rays[v, u, 0], rays[v, u, 1]
             w = plane[2, 0] * a + plane[2, 1] * b + plane[2, 2]
             x = (plane[0, 0] * a + plane[0, 1] * b + plane[0, 2]) / w

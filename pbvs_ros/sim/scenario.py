@@ -26,6 +26,17 @@ class Optics:
     rate: float = 30.0
     jitter: float = 0.25  # share of the frame interval, either way
     delay: float = 0.04
+    delay_jitter: float = 0.0  # either way
+    is_stamped_on_arrival: bool = False
+    readout: float = 0.0  # of a rolling shutter
+    gamma: float = 1.0
+    jpeg: int = 0  # the quality, if it compresses
+    focal_error: float = 0.0  # share by which its calibration is too long
+    surround: int = 0  # if given, only this far round the target is drawn, which is quicker
+
+    @property
+    def calibrated_focal(self) -> float:
+        return self.focal * (1 + self.focal_error)
 
 
 @dataclass(frozen=True)
@@ -60,6 +71,18 @@ class Drive:
 
 
 @dataclass(frozen=True)
+class Mechanics:
+    """The arm's flaws, which its encoders do not show. In radians and hertz; zero is none."""
+
+    backlash: float = 0.0
+    encoder_step: float = 0.0  # which the servos move in, too
+    joint_offset: float = 0.0
+    link_ringing: float = 0.0
+    mount_ringing: float = 0.0
+    damping: float = 0.02
+
+
+@dataclass(frozen=True)
 class Scenario:
     """The target stands where the arm, at `goal_joints`, meets the cell's goal.
 
@@ -73,6 +96,8 @@ class Scenario:
     optics: Optics = Optics()
     servo_lag: float = 0.03  # time constant of each joint
     drive: Drive = Drive()
+    mechanics: Mechanics = Mechanics()
+    mount_error: Placement = Placement()  # where the calibration puts the camera, in its true frame
     joint_rate: float = 250.0
     seed: int = 0
     pixel_noise: float | None = None  # if given, cameras report noisy features and no images
@@ -108,6 +133,24 @@ SCENARIOS["plug"] = Scenario(
     ),
     is_synchronised=True,
     grasp=Placement((0, 0, 0.12), (0, 0, 1.0)),
+)
+SCENARIOS["webcam"] = replace(
+    SCENARIOS["pa10"],
+    optics=Optics(
+        noise=3.0,
+        exposure=0.015,
+        jitter=0.0,
+        delay=0.1,
+        delay_jitter=0.01,
+        is_stamped_on_arrival=True,
+        readout=0.025,
+        gamma=2.2,
+        jpeg=75,
+    ),
+    servo_lag=0.06,
+    mechanics=Mechanics(backlash=0.002, encoder_step=0.0002, mount_ringing=9.0),
+    mount_error=Placement((0.002, -0.002, 0.001), (0.01, 0.01, -0.01)),
+    joint_rate=125.0,
 )
 ROBOTS = ("pa10", "afma6", "catalyst5")
 _ALIASES = {"catalyst": "catalyst5", "catalyst5t": "catalyst5", "pa107c": "pa10"}

@@ -26,9 +26,10 @@ class TilePainter:
 
     def paint(self, canvas: Canvas, poses: Sequence[Array], hidden: Sequence[int]) -> None:
         layers = self._layers + [(self._cover(i), np.full((1, 1), _COVER)) for i in hidden]
-        total, (height, width) = np.zeros_like(canvas.image), canvas.image.shape
+        image, window, (height, width) = canvas.image, canvas.window, canvas.image.shape
+        ground, total = image[window].copy(), np.zeros_like(image[window])
         for pose in poses:
-            image = canvas.image.copy()
+            image[window] = ground
             for tile, levels in layers:
                 camera_M_tile = pose @ tile.target_M_tile
                 if camera_M_tile[:3, 2] @ camera_M_tile[:3, 3] <= 0:
@@ -38,8 +39,8 @@ class TilePainter:
                 plane[:2] /= np.array(tile.cell)[:, None]
                 box = canvas.box(outline) or (0, width, 0, height)
                 _cast_cells(image, canvas.rays, plane, levels, *box)
-            total += image
-        canvas.image[:] = total / len(poses)
+            total += image[window]
+        image[window] = total / len(poses)
 
     def _cover(self, feature: int) -> Tile:
         target = self._target

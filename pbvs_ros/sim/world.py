@@ -17,6 +17,7 @@ from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.render import Renderer
 from pbvs_ros.sim.scenario import Optics, Scenario
+from pbvs_ros.sim.structure import Structure
 from pbvs_ros.vision.features import Features
 
 _FEATURE_RADIUS = 0.01  # a feature nearer than this to the image's border is cut off
@@ -24,13 +25,14 @@ _FEATURE_RADIUS = 0.01  # a feature nearer than this to the image's border is cu
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """An image, the middle of its exposure, and `World.truth` then."""
+    """An image, its stamp, and `World.truth` at the middle of the exposure, which is `exposed`."""
 
     stamp: float
     image: Array | None
     truth: Array
     camera_index: int = 0
     features: Features = field(default_factory=Features)
+    exposed: float = 0.0
 
 
 @dataclass(eq=False)
@@ -42,8 +44,14 @@ class Eye:
     parent_M_camera: Array
     renderer: Renderer | None
     random: np.random.Generator
+    error: Array = field(default_factory=lambda: np.eye(4))  # of its calibrated mount
     is_covered: bool = False
     next_exposure: float = field(default=0.0, init=False)
+    last_arrival: float = field(default=-math.inf, init=False)
+
+    @property
+    def calibrated_mount(self) -> Array:
+        return self.parent_M_camera @ self.error
 
 
 class World:
@@ -51,7 +59,7 @@ class World:
 
     `target_motion` gives the target's displacement in its own frame, by the time since the start.
     `hidden` lists features that are covered. An arm that `is_held` does not move at all, and
-    `speed_limit` caps each joint, as a speed slider does.
+    `speed_limit` caps each joint, as a speed slider does. `joints` are the motors' positions.
     """
 
     def __init__(self, cell: Cell, scenario: Scenario) -> None:
@@ -74,6 +82,7 @@ class World:
         available = len(mounts) + len(scenario.fixed_cameras)
         if len(self.joints) != len(self.chain.names) or len(cell.cameras) > available:
             raise InputError(f"{cell.source}: the arm or the cameras are not the simulated ones.")
+        self._structure = Structure(self.chain, scenario.mechanics, self.tip_M_camera, self.joints)
         base_M_tip = self.chain.pose(np.array(scenario.goal_joints, float))
         self._base_M_target = base_M_tip @ self._tip_M_steered @ goal
         for fixed in scenario.fixed_cameras:
@@ -87,6 +96,8 @@ class World:
             clock = 0 if scenario.is_synchronised else index
             timing = np.random.default_rng([scenario.seed, clock])
             self.eyes.append(Eye(optics, parent, mount, renderer, timing))
+        if scenario.has_arm_camera:
+            self.eyes[0].error = scenario.mount_error.pose
         self._frames: list[tuple[float, int, Frame]] = []
         self.start_at(0.0)
 
@@ -95,21 +106,28 @@ class World:
         self._frames.clear()
         self.time = self._start = start
         for eye in self.eyes:
-            eye.next_exposure = start
+            eye.next_exposure, eye.last_arrival = start, -math.inf
 
     @property
     def velocities(self) -> Array:
         limit = 0.0 if self.is_held else self.speed_limit
         return np.clip((self._setpoint - self.joints) / self.scenario.servo_lag, -limit, limit)
 
+    @property
+    def encoders(self) -> Array:
+        """What the joint states say."""
+        return self._structure.quantised(self.joints)
+
     def jog(self, joints: Array) -> None:
         """Put the arm somewhere else, as its teach pendant would."""
         self.joints = self._setpoint = joints
+        self._structure.place(joints)
 
     def command(self, positions: Array) -> None:
         """Set the servos. As on a forward controller, the last good command stands for ever."""
         if positions.shape == self.joints.shape and np.isfinite(positions).all():
-            self._setpoint = np.clip(positions, self.chain.limits.lower, self.chain.limits.upper)
+            limits, steps = self.chain.limits, self._structure.quantised(positions)
+            self._setpoint = np.minimum(np.maximum(steps, limits.lower), limits.upper)
 
     def skip_exposures(self, until: float) -> None:
         """Drop the frames that were due before `until`, as a host that cannot keep up does."""
@@ -121,8 +139,13 @@ class World:
         while (eye := min(self.eyes, key=lambda eye: eye.next_exposure)).next_exposure <= time:
             self._settle(eye.next_exposure)
             optics, image, features = eye.optics, self._expose(eye), self._project(eye)
-            frame = Frame(self.time, image, self.truth(), self.eyes.index(eye), features)
-            heapq.heappush(self._frames, (self.time + optics.delay, frame.camera_index, frame))
+            delay = optics.delay + (
+                optics.delay_jitter and optics.delay_jitter * eye.random.uniform(-1, 1)
+            )
+            arrival = eye.last_arrival = max(self.time + delay, eye.last_arrival + 0.001)
+            stamp = arrival if optics.is_stamped_on_arrival else self.time
+            frame = Frame(stamp, image, self.truth(), self.eyes.index(eye), features, self.time)
+            heapq.heappush(self._frames, (arrival, frame.camera_index, frame))
             jitter = optics.jitter * eye.random.uniform(-1, 1)
             eye.next_exposure += (1 + jitter) * self.slowdown / optics.rate
         self._settle(time)
@@ -136,11 +159,22 @@ class World:
 
     def truth(self) -> Array:
         """The target's true pose in the steered frame: the held object, or else the camera."""
-        base_M_steered = self.chain.pose(self.joints) @ self._tip_M_steered
-        return se3.inverse(base_M_steered) @ self._target_pose()
+        steered = self._tip_M_steered
+        if steered is self.tip_M_camera:
+            steered = self._structure.bent(steered, 0.0)
+        return se3.inverse(self.chain.pose(self._links()) @ steered) @ self._target_pose()
 
-    def _camera_M_base(self, eye: Eye, joints: Array) -> Array:
-        return se3.inverse(self.chain.pose(joints, eye.parent) @ eye.parent_M_camera)
+    def _links(self, ahead: float = 0.0) -> Array:
+        return self._structure.links(self.joints, self.velocities, ahead)
+
+    def _camera_M_base(self, eye: Eye, ahead: float) -> Array:
+        mount = eye.parent_M_camera
+        if eye.parent == self.chain.tip:
+            mount = self._structure.bent(mount, ahead)
+        return se3.inverse(self.chain.pose(self._links(ahead), eye.parent) @ mount)
+
+    def _seen(self, eye: Eye, ahead: float = 0.0) -> Array:
+        return self._camera_M_base(eye, ahead) @ self._target_pose(ahead)
 
     def _target_pose(self, ahead: float = 0.0) -> Array:
         return self._base_M_target @ self.target_motion(self.time + ahead - self._start)
@@ -149,7 +183,7 @@ class World:
         """What a good extractor would find, for runs that cannot afford images."""
         if eye.renderer or eye.is_covered:
             return Features()
-        camera_M_target = self._camera_M_base(eye, self.joints) @ self._target_pose()
+        camera_M_target = self._seen(eye)
         points = se3.transform(camera_M_target, self._target.points)
         depths = np.maximum(points[:, 2:], 1e-3)
         pixels = image_points(eye.optics, np.hstack([points[:, :2], depths]))
@@ -164,13 +198,17 @@ class World:
             return None
         if eye.is_covered:
             return eye.renderer.darkness()
-        poses, held_poses = [], []
-        for ahead in np.array([-1, 0, 1]) * eye.optics.exposure / 3:
-            joints = self.joints + ahead * self.velocities
-            camera_M_base = self._camera_M_base(eye, joints)
-            poses.append(camera_M_base @ self._target_pose(ahead))
-            held_poses.append(camera_M_base @ self.chain.pose(joints) @ self._tip_M_held)
-        return eye.renderer.render(poses, self.hidden, held_poses)
+        optics = eye.optics
+        moments = [-optics.exposure / 3, 0.0, optics.exposure / 3]
+        poses = [self._seen(eye, ahead) for ahead in moments]
+        held = [
+            self._camera_M_base(eye, ahead) @ self.chain.pose(self._links(ahead)) @ self._tip_M_held
+            for ahead in (moments if self._tip_M_steered is self._tip_M_held else ())
+        ]
+        if not held and np.abs(poses[2] - poses[0]).max() < 2e-5:  # no blur to speak of
+            poses = poses[1:2]
+        readout = [self._seen(eye, optics.readout * k) for k in (-0.5, 0.5) if optics.readout]
+        return eye.renderer.render(poses, self.hidden, held, readout)
 
     def _settle(self, time: float) -> None:
         if time > self.time:
@@ -179,4 +217,5 @@ class World:
             if self.is_held or self.speed_limit < math.inf:
                 reach = 0.0 if self.is_held else self.speed_limit * (time - self.time)
                 joints = np.clip(joints, self.joints - reach, self.joints + reach)
+            self._structure.advance(joints, time - self.time)
             self.joints, self.time = joints, time

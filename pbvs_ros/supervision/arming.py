@@ -66,9 +66,7 @@ class JointChecks:
         return bool(self._joints.silent(now - self._cell.control.timeout))
 
     def age(self, now: float) -> float:
-        """Of the newest positions, beyond their usual time in transit."""
-        age = now + self._joints.stamp_offset - self._joints.stamp
-        return min(max(age, 0.0), self._cell.robot.joint_states_timeout)
+        return min(self._joints.age(now), self._cell.robot.joint_states_timeout)
 
     def start(self, last_command: Array | None) -> Array:
         """Where the arm is. Our own last command says so best, if the arm is still there."""

@@ -32,6 +32,7 @@ class Cause(Enum):
     CALIBRATION_CHANGED = "the camera's calibration changed"
     ERROR_GROWS = "the error keeps growing: {}"
     ERROR_GREW = "the error grew until the target was lost: {}"
+    OSCILLATION = "the arm could not be calmed: {}"
     NO_PROGRESS = "the arm gets no nearer: {}"
 
     # The two nodes that command the arm

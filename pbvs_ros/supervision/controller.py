@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,9 @@ from pbvs_ros.supervision.states import MOVING, State
 from pbvs_ros.supervision.supervisor import Supervisor
 
 _GRASP_LIFE = 1.0  # seconds for which an unseen held object is trusted to stay in the gripper
+_GRASP_SMOOTHING = 0.2  # seconds; with late stamps, it seems to slip as the arm moves
 _LEAP_LIFE = 0.3  # seconds of refused poses after which a leap is a fault
+_TOO_FINE = "the tolerances are finer than this cell can reach: raise them, or set them to 0"
 _TEACH_SPAN = 0.5  # seconds of views that a taught goal averages
 _TEACH_SPREAD = (0.002, 0.01)  # views further than this from the newest are of another pose
 
@@ -41,7 +44,7 @@ class Controller:
         self.base_M_camera = np.eye(4)
         self.hindrance = ""  # what last slowed the arm while it was enabled
         self._cell, self._target = cell, target
-        self._convergence = Convergence()
+        self.convergence, self._centre = Convergence(), se3.pose(target.centre)
         self._leaps, self._returns = LeapGuard(cell.guard, target), ReturnGuard(cell.guard, target)
         self._progress = ProgressGuard(cell.guard, target)
         self._views: deque[tuple[float, Array]] = deque(maxlen=100)
@@ -65,6 +68,7 @@ class Controller:
             raise
         self.supervisor.accept_goal(camera_M_goal, is_stored)
         self.servo.begin_move()
+        self.convergence.reset()
         self._progress.reset()
 
     def check_goal(self, camera_M_goal: Array) -> None:
@@ -93,17 +97,24 @@ class Controller:
             self._returns.reset()
             self._leapt = math.inf
             self.servo.begin_move()
+            self.servo.caution.relax()
+            self.convergence.reset()
 
     def hear(self, report: Report, now: float) -> None:
         self.supervisor.hear(report, now)
-        self.servo.arm = report.feedback
+        self.servo.hear(report.feedback, now)
         if self.supervisor.is_enabled:
             self.hindrance = report.feedback.sentence
 
     def hold(self, grasp: Estimate) -> None:
         """Take an estimate of the held object, whose frame is then steered as a camera would be."""
-        if _is_sane(grasp):
-            self.grasp = grasp
+        if not _is_sane(grasp):
+            return
+        if self.grasp and 0 <= (interval := grasp.stamp - self.grasp.stamp) < _GRASP_LIFE:
+            step = se3.minus(self.grasp.base_M_target, grasp.base_M_target)
+            kept = math.exp(-interval / _GRASP_SMOOTHING)
+            grasp = replace(grasp, base_M_target=se3.plus(grasp.base_M_target, kept * step))
+        self.grasp = grasp
 
     def present_view(self, now: float) -> Array:
         """The target in the camera, averaged over the last moments in which it stood still."""
@@ -123,11 +134,12 @@ class Controller:
         base_M_tip: Array,
         tip_M_camera: Array,
         send: Callable[[Array], None] | None = None,
+        tip_age: float = 0.0,
     ) -> Array | None:
         """The tip's twist, in its own frame. None if the estimate is not to be acted on.
 
         `send` gets the twist at once, ahead of the slow judgement of progress. If that then finds
-        a fault, the caller must follow the twist with a stop.
+        a fault, the caller must follow the twist with a stop. The tip's pose is `tip_age` old.
         """
         supervisor = self.supervisor
         self.watch(now)
@@ -137,49 +149,83 @@ class Controller:
         supervisor.sight(now)
         tip_M_camera = self.grasp.base_M_target if self.grasp else tip_M_camera
         self.base_M_camera = base_M_tip @ tip_M_camera
-        velocity, twist = self.servo.observe(estimate, supervisor.sightings.period), None
+        servo, twist = self.servo, None
+        servo.observe(estimate, supervisor.sightings.period, self.base_M_camera)
         if supervisor.may_steer and (goal := supervisor.goal) is not None:
-            twist = self.servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
+            if self.convergence.may_rest and supervisor.state is State.CONVERGED:
+                twist = np.zeros(6)
+            else:
+                twist = servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
             if send:
                 send(twist)
-        self._returns.note(estimate, velocity)
-        self._review(
-            now, se3.plus(estimate.base_M_target, velocity * (now - estimate.stamp)), twist
-        )
+        servo.measure_arm(base_M_tip, now - tip_age)
+        self._review(now, estimate, now - tip_age, twist)
         return twist if supervisor.may_steer else None
+
+    def notice(self, now: float) -> str:
+        """What the user should know of an arm that is being servoed all the same."""
+        if self.supervisor.state not in MOVING:
+            return ""
+        if self.servo.caution.is_oscillating(now):
+            return f"the gains are lowered: {self.servo.caution.oscillation}"
+        return _TOO_FINE if self.convergence.is_too_fine else ""
 
     def watch(self, now: float) -> None:
         """Notice that estimates, or the watchdog's reports, have stopped. Call it often."""
         supervisor = self.supervisor
         if supervisor.state in MOVING and supervisor.blindness(now):
             growth, _, culprit = self._progress.growth()
-            if growth > self._cell.guard.max_growth / 3:
+            if growth > self._cell.guard.max_growth / 3 and not self.servo.caution.is_oscillating(
+                now
+            ):
                 supervisor.fail(Reason(Cause.ERROR_GREW, culprit))
         supervisor.watch(now)
 
-    def _review(self, now: float, base_M_target: Array, twist: Array | None) -> None:
-        """Note the error, and judge whether the goal is reached or servoing has gone wrong."""
-        supervisor, camera_M_target = (
-            self.supervisor,
-            se3.inverse(self.base_M_camera) @ base_M_target,
+    def _review(self, now: float, estimate: Estimate, moment: float, twist: Array | None) -> None:
+        """Note the error at the `moment` of the camera's pose, and let the servo learn from it."""
+        servo, goal, base_M_camera = self.servo, self.supervisor.goal, self.base_M_camera
+        believed, velocity = servo.believed(moment)
+        self._returns.note(estimate, velocity)
+        centre = se3.plus(
+            estimate.base_M_target @ self._centre, velocity * (moment - estimate.stamp)
         )
+        camera_M_target = se3.inverse(base_M_camera) @ centre @ se3.inverse(self._centre)
         self._views.append((now, camera_M_target))
-        goal = supervisor.goal
         self.error = None if goal is None else se3.minus(camera_M_target, goal)
-        if goal is None or self.error is None or twist is None:
-            return
+        wanted = centre if goal is None else base_M_camera @ goal @ self._centre
+        error = se3.minus(centre, wanted).reshape(2, 3)
+        if swing := servo.review(now, base_M_camera, error, twist is not None and twist.any()):
+            self.supervisor.fail(Reason(Cause.OSCILLATION, swing))
+        elif twist is not None:
+            self._judge_arrival(now)
+            # A small target's own tilt is too noisy to judge progress by.
+            self._judge_progress(now, se3.compose(believed[:3, :3], centre[:3, 3]), wanted, twist)
+
+    def _judge_arrival(self, now: float) -> None:
+        supervisor, servo, convergence = self.supervisor, self.servo, self.convergence
         if supervisor.state not in MOVING:
-            self._convergence.reset()
+            convergence.reset()
             self._progress.reset()
-        supervisor.steered(self._convergence.update(now, self.error, self.servo.settings))
-        if supervisor.state is State.CONVERGED:
-            self.servo.begin_move()
+        assert self.error is not None
+        is_moving = bool(servo.motion.is_moving.any())
+        convergence.update(
+            now, self.error, servo.history, servo.uncertainty, servo.settings, is_moving
+        )
+        supervisor.steered(convergence.is_reached)
+        if convergence.may_rest:
+            servo.begin_move()
+
+    def _judge_progress(self, now: float, centre: Array, wanted: Array, twist: Array) -> None:
         if not self._cell.has_arm:  # there are no joints to tell whether the camera moves
             return
-        about_centre = se3.pose(self._target.centre)  # which is what the law steers
-        centred = se3.minus(camera_M_target @ about_centre, goal @ about_centre)
-        if reason := self._progress.check(now, centred, self.base_M_camera, base_M_target, twist):
-            supervisor.fail(reason)
+        error = (se3.minus(centre, wanted).reshape(2, 3) @ self.base_M_camera[:3, :3]).ravel()
+        reason = self._progress.check(now, error, self.base_M_camera, centre, twist)
+        caution = self.servo.caution
+        if reason and caution.is_oscillating(now):
+            if reason.cause is Cause.ERROR_GROWS:
+                self.supervisor.fail(Reason(Cause.OSCILLATION, caution.oscillation))
+        elif reason:
+            self.supervisor.fail(reason)
 
     def _judge(self, estimate: Estimate, now: float) -> Reason | None:
         """Why the estimate cannot be used, if it cannot."""

@@ -44,7 +44,8 @@ class LeapGuard:
                 self._gap = min(abs(estimate.stamp - self._last[0]), _BRIDGE)
             distance, angle = se3.separation(centre, self._last[1])
             unexplained = distance - _SPEED * self._gap, angle - _TURNING * self._gap
-            if unexplained[0] > self._leap[0] or unexplained[1] > self._leap[1]:
+            noise = 4 * math.sqrt(abs(estimate.covariance.diagonal()[3:6].sum()))
+            if unexplained[0] > self._leap[0] or unexplained[1] > max(self._leap[1], noise):
                 self._is_refusing = True
                 return Reason(Cause.LEAP, *_spoken(distance, angle))
         self._last, self._is_refusing = (estimate.stamp, centre), False

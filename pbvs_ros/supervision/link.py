@@ -1,4 +1,4 @@
-"""What the supervisor and the generator's watchdog tell each other, ten times a second.
+"""What the supervisor and the generator's watchdog tell each other, several times a second.
 
 The watchdog offers a random ticket, which is good for one arming. An enable takes the ticket that
 is on offer, and the supervisor repeats it for as long as the arm may move. So neither a restart,
@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from pbvs_ros.motion.feedback import Feedback, Hindrance
 from pbvs_ros.supervision.causes import Cause, Reason
 
-PERIOD = 0.1  # seconds between repeats
+PERIOD, MOVING_PERIOD = 0.1, 0.018  # seconds between repeats; and between reports of a motion
 SILENCE = 1.0  # seconds after which the watchdog counts as gone
 _RIVALRY = 1.0  # seconds for which two senders that took turns count as both running
 
@@ -56,26 +56,30 @@ class Report:
     is_goal_stored: bool = True
     feedback: Feedback = Feedback()
 
-    def is_like(self, other: "Report") -> bool:
-        """Whether it holds no news that cannot wait for the next repeat."""
-        return replace(self, feedback=replace(self.feedback, lag=other.feedback.lag)) == other
+    def is_due(self, last: "Report", elapsed: float) -> bool:
+        """Whether to send it, `elapsed` seconds after the `last` that was sent."""
+        if self == last:
+            return elapsed > PERIOD
+        same = replace(self.feedback, executed=last.feedback.executed)
+        return elapsed > MOVING_PERIOD or replace(self, feedback=same) != last
 
     def text(self) -> str:
         reasons = [r and [r.cause.name, *r.facts] for r in (self.fault, self.blocker)]
         arm = self.feedback
-        feedback = [arm.lag, arm.hindrance.name, arm.joint, arm.max_speeds]
+        feedback = [arm.executed, arm.hindrance.name, arm.joint, arm.max_speeds]
         numbers = [self.sender, self.offered, self.served]
         return json.dumps([numbers, reasons, self.is_goal_stored, feedback])
 
     @staticmethod
     def read(text: str) -> "Report | None":
         try:
-            numbers, reasons, is_stored, (lag, hindrance, joint, speeds) = json.loads(text)
+            numbers, reasons, is_stored, (executed, hindrance, joint, speeds) = json.loads(text)
             sender, offered, served = map(int, numbers)
             fault, blocker = (r and Reason(Cause[r[0]], *r[1:]) for r in reasons)
             str(fault), str(blocker)  # which fails if facts are missing
-            lag = min(max(0.0, float(lag)), 1.0)
-            feedback = Feedback(lag, Hindrance[hindrance], str(joint), _speeds(speeds))
+            feedback = Feedback(
+                _odometer(executed), Hindrance[hindrance], str(joint), _speeds(speeds)
+            )
         except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
             return None
         return Report(sender, offered, served, fault, blocker, bool(is_stored), feedback)
@@ -96,6 +100,12 @@ class Senders:
 
     def are_several(self, now: float) -> bool:
         return abs(now - self._alternated) < _RIVALRY
+
+
+def _odometer(values: list[float]) -> tuple[float, ...]:
+    if len(values) not in (0, 12) or not all(abs(value) < 1e9 for value in values):
+        raise ValueError("this is no reading of an odometer")
+    return tuple(map(float, values))
 
 
 def _speeds(values: list[float]) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.motion.feedback import Feedback, Hindrance
 from pbvs_ros.motion.following import Trouble
 from pbvs_ros.motion.lag import LagMeter
+from pbvs_ros.motion.odometer import Odometer
 from pbvs_ros.motion.outputs import Command, Timing
 from pbvs_ros.motion.pacer import LONG_STALL
 from pbvs_ros.motion.stream import Stream
@@ -45,7 +46,8 @@ class Watchdog:
             Machine(PHASES, Phase.DISARMED),
             JointChecks(chain, cell, joints),
         )
-        self._meter, self._lead = LagMeter(), 0.0
+        self._meter, self._odometer = LagMeter(), Odometer(chain)
+        self._executed: tuple[float, ...] = ()
         self._name, self._offered, self._served = link.new_ticket(), link.new_ticket(), 0
         self._permit, self._supervisors = link.Permit(0), link.Senders()
         self._is_goal_stored, self._asked_speeds = True, self.own_speeds
@@ -64,12 +66,17 @@ class Watchdog:
         return self.stream is not None or self._parting is not None
 
     @property
+    def lag(self) -> float:
+        """Seconds by which the arm trails its position commands, as the following error allows."""
+        return self._meter.lag
+
+    @property
     def feedback(self) -> Feedback:
         hindrance, joint = Hindrance.NONE, 0
         if self.stream:
             hindrance, joint = self.stream.generator.hindrance, self.stream.generator.hindered_joint
-        lag = self._meter.lag + self._lead
-        return Feedback(lag, hindrance, self.chain.names[joint], self._max_speeds())
+        executed = self._executed if self.stream else ()
+        return Feedback(executed, hindrance, self.chain.names[joint], self._max_speeds())
 
     def report(self) -> link.Report:
         """A held arm is reported once its command is back, so that it is then safe to let go."""
@@ -167,7 +174,8 @@ class Watchdog:
         self.stream = Stream(self.chain, self._cell, start, timing, self._meter)
         self.stream.generator.max_speeds = self._max_speeds()
         self._began = self._ticked = now
-        self._lead, self._is_blind = self.stream.output.lead, False
+        self._executed, self._is_blind = (), False
+        self._odometer.restart()
 
     def _watch(self, stream: Stream, now: float, epoch: float) -> None:
         if problem := self.receiver.problem:
@@ -175,6 +183,9 @@ class Watchdog:
             return
         stream.generator.max_speeds = self._max_speeds()
         measured = self._watch_the_arm(stream, now, epoch)
+        age = min(now + stream.output.lead - stream.output.time, 2 * SUPERVISION)
+        state, corrections = stream.generator.limiter.state, stream.follower.corrections
+        self._executed = self._odometer.read(state, corrections, age)
         if self._supervisors.are_several(now):
             self._fail(Reason(Cause.SECOND_NODE, "pbvs_controller"))
         elif self._permit.ticket != self._served:

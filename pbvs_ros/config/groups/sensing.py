@@ -26,6 +26,9 @@ class CameraSettings:
     time_offset: float = parameter(
         0.0, "Added to an image's stamp to get its exposure time (s).", low=-2, high=2
     )
+    measure_delay: bool = parameter(
+        True, "Measure what is left of the stamps' delay from the arm's motion, and correct it."
+    )
     image: str = parameter(
         "auto",
         "A raw image takes K and D; a rectified one takes P. auto: rectified if the topic's name "
@@ -85,6 +88,13 @@ class AppearanceSettings:
 class FilterSettings:
     pixel_noise: float = parameter(
         0.3, "Noise of a feature (px). Adaptive filters only start from it.", low=0.001, high=20
+    )
+    pixel_bias: float = parameter(
+        0.1,
+        "Error of a feature that stays the same from frame to frame (px). It is added to the "
+        "published covariance.",
+        low=0.001,
+        high=20,
     )
     linear_noise: float = parameter(
         0.1,

@@ -10,15 +10,19 @@ from pbvs_ros.geometry.se3 import Array
 @dataclass(frozen=True)
 class ControlSettings:
     gain: float = parameter(
-        3.0, "Rate at which a small error decays (1/s).", low=0.01, high=20, is_live=True
+        10.0,
+        "Most rate at which a small error decays (1/s). It starts at 2.5, and rises towards "
+        "this as the cell is measured.",
+        low=0.01,
+        high=20,
+        is_live=True,
     )
     feed_forward: float = parameter(
         1.0, "Share of the target's velocity that is fed forward.", low=0, high=1, is_live=True
     )
     arm_lag: float = parameter(
         0.0,
-        "Time from a twist to the arm's moving with it (s). 0: measured for joint_position and "
-        "joint_trajectory, and about 0.055 for the other outputs.",
+        "Time from a twist to the arm's moving with it (s). 0: it is measured.",
         low=0,
         high=0.5,
         is_live=True,
@@ -42,10 +46,15 @@ class ControlSettings:
         0.7, "The same for their turning (rad/s).", low=0.001, high=6, is_live=True
     )
     position_tolerance: float = parameter(
-        0.0003, "Position error that counts as converged (m).", low=1e-6, high=1, is_live=True
+        0.0,
+        "Position error that counts as converged (m). 0: 0.3 mm, or more if the cell's noise "
+        "and resolution allow no better.",
+        low=0,
+        high=1,
+        is_live=True,
     )
     angle_tolerance: float = parameter(
-        0.0015, "Angle error that counts as converged (rad).", low=1e-6, high=1, is_live=True
+        0.0, "The same for the angle (rad). 0: from 0.0015.", low=0, high=1, is_live=True
     )
     timeout: float = parameter(
         0.11,

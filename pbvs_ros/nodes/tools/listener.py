@@ -180,8 +180,10 @@ class Listener(Node):
 
     def _take_reports(self, inbox: Inbox) -> None:
         for report, _ in inbox.take():
-            ours = (s for s in report.status if s.hardware_id == self.get_namespace())
-            self._survey.reports.update((status.name, status.message) for status in ours)
+            for status in (s for s in report.status if s.hardware_id == self.get_namespace()):
+                self._survey.reports[status.name] = status.message
+                values = {item.key: item.value for item in status.values}
+                self._survey.values[status.name.rpartition("/")[2]] = values
 
     def _now(self) -> float:
         return float(self.get_clock().now().nanoseconds * 1e-9)

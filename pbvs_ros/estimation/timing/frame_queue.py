@@ -7,6 +7,7 @@ from typing import Any
 
 from pbvs_ros.estimation.observer import SIMULTANEOUS
 
+PATIENCE = 0.15  # seconds that a frame waits for the joint states of its exposure
 _SYNCHRONY = 0.3  # seconds for which a whole set of simultaneous images promises another
 _PROMISED, _CHANCE = 0.05, 0.008  # seconds that an image waits for company, with and without that
 

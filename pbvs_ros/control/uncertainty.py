@@ -1,0 +1,68 @@
+"""An estimate's covariance by direction, and the directions that are too vague to act on.
+
+Steps here are 2×3: the shift of the target's centre and the turn about it, in the base frame's axes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbvs_ros.estimation import Estimate
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+SURE = 2.5  # standard deviations from which an error is real
+_BLIND = np.array([[0.006], [0.035]])  # standard deviations from which a direction gets no weight
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """The principal `axes` of each half, as columns, and their standard `deviations`.
+
+    `levers` are the metres by which the camera moves for a metre, and for a radian.
+    """
+
+    axes: Array
+    deviations: Array
+    levers: Array
+
+    @staticmethod
+    def of(estimate: Estimate, centre: Array, base_M_camera: Array) -> "Uncertainty":
+        arm, covariance = estimate.base_M_target[:3, :3] @ centre, estimate.covariance[:6, :6]
+        to_centre = np.hstack([np.eye(3), -se3.skew(arm)])
+        variances, axes = np.linalg.eigh([to_centre @ covariance @ to_centre.T, covariance[3:, 3:]])
+        distance = np.linalg.norm(estimate.base_M_target[:3, 3] + arm - base_M_camera[:3, 3])
+        levers = np.array([[1.0], [min(max(distance, 0.1), 2.0)]])
+        return Uncertainty(axes, np.sqrt(np.clip(variances, 1e-14, 1e6)), levers)
+
+    @property
+    def visibility(self) -> Array:
+        """For each direction, from 1 where it is seen well to 0 where it is not."""
+        return np.clip(2 - 2 * self.deviations / _BLIND, 0.0, 1.0)
+
+    def along(self, step: Array) -> Array:
+        """A step's parts along the axes. Several steps may be stacked."""
+        return np.asarray((step[..., None, :] @ self.axes)[..., 0, :])
+
+    def scaled(self, step: Array, factors: Array) -> Array:
+        """A step with each of those parts multiplied."""
+        return np.asarray((self.axes @ (factors * self.along(step))[..., None])[..., 0])
+
+
+class Weighting:
+    """Gives a vague direction no weight, until its error is surely real.
+
+    From then on the move takes it up to the end, or it would stop at the edge of the doubt.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._is_real = np.zeros((2, 1), bool)
+
+    def weights(self, error: Array, uncertainty: Uncertainty) -> Array:
+        visibility = uncertainty.visibility
+        unseen = np.abs(uncertainty.along(error)) * (visibility < 1) / uncertainty.deviations
+        self._is_real |= unseen.max(axis=1, keepdims=True) > SURE
+        return np.maximum(visibility, self._is_real)

@@ -1,0 +1,109 @@
+"""The part of a pose's error that no filter averages away.
+
+Blur, gamma and the pixel grid put each feature a little off, by the same amount in every frame. On
+a large target that hardly matters. On a small flat one, seen head-on, it is degrees of false tilt.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pbvs_ros.config.targets.markers import MarkerTarget
+from pbvs_ros.config.targets.target import Target
+from pbvs_ros.estimation.interface import Estimate, View
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_INDEPENDENT = 12  # features beyond which more of them share the same errors
+_REFRESH, _LIFE = 0.1, 0.4  # seconds for which a camera's geometry is reused, and counts at all
+_UNBOUNDED = np.diag(np.repeat([0.05, 0.3], 3) ** -2.0)  # for views that fix no pose by themselves
+
+
+@dataclass(frozen=True, eq=False)
+class _Geometry:
+    """What one camera's view tells of the pose, and two errors that are not independent.
+
+    `mirror` is the step to a mirror image that fits too. `swelling` is the pull, as information
+    times a step, of markers whose edges all seem a little further out.
+    """
+
+    stamp: float
+    information: Array
+    mirror: Array
+    swelling: Array
+
+
+class PixelBias:
+    """Adds the covariance of `bias` pixels on each feature of the latest views."""
+
+    def __init__(self, target: Target, bias: float) -> None:
+        self._target, self._bias = target, bias
+        self._cameras: dict[int, _Geometry] = {}
+        self._covariance = np.zeros((12, 12))
+
+    def widen(self, estimate: Estimate, views: Sequence[View]) -> Estimate:
+        for view in views:
+            last = self._cameras.get(view.camera_index)
+            if len(view.features) and not (last and 0 <= view.stamp - last.stamp < _REFRESH):
+                self._cameras[view.camera_index] = self._geometry(view, estimate.base_M_target)
+                self._combine(view.stamp)
+        return replace(estimate, covariance=estimate.covariance + self._covariance)
+
+    def _combine(self, now: float) -> None:
+        fresh = [item for item in self._cameras.values() if abs(now - item.stamp) < _LIFE]
+        covariance = np.linalg.inv(_UNBOUNDED + sum(item.information for item in fresh))
+        swelling = covariance @ sum(item.swelling for item in fresh)
+        covariance += np.outer(swelling, swelling)
+        if len(fresh) == 1:  # a second viewpoint tells the two poses apart
+            covariance += np.outer(fresh[0].mirror, fresh[0].mirror)
+        self._covariance[:6, :6] = covariance
+
+    def _geometry(self, view: View, base_M_target: Array) -> _Geometry:
+        sighting, target = view.sighting(self._target), self._target
+        seen = se3.inverse(view.base_M_camera) @ base_M_target
+        bias = self._bias * math.sqrt(max(len(sighting) / _INDEPENDENT, 1.0))
+        information, mirror, swelling = np.zeros((6, 6)), np.zeros(6), np.zeros(6)
+        if target.normal is not None and len(sighting) >= 4:
+            points = sighting.points
+            seen, information, mirror = _flat(seen, points, target.normal, bias / view.camera.fx)
+        if len(sighting):
+            _, jacobian = sighting.linearise(seen)
+            information += jacobian.T @ jacobian / bias**2
+            if isinstance(target, MarkerTarget) and len(sighting) % 4 == 0:
+                corners = sighting.rays.reshape(-1, 4, 2)
+                outward = corners - corners.mean(axis=1, keepdims=True)
+                outward *= math.sqrt(2) / (np.linalg.norm(outward, axis=2, keepdims=True) + 1e-12)
+                swelling = jacobian.T @ outward.ravel() * self._bias / bias**2
+        turn = se3.rotate_twice(view.base_M_camera[:3, :3])
+        return _Geometry(view.stamp, turn @ information @ turn.T, turn @ mirror, turn @ swelling)
+
+
+def _flat(seen: Array, points: Array, normal: Array, bias: float) -> tuple[Array, Array, Array]:
+    """For a flat target: the pose at which to linearise, further information, and its mirror.
+
+    Foreshortening grows with the square of the tilt. So the bias, here in radians of a ray, passes
+    for a tilt of `blind`, at which the Jacobian would claim much too much. Such a tilt counts as
+    none, and is bounded by `blind` in its place. Only perspective tells a tilt's sign.
+    """
+    centre = points.mean(axis=0)
+    place = se3.transform(seen, centre)
+    distance = max(float(np.linalg.norm(place)), 1e-3)
+    size = max(math.sqrt(((points - centre) ** 2).sum() / len(points)) / distance, 1e-4)
+    sight, facing = place / distance, seen[:3, :3] @ normal
+    axis = se3.skew(facing) @ sight * math.copysign(1.0, facing @ sight)
+    tilt = math.asin(min(sine := float(np.linalg.norm(axis)), 1.0))
+    axis /= max(sine, 1e-12)
+    blind = math.sqrt(2 * bias / size / math.sqrt(len(points)))
+    sure = math.sqrt(max(tilt**2 - (2 * blind) ** 2, 0.0))
+    information = np.zeros((6, 6))
+    information[3:, 3:] = (np.eye(3) - np.outer(sight, sight)) / blind**2
+    by_perspective = 2 * bias / size**2 / math.sqrt(len(points))
+    chance = 1 / (1 + math.exp(min(2 * (tilt / by_perspective) ** 2, 50.0)))
+    about_centre = np.append(se3.skew(place - seen[:3, 3]) @ axis, axis)
+    return (
+        se3.plus(seen, (tilt - sure) * about_centre),
+        information,
+        2 * sure * math.sqrt(chance) * about_centre,
+    )

@@ -1,0 +1,1 @@
+"""When each frame was exposed, and in which order frames are taken."""

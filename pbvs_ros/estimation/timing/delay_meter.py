@@ -1,0 +1,152 @@
+"""Measuring how late a camera's stamps are, from the arm's own motion.
+
+With a wrong delay, a target seems to jump whenever the camera changes speed. So for each candidate
+delay, the last frames' own poses of the target are placed in the base frame, and a parabola is
+fitted through them. The true delay leaves the least misfit, whether or not the target moves.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbvs_ros.config.targets.target import Target
+from pbvs_ros.estimation.interface import Estimate, View
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+UNKNOWN = 0.2  # seconds of doubt about a camera that has not been measured
+_STEP = 0.005
+_DELAYS = _STEP * np.arange(-14, 81)
+_LEAST = 0.009  # seconds; a shorter delay is left alone, so that stamps still match the images'
+_SPACING, _SPAN, _FRAMES = 0.025, 0.7, 8  # a window's least spacing, and its least length
+_EVERY, _GAP = 0.1, 0.35  # seconds between fits; and without a frame, after which they start anew
+_MOTION = 0.001  # change of the camera's pose in a window that is worth a fit
+_VAGUE, _SHARP = 0.08, 0.01  # standard deviations of a fit that is useless, and that is good
+_OUTLIER, _PLAUSIBLE = 12.0, 3.0  # log-likelihoods: the most that a window tells; and a near miss
+_SLEW = 0.6  # of the correction, in seconds a second; stamps must keep their order
+
+
+@dataclass(frozen=True, eq=False)
+class _Sight:
+    stamp: float  # as it came
+    camera_M_centre: Array
+    information: Array  # in the base frame's axes
+
+
+class DelayMeter:
+    """One camera's. `delay` is the best guess, and `doubt` how far off that may be, in seconds."""
+
+    def __init__(self, target: Target) -> None:
+        self.delay, self.doubt = 0.0, UNKNOWN
+        self._target, self._centre = target, se3.pose(target.centre)
+        self._evidence = -np.abs(_DELAYS)  # a log-likelihood; ties go to no delay
+        self._stamp, self._correction = -math.inf, 0.0  # of the last frame
+        self._poses: deque[tuple[float, Array]] = deque(maxlen=70)
+        self._sights: deque[_Sight] = deque(maxlen=50)
+        self._fitted = -math.inf
+
+    def exposure(self, stamp: float) -> float:
+        """When the frame with this stamp was really exposed."""
+        reach = _SLEW * abs(stamp - self._stamp)
+        return stamp - min(max(self.delay, self._correction - reach), self._correction + reach)
+
+    def note(self, stamp: float, view: View) -> None:
+        """Take the view that was made of that frame, at its `exposure`."""
+        if abs(stamp - self._stamp) > _GAP:
+            self._poses.clear()
+            self._sights.clear()
+        self._stamp, self._correction = stamp, stamp - view.stamp
+
+    def learn(self, stamp: float, view: View, estimate: Estimate | None) -> None:
+        """Take the same again, with what it gave, once there is time."""
+        if not self._target.has_scale or (
+            self._poses and view.stamp < self._poses[-1][0] + _SPACING
+        ):
+            return
+        self._poses.append((view.stamp, view.base_M_camera[:3].ravel()))
+        if estimate and (sight := self._sight(stamp, view, estimate)):
+            self._sights.append(sight)
+        if abs(stamp - self._fitted) >= _EVERY and (window := self._window()):
+            share = min(abs(stamp - self._fitted) / (window[-1].stamp - window[0].stamp), 0.3)
+            self._fitted = stamp
+            self._weigh(window, 2 * share)
+
+    def _sight(self, stamp: float, view: View, estimate: Estimate) -> _Sight | None:
+        """The frame's own pose: one Gauss-Newton step undoes the filter's smoothing."""
+        seen = se3.inverse(view.base_M_camera) @ estimate.pose_at(view.stamp)
+        if view.image is not None and not len(view.features):  # an estimator that reads images
+            information = np.linalg.inv(estimate.covariance[:6, :6] + 1e-12 * np.eye(6))
+        elif len(sighting := view.sighting(self._target)) >= 4:
+            residuals, jacobian = sighting.linearise(seen)
+            if np.abs(residuals - residuals.mean()).max() > 20:
+                return None
+            information = jacobian.T @ jacobian
+            seen = se3.plus(seen, np.linalg.solve(information + np.eye(6), jacobian.T @ residuals))
+            turn = se3.rotate_twice(view.base_M_camera[:3, :3])
+            information = turn @ information @ turn.T
+        else:
+            return None
+        to_origin = np.eye(6)
+        to_origin[:3, 3:] = se3.skew(estimate.base_M_target[:3, :3] @ self._target.centre)
+        return _Sight(stamp, seen @ self._centre, to_origin.T @ information @ to_origin)
+
+    def _window(self) -> list[_Sight]:
+        """The newest sights whose camera is known for every candidate, if it moved meanwhile."""
+        known = [s for s in self._sights if s.stamp - _DELAYS[0] <= self._poses[-1][0]]
+        if len(known) < _FRAMES:
+            return []
+        count = max(sum(sight.stamp > known[-1].stamp - _SPAN for sight in known), _FRAMES)
+        since = known[-count].stamp - self.delay - self.doubt
+        poses = [pose for time, pose in self._poses if time > since]
+        return known[-count:] if len(poses) > 3 and np.ptp(poses, axis=0).max() > _MOTION else []
+
+    def _weigh(self, window: list[_Sight], weight: float) -> None:
+        residuals = self._misfits(window)
+        costs = (residuals**2).sum(axis=(1, 2))
+        best, count = residuals[costs.argmin()], len(window)
+        # Misfit that is smooth from frame to frame is a flaw of the model, and does not average out.
+        white = min((np.diff(best, axis=0) ** 2).sum() / 2, costs.min())
+        variance = (white + (costs.min() - white) * count / 2) / (3 * (count - 3)) + 1e-12
+        surprise = (costs - costs.min()) / (2 * variance)
+        deviation = _STEP * (surprise < 0.5).sum() / 2
+        if deviation > _VAGUE or surprise.max() < _PLAUSIBLE:
+            return
+        # Neighbours share in the fit, since the true delay lies between the candidates.
+        surprise = np.minimum(surprise, 0.5 * ((_DELAYS - _DELAYS[costs.argmin()]) / _STEP) ** 2)
+        self._evidence *= 1 - 0.1 * weight * min((_SHARP / deviation) ** 2, 1.0)
+        self._evidence -= weight * np.minimum(surprise, _OUTLIER)
+        plausible = _DELAYS[self._evidence > self._evidence.max() - _PLAUSIBLE]
+        delay = float(_DELAYS[self._evidence.argmax()])
+        is_shown = abs(delay) > _LEAST and np.abs(plausible).min() > _STEP / 2
+        self.delay = delay if is_shown else 0.0
+        doubt = float(np.abs(plausible - self.delay).max()) + _STEP
+        is_beyond = plausible[0] == _DELAYS[0] or plausible[-1] == _DELAYS[-1]
+        self.doubt = UNKNOWN if is_beyond else min(doubt, UNKNOWN)
+
+    def _misfits(self, window: list[_Sight]) -> Array:
+        """For each candidate and each sight, the target's whitened step from the parabola."""
+        stamps = np.array([sight.stamp for sight in window])
+        times, poses = (np.array(column) for column in zip(*self._poses, strict=True))
+        moments = stamps - stamps[0] - _DELAYS[:, None]
+        cameras = _cubic(times - stamps[0], poses, moments).reshape(*moments.shape, 3, 4)
+        placed = cameras @ np.array([sight.camera_M_centre for sight in window])
+        turns = placed[..., :3] @ placed[:, len(window) // 2, None, :, :3].swapaxes(-1, -2)
+        angles = (turns[..., [2, 0, 1], [1, 2, 0]] - turns[..., [1, 2, 0], [2, 0, 1]]) / 2
+        steps = np.concatenate([placed[..., 3], angles], axis=-1)
+        basis = np.linalg.qr(np.vander(stamps - stamps.mean(), 3))[0]
+        information = np.mean([sight.information for sight in window], axis=0)
+        root = np.linalg.cholesky(information + 1e-6 * np.diag(information.diagonal() + 1))
+        return np.asarray((steps - basis @ (basis.T @ steps)) @ root)
+
+
+def _cubic(times: Array, values: Array, moments: Array) -> Array:
+    """Lagrange's interpolation through the four nearest rows. Beyond the ends, they stand."""
+    moments = np.clip(moments, times[0], times[-1])
+    rows = np.clip(np.searchsorted(times, moments) - 2, 0, len(times) - 4)[..., None] + np.arange(4)
+    knots, others = times[rows], np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
+    factors = (moments[..., None, None] - knots[..., others]) / (
+        knots[..., None] - knots[..., others]
+    )
+    return np.asarray((factors.prod(axis=-1)[..., None, :] @ values[rows])[..., 0, :])

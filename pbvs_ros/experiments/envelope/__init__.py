@@ -1,0 +1,1 @@
+"""Servoing on defaults in cells with ordinary flaws, beside the plain law."""
