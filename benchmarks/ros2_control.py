@@ -1,6 +1,7 @@
 """What reaches the hardware interface through the real controller manager, cycle by cycle.
 
-It needs ros2_control on AMENT_PREFIX_PATH. Arguments choose rows by words of their names.
+It needs ros2_control on AMENT_PREFIX_PATH. Arguments choose rows by words of their names. The
+forward outputs run with `arm.priority`, which needs the right to real-time scheduling.
 """
 
 import os
@@ -52,7 +53,7 @@ def stall_at_random(bench, up, stalls):
 
 
 def shares(manager, output):
-    """Of the velocity limit and of the acceleration limit, for each cycle in which the arm moves."""
+    """Of the velocity and of the acceleration limit, for each cycle in which the arm moves."""
     if output == "joint_trajectory":
         motion = manager.hardware()
         velocities, accelerations = motion.derivative(1)[1:], motion.derivative(2)
@@ -82,12 +83,13 @@ def measure(output, ours, theirs, stalls):
             counts.append(ticks())
             stall_at_random(bench, up, stalls)
 
-        error = servo_through(bench, output, ours, meanwhile=meanwhile)
+        settings = "    arm.priority: 40\n" * (output != "joint_trajectory")
+        error = servo_through(bench, output, ours, settings, meanwhile)
         stolen, total = np.subtract(ticks(), counts[0])
         speeds, accelerations = shares(manager, output)
         return (
             f"{manager.distribution if output == 'joint_trajectory' else 'forward'}: "
-            f"velocity {speeds.max():.2f} and acceleration {accelerations.max():.2f} of the limits; "
+            f"velocity {speeds.max():.2f}, acceleration {accelerations.max():.2f} of the limits; "
             f"{(accelerations > 1.25).sum()} of {len(speeds)} cycles over 1.25; "
             f"ends {1e3 * error:.2f} mm off; {stolen / total:.1%} of the CPU stolen"
         )

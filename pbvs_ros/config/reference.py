@@ -33,7 +33,8 @@ INTERFACE = [
     (
         "target",
         "nav_msgs/Odometry",
-        "The target in the base frame, at the exposure time, with any measured delay taken off; its twist is in its own frame. Sent "
+        "The target in the base frame, at the exposure time, with any measured delay taken "
+        "off; its twist is in its own frame. Sent "
         "only when measured, and also on `/tf`",
     ),
     (

@@ -1,7 +1,7 @@
 """How the arm answers its commands, measured while it moves; and where it is bound for.
 
 The model is a dead time, a first-order lag, and for an arm that takes velocities, the share of them
-that it makes. Every candidate runs all the time, so a change of mind leaves no trace of the old one.
+that it makes. Every candidate runs all the time, so a change of mind leaves no trace of the last.
 """
 
 import math
@@ -65,7 +65,7 @@ class ArmResponse:
         self._reported, self._sum, self._rate = now, total, rate
 
     def destination(self, time: float) -> Array | None:
-        """Where the tip will be once it has made what is commanded up to `time`, if that is known."""
+        """Where the tip will be once it has made what is commanded up to `time`, if known."""
         if not abs(time - self._measured) < 0.5:
             return None
         commanded = self._sum + min(time - self._reported, 0.1) * self._rate

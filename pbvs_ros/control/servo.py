@@ -1,8 +1,8 @@
 """One twist for one estimate: the law, prediction through all delays, and feed-forward.
 
-There are two loops. The inner one takes the arm's commanded pose to the goal, which it can do quickly
-on any arm, since it closes through the generator alone. The outer one moves that goal with what the
-camera sees, and is only as quick as `Caution` allows.
+There are two loops. The inner one takes the arm's commanded pose to the goal, which it can do
+quickly on any arm, since it closes through the generator alone. The outer one moves that goal with
+what the camera sees, and is only as quick as `Caution` allows.
 """
 
 import math
@@ -163,8 +163,8 @@ class Servo:
     def _predict(
         self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array
     ) -> tuple[Array, Array, Array]:
-        """For when the arm acts: the target in the camera; the same without the error that cannot be
-        seen; and the twist that would keep it so.
+        """For when the arm acts: the target in the camera; the same without the error that cannot
+        be seen; and the twist that would keep it so.
         """
         centre, velocity = self._filter.at(now + self.lag, self.settings.feed_forward)
         if not self._has_arm:  # the estimate is in the camera, and nothing tells how that moves

@@ -1,6 +1,6 @@
 """An estimate's covariance by direction, and the directions that are too vague to act on.
 
-Steps here are 2×3: the shift of the target's centre and the turn about it, in the base frame's axes.
+Steps here are 2×3: the shift of the target's centre and the turn about it, in the base's axes.
 """
 
 from dataclasses import dataclass

@@ -18,6 +18,7 @@ _SPEED, _TURNING = 0.5, 2.0  # m/s and rad/s at which it may have
 _GROWTH_SPAN, _STALL_SPAN = 1.5, 2.0
 _PUSH = 0.55  # seconds for which an error may grow because the target was pushed
 _SETTLING = 0.2  # seconds after a loss in which estimates are compared with the last before it
+_BLINK = 0.4  # seconds of a loss that are too short to swap a target in
 _LEVER = 0.25  # metres that a radian counts as
 
 _OUT_OF_REACH = "the goal is out of reach, or the arm is not following"
@@ -80,7 +81,9 @@ class ReturnGuard:
         moved = se3.separation(*poses)
         travel = 1.5 * abs(estimate.stamp - before.stamp) * np.array(se3.magnitudes(velocity))
         noise = 3 * np.sqrt(np.abs(before.covariance.diagonal()[:6]).reshape(2, 3).sum(axis=1))
-        if (moved <= np.maximum(self._allowed, noise) + travel).all():
+        # Over a few frames, in mid-move, backlash and late stamps can shift it as far again.
+        allowed = self._allowed * (2 if abs(self._returned - before.stamp) < _BLINK else 1)
+        if (moved <= np.maximum(allowed, noise) + travel).all():
             return None
         return Reason(Cause.RETURNED_ELSEWHERE, *_spoken(*moved))
 

@@ -90,7 +90,7 @@ class FilterSettings:
         0.3, "Noise of a feature (px). Adaptive filters only start from it.", low=0.001, high=20
     )
     pixel_bias: float = parameter(
-        0.1,
+        0.06,
         "Error of a feature that stays the same from frame to frame (px). It is added to the "
         "published covariance.",
         low=0.001,

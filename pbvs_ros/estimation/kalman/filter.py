@@ -72,7 +72,9 @@ class KalmanFilter(Estimator):
         self._established = -np.inf  # when enough features last vouched for the state
         self._history.clear()
         self._noise.reset()
-        self._flips: dict[int, FlipWatch] = defaultdict(lambda: FlipWatch(self._target))
+        self._flips: dict[int, FlipWatch] = defaultdict(
+            lambda: FlipWatch(self._target, self._settings.pixel_bias)
+        )
 
     def restart(self, base_M_target: Array) -> None:
         self.reset()
@@ -205,7 +207,9 @@ class KalmanFilter(Estimator):
             return None
         noise.observe(fits[0])
         last = se3.inverse(view.base_M_camera) @ self._state.base_M_target if self._state else None
-        return self._start_at(view, gating.choose(fits, noise.variance, last))
+        return self._start_at(
+            view, gating.choose(fits, noise.variance + self._settings.pixel_bias**2, last)
+        )
 
     def _start_at(self, view: View, fit: Fit) -> Estimate:
         covariance = gating.pose_covariance(fit, self._noise.variance(view), view.base_M_camera)

@@ -12,7 +12,7 @@ from pbvs_ros.geometry.pnp import Fit, Sighting
 from pbvs_ros.geometry.se3 import Array
 
 CONVINCING = 2 * AMBIGUOUS
-EVIDENCE, FRAMES = 0, 1  # places in `FlipWatch.state`
+EVIDENCE, FRAMES, ALLOWANCE = 0, 1, 8  # places in `FlipWatch.state`
 _EVERY = 4  # frames between looks at the mirror image, while nothing speaks for it
 _SAME_POSE = 0.05  # radians within which the mirror image has fallen back to the pose itself
 
@@ -21,13 +21,14 @@ class FlipWatch:
     """Sums, over frames, the evidence for the mirror image of the pose that is being followed.
 
     One noisy frame that favours the mirror image changes nothing; a run of them does. `state` is
-    the evidence, the count of frames, and the target's centre and normal.
+    the evidence, the count of frames, the target's centre and normal, and the cost that the features'
+    `bias` may explain. That is the same in every frame, so it must not add up.
     """
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, bias: float) -> None:
         normal = pnp.plane_normal(target.points, pnp.NEARLY_FLAT)
         normal = np.zeros(3) if normal is None else normal
-        self.state = np.concatenate([(0, 0), target.centre, normal])
+        self.state = np.concatenate([(0, 0), target.centre, normal, [2 * bias**2]])
 
     def better_pose(self, sighting: Sighting, fit: Fit, variance: float) -> Fit | None:
         """The mirror image of `fit`, once it is clearly the true pose."""
@@ -62,4 +63,4 @@ def weigh(
     apart = kernels.minus(mirror, pose)
     if apart[3] ** 2 + apart[4] ** 2 + apart[5] ** 2 < _SAME_POSE**2:
         return 0.0, pose
-    return max(0.0, state[EVIDENCE] + (cost - mirror_cost) / variance), mirror
+    return max(0.0, state[EVIDENCE] + (cost - mirror_cost - state[ALLOWANCE]) / variance), mirror

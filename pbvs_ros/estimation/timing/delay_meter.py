@@ -106,7 +106,7 @@ class DelayMeter:
         residuals = self._misfits(window)
         costs = (residuals**2).sum(axis=(1, 2))
         best, count = residuals[costs.argmin()], len(window)
-        # Misfit that is smooth from frame to frame is a flaw of the model, and does not average out.
+        # Misfit that is smooth from frame to frame is the model's, and does not average out.
         white = min((np.diff(best, axis=0) ** 2).sum() / 2, costs.min())
         variance = (white + (costs.min() - white) * count / 2) / (3 * (count - 3)) + 1e-12
         surprise = (costs - costs.min()) / (2 * variance)

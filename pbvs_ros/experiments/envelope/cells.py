@@ -52,9 +52,8 @@ class TagCell:
     def build(self, folder: Path, **settings: Any) -> tuple[Cell, Scenario]:
         """The cell, on its defaults unless `settings` say otherwise, and what it is really like."""
         target = folder / f"tag-{self.size:.5f}.target.yaml"
-        target.write_text(
-            f"kind: markers\ndictionary: APRILTAG_36h11\nmarkers: [{{id: 3, size: {self.size:.5f}}}]\n"
-        )
+        marker = f"{{id: 3, size: {self.size:.5f}}}"
+        target.write_text(f"kind: markers\ndictionary: APRILTAG_36h11\nmarkers: [{marker}]\n")
         values: dict[str, Any] = {
             "target": str(target),
             "arm.output": self.output,

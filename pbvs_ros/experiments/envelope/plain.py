@@ -36,7 +36,7 @@ class Tuning:
 
 
 class PlainLoop(Loop):
-    """The same cell, tracker and limits, with no filter, no prediction, and no guard on the pose."""
+    """The same cell, tracker and limits, with no filter, prediction or guard on the pose."""
 
     def __init__(
         self,

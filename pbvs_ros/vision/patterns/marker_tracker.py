@@ -13,10 +13,12 @@ from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.patterns.marker_edges import measure_markers, outlines_of
+from pbvs_ros.vision.patterns.marker_fit import fit_markers
 from pbvs_ros.vision.patterns.match import PatternMatch
 from pbvs_ros.vision.patterns.tracker import PatternTracker
 
 _FOUR = np.arange(4)
+_FEW = 4  # markers beyond which the bias of their edges hardly shows in the pose
 
 
 class MarkerTracker(PatternTracker):
@@ -27,16 +29,25 @@ class MarkerTracker(PatternTracker):
         self._target, self._markers = target, np.arange(len(target.markers))
 
     def _measure(self, image: Array, camera: Camera, guess: Array, ids: Array) -> Features:
-        return follow_markers(image, camera, self._target, guess, np.unique(ids // 4))
+        features = follow_markers(image, camera, self._target, guess, np.unique(ids // 4))
+        return self._fit(image, camera, features)
 
     def _follow(self, image: Array, camera: Camera, guess: Array) -> PatternMatch | None:
         features = follow_markers(image, camera, self._target, guess, self._markers)
+        features = self._fit(image, camera, features)
         return PatternMatch.near(self._points, features, camera, guess) if features else None
 
     def _search(self, image: Array, camera: Camera, reference: Array) -> PatternMatch | None:
         detections = detect_markers(image, self._target.dictionary)
         features = refine_markers(image, camera, self._target, detections, reference)
-        return PatternMatch.solve(self._points, features, camera)
+        return PatternMatch.solve(self._points, self._fit(image, camera, features), camera)
+
+    def _fit(self, image: Array, camera: Camera, features: Features) -> Features:
+        if not features or len(self._markers) > _FEW:
+            return features
+        cells = self._target.cells[features.ids[::4] // 4]
+        corners = fit_markers(image, camera, features.pixels.reshape(-1, 4, 2), cells)
+        return Features(features.ids, corners.reshape(-1, 2))
 
     def _is_doubtful(self, match: PatternMatch, last: PatternMatch, stamp: float) -> bool:
         return len(match) < len(last) or (len(match) < len(self._all) and self._is_due(stamp))

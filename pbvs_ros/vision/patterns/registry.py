@@ -14,6 +14,7 @@ from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.patterns.board_tracker import CharucoTracker, ChessboardTracker
 from pbvs_ros.vision.patterns.circle_tracker import CircleGridTracker
 from pbvs_ros.vision.patterns.marker_edges import measure_markers
+from pbvs_ros.vision.patterns.marker_fit import fit_markers
 from pbvs_ros.vision.patterns.marker_tracker import MarkerTracker
 from pbvs_ros.vision.patterns.match import PatternMatch
 from pbvs_ros.vision.patterns.saddles import measure_saddles
@@ -41,5 +42,8 @@ def compile_pattern_kernels(target: Target | None) -> None:
         PatternMatch.near(np.zeros((1, 3)), Features(), camera, se3.pose((0, 0, 1)))
     if target is None or isinstance(target, (MarkerTarget, CharucoTarget)):
         measure_markers(image, np.zeros((1, 8, 2)), np.zeros((1, 6, 6), bool))
+    if target is None or isinstance(target, MarkerTarget):
+        corners = np.array([[[1.0, 1.0], [6.0, 1.0], [6.0, 6.0], [1.0, 6.0]]])
+        fit_markers(image, camera, corners, np.zeros((1, 6, 6), bool))
     if target is None or isinstance(target, ChessboardTarget):
         measure_saddles(image, np.zeros((1, 3, 2)), 0.3, search=False)
