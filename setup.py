@@ -76,6 +76,7 @@ setup(
             "colcon-core",
             "colcon-ros",
             "hypothesis",
+            "mujoco",
             "pytest",
             "pytest-xdist",
             "transforms3d",
