@@ -1,53 +1,36 @@
-"""Servo quality in the simulated cell, beside the classic scheme under the same limits and noise.
+"""Servo quality in the ideal simulated cell, beside the classic scheme under the same limits.
 
-The classic scheme takes each frame's own pose in the camera, and multiplies the error by a gain.
-It is given its best gain, fixed or adaptive, and either form of the law, for each test.
+Both get projected features with 0.05 px of noise, and no images. The classic scheme takes each
+frame's own pose in the camera, and multiplies the error by a gain. It is given its best tuning for
+each test.
 """
 
 import sys
 from dataclasses import replace
 from itertools import product
+from multiprocessing import Pool
 
 import numpy as np
 import ruckig
 from scipy.optimize import least_squares
 
 from pbvs_ros.config.cell import load_cell
-from pbvs_ros.control.law import servo_twist, straight_twist
+from pbvs_ros.experiments.envelope.plain import PlainLoop, Tuning
+from pbvs_ros.experiments.envelope.targets import SETTLED, circle
 from pbvs_ros.geometry import se3
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.loop import Loop
 from pbvs_ros.sim.scenario import SCENARIOS, cell_file
 
 PA10 = replace(SCENARIOS["pa10"], pixel_noise=0.05)
-SPEEDS, SETTLED = (0.2, 0.7), (1e-3, np.radians(0.5))
-UNGUARDED = {
-    "estimator": "epnp",
-    "guard.max_growth": 100,
-    "guard.max_leap": 100,
-    "guard.max_leap_angle": 4,
-}
+SPEEDS = (0.2, 0.7)
 
 
 def make(scenario=PA10, classic=None, **overrides):
-    """`classic` is (gain at zero error, gain at large errors, law)."""
+    """`classic` is a `Tuning`."""
     values = {k.replace("__", "."): v for k, v in overrides.items()} | {"goal.file": ""}
-    loop = Loop(load_cell([cell_file("pa10")], values | (UNGUARDED if classic else {})), scenario)
-    if classic:
-        near, far, law = classic
-
-        def twist(estimate, now, base_M_camera, goal, tip_M_camera):
-            then = loop.world.chain.pose(loop._rig.joints.at(estimate.stamp)) @ tip_M_camera
-            seen = se3.inverse(then) @ estimate.base_M_target
-            way = (
-                straight_twist(seen, goal, 1.0)
-                if law == "straight"
-                else servo_twist(seen, goal, np.zeros(3), 1.0)
-            )
-            gain = far + (near - far) * np.exp(-30 * np.abs(way).max() / max(near - far, 1e-9))
-            return se3.saturate(se3.carry(tip_M_camera, se3.saturate(gain * way, *SPEEDS)), *SPEEDS)
-
-        loop.controller.servo.twist = twist
+    cell = load_cell([cell_file("pa10")], values)
+    loop = PlainLoop(cell, scenario, classic) if classic else Loop(cell, scenario)
     loop.enable()
     return loop
 
@@ -92,15 +75,6 @@ def quickest(scenario):
     return np.inf
 
 
-def circle(time):
-    """30 mm/s on a radius of 5 cm, turning up to 4°/s."""
-    angle = 0.6 * time
-    return se3.compose(
-        se3.exp_rotation(np.array([0.03, 0.0, 0.11]) * np.sin(angle)),
-        (0.05 * np.sin(angle), 0.05 * (1 - np.cos(angle)), 0),
-    )
-
-
 def following(loop):
     loop.world.target_motion = circle
     rms = np.sqrt((errors(loop.run(15.0), since=4.0)[:, 1:] ** 2).mean(axis=0))
@@ -142,23 +116,28 @@ def visible_start(random):
             return joints
 
 
-def converges(loop):
-    while loop.world.time < 20 and loop.state not in ("converged", "lost", "fault"):
-        loop.run(0.25)
-    return loop.state == "converged"
+def arrives(case):
+    """Whether the true error comes within 1 mm and 0.5°, and stays so for half a second."""
+    loop = make(*case, arm__rate=100)
+    while loop.now < 20 and loop.supervisor.is_enabled:
+        if (errors(loop.run(0.5), loop.now - 0.5)[:, 1:] < SETTLED).all():
+            return True
+    return False
 
 
 def report_settling():
     step = np.array([0.015, -0.01, 0.015, 0.03, 0.02, 0.08])
     near = replace(PA10, start_joints=joints_for(se3.plus(WORLD.trace.camera_M_goal, step)))
     gains = [(g, g) for g in (1.5, 2.5, 3.5, 4.5, 5.5)] + [(4, 2.5), (6, 2.5), (6, 4), (3, 5)]
-    tunings = [(*pair, law) for pair, law in product(gains, ("centred", "straight"))]
+    tunings = [Tuning(*pair, is_straight) for pair, is_straight in product(gains, (False, True))]
     for name, scenario in (("21 cm and 45°", PA10), ("2 cm and 5°", near)):
         time, overshoot = settling(make(scenario))
-        best, tuning = min((settling(make(scenario, tuning))[0], tuning) for tuning in tunings)
-        plain, floor = settling(make(scenario, (1.5, 1.5, "centred")), 8.0)[0], quickest(scenario)
+        best, tuning = min(
+            ((settling(make(scenario, t), 3.0)[0], t) for t in tunings), key=lambda r: r[0]
+        )
+        plain, floor = settling(make(scenario, Tuning()), 8.0)[0], quickest(scenario)
         print(f"Settling from {name}: {time:.2f} s, overshoot {overshoot:.2f} mm")
-        print(f"  classic at its best {best:.2f} s {tuning}: ratio {time / best:.2f} (target 0.5)")
+        print(f"  classic, best of 18, {best:.2f} s {tuning}: ratio {time / best:.2f}")
         print(f"  classic at gain 1.5 {plain:.2f} s: ratio {time / plain:.2f}")
         print(f"  a planned move at the limits {floor:.2f} s: {floor / best:.2f} of the classic")
 
@@ -167,12 +146,12 @@ def report_following():
     at_goal = replace(PA10, start_joints=PA10.goal_joints)
     results = {
         "ours": following(make(at_goal)),
-        "classic, gain 1.5": following(make(at_goal, (1.5, 1.5, "centred"))),
-        "classic, best gain": min(following(make(at_goal, (g, g, "centred"))) for g in (5, 7, 9)),
+        "classic, gain 1.5": following(make(at_goal, Tuning())),
+        "classic, best of 3 gains": min(following(make(at_goal, Tuning(g, g))) for g in (5, 7, 9)),
     }
     for name, (distance, angle) in results.items():
         print(f"Following the circle, {name}: {distance:.2f} mm, {angle:.3f}° RMS")
-    for name, classic in (("ours", None), ("classic, gain 3.5", (3.5, 3.5, "centred"))):
+    for name, classic in (("ours", None), ("classic, gain 3.5", Tuning(3.5, 3.5))):
         truths = make(at_goal, classic).run(10.0).truths
         spread = np.std([se3.inverse(pose)[:3, 3] for time, pose in truths if time > 4], axis=0)
         print(f"Wander on a still target, {name}: {1e3 * np.linalg.norm(spread):.3f} mm RMS")
@@ -181,10 +160,10 @@ def report_following():
 def report_starts(count):
     random = np.random.default_rng(0)
     cases = [replace(PA10, start_joints=visible_start(random), seed=k) for k in range(count)]
-    tolerances = {"control__angle_tolerance": 0.005, "control__position_tolerance": 0.001}
-    for name, classic in (("ours", None), ("classic, gain 2.5", (2.5, 2.5, "centred"))):
-        good = sum(converges(make(case, classic, arm__rate=100, **tolerances)) for case in cases)
-        print(f"Random visible starts, {name}: {good} of {count} converge", flush=True)
+    for name, classic in (("ours", None), ("classic, gain 2.5", Tuning(2.5, 2.5))):
+        with Pool() as pool:
+            good = sum(pool.map(arrives, product(cases, [classic])))
+        print(f"Random visible starts, {name}: {good} of {count} arrive", flush=True)
 
 
 def main(starts=1000):
@@ -206,7 +185,8 @@ def wrong_cells():
         loop = with_wrong_focal_length(PA10, sign)
         goal = loop.trace.camera_M_goal
         loop.trace.camera_M_goal = goal @ se3.pose((0, 0, taught_depth(sign) - goal[2, 3]))
-        yield f"the focal length wrong by {10 * sign:+} %", loop
+        miss = 1e3 * abs(loop.trace.camera_M_goal[2, 3] - goal[2, 3])
+        yield f"the focal length wrong by {10 * sign:+} %, which ends {miss:.0f} mm off", loop
         yield f"the stamps wrong by {50 * sign:+} ms", make(camera__wrist__time_offset=0.05 * sign)
     yield "an arm that lags by 150 ms", make(replace(PA10, servo_lag=0.15))
     yield (

@@ -12,7 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--robot", default="pa10", metavar="R", help="pa10 (default), afma6 or catalyst5"
     )
     parser.add_argument(
-        "--scenario", metavar="S", help="in place of --robot: hybrid (three cameras) or plug"
+        "--scenario",
+        metavar="S",
+        help="in place of --robot: webcam (a cell with flaws), hybrid (three cameras) or plug",
     )
     add_estimator(parser)
     parser.add_argument(

@@ -72,8 +72,10 @@ class ArmResponse:
         pending = commanded - self._models[self._best] + self._recent_models[self._best]
         return se3.plus(self._tip, np.repeat(self.share, 3) * pending - self._recent)
 
-    def measure(self, base_M_tip: Array, time: float, given_lag: float | None) -> None:
-        """Take the measured tip. A `given_lag` is not questioned."""
+    def measure(
+        self, base_M_tip: Array, time: float, given_lag: float | None, is_slowed: bool
+    ) -> None:
+        """Take the measured tip. A `given_lag` is not questioned, and a slowed arm shows none."""
         if not abs(time - self._reported) < 0.3 or 0 <= (interval := time - self._measured) < 0.02:
             return
         models = self._predictions(time)
@@ -81,7 +83,8 @@ class ArmResponse:
             fading = math.exp(-interval / _SMOOTHING)
             self._recent = fading * (self._recent + se3.minus(base_M_tip, self._tip))
             self._recent_models = fading * (self._recent_models + models - self._models)
-            self._fit(interval, given_lag)
+            if not is_slowed:
+                self._fit(interval, given_lag)
         self._measured, self._tip, self._models = time, base_M_tip, models
 
     def _predictions(self, time: float) -> Array:

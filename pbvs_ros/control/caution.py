@@ -41,6 +41,12 @@ class Caution:
     def is_damping(self) -> bool:
         return self._level > 0
 
+    @property
+    def suspicion(self) -> float:
+        """The doubt that a slow oscillation leaves, whatever has been measured."""
+        is_slow = self.oscillation and self.oscillation.source is not Source.RINGING
+        return UNKNOWN * self._level / _LEVELS if is_slow else 0.0
+
     def bandwidths(self, horizon: float, period: float) -> Bandwidths:
         """For a target that is predicted over `horizon` seconds.
 
@@ -56,6 +62,7 @@ class Caution:
 
     def advance(self, interval: float, doubt: float, is_following: bool) -> None:
         """Take the present measurements' doubt."""
+        doubt = max(doubt, self.suspicion)
         self.doubt = max(
             doubt + (self.doubt - doubt) * math.exp(-interval / _SETTLING), doubt, 1e-3
         )
@@ -70,6 +77,12 @@ class Caution:
     def is_oscillating(self, now: float) -> bool:
         last = self.oscillation
         return last is not None and 0 <= now - last.time < 1 / last.frequency + 0.5
+
+    def is_swaying(self, now: float) -> bool:
+        """Whether the arm swings slowly about a target that gets nowhere."""
+        last = self.oscillation
+        is_slow = last is not None and last.source is not Source.RINGING and not last.is_travelling
+        return is_slow and self.is_oscillating(now)
 
     def damp(self, swing: Oscillation) -> bool:
         """Answer a further swing. Returns whether the oscillation has outlasted all damping."""

@@ -19,6 +19,7 @@ _UNEVEN, _DYING = (
     0.4,
 )  # ratios within a row: of the durations, and of the last size to the first
 _RINGING = 2.5  # hertz above which it is the structure's
+_FAR = 5.0  # swings from the goal
 _WIDE = 0.01  # metres RMS; no backlash is as wide
 
 
@@ -108,6 +109,8 @@ class OscillationDetector:
         span = history.last(_SWINGS * duration, 5)
         # In the half that swings: a small target's noisy tilt says nothing of its place.
         half, frequency = index // 3, 0.5 / duration
+        if frequency < _RINGING and np.abs(levers * span.error.mean(axis=0)).max() > _FAR * size:
+            return None  # the path of a move that is still on its way
         target, arm, error = (
             _swaying(span.stamps, levers[half] * path[:, half] @ axes[:, index % 3])
             for path in (span.target, _at_target(span.camera, axes, levers[1, 0]), span.error)

@@ -17,8 +17,8 @@ from pbvs_ros.control.caution import FIRST_GAIN, Caution
 from pbvs_ros.control.history import History
 from pbvs_ros.control.law import servo_twist, straight_twist
 from pbvs_ros.control.motion_detector import MotionDetector
-from pbvs_ros.control.oscillation import Oscillation, OscillationDetector, Source
-from pbvs_ros.control.target_filter import TargetFilter
+from pbvs_ros.control.oscillation import Oscillation, OscillationDetector
+from pbvs_ros.control.target_filter import GAP, TargetFilter
 from pbvs_ros.control.uncertainty import Uncertainty, Weighting
 from pbvs_ros.control.view_keeping import ViewKeeper
 from pbvs_ros.estimation import Estimate
@@ -101,7 +101,10 @@ class Servo:
     def observe(self, estimate: Estimate, period: float, base_M_camera: Array) -> None:
         """Take every estimate, enabled or not."""
         self._period, pose = period, estimate.base_M_target @ self._centre
-        self.uncertainty = Uncertainty.of(estimate, self._centre[:3, 3], base_M_camera)
+        interval = estimate.stamp - self._filter.stamp
+        last = self.uncertainty if interval < GAP else None
+        centre = self._centre[:3, 3]
+        self.uncertainty = Uncertainty.of(estimate, centre, base_M_camera, last, interval)
         bandwidths = self.caution.bandwidths(self._age + self.lag, period)
         is_moving = self.motion.is_moving
         self._filter.update(
@@ -133,7 +136,7 @@ class Servo:
 
     def measure_arm(self, base_M_tip: Array, time: float) -> None:
         given = self.settings.arm_lag - self._bridging if self.settings.arm_lag else None
-        self.response.measure(base_M_tip, time, given)
+        self.response.measure(base_M_tip, time, given, self.arm.hindrance is Hindrance.SLOW_ARM)
 
     def review(
         self, now: float, base_M_camera: Array, error: Array, is_steering: bool
@@ -148,17 +151,16 @@ class Servo:
         doubt = self.stamp_doubt if self.response.is_known else UNKNOWN
         is_following = is_steering and bool(self.motion.is_moving.any())
         self.caution.advance(max(self._period, 0.02), doubt, is_following)
-        if self._has_arm and self._has_scale:
-            self.motion.update(self.history, self.uncertainty, self.stamp_doubt)
+        if self.caution.is_swaying(now):
+            self.motion.reset()
+        elif self._has_arm and self._has_scale:
+            stamp_doubt = max(self.stamp_doubt, self.caution.suspicion)
+            self.motion.update(self.history, self.uncertainty, stamp_doubt)
         if not is_steering:
             return None
         axes = base_M_camera[:3, :3]
         swing = self._swings.update(now, self.history, axes, self.uncertainty, self.stamp_doubt)
-        if swing is None:
-            return None
-        if swing.source not in (Source.TARGET, Source.RINGING) and not swing.is_travelling:
-            self.motion.reset()
-        return swing if self.caution.damp(swing) else None
+        return swing if swing and self.caution.damp(swing) else None
 
     def _predict(
         self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array
@@ -170,13 +172,13 @@ class Servo:
         if not self._has_arm:  # the estimate is in the camera, and nothing tells how that moves
             centre = estimate.base_M_target @ self._centre
         uncertainty, wanted = self.uncertainty, base_M_camera @ goal @ self._centre
-        error = se3.minus(centre, wanted).reshape(2, 3)
-        weights = self._weighting.weights(error, uncertainty) if self._has_scale else np.ones(1)
-        weighted = uncertainty.scaled(error, weights)
-        self._remaining = float(np.linalg.norm(weighted * uncertainty.levers))
+        aim, weights = centre, np.ones(1)
+        if self._has_arm and self._has_scale:
+            aim, weights = self._weighting.aim(centre, wanted, uncertainty, self._period)
+        error = se3.minus(aim, wanted).reshape(2, 3)
+        self._remaining = float(np.linalg.norm(error * uncertainty.levers))
         camera_M_base = se3.inverse(base_M_camera)
-        seen = camera_M_base @ centre
-        steered = camera_M_base @ se3.plus(wanted, weighted.ravel())
+        seen, steered = camera_M_base @ centre, camera_M_base @ aim
         camera_M_base[:, 3] = seen[:, 3]  # the base's axes, at the target's centre
         carried = se3.carry(camera_M_base, uncertainty.scaled(velocity.reshape(2, 3), weights))
         return seen @ self._from_centre, steered @ self._from_centre, carried

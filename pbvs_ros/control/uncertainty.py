@@ -3,6 +3,7 @@
 Steps here are 2×3: the shift of the target's centre and the turn about it, in the base's axes.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 SURE = 2.5  # standard deviations from which an error is real
+_SMOOTHING, _TAKING = 0.2, 3.0  # seconds; and the rate at which a half-seen error is taken up
 _BLIND = np.array([[0.006], [0.035]])  # standard deviations from which a direction gets no weight
 
 
@@ -25,15 +27,26 @@ class Uncertainty:
     axes: Array
     deviations: Array
     levers: Array
+    covariances: Array
 
     @staticmethod
-    def of(estimate: Estimate, centre: Array, base_M_camera: Array) -> "Uncertainty":
+    def of(
+        estimate: Estimate,
+        centre: Array,
+        base_M_camera: Array,
+        last: "Uncertainty | None",
+        interval: float,
+    ) -> "Uncertainty":
+        """It is smoothed with the `last`, `interval` seconds ago, so that weights do not flicker."""
         arm, covariance = estimate.base_M_target[:3, :3] @ centre, estimate.covariance[:6, :6]
         to_centre = np.hstack([np.eye(3), -se3.skew(arm)])
-        variances, axes = np.linalg.eigh([to_centre @ covariance @ to_centre.T, covariance[3:, 3:]])
+        halves = np.clip([to_centre @ covariance @ to_centre.T, covariance[3:, 3:]], -1e3, 1e3)
+        if last is not None and interval > 0:
+            halves += math.exp(-interval / _SMOOTHING) * (last.covariances - halves)
+        variances, axes = np.linalg.eigh(halves)
         distance = np.linalg.norm(estimate.base_M_target[:3, 3] + arm - base_M_camera[:3, 3])
         levers = np.array([[1.0], [min(max(distance, 0.1), 2.0)]])
-        return Uncertainty(axes, np.sqrt(np.clip(variances, 1e-14, 1e6)), levers)
+        return Uncertainty(axes, np.sqrt(np.maximum(variances, 1e-14)), levers, halves)
 
     @property
     def visibility(self) -> Array:
@@ -50,9 +63,10 @@ class Uncertainty:
 
 
 class Weighting:
-    """Gives a vague direction no weight, until its error is surely real.
+    """The law's aim follows the target as quickly as each direction is seen.
 
-    From then on the move takes it up to the end, or it would stop at the edge of the doubt.
+    In a vague one it stays where the move began, until the error there is surely real. The move
+    then takes it up to the end, or it would stop at the edge of the doubt.
     """
 
     def __init__(self) -> None:
@@ -60,9 +74,20 @@ class Weighting:
 
     def reset(self) -> None:
         self._is_real = np.zeros((2, 1), bool)
+        self._aim: Array | None = None
 
-    def weights(self, error: Array, uncertainty: Uncertainty) -> Array:
-        visibility = uncertainty.visibility
-        unseen = np.abs(uncertainty.along(error)) * (visibility < 1) / uncertainty.deviations
+    def aim(
+        self, target: Array, wanted: Array, uncertainty: Uncertainty, interval: float
+    ) -> tuple[Array, Array]:
+        """Where to take the target to be, and each direction's weight.
+
+        `wanted` is where it would be if the camera were at its goal.
+        """
+        aim = wanted if self._aim is None else self._aim
+        left, visibility = se3.minus(target, aim).reshape(2, 3), uncertainty.visibility
+        unseen = np.abs(uncertainty.along(left)) * (visibility < 1) / uncertainty.deviations
         self._is_real |= unseen.max(axis=1, keepdims=True) > SURE
-        return np.maximum(visibility, self._is_real)
+        weights = np.maximum(visibility, self._is_real)
+        shares = np.minimum(_TAKING * interval * weights / (1 - weights + 1e-9), 1.0)
+        self._aim = se3.plus(aim, uncertainty.scaled(left, shares).ravel())
+        return self._aim, weights

@@ -65,7 +65,13 @@ class Observer:
             for view in views:
                 self._selector.note(view)
         estimator, start = self.estimator, time.perf_counter()
-        estimate = estimator.correct_together(views) if views[1:] else estimator.correct(views[0])
+        try:
+            estimate = (
+                estimator.correct_together(views) if views[1:] else estimator.correct(views[0])
+            )
+        except np.linalg.LinAlgError:  # an absurd camera pose has ruined its state
+            estimator.reset()
+            return None
         self.work = time.perf_counter() - start
         if estimate is None:
             return None

@@ -8,7 +8,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
 
-POSITION_BOUND, ANGLE_BOUND = 0.0005, np.radians(0.2)  # of the true error, for a run to pass
+BOUNDS = (0.0005, np.radians(0.2))  # of the true error, for a run of a flawless cell to pass
 
 
 @dataclass
@@ -18,6 +18,7 @@ class Trace:
     """
 
     camera_M_goal: Array
+    bounds: tuple[float, float] = BOUNDS
     truths: list[tuple[float, Array]] = field(default_factory=list)
     twists: list[tuple[float, Array]] = field(default_factory=list)
     features: list[tuple[float, Features]] = field(default_factory=list)
@@ -25,6 +26,7 @@ class Trace:
     cycles: list[tuple[float, Array]] = field(default_factory=list)
     states: list[tuple[float, str]] = field(default_factory=list)
     image: Array | None = None
+    learned: dict[str, str] = field(default_factory=dict)  # the nodes' values on /diagnostics
 
     def error(self, camera_M_target: Array) -> tuple[float, float]:
         """How far the camera is from where it should be, in metres and radians."""
@@ -40,14 +42,13 @@ class Trace:
     def has_converged(self) -> bool:
         if not self.truths:
             return False
-        distance, angle = self.final_error()
-        return distance < POSITION_BOUND and angle < ANGLE_BOUND
+        return bool(np.less(self.final_error(), self.bounds).all())
 
     def settling_time(self) -> float | None:
         """Seconds from the first twist until the true error stays within the bounds."""
         if not (self.twists and self.has_converged()):
             return None
-        bounds, start = (POSITION_BOUND, ANGLE_BOUND), self.twists[0][0]
+        bounds, start = self.bounds, self.twists[0][0]
         late = [t for t, pose in self.truths if not np.less(self.error(pose), bounds).all()]
         return max([start, *late]) - start
 

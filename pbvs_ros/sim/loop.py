@@ -68,7 +68,7 @@ class Loop:
         self.world, self.conditions = world or World(cell, scenario), Conditions()
         self.cell, self._target, chain = cell, cell_target(cell), load_chain(cell)
         assert cell.goal.camera_M_goal is not None  # the world has checked
-        self.trace, self.causes = Trace(cell.goal.camera_M_goal), set[str]()
+        self.trace, self.causes = Trace(cell.goal.camera_M_goal, scenario.bounds), set[str]()
         self.driver = Driver(self.world, cell.arm, self.trace.cycles)
         self._stored, self._has_manager = cell.goal.camera_M_goal, has_manager
         self._chain, self._rig = chain, Rig(cell, chain)

@@ -9,6 +9,7 @@ from pbvs_ros.config.files import shipped
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.recording.trace import BOUNDS
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class Scenario:
     fixed_cameras: tuple[FixedCamera, ...] = ()
     is_synchronised: bool = False
     grasp: Placement = Placement()
+    bounds: tuple[float, float] = BOUNDS  # of the camera's true error, for a run to pass
 
 
 # The first two start 21 cm and 45° from the goal. The Catalyst's ranges allow 14 cm and 30°.
@@ -151,6 +153,7 @@ SCENARIOS["webcam"] = replace(
     mechanics=Mechanics(backlash=0.002, encoder_step=0.0002, mount_ringing=9.0),
     mount_error=Placement((0.002, -0.002, 0.001), (0.01, 0.01, -0.01)),
     joint_rate=125.0,
+    bounds=(0.003, np.radians(0.5)),
 )
 ROBOTS = ("pa10", "afma6", "catalyst5")
 _ALIASES = {"catalyst": "catalyst5", "catalyst5t": "catalyst5", "pa107c": "pa10"}

@@ -152,7 +152,7 @@ class Controller:
         servo, twist = self.servo, None
         servo.observe(estimate, supervisor.sightings.period, self.base_M_camera)
         if supervisor.may_steer and (goal := supervisor.goal) is not None:
-            if self.convergence.may_rest and supervisor.state is State.CONVERGED:
+            if self.convergence.may_rest and supervisor.state in MOVING:
                 twist = np.zeros(6)
             else:
                 twist = servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
@@ -207,10 +207,7 @@ class Controller:
             convergence.reset()
             self._progress.reset()
         assert self.error is not None
-        is_moving = bool(servo.motion.is_moving.any())
-        convergence.update(
-            now, self.error, servo.history, servo.uncertainty, servo.settings, is_moving
-        )
+        convergence.update(now, self.error, servo)
         supervisor.steered(convergence.is_reached)
         if convergence.may_rest:
             servo.begin_move()
@@ -246,13 +243,14 @@ class Controller:
         supervisor = self.supervisor
         if not supervisor.is_enabled:
             return None
-        leap = self._leaps.check(estimate)
+        leap = self._leaps.check(estimate, self.base_M_camera)
         self._leapt = min(self._leapt, now) if leap else math.inf
         if now - self._leapt > _LEAP_LIFE:
             supervisor.fail(Reason(Cause.LASTING_LEAP, leap))
         if leap or supervisor.state is State.SEARCHING:
             return leap
-        if elsewhere := self._returns.check(estimate, is_back=bool(supervisor.blindness(now))):
+        is_back = bool(supervisor.blindness(now))
+        if elsewhere := self._returns.check(estimate, self.base_M_camera, is_back):
             supervisor.give_up(elsewhere)
         return elsewhere
 

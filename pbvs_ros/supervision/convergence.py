@@ -5,13 +5,14 @@ from collections import deque
 
 import numpy as np
 
-from pbvs_ros.config.groups.servoing import ControlSettings
 from pbvs_ros.control.history import History
+from pbvs_ros.control.servo import Servo
 from pbvs_ros.control.uncertainty import SURE, Uncertainty
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 _MEAN, _REST = 0.6, 1.0  # seconds over which the error is averaged; and then before the arm rests
+_PATIENCE = 15.0  # seconds for which it tries for a finer tolerance than the cell's, if calm
 _BAND = 4.0  # tolerances that a single estimate may be off
 _FINEST = np.array([0.0003, 0.0015])  # metres and radians that are asked of a flawless cell
 _COARSEST = np.array([0.005, 0.012])  # and of one with the worst backlash
@@ -23,7 +24,8 @@ class Convergence:
 
     The cell's own tolerance in each direction is the greatest of `_FINEST`, the estimate's standard
     deviation, and the `resolution`: an error that the arm has moved for, and failed to reduce. The
-    user's tolerances decide `is_reached` where they are given. `may_rest` needs both to be met.
+    user's tolerances decide `is_reached` where they are given. `may_rest` needs both to be met,
+    unless the user's are too fine to be.
     """
 
     def __init__(self) -> None:
@@ -35,19 +37,13 @@ class Convergence:
         self.is_reached = self.may_rest = self.is_too_fine = self._was_moving = False
         self.resolution, self.accuracy = np.zeros(2), None
         self._is_within = np.zeros(2, bool)
-        self._began = self._left = self._met = self._at_best = math.inf
+        self._began = self._left = self._met = self._best = math.inf
         self._given.clear()
 
-    def update(
-        self,
-        now: float,
-        error: Array,
-        history: History,
-        uncertainty: Uncertainty,
-        settings: ControlSettings,
-        is_moving: bool,
-    ) -> None:
-        """Take the error of the target's origin. The `history` ends with that of its centre."""
+    def update(self, now: float, error: Array, servo: Servo) -> None:
+        """Take the error of the target's origin. The servo's history ends with its centre's."""
+        history, uncertainty, settings = servo.history, servo.uncertainty, servo.settings
+        is_moving = bool(servo.motion.is_moving.any())
         self._began = min(self._began, now)
         if is_moving != self._was_moving:
             self.resolution, self._was_moving, self._began = np.zeros(2), is_moving, now
@@ -60,12 +56,11 @@ class Convergence:
             given > 0, self._within_given(now, error, given, uncertainty), self._is_within
         )
         self.is_reached = bool(is_met.all())
-        is_done = self.is_reached and self._is_within.all() and not is_moving
-        self._met = min(self._met, now) if is_done else math.inf
-        self.may_rest = now - self._met >= _REST
-        is_at_best = self._is_within.all() and not self.is_reached
-        self._at_best = min(self._at_best, now) if is_at_best else math.inf
-        self.is_too_fine = now - self._at_best > 2 * _STALL
+        self._best = min(self._best, now) if self._is_within.all() and not is_moving else math.inf
+        self._met = min(self._met, now) if self.is_reached else math.inf
+        self.is_too_fine = not self.is_reached and now - self._best > _STALL
+        patience = _STALL if servo.caution.is_damping else _PATIENCE
+        self.may_rest = now - max(self._best, self._met) >= _REST or now - self._best > patience
         worst = np.sqrt((parts**2).mean(axis=0)) + 2 * uncertainty.deviations
         self.accuracy = se3.magnitudes(worst.ravel()) if self.is_reached else None
 

@@ -9,7 +9,7 @@ import numpy as np
 from pbvs_ros.config.groups.servoing import GuardSettings
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Estimate
-from pbvs_ros.geometry import se3
+from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.supervision.causes import Cause, Reason
 
@@ -18,11 +18,13 @@ _SPEED, _TURNING = 0.5, 2.0  # m/s and rad/s at which it may have
 _GROWTH_SPAN, _STALL_SPAN = 1.5, 2.0
 _PUSH = 0.55  # seconds for which an error may grow because the target was pushed
 _SETTLING = 0.2  # seconds after a loss in which estimates are compared with the last before it
-_BLINK = 0.4  # seconds of a loss that are too short to swap a target in
+_BLINK = 0.25  # seconds of a loss that are too short to swap a target in
+_SMALL = 0.04  # half of a target's width, over its distance, under which it has little perspective
 _LEVER = 0.25  # metres that a radian counts as
 
 _OUT_OF_REACH = "the goal is out of reach, or the arm is not following"
 _WRONG_MOUNT = "the camera's mount is probably wrong, or the target is moving away too fast"
+_OVERSHOT = "the arm oscillates about its goal, probably because the images or the arm are late"
 _DRIFTED = "; the target has seemed to move too, as it does if the mount is wrong"
 
 
@@ -31,19 +33,19 @@ class LeapGuard:
 
     def __init__(self, settings: GuardSettings, target: Target) -> None:
         self._leap = settings.max_leap if target.has_scale else math.inf, settings.max_leap_angle
-        self._about_centre = se3.pose(target.centre)
+        self._about_centre, self._target = se3.pose(target.centre), target
         self._gap, self._is_refusing = 0.0, False
         self._last: tuple[float, Array] | None = None  # the stamp and pose that were last taken
 
     def reset(self) -> None:
         self._last = None
 
-    def check(self, estimate: Estimate) -> Reason | None:
+    def check(self, estimate: Estimate, base_M_camera: Array) -> Reason | None:
         centre = estimate.base_M_target @ self._about_centre
         if self._last is not None:
             if not self._is_refusing:  # the allowance must not grow until it takes the leap in
                 self._gap = min(abs(estimate.stamp - self._last[0]), _BRIDGE)
-            distance, angle = se3.separation(centre, self._last[1])
+            distance, angle = _change(self._target, centre, self._last[1], base_M_camera)
             unexplained = distance - _SPEED * self._gap, angle - _TURNING * self._gap
             noise = 4 * math.sqrt(abs(estimate.covariance.diagonal()[3:6].sum()))
             if unexplained[0] > self._leap[0] or unexplained[1] > max(self._leap[1], noise):
@@ -59,7 +61,7 @@ class ReturnGuard:
     def __init__(self, settings: GuardSettings, target: Target) -> None:
         distance = settings.max_return if target.has_scale else math.inf
         self._allowed = np.array([distance, settings.max_leap_angle])
-        self._about_centre = se3.pose(target.centre)
+        self._about_centre, self._target = se3.pose(target.centre), target
         self._last: tuple[Estimate, Array] | None = None  # and its believed velocity
         self._returned = -math.inf
 
@@ -71,16 +73,17 @@ class ReturnGuard:
         if self._last is None or not 0 <= estimate.stamp - self._returned < _SETTLING:
             self._last = estimate, velocity
 
-    def check(self, estimate: Estimate, is_back: bool) -> Reason | None:
+    def check(self, estimate: Estimate, base_M_camera: Array, is_back: bool) -> Reason | None:
         """`is_back` marks the first estimate after a loss. A filter may need several."""
         self._returned = estimate.stamp if is_back else self._returned
         if self._last is None or not 0 <= estimate.stamp - self._returned < _SETTLING:
             return None
         before, velocity = self._last
-        poses = (item.base_M_target @ self._about_centre for item in (estimate, before))
-        moved = se3.separation(*poses)
+        new, old = (item.base_M_target @ self._about_centre for item in (estimate, before))
+        moved = _change(self._target, new, old, base_M_camera)
         travel = 1.5 * abs(estimate.stamp - before.stamp) * np.array(se3.magnitudes(velocity))
-        noise = 3 * np.sqrt(np.abs(before.covariance.diagonal()[:6]).reshape(2, 3).sum(axis=1))
+        variances = np.abs(before.covariance.diagonal()[:6] + estimate.covariance.diagonal()[:6])
+        noise = 3 * np.sqrt(variances.reshape(2, 3).sum(axis=1))
         # Over a few frames, in mid-move, backlash and late stamps can shift it as far again.
         allowed = self._allowed * (2 if abs(self._returned - before.stamp) < _BLINK else 1)
         if (moved <= np.maximum(allowed, noise) + travel).all():
@@ -91,6 +94,7 @@ class ReturnGuard:
 @dataclass(frozen=True, eq=False)
 class _Sample:
     time: float
+    error: Array  # a radian counts as `_LEVER`
     errors: Array  # sideways, in depth, and in angle
     base_M_camera: Array
     base_M_target: Array
@@ -118,7 +122,14 @@ class ProgressGuard:
             return None
         self._first = self._first if samples else base_M_target
         samples.append(
-            _Sample(now, errors * self._counted, base_M_camera, base_M_target, _length(twist))
+            _Sample(
+                now,
+                error * np.repeat([1.0, _LEVER], 3),
+                errors * self._counted,
+                base_M_camera,
+                base_M_target,
+                _length(twist),
+            )
         )
         growth, duration, culprit = self.growth()
         if growth > self._max_growth and duration > _PUSH:
@@ -150,7 +161,20 @@ class ProgressGuard:
         # Through a wrong mount, a still target seems to move with the arm.
         drift = _length(se3.minus(now.base_M_target, then.base_M_target))
         culprit = _WRONG_MOUNT if drift > growths[part] / 2 else _OUT_OF_REACH
+        opposite = min(sample.error @ now.error for sample in self._samples)
+        culprit = _OVERSHOT if opposite < -0.5 * now.error @ now.error else culprit
         return float(min(growths[part], 2 * moved)), now.time - onset, culprit
+
+
+def _change(target: Target, new: Array, old: Array, base_M_camera: Array) -> tuple[float, float]:
+    """Between two poses of the centre. A small flat target may turn out to be its mirror image."""
+    distance, angle = se3.separation(new, old)
+    if angle > 0.1 and target.normal is not None:
+        seen = se3.inverse(base_M_camera) @ old
+        if np.abs(target.points - target.centre).max() < _SMALL * np.linalg.norm(seen[:3, 3]):
+            mirror = base_M_camera @ pnp.mirrored(seen, np.zeros(3), target.normal)
+            angle = min(angle, se3.separation(new, mirror)[1])
+    return distance, angle
 
 
 def _spoken(distance: float, angle: float) -> tuple[str, str]:

@@ -6,7 +6,7 @@ from pbvs_ros.supervision.controller import Controller
 
 ARM_LAG, ARM_SHARE = "arm lag (ms)", "share of a twist that the arm makes"
 OSCILLATION, RESOLUTION = "oscillation", "resolution (mm)"
-UNSEEN_TILT = "tilt that cannot be seen (deg)"
+UNSEEN_TILT, ACCURACY = "tilt that cannot be seen (deg)", "position accuracy (mm)"
 
 
 def learned(controller: Controller) -> dict[str, str]:
@@ -25,6 +25,6 @@ def learned(controller: Controller) -> dict[str, str]:
         values[RESOLUTION] = f"{1e3 * convergence.resolution[0]:.2f}"
     if convergence.accuracy and controller.supervisor.is_enabled:
         distance, angle = convergence.accuracy
-        values["position accuracy (mm)"] = f"{1e3 * distance:.2f}"
+        values[ACCURACY] = f"{1e3 * distance:.2f}"
         values["angle accuracy (deg)"] = f"{math.degrees(angle):.3f}"
     return values

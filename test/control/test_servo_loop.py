@@ -107,7 +107,7 @@ def test_it_converges_though_the_cell_is_wrong(error, sign):
 def test_the_arms_lag_is_measured_so_that_it_does_not_overshoot(lag):
     loop = enabled(replace(PA10, servo_lag=lag))
     shifts = np.array([truth[:3, 3] - (0, 0, 0.35) for _, truth in loop.run(2.5).truths])
-    assert loop.watchdog.feedback.lag == pytest.approx(lag, rel=0.3)
+    assert loop.controller.servo.response.lag == pytest.approx(lag, abs=0.015)
     assert (shifts @ shifts[0]).min() / np.linalg.norm(shifts[0]) > -0.001
 
 

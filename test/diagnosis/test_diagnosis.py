@@ -6,16 +6,19 @@ import numpy as np
 import pytest
 from support import outside_arm
 from support.cells import CELL, write_cell
+from support.loops import PA10, enabled
 from support.scenes import pose, view
 
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.diagnosis import arm, commands, sight, topics
 from pbvs_ros.diagnosis.draft import draft_cell
+from pbvs_ros.diagnosis.response import check_response
 from pbvs_ros.diagnosis.survey import Endpoint, Level, Stream, Survey
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.kinematics.urdf import Urdf
+from pbvs_ros.supervision.learned import learned
 from pbvs_ros.supervision.receiver import ControllerInfo
 
 IMAGES, MOUNT = "/camera/image_raw", pose(0, -0.05, 0.03)
@@ -150,3 +153,17 @@ def test_init_chooses_the_active_controller_or_else_the_safest(tmp_path, active,
     assert cell.arm.topic.startswith(f"/{active or 'plain'}/")
     assert cell.robot.joints == (NAMES[::-1] if active == "fast" else ())
     assert ("an active controller" in missing) == (not active)
+
+
+def test_what_the_nodes_have_measured_becomes_a_remedy():
+    optics = replace(PA10.optics, delay=0.1, is_stamped_on_arrival=True)
+    loop = enabled(replace(PA10, optics=optics, servo_lag=0.15), camera__wrist__time_offset=-0.02)
+    loop.run(3.0)
+    survey = Survey()
+    survey.values.update(
+        pose_estimator=loop.delays.values(), pbvs_controller=learned(loop.controller)
+    )
+    delay, arm = check_response(loop.cell, survey)
+    assert delay.level is Level.WARN and "camera.wrist.time_offset to -0.10" in delay.remedy
+    assert arm.level is Level.WARN and "look-ahead" in arm.remedy
+    assert not list(check_response(loop.cell, Survey()))

@@ -1,4 +1,4 @@
-from pbvs_ros.estimation.frame_queue import Arrival, FrameQueue
+from pbvs_ros.estimation.timing.frame_queue import Arrival, FrameQueue
 
 
 def take(queue, now, *frames):

@@ -44,7 +44,9 @@ def test_the_demo_converges_and_its_bag_replays(bench, tmp_path, robot):
     assert float(table[-5]["z"]) == pytest.approx(0.35, abs=5e-4)
 
 
-@pytest.mark.parametrize("flags", [PLUG, "--scenario hybrid", "--estimator epipolar_pf"])
+@pytest.mark.parametrize(
+    "flags", [PLUG, "--scenario hybrid", "--scenario webcam", "--estimator epipolar_pf"]
+)
 def test_the_other_scenarios_converge(bench, tmp_path, flags):
     from support.bench import PBVS
 

@@ -21,8 +21,8 @@ class FlipWatch:
     """Sums, over frames, the evidence for the mirror image of the pose that is being followed.
 
     One noisy frame that favours the mirror image changes nothing; a run of them does. `state` is
-    the evidence, the count of frames, the target's centre and normal, and the cost that the features'
-    `bias` may explain. That is the same in every frame, so it must not add up.
+    the evidence, the count of frames, the target's centre and normal, and the cost that the
+    features' `bias` may explain. That is the same in every frame, so it must not add up.
     """
 
     def __init__(self, target: Target, bias: float) -> None:

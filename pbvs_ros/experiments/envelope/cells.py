@@ -13,6 +13,7 @@ from pbvs_ros.experiments.tracking import simulated_cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import load_chain
+from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.scenario import SCENARIOS, Drive, Mechanics, Optics, Placement, Scenario
 
 OUTPUTS = ("joint_trajectory", "joint_position", "joint_velocity", "twist", "pose")
@@ -49,6 +50,34 @@ class TagCell:
         depth = self.distance / (1 + self.scenario.optics.focal_error)
         return Placement((0, 0, depth), (self.tilt, 0, 0)).pose
 
+    @property
+    def starts_in_view(self) -> bool:
+        corners = 0.75 * self.size * np.array([(x, y, 0) for x in (-1, 1) for y in (-1, 1)])
+        optics, seen = self.scenario.optics, se3.inverse(self._step) @ self.goal
+        pixels = image_points(optics, se3.transform(seen, corners))
+        return bool(((pixels > 0) & (pixels < (optics.width, optics.height))).all())
+
+    @property
+    def _step(self) -> Array:
+        pivot = se3.pose((0, 0, self.distance))
+        turn = se3.compose(se3.exp_rotation(np.array(self.start[3:], float)), 0.0)
+        return pivot @ turn @ se3.inverse(pivot) @ se3.pose(self.start[:3])
+
+    def __str__(self) -> str:
+        scenario, optics, flaws = self.scenario, self.scenario.optics, self.scenario.mechanics
+        late = optics.delay * optics.is_stamped_on_arrival
+        lag = scenario.servo_lag + scenario.drive.dead_time
+        return (
+            f"{self.robot}, {self.output}, {self.pixels:.0f} px at {optics.rate:.0f} Hz, stamps "
+            f"{1e3 * late:.0f} ms late, lag {1e3 * lag:.0f} ms, backlash "
+            f"{flaws.backlash / _DEGREE:.2f}°, steps {flaws.encoder_step / _DEGREE:.2f}°, ringing "
+            f"{flaws.link_ringing:.0f} Hz in the links and {flaws.mount_ringing:.0f} in the mount"
+        )
+
+    def with_optics(self, **changes: Any) -> "TagCell":
+        optics = replace(self.scenario.optics, **changes)
+        return replace(self, scenario=replace(self.scenario, optics=optics))
+
     def build(self, folder: Path, **settings: Any) -> tuple[Cell, Scenario]:
         """The cell, on its defaults unless `settings` say otherwise, and what it is really like."""
         target = folder / f"tag-{self.size:.5f}.target.yaml"
@@ -66,10 +95,8 @@ class TagCell:
 
     def _start_joints(self, cell: Cell) -> tuple[float, ...]:
         chain, mount = load_chain(cell), se3.pose(self.scenario.mount_xyz)
-        home, pivot = np.array(self.scenario.goal_joints, float), se3.pose((0, 0, self.distance))
-        turn = se3.compose(se3.exp_rotation(np.array(self.start[3:], float)), 0.0)
-        step = pivot @ turn @ se3.inverse(pivot) @ se3.pose(self.start[:3])
-        wanted = chain.pose(home) @ mount @ step @ se3.inverse(mount)
+        home = np.array(self.scenario.goal_joints, float)
+        wanted = chain.pose(home) @ mount @ self._step @ se3.inverse(mount)
         fit = least_squares(
             lambda q: np.append(se3.minus(chain.pose(q), wanted), 1e-3 * (q - home)),
             home,
@@ -97,7 +124,7 @@ def draw(seed: int) -> TagCell:
     # The tag must have its 20 px at the start too, which may be further away.
     shift = _direction(random, 0.25 * distance, 0.03)
     pixels = math.exp(random.uniform(math.log(20), math.log(160)))
-    return TagCell(
+    cell = TagCell(
         scenario,
         robot,
         str(random.choice(OUTPUTS)),
@@ -106,6 +133,9 @@ def draw(seed: int) -> TagCell:
         tilt=_sometimes(random, 0, 30 * _DEGREE),
         start=(*shift, *_direction(random, 0.1 / distance)[:2], random.uniform(-0.6, 0.6)),
     )
+    while not cell.starts_in_view:
+        cell = replace(cell, start=tuple(0.9 * np.array(cell.start)))
+    return cell
 
 
 def _optics(random: np.random.Generator) -> Optics:

@@ -15,7 +15,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.sim.loop import Loop
 
 DURATION, _LAST = 15.0, 3.0  # seconds of a run, and at its end over which it is judged
-_WAIT = 0.5  # seconds before the enable
+_WAIT, _STEP, _RESTED = 0.5, 0.5, 4.0  # seconds: before the enable, between looks, and at rest
 _STILL = 0.0005  # wander under which an arm is at rest
 _PIXEL = 0.3  # error of a corner that the goal is allowed, in pixels
 
@@ -43,6 +43,16 @@ class Result:
     def distance(self) -> float:
         return math.hypot(self.sideways, self.depth)
 
+    def __str__(self) -> str:
+        return (
+            f"{self.state}, {1e3 * self.sideways:.1f} mm aside, {1e3 * self.depth:.1f} mm in depth "
+            f"and {math.degrees(self.angle):.1f}° off, wander {1e3 * self.wander:.2f} mm "
+            f"{self.cause}"
+        ).strip()
+
+    def is_calm(self, plain: "Result | None") -> bool:
+        return self.wander < 1e-4 or (plain is not None and self.wander <= 1.5 * plain.wander)
+
     def rests_at_the_goal(self, cell: TagCell) -> bool:
         """Within what the flaws allow: a third of the backlash, a step, and 0.3 px on a corner."""
         flaws, half = cell.scenario.mechanics, cell.pixels / 2
@@ -64,9 +74,17 @@ def start(cell: TagCell, is_plain: bool = False, **settings: Any) -> Loop:
     return loop
 
 
-def run(cell: TagCell, is_plain: bool = False, duration: float = DURATION) -> Result:
-    loop = start(cell, is_plain)
-    loop.run(duration)
+def run(
+    cell: TagCell, is_plain: bool = False, may_end_early: bool = True, duration: float = DURATION
+) -> Result:
+    """It `may_end_early` once no motion has been commanded for `_RESTED` seconds."""
+    loop, rested = start(cell, is_plain), 0.0
+    for _ in range(round(duration / _STEP)):
+        loop.run(_STEP)
+        is_resting = loop.controller.convergence.may_rest or not loop.supervisor.is_enabled
+        rested = (rested + _STEP) * is_resting
+        if may_end_early and rested >= _RESTED:
+            break
     return judge(loop, cell.true_goal)
 
 

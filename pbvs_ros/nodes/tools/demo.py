@@ -16,6 +16,7 @@ from pbvs_ros.nodes.bringup.processes import NodeProcesses
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.bringup.standalone import ensure_ros
 from pbvs_ros.recording.trace import Trace, error_text
+from pbvs_ros.sim.scenario import SCENARIOS, robot_name
 
 if TYPE_CHECKING:
     from pbvs_ros.nodes.tools.demo_operator import DemoOperator
@@ -27,7 +28,7 @@ _HOLD = 1.5  # seconds that the run goes on once it has converged
 def run_demo(cell: Cell, out: Path) -> tuple[Trace, Path, str]:
     """The run's trace, its bag, and why it was cut short if it was. An older bag is kept."""
     assert cell.goal.camera_M_goal is not None
-    trace = Trace(cell.goal.camera_M_goal)
+    trace = Trace(cell.goal.camera_M_goal, SCENARIOS[robot_name(cell.sim.scenario)].bounds)
     with tempfile.TemporaryDirectory(prefix="pbvs_") as folder:
         nodes = lay_out(cell, DEFAULT_NAMESPACE, Path(folder), PARTS)
         make_folder(out)

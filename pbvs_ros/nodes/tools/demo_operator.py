@@ -75,5 +75,7 @@ class DemoOperator:
                 for status in deserialize_message(data, kind).status:
                     if status.name.endswith("pbvs_controller"):
                         self.verdict, self._level = status.message, status.level
+                    if status.name.endswith(("pbvs_controller", "pose_estimator")):
+                        trace.learned |= {item.key: item.value for item in status.values}
             elif channel.topic == "state":
                 trace.states.append((arrival, deserialize_message(data, kind).data))

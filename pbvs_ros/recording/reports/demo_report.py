@@ -8,10 +8,12 @@ import numpy as np
 from pbvs_ros.config.cell import cell_text
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
+from pbvs_ros.estimation.timing.camera_delays import DELAY
 from pbvs_ros.recording.reports import plots
 from pbvs_ros.recording.reports.page import write_page
 from pbvs_ros.recording.reports.plots import Series
-from pbvs_ros.recording.trace import ANGLE_BOUND, POSITION_BOUND, Trace, error_text
+from pbvs_ros.recording.trace import Trace, error_text
+from pbvs_ros.supervision import learned
 
 
 def demo_facts(trace: Trace) -> dict[str, str]:
@@ -21,9 +23,13 @@ def demo_facts(trace: Trace) -> dict[str, str]:
         facts["True error at the start"] = error_text(*trace.error(trace.truths[0][1]))
         facts["Worst true error in the last 0.5 s"] = error_text(*trace.final_error())
     if (settling := trace.settling_time()) is not None:
-        facts["Within 0.5 mm and 0.2° after"] = f"{settling:.1f} s"
+        distance, angle = 1e3 * trace.bounds[0], math.degrees(trace.bounds[1])
+        facts[f"Within {distance:g} mm and {angle:g}° after"] = f"{settling:.1f} s"
     if (rate := trace.command_rate()) is not None:
         facts["Command rate"] = f"{rate:.1f} Hz"
+    for key, value in trace.learned.items():
+        if key.endswith((DELAY.format(""), learned.ARM_LAG, learned.OSCILLATION, learned.ACCURACY)):
+            facts[f"Measured: {key}"] = value
     return facts
 
 
@@ -35,8 +41,8 @@ def write_demo_report(path: Path, trace: Trace, cell: Cell, target: Target) -> N
         distances, angles = np.array([trace.error(pose) for _, pose in truths]).T
         panels["True error of the camera's pose"] = plots.over_time(
             np.array([stamp for stamp, _ in truths]),
-            Series("position (mm)", 1e3 * distances, 1e3 * POSITION_BOUND),
-            Series("angle (°)", np.degrees(angles), math.degrees(ANGLE_BOUND)),
+            Series("position (mm)", 1e3 * distances, 1e3 * trace.bounds[0]),
+            Series("angle (°)", np.degrees(angles), math.degrees(trace.bounds[1])),
         )
     if trace.twists:
         twists = np.array([twist for _, twist in trace.twists])

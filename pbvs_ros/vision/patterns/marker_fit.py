@@ -17,6 +17,7 @@ from pbvs_ros.geometry.se3 import Array
 
 _OFFSETS = (-1.6, -0.55, 0.55, 1.6)  # pixels from each cell's border at which grey is sampled
 _STEPS, _SETTLED, _FIRST_BLUR = 5, 0.02, 1.0  # the last two in pixels
+_LARGE = 4.5  # pixels in a cell, from which the edges alone give the better shape
 _SHAPE, _BLURS, _UNKNOWNS = 8, 10, 15  # where these end; the rest are of the light and the tone
 _MAX_SHIFT, _MAX_MISFIT = 1.0, 0.12  # pixels, and a share of the contrast, for a fit to count
 
@@ -66,7 +67,22 @@ def _fit(image: Array, lattice: Array, dark: Array) -> Array:
             break
     shifts = corners - start
     is_good = np.abs(shifts).max() < _MAX_SHIFT and misfit < _MAX_MISFIT * tone[1]
-    return shifts if is_good else np.zeros(4, np.complex128)
+    detail = min(max(2 - min(width, height) / _LARGE, 0.0), 1.0)
+    if not is_good:
+        return np.zeros(4, np.complex128)
+    return detail * shifts + (1 - detail) * _swelling(start, shifts)
+
+
+@njit(cache=True, error_model="numpy")
+def _swelling(corners: Array, shifts: Array) -> Array:
+    """The part of the corners' shifts that moves all four edges outwards alike."""
+    outwards, mean = np.empty(4, np.complex128), 0.0
+    for k in range(4):
+        before, after = corners[k] - corners[k - 1], corners[k] - corners[(k + 1) % 4]
+        before, after = before / abs(before), after / abs(after)
+        outwards[k] = (before + after) / abs((before.conjugate() * after).imag)
+        mean += (shifts[k] / outwards[k]).real / 4
+    return outwards * mean
 
 
 @njit(cache=True)
