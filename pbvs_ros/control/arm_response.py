@@ -20,6 +20,7 @@ _SMOOTHING = 0.25  # seconds over which the encoders overrule the model
 _HISTORY = 60  # steps, which cover the longest dead time and an old joint state
 _SCALES = np.array([1.0, 0.3])  # metres that a metre and a radian count as
 _SOME, _ENOUGH, _MEMORY = 0.002, 0.01, 0.3  # metres of travel: to judge, to be sure, to forget
+_RECOVERY = 1.5  # seconds after which an arm that was slowed has caught up
 _SHARES = (0.25, 1.2)
 
 
@@ -28,6 +29,7 @@ class ArmResponse:
 
     def __init__(self, takes_velocities: bool) -> None:
         self.share = np.ones(2)  # of a linear and of an angular command
+        self.slowed = -math.inf  # when something, such as a speed slider, last held the arm back
         self._takes_velocities, self._travel = takes_velocities, 0.0
         self._best = _nearest(_ASSUMED)
         self._products = np.zeros((2, *_LAGS.shape, 2))  # model², and model × measured, by half
@@ -83,7 +85,8 @@ class ArmResponse:
             fading = math.exp(-interval / _SMOOTHING)
             self._recent = fading * (self._recent + se3.minus(base_M_tip, self._tip))
             self._recent_models = fading * (self._recent_models + models - self._models)
-            if not is_slowed:
+            self.slowed = time if is_slowed else self.slowed
+            if abs(time - self.slowed) > _RECOVERY:
                 self._fit(interval, given_lag)
         self._measured, self._tip, self._models = time, base_M_tip, models
 

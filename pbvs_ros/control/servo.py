@@ -18,8 +18,8 @@ from pbvs_ros.control.history import History
 from pbvs_ros.control.law import servo_twist, straight_twist
 from pbvs_ros.control.motion_detector import MotionDetector
 from pbvs_ros.control.oscillation import Oscillation, OscillationDetector
-from pbvs_ros.control.target_filter import GAP, TargetFilter
-from pbvs_ros.control.uncertainty import Uncertainty, Weighting
+from pbvs_ros.control.target_filter import TargetFilter
+from pbvs_ros.control.uncertainty import Uncertainty, UncertaintyMeter, Weighting
 from pbvs_ros.control.view_keeping import ViewKeeper
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.estimation.timing.delay_meter import UNKNOWN
@@ -53,6 +53,7 @@ class Servo:
         self.caution, self.motion = Caution(), MotionDetector()
         self.history, self.gain = History(), min(cell.control.gain, FIRST_GAIN)
         self.uncertainty: Uncertainty
+        self._uncertainties = UncertaintyMeter(target.centre)
         self._filter, self._weighting, self._swings = (
             TargetFilter(),
             Weighting(),
@@ -101,10 +102,7 @@ class Servo:
     def observe(self, estimate: Estimate, period: float, base_M_camera: Array) -> None:
         """Take every estimate, enabled or not."""
         self._period, pose = period, estimate.base_M_target @ self._centre
-        interval = estimate.stamp - self._filter.stamp
-        last = self.uncertainty if interval < GAP else None
-        centre = self._centre[:3, 3]
-        self.uncertainty = Uncertainty.of(estimate, centre, base_M_camera, last, interval)
+        self.uncertainty = self._uncertainties.update(estimate, base_M_camera)
         bandwidths = self.caution.bandwidths(self._age + self.lag, period)
         is_moving = self.motion.is_moving
         self._filter.update(
@@ -148,7 +146,8 @@ class Servo:
         self._age = now - self._filter.stamp
         if not self.history.add(self._filter.stamp, now, self._filter.path, base_M_camera, error):
             return None
-        doubt = self.stamp_doubt if self.response.is_known else UNKNOWN
+        has_moved = self.response.is_known or math.isfinite(self.response.slowed)
+        doubt = self.stamp_doubt if has_moved else UNKNOWN
         is_following = is_steering and bool(self.motion.is_moving.any())
         self.caution.advance(max(self._period, 0.02), doubt, is_following)
         if self.caution.is_swaying(now):

@@ -15,7 +15,7 @@ from pbvs_ros.control.uncertainty import SURE, Uncertainty
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-GAP = 0.4  # seconds without an estimate after which the filter starts anew
+_GAP = 0.4  # seconds without an estimate after which the filter starts anew
 _CLEAR = 0.003  # metres of the camera's uncertainty at which a direction's bandwidth is halved
 _NEAR = 0.02  # metres from the goal at which the smoothing is twice as quick
 _FIRST = 0.5  # seconds for which a new target is simply averaged
@@ -45,10 +45,10 @@ class TargetFilter:
     ) -> None:
         """Take the pose of the target's centre. The camera is `remaining` metres from its goal."""
         interval = stamp - self.stamp
-        if not -0.1 < interval < GAP:
+        if not -0.1 < interval < _GAP:
             self._start(pose, stamp)
             self.stamp = stamp
-        if not 0 < interval < GAP:
+        if not 0 < interval < _GAP:
             return
         self.stamp, self._pose, self._uncertainty = stamp, pose, uncertainty
         step = se3.minus(pose, self._anchor).reshape(2, 3)

@@ -13,7 +13,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 SURE = 2.5  # standard deviations from which an error is real
-_SMOOTHING, _TAKING = 0.2, 3.0  # seconds; and the rate at which a half-seen error is taken up
+_SMOOTHING, _TAKING = 0.35, 3.0  # seconds; and the rate at which a half-seen error is taken up
 _BLIND = np.array([[0.006], [0.035]])  # standard deviations from which a direction gets no weight
 
 
@@ -27,26 +27,6 @@ class Uncertainty:
     axes: Array
     deviations: Array
     levers: Array
-    covariances: Array
-
-    @staticmethod
-    def of(
-        estimate: Estimate,
-        centre: Array,
-        base_M_camera: Array,
-        last: "Uncertainty | None",
-        interval: float,
-    ) -> "Uncertainty":
-        """It is smoothed with the `last`, `interval` seconds ago, so that weights do not flicker."""
-        arm, covariance = estimate.base_M_target[:3, :3] @ centre, estimate.covariance[:6, :6]
-        to_centre = np.hstack([np.eye(3), -se3.skew(arm)])
-        halves = np.clip([to_centre @ covariance @ to_centre.T, covariance[3:, 3:]], -1e3, 1e3)
-        if last is not None and interval > 0:
-            halves += math.exp(-interval / _SMOOTHING) * (last.covariances - halves)
-        variances, axes = np.linalg.eigh(halves)
-        distance = np.linalg.norm(estimate.base_M_target[:3, 3] + arm - base_M_camera[:3, 3])
-        levers = np.array([[1.0], [min(max(distance, 0.1), 2.0)]])
-        return Uncertainty(axes, np.sqrt(np.maximum(variances, 1e-14)), levers, halves)
 
     @property
     def visibility(self) -> Array:
@@ -60,6 +40,38 @@ class Uncertainty:
     def scaled(self, step: Array, factors: Array) -> Array:
         """A step with each of those parts multiplied."""
         return np.asarray((self.axes @ (factors * self.along(step))[..., None])[..., 0])
+
+
+class UncertaintyMeter:
+    """The estimates' covariance and the scatter of their turns, smoothed so as not to flicker.
+
+    A rolling shutter on a shaking camera skews a small target, which passes for a tilt. It fits so
+    well that no estimator doubts it, but it changes wildly from frame to frame.
+    """
+
+    def __init__(self, centre: Array) -> None:
+        self._centre, self._covariances = centre, np.zeros((2, 3, 3))
+        self._last: Estimate | None = None
+        self._turning: Array | None = None
+
+    def update(self, estimate: Estimate, base_M_camera: Array) -> Uncertainty:
+        pose, covariance = estimate.base_M_target, estimate.covariance[:6, :6]
+        arm = pose[:3, :3] @ self._centre
+        to_centre = np.hstack([np.eye(3), -se3.skew(arm)])
+        halves = np.clip([to_centre @ covariance @ to_centre.T, covariance[3:, 3:]], -1e3, 1e3)
+        last, before, self._last, self._turning = self._last, self._turning, estimate, None
+        if last and 0 < (interval := estimate.stamp - last.stamp) < _SMOOTHING:
+            turn = se3.minus(pose, last.base_M_target)[3:]
+            self._turning = turn / max(interval, 0.01)
+            if before is not None:
+                surprise = turn - interval * before
+                halves[1] += np.outer(surprise, surprise) / 6
+            halves += math.exp(-interval / _SMOOTHING) * (self._covariances - halves)
+        self._covariances = halves
+        variances, axes = np.linalg.eigh(halves)
+        distance = np.linalg.norm(pose[:3, 3] + arm - base_M_camera[:3, 3])
+        levers = np.array([[1.0], [min(max(distance, 0.1), 2.0)]])
+        return Uncertainty(axes, np.sqrt(np.maximum(variances, 1e-14)), levers)
 
 
 class Weighting:

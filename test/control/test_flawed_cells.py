@@ -13,7 +13,7 @@ from pbvs_ros.experiments.envelope import targets
 from pbvs_ros.experiments.envelope.cells import TagCell, draw
 from pbvs_ros.experiments.envelope.runs import judge, run, start
 from pbvs_ros.geometry import se3
-from pbvs_ros.sim.scenario import Drive, Mechanics
+from pbvs_ros.sim.scenario import SCENARIOS, Drive, Mechanics
 from pbvs_ros.supervision.learned import learned
 
 DEGREE = np.radians(1)
@@ -148,11 +148,12 @@ def test_an_oscillation_that_lasts_stops_the_arm_and_nothing_else_is_blamed():
 
 
 def test_a_tilt_that_cannot_be_seen_is_held_until_the_camera_is_near():
-    cell = TagCell(size=0.03, distance=0.2, start=(0, 0, -0.5, 0.05, 0, 0))
+    gantry = replace(SCENARIOS["afma6"], optics=TagCell().scenario.optics)
+    cell = TagCell(gantry, "afma6", size=0.025, distance=0.2, start=(0, 0, -0.4, 0.05, 0, 0))
     loop = start(cell)
     truths = loop.run(7.0).truths
     tilts = np.array([(p[2, 3], se3.separation(p, cell.goal)[1]) for _, p in truths])
-    assert np.ptp(tilts[tilts[:, 0] > 0.6, 1]) < 0.3 * DEGREE and tilts[-1, 1] < 1.0 * DEGREE
+    assert np.ptp(tilts[tilts[:, 0] > 0.5, 1]) < 0.3 * DEGREE and tilts[-1, 1] < 1.0 * DEGREE
 
 
 def test_converged_is_attainable_with_coarse_steps_and_says_how_near():

@@ -77,13 +77,13 @@ def start(cell: TagCell, is_plain: bool = False, **settings: Any) -> Loop:
 def run(
     cell: TagCell, is_plain: bool = False, may_end_early: bool = True, duration: float = DURATION
 ) -> Result:
-    """It `may_end_early` once no motion has been commanded for `_RESTED` seconds."""
+    """It `may_end_early` once no motion has been commanded for a while, and the camera is still."""
     loop, rested = start(cell, is_plain), 0.0
     for _ in range(round(duration / _STEP)):
         loop.run(_STEP)
         is_resting = loop.controller.convergence.may_rest or not loop.supervisor.is_enabled
         rested = (rested + _STEP) * is_resting
-        if may_end_early and rested >= _RESTED:
+        if may_end_early and rested >= _RESTED and judge(loop, cell.true_goal).is_calm(None):
             break
     return judge(loop, cell.true_goal)
 
