@@ -21,6 +21,7 @@ _HISTORY = 60  # steps, which cover the longest dead time and an old joint state
 _SCALES = np.array([1.0, 0.3])  # metres that a metre and a radian count as
 _SOME, _ENOUGH, _MEMORY = 0.002, 0.01, 0.3  # metres of travel: to judge, to be sure, to forget
 _RECOVERY = 1.5  # seconds after which an arm that was slowed has caught up
+_SILENCE = 0.2  # seconds without a report after which only the measured arm is believed
 _SHARES = (0.25, 1.2)
 
 
@@ -68,7 +69,7 @@ class ArmResponse:
 
     def destination(self, time: float) -> Array | None:
         """Where the tip will be once it has made what is commanded up to `time`, if known."""
-        if not abs(time - self._measured) < 0.5:
+        if not (abs(time - self._measured) < 0.5 and abs(time - self._reported) < _SILENCE):
             return None
         commanded = self._sum + min(time - self._reported, 0.1) * self._rate
         pending = commanded - self._models[self._best] + self._recent_models[self._best]

@@ -70,7 +70,7 @@ class Caution:
 
     def relax(self) -> None:
         """Give the cell another chance, as at each enable: one knock need not slow it for ever."""
-        self._level, self._lasting = max(self._level - 1, 0), None
+        self._level, self._lasting, self._followed = max(self._level - 1, 0), None, 0.0
         if not self._level:
             self.oscillation, self._is_ringing = None, False
 

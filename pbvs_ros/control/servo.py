@@ -59,7 +59,8 @@ class Servo:
             Weighting(),
             OscillationDetector(),
         )
-        self._has_arm, self._is_detouring = cell.has_arm, False
+        self._has_arm, self._is_detouring, self._is_predicted = cell.has_arm, False, False
+        self.is_held_back = False  # by a speed limit, or by the generator
         self._centre, self._from_centre = se3.pose(target.centre), se3.pose(-target.centre)
         self._view = (
             ViewKeeper(target.points, cell.guard.min_distance) if cell.steers_camera else None
@@ -89,8 +90,13 @@ class Servo:
     def begin_move(self) -> None:
         """Forget what hindered the last one, and what it took up."""
         self.arm, self._is_detouring = replace(self.arm, hindrance=Hindrance.NONE), False
-        self._weighting.reset()
+        self._weighting.begin_move()
         self._swings.reset()
+
+    def start_here(self) -> None:
+        """The same, where the camera's present pose is the best guess at what cannot be seen."""
+        self.begin_move()
+        self._weighting = Weighting()
 
     def hear(self, arm: Feedback, now: float) -> None:
         self.arm = arm
@@ -118,14 +124,19 @@ class Servo:
         self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array, tip_M_camera: Array
     ) -> Array:
         """The tip's twist in its own frame, for the moment at which the arm will act on it."""
-        if (base_M_tip := self.response.destination(now + self._bridging)) is not None:
+        self._is_predicted = (
+            base_M_tip := self.response.destination(now + self._bridging)
+        ) is not None
+        if base_M_tip is not None:
             base_M_camera = base_M_tip @ tip_M_camera
         seen, steered, carried = self._predict(estimate, now, base_M_camera, goal)
         way = self._way(steered, goal)
         self.gain = self._gain(way)
-        vagueness = 1 + (self.uncertainty.deviations[0] ** 2).sum() / _VAGUE**2
+        vagueness = 1 + (self.uncertainty.claimed[0] ** 2).sum() / _VAGUE**2
         limits = self.max_speeds[0] / vagueness, self.max_speeds[1] / vagueness
-        twist = se3.saturate(self.gain * way + carried, *limits)
+        excess = se3.overspeed(twist := self.gain * way + carried, *limits)
+        self.is_held_back = excess > 1 or self.arm.hindrance is not Hindrance.NONE
+        twist /= excess
         if self._view:
             twist = self._view.bend(twist, seen, goal, self.camera)
         twist /= se3.overspeed(twist, *limits)
@@ -143,7 +154,7 @@ class Servo:
         if self._filter.is_new:
             self.history.clear()
             self.motion.reset()
-        self._age = now - self._filter.stamp
+        self._age = max(now - self._filter.stamp, 0.0)
         if not self.history.add(self._filter.stamp, now, self._filter.path, base_M_camera, error):
             return None
         has_moved = self.response.is_known or math.isfinite(self.response.slowed)
@@ -203,4 +214,5 @@ class Servo:
             _EASING * (self._jerk / remaining) ** (1 / 3),
         )
         gain = min(self.settings.gain, self.caution.gain, braking, 0.6 / self._period)
-        return gain if self._has_arm else min(gain, 0.4 / (self._age + self.lag))
+        delay = self.lag if self._has_arm else self._age + self.lag
+        return gain if self._is_predicted else min(gain, 0.4 / delay)

@@ -26,6 +26,11 @@ _SLOW_POLE = 0.7  # of the tracker's acceleration, over its other two
 class TargetFilter:
     """All states are 2×3 steps from an anchor. `path` is the estimate itself, in those terms."""
 
+    _anchor: Array
+    _origin: Array  # the anchor's own place on the path
+    _still: Array
+    _belief: Array  # for each half, from 0 for a still target to 1 for a moving one
+
     def __init__(self) -> None:
         self.stamp = -math.inf
         self._start(np.eye(4), 0.0)

@@ -14,6 +14,7 @@ from pbvs_ros.geometry.se3 import Array
 
 SURE = 2.5  # standard deviations from which an error is real
 _SMOOTHING, _TAKING = 0.35, 3.0  # seconds; and the rate at which a half-seen error is taken up
+_WIDEST = np.array([[0.008], [0.12]])
 _BLIND = np.array([[0.006], [0.035]])  # standard deviations from which a direction gets no weight
 
 
@@ -21,12 +22,14 @@ _BLIND = np.array([[0.006], [0.035]])  # standard deviations from which a direct
 class Uncertainty:
     """The principal `axes` of each half, as columns, and their standard `deviations`.
 
-    `levers` are the metres by which the camera moves for a metre, and for a radian.
+    `levers` are the metres by which the camera moves for a metre, and for a radian. `deviations`
+    are those `claimed`, up to a limit: no doubt may excuse an error of any size.
     """
 
     axes: Array
     deviations: Array
     levers: Array
+    claimed: Array
 
     @property
     def visibility(self) -> Array:
@@ -71,7 +74,8 @@ class UncertaintyMeter:
         variances, axes = np.linalg.eigh(halves)
         distance = np.linalg.norm(pose[:3, 3] + arm - base_M_camera[:3, 3])
         levers = np.array([[1.0], [min(max(distance, 0.1), 2.0)]])
-        return Uncertainty(axes, np.sqrt(np.maximum(variances, 1e-14)), levers)
+        claimed = np.sqrt(np.maximum(variances, 1e-14))
+        return Uncertainty(axes, np.minimum(claimed, _WIDEST), levers, claimed)
 
 
 class Weighting:
@@ -82,11 +86,11 @@ class Weighting:
     """
 
     def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._is_real = np.zeros((2, 1), bool)
         self._aim: Array | None = None
+        self.begin_move()
+
+    def begin_move(self) -> None:
+        self._is_real = np.zeros((2, 1), bool)
 
     def aim(
         self, target: Array, wanted: Array, uncertainty: Uncertainty, interval: float

@@ -27,6 +27,7 @@ _GRASP_LIFE = 1.0  # seconds for which an unseen held object is trusted to stay 
 _GRASP_SMOOTHING = 0.2  # seconds; with late stamps, it seems to slip as the arm moves
 _LEAP_LIFE = 0.3  # seconds of refused poses after which a leap is a fault
 _TOO_FINE = "the tolerances are finer than this cell can reach: raise them, or set them to 0"
+_SAME_GOAL, _NEW_GOAL = 1e-6, (0.01, 0.04)  # changes of the goal, in metres and radians
 _TEACH_SPAN = 0.5  # seconds of views that a taught goal averages
 _TEACH_SPREAD = (0.002, 0.01)  # views further than this from the newest are of another pose
 
@@ -48,7 +49,7 @@ class Controller:
         self._leaps, self._returns = LeapGuard(cell.guard, target), ReturnGuard(cell.guard, target)
         self._progress = ProgressGuard(cell.guard, target)
         self._views: deque[tuple[float, Array]] = deque(maxlen=100)
-        self._leapt = math.inf
+        self._leapt, self._judged_goal = math.inf, np.eye(4)
 
     def start_with(self, stored: StoredGoal) -> None:
         """Take the goal of the cell's files."""
@@ -58,6 +59,8 @@ class Controller:
         except InputError as error:
             raise InputError(f"{self._cell.source}: goal.xyz: {error}. Move the goal.") from None
         self.supervisor.start_with(stored.camera_M_goal, stored.note)
+        if stored.camera_M_goal is not None:
+            self._judged_goal = stored.camera_M_goal
 
     def set_goal(self, camera_M_goal: Array, now: float, is_stored: bool = False) -> None:
         """Aim for this pose of the target in the camera. A bad goal raises, and leaves none."""
@@ -66,10 +69,17 @@ class Controller:
         except InputError as error:
             self.supervisor.refuse_goal(str(error), now)
             raise
+        last = self.supervisor.goal
         self.supervisor.accept_goal(camera_M_goal, is_stored)
-        self.servo.begin_move()
-        self.convergence.reset()
-        self._progress.reset()
+        if last is None or max(se3.separation(camera_M_goal, last)) > _SAME_GOAL:
+            self.convergence.reset()
+        if is_stored:
+            self.servo.start_here()
+        # A goal that is repeated, or that creeps, must not keep the guards from ever judging.
+        if np.greater(se3.separation(camera_M_goal, self._judged_goal), _NEW_GOAL).any():
+            self._judged_goal = camera_M_goal
+            self.servo.begin_move()
+            self._progress.reset()
 
     def check_goal(self, camera_M_goal: Array) -> None:
         if not np.isfinite(camera_M_goal).all() or np.abs(camera_M_goal).max() > 100:
@@ -96,7 +106,7 @@ class Controller:
             self._leaps.reset()
             self._returns.reset()
             self._leapt = math.inf
-            self.servo.begin_move()
+            self.servo.start_here()
             self.servo.caution.relax()
             self.convergence.reset()
 
@@ -194,7 +204,9 @@ class Controller:
         self.error = None if goal is None else se3.minus(camera_M_target, goal)
         wanted = centre if goal is None else base_M_camera @ goal @ self._centre
         error = se3.minus(centre, wanted).reshape(2, 3)
-        if swing := servo.review(now, base_M_camera, error, twist is not None and twist.any()):
+        if swing := servo.review(
+            now, base_M_camera, error, twist is not None and bool(twist.any())
+        ):
             self.supervisor.fail(Reason(Cause.OSCILLATION, swing))
         elif twist is not None:
             self._judge_arrival(now)

@@ -47,6 +47,7 @@ class Convergence:
         self._began = min(self._began, now)
         if is_moving != self._was_moving:
             self.resolution, self._was_moving, self._began = np.zeros(2), is_moving, now
+        self._began = now if servo.is_held_back else self._began
         if not self._is_within.all() and now - self._began > _STALL:
             self.resolution = np.maximum(self.resolution, _stalled(history, uncertainty))
         given = np.array([settings.position_tolerance, settings.angle_tolerance])
@@ -55,13 +56,15 @@ class Convergence:
         is_met = np.where(
             given > 0, self._within_given(now, error, given, uncertainty), self._is_within
         )
+        if self.is_reached and not is_met.all():  # so that it tries again
+            self._best = math.inf
         self.is_reached = bool(is_met.all())
         self._best = min(self._best, now) if self._is_within.all() and not is_moving else math.inf
         self._met = min(self._met, now) if self.is_reached else math.inf
         self.is_too_fine = not self.is_reached and now - self._best > _STALL
         patience = _STALL if servo.caution.is_damping else _PATIENCE
         self.may_rest = now - max(self._best, self._met) >= _REST or now - self._best > patience
-        worst = np.sqrt((parts**2).mean(axis=0)) + 2 * uncertainty.deviations
+        worst = np.sqrt((parts**2).mean(axis=0)) + 2 * uncertainty.claimed
         self.accuracy = se3.magnitudes(worst.ravel()) if self.is_reached else None
 
     def _within_own(self, now: float, parts: Array, uncertainty: Uncertainty) -> Array:
@@ -102,7 +105,7 @@ def _stalled(history: History, uncertainty: Uncertainty) -> Array:
     squares = (seen**2).sum(axis=2)
     count = max(len(squares) // 3, 1)
     before, after = np.sqrt(squares[:count].mean(axis=0)), np.sqrt(squares[-count:].mean(axis=0))
-    linear, angular = np.linalg.norm(np.ptp(span.camera, axis=0), axis=1)
+    linear, angular = np.linalg.norm(np.ptp(span.camera[count:], axis=0), axis=1)
     moved = np.array([linear + angular * uncertainty.levers[1, 0], angular + linear / 0.5])
     is_stalled = (after > _PROGRESS * before) & (moved > after / 2) & (after < _COARSEST)
     return np.asarray(np.minimum(1.3 * after, _COARSEST) * is_stalled)

@@ -184,3 +184,41 @@ def test_an_arm_at_rest_takes_up_a_small_shift_of_the_target():
     loop.run(2.9)
     assert motion(loop).during(2.4).is_still
     assert loop.run(3.0).has_converged()
+
+
+def test_lost_reports_do_not_drive_the_arm_past_its_goal():
+    loop = enabled()
+    loop.run(0.8)
+    hear, loop.controller.hear = loop.controller.hear, lambda *_: None
+    loop.run(0.85)
+    loop.controller.hear = hear
+    assert loop.run(3.0).has_converged() and result(loop).overshoot < 0.002
+
+
+def test_a_goal_that_is_repeated_is_reached_and_guarded():
+    good, wrong = enabled(), enabled()
+    wrong.misplace("wrist", pose(z=0, turn=(0, 0, np.pi)))
+    for loop in (good, wrong) * 16:
+        loop.aim(loop.trace.camera_M_goal.copy())
+        loop.run(0.25)
+    assert (good.state, wrong.state) == ("converged", "fault")
+
+
+def test_a_slow_arm_is_not_taken_to_have_backlash():
+    loop = enabled(AT_GOAL, control__max_linear_speed=0.001)
+    loop.aim(pose(z=0.357))
+    while loop.state != "converged":
+        assert loop.run(0.1) and loop.now < 12
+    assert loop.trace.final_error(0.1)[0] < 0.0005
+
+
+def test_an_arm_that_has_long_rested_tries_again_for_a_given_tolerance():
+    loop = enabled(replace(AT_GOAL, pixel_noise=0.01), control__position_tolerance=1e-4)
+    loop.world.target_motion = lambda time: pose(0.0004 * (time > 17), z=0)
+    assert loop.run(21.0) and loop.state == "converged"
+    assert abs(loop.world.truth()[0, 3]) < 1e-4
+
+
+def test_a_vague_estimate_does_not_excuse_a_large_error():
+    loop = enabled(filter__pixel_bias=20.0)
+    assert loop.run(3.0) and all(state != "converged" for _, state in loop.trace.states)

@@ -144,3 +144,14 @@ def test_from_init_through_live_calibration_to_a_recorded_motion(bench, tmp_path
     )
     table = np.genfromtxt(tmp_path / "compare.csv", delimiter=",", skip_header=1)
     assert len(table) == 2 and (table[:, -1] < 1.0).all()
+
+
+def test_late_stamps_are_measured_in_a_move_and_doctor_gives_the_offset(bench):
+    bench.start_outside("late_stamps")
+    bench.up(config := write_cell(bench.folder))
+    bench.start_servoing()
+    bench.wait_for_state("converged")
+    bench.wait_for(lambda: bench.value("position accuracy (mm)"))
+    assert float(bench.value("wrist stamps late by (ms)")) == pytest.approx(35, abs=11)
+    output = bench.pbvs("doctor", "--config", config)[1]
+    assert "Set camera.wrist.time_offset to -0.0" in output and "follows a twist after" in output

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.scenes import SQUARE, assert_near, dots, pose
@@ -95,3 +97,9 @@ def test_teaching_averages_only_the_present_view(controller):
     assert np.allclose(controller.present_view(0.1), pose())
     with pytest.raises(Unavailable):
         controller.present_view(1.0)
+
+
+def test_stamps_from_the_near_future_do_not_reverse_the_twist(controller):
+    controller.servo.settings = replace(controller.servo.settings, arm_lag=0.03)
+    controller.enable(0.0)
+    assert all(show(controller, pose(z=0.4), k / 30, age=-0.05)[2] > 0 for k in range(5))

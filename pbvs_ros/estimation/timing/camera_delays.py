@@ -1,6 +1,9 @@
 """The measured delays of a cell's cameras."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
 
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
@@ -39,8 +42,9 @@ class CameraDelays:
                 self._unlearned.append((meter, stamp, view, estimate))
 
     def learn(self) -> None:
-        for meter, *frame in self._unlearned:
-            meter.learn(*frame)  # type: ignore[arg-type]
+        for meter, stamp, view, estimate in self._unlearned:
+            with suppress(np.linalg.LinAlgError):  # from a plugin's covariance that is none
+                meter.learn(stamp, view, estimate)
         self._unlearned.clear()
 
     def values(self) -> dict[str, str]:

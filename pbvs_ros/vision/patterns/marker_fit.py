@@ -25,8 +25,8 @@ _MAX_SHIFT, _MAX_MISFIT = 1.0, 0.12  # pixels, and a share of the contrast, for 
 def fit_markers(image: Array, camera: Camera, corners: Array, cells: Array) -> Array:
     """Better `corners`, n×4×2, from ones that are nearly right. A bad fit changes none."""
     rays = camera.rays(corners.reshape(-1, 2)).view(complex).reshape(-1, 4)
-    lattices = np.array([_lattice(own) for own in rays]).view(float).reshape(-1, 2)
-    lattices = np.ascontiguousarray(camera.pixels(lattices)).view(complex).reshape(-1, 4, 4)
+    thirds = np.array([_lattice(own) for own in rays]).view(float).reshape(-1, 2)
+    lattices = np.ascontiguousarray(camera.pixels(thirds)).view(complex).reshape(-1, 4, 4)
     shifts = np.array([_fit(image, *marker) for marker in zip(lattices, cells, strict=True)])
     return np.asarray(corners + shifts.view(float).reshape(-1, 4, 2))
 
