@@ -21,18 +21,6 @@ Health = tuple[bytes, str, dict[str, str]]  # level, message, values
 _PATIENCE = 4.0  # seconds
 
 
-def wait_for(check: Callable[[], None]) -> None:
-    """Block while `check` finds something unavailable, for as long as a service may take."""
-    deadline = time.monotonic() + _PATIENCE
-    while True:
-        try:
-            return check()
-        except Unavailable:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.02)
-
-
 def _keep_the_clock(parameters: list[Parameter]) -> SetParametersResult:
     """ROS lets `use_sim_time` change at any moment, which would upset every timeout."""
     if any(parameter.name == "use_sim_time" for parameter in parameters):
@@ -82,6 +70,28 @@ class CellNode(Node):
 
     def spin(self, timeout: float) -> None:
         self._spinner.spin_once(timeout)
+
+    def wait_for(self, check: Callable[[], None]) -> None:
+        """Block while `check` finds something unavailable, for as long as a service may take."""
+        deadline = time.monotonic() + _PATIENCE
+        while True:
+            try:
+                self._read_clock()
+                return check()
+            except Unavailable:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.02)
+
+    def _read_clock(self) -> None:
+        """Inside a callback nothing spins, so simulated time would stand still and then leap."""
+        for clock in (s for s in self.subscriptions if s.topic_name == "/clock"):
+            with clock.handle:
+                taken = clock.handle.take_message(clock.msg_type, False)
+            if taken is not None:
+                clock.callback(taken[0])
+        if self.cell.use_sim_time and not self.now():
+            raise Unavailable("use_sim_time is set, but nothing has come on /clock")
 
     def report(self, may_log: bool = True) -> None:
         """Publish the node's health once a second, and sooner when it changes."""

@@ -22,7 +22,7 @@ from pbvs_ros.estimation.timing.delay_meter import UNKNOWN
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.nodes.base import ERROR, OK, WARN, Health, wait_for
+from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.bringup.claims import node_claim
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging import convert
@@ -185,7 +185,7 @@ class PbvsController(PipelineNode):
         self._refusal = ""
         try:
             if request.data:
-                wait_for(self._enable)
+                self.wait_for(self._enable)
             else:
                 self._supervisor.disable()
         except (InputError, Unavailable, Refusal) as error:

@@ -151,7 +151,8 @@ def test_late_stamps_are_measured_in_a_move_and_doctor_gives_the_offset(bench):
     bench.up(config := write_cell(bench.folder))
     bench.start_servoing()
     bench.wait_for_state("converged")
-    bench.wait_for(lambda: bench.value("position accuracy (mm)"))
-    assert float(bench.value("wrist stamps late by (ms)")) == pytest.approx(35, abs=11)
+    bench.wait_for(lambda: bench.learned("position accuracy (mm)"))
+    bench.wait_for(lambda: bench.learned("wrist stamps late by (ms)"))
+    assert float(bench.learned("wrist stamps late by (ms)")) == pytest.approx(35, abs=11)
     output = bench.pbvs("doctor", "--config", config)[1]
     assert "Set camera.wrist.time_offset to -0.0" in output and "follows a twist after" in output

@@ -176,6 +176,11 @@ class Bench:
         )
         return [item.value for status in statuses for item in status.values if item.key == key][-1]
 
+    def learned(self, key):
+        """The same in any state, or None."""
+        statuses = (status for report in self._diagnostics for status in report.status)
+        return {item.key: item.value for status in statuses for item in status.values}.get(key)
+
     def wait_for(self, condition, timeout=40):
         deadline = time.monotonic() + timeout
         while not condition():

@@ -14,7 +14,7 @@ from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.nodes.base import CellNode, wait_for
+from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import RigFeed
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched
@@ -82,7 +82,7 @@ class Goals:
             if answer.data:
                 raise JobError(answer.data)
 
-        wait_for(check_answer)
+        self._node.wait_for(check_answer)
 
     def _set(self, goal: Array, is_stored: bool) -> None:
         self._controller.check_goal(goal)
