@@ -2,7 +2,7 @@
 
     envelope.py [COUNT [FIRST_SEED]]
 
-Seeds under 1,000 were used in tuning. The plain law has one tuning, a gain of 1.5.
+Seeds under 20,000 were used in tuning. The plain law has one tuning, a gain of 1.5.
 """
 
 import sys
@@ -20,7 +20,7 @@ from pbvs_ros.experiments.envelope.cells import TagCell, draw
 from pbvs_ros.experiments.envelope.runs import judge, run, start
 from pbvs_ros.sim.scenario import SCENARIOS
 
-COMPARED = 5  # every fifth cell is run to the end, and with the plain law too
+COMPARED = 10  # every tenth cell is run to the end, and with the plain law too
 
 
 def trial(seed):
@@ -88,7 +88,7 @@ def report_targets():
     print(f"The demo's webcam cell: {judge(loop, webcam.true_goal)}", flush=True)
 
 
-def main(count=500, first=10_000):
+def main(count=500, first=20_000):
     report_targets()
     report_envelope(count, first)
 

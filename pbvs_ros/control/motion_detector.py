@@ -9,6 +9,7 @@ from pbvs_ros.geometry.se3 import Array
 _SPANS, _STOP_SPAN, _FRAMES = (0.3, 1.2, 3.0), 1.2, 5  # seconds, and the fewest frames in one
 _SUDDEN = 0.12  # seconds
 _FLOORS = np.array([[1e-4], [3e-4]])  # metres and radians that are noise in any cell
+_WARY = np.array([[0.008], [0.018]])  # what joints with play, or an aliased ringing, can feign
 _STARTED, _GOING = 4.0, 2.5  # standard deviations
 _STRAIGHT = 7.0  # a drift over its scatter; a single step reaches 6
 _PLAY, _MISCALIBRATION = 0.025, 0.1  # metres of backlash, and the share of a move, at the most
@@ -24,13 +25,17 @@ class MotionDetector:
     def reset(self) -> None:
         self.is_moving = np.zeros(2, bool)
 
-    def update(self, history: History, uncertainty: Uncertainty, doubt: float) -> None:
-        """`doubt` is how wrong the stamps may be, in seconds."""
+    def update(
+        self, history: History, uncertainty: Uncertainty, doubt: float, is_wary: bool
+    ) -> None:
+        """`doubt` is how wrong the stamps may be, in seconds. It `is_wary` after an oscillation."""
         noise, is_moving = np.maximum(uncertainty.deviations, _FLOORS), np.zeros(2, bool)
         if self.is_moving.any():
             path = uncertainty.along(history.last(_STOP_SPAN, 6).target) / noise
             thirds = [part.mean(axis=0) for part in np.array_split(path, 3)]
             is_moving = self.is_moving & (np.ptp(thirds, axis=0).max(axis=1) > _GOING)
+        if is_wary:
+            noise = np.maximum(noise, _WARY / _STARTED)
         if not is_moving.all() and history.span > 2 * _SPANS[0]:
             is_moving = is_moving | _has_set_off(history, uncertainty, noise)
         for span in _SPANS:

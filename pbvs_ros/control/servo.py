@@ -165,7 +165,7 @@ class Servo:
             self.motion.reset()
         elif self._has_arm and self._has_scale:
             stamp_doubt = max(self.stamp_doubt, self.caution.suspicion)
-            self.motion.update(self.history, self.uncertainty, stamp_doubt)
+            self.motion.update(self.history, self.uncertainty, stamp_doubt, self.caution.is_damping)
         if not is_steering:
             return None
         axes = base_M_camera[:3, :3]

@@ -32,7 +32,8 @@ def result(loop):
     return judge(loop, loop.trace.camera_M_goal)
 
 
-@pytest.mark.parametrize("seed", range(1000, 1008))
+# In the last two, backlash and ringing together pass for a target that moves.
+@pytest.mark.parametrize("seed", [*range(1000, 1005), 10057, 10173])
 def test_a_random_cell_comes_to_rest_at_its_goal_and_knows_how_near(seed):
     outcome = run(cell := draw(seed))
     assert outcome.state == "converged" and outcome.rests_at_the_goal(cell), (cell, outcome)

@@ -1,6 +1,8 @@
 """The fault campaign: each kind of fault, at random moments of a motion, on each arm."""
 
 from dataclasses import dataclass, replace
+from itertools import product
+from multiprocessing import Pool
 from typing import Any
 
 import numpy as np
@@ -47,17 +49,17 @@ class Result:
 
 
 def run(seed: int = 0, quick: bool = False) -> Outcome:
-    rows, results = [], []
-    for index, kind in enumerate(KINDS):
-        own = [
-            trial(kind, np.random.default_rng([seed, index, n]), index + n)
-            for n in range(1 if quick else _REPEATS)
-        ]
-        rows.append(_row(kind, own))
-        results += own
+    repeats = 1 if quick else _REPEATS
+    with Pool() as pool:
+        results = pool.starmap(_numbered, product([seed], range(len(KINDS)), range(repeats)), 4)
+    rows = [_row(kind, results[i * repeats : (i + 1) * repeats]) for i, kind in enumerate(KINDS)]
     claims = {f"All {len(results)} runs were safe": all(result.is_safe for result in results)}
     tables = [Table("Faults", [*_COLUMNS, "cause given"], rows), stopping_table()]
     return Outcome("Fault campaign", _NOTES, tables, {}, claims)
+
+
+def _numbered(seed: int, index: int, n: int) -> Result:
+    return trial(KINDS[index], np.random.default_rng([seed, index, n]), index + n)
 
 
 def _row(kind: Kind, results: list[Result]) -> list[str]:
