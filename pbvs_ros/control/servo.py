@@ -34,6 +34,7 @@ _VAGUE = 0.01  # standard deviation of the target's place at which the speed lim
 # The generator blends each twist in over half a cycle, and then holds it. Over a slow camera's
 # whole cycle, prediction would be less sure than the gain that it buys.
 _BRIDGING, _LONGEST_BRIDGING = 0.9, 0.04
+_FRESH = 0.05  # seconds for which the last estimate's uncertainty serves the next
 _Pair = tuple[float, float]  # linear and angular
 
 
@@ -53,6 +54,7 @@ class Servo:
         self.caution, self.motion = Caution(), MotionDetector()
         self.history, self.gain = History(), min(cell.control.gain, FIRST_GAIN)
         self.uncertainty: Uncertainty
+        self._unreviewed: tuple[Estimate, Array] | None = None
         self._uncertainties = UncertaintyMeter(target.centre)
         self._filter, self._weighting, self._swings = (
             TargetFilter(),
@@ -108,7 +110,11 @@ class Servo:
     def observe(self, estimate: Estimate, period: float, base_M_camera: Array) -> None:
         """Take every estimate, enabled or not."""
         self._period, pose = period, estimate.base_M_target @ self._centre
-        self.uncertainty = self._uncertainties.update(estimate, base_M_camera)
+        if self._unreviewed:
+            self._note_uncertainty()
+        self._unreviewed = estimate, base_M_camera
+        if not 0 < estimate.stamp - self._filter.stamp < _FRESH:  # or else it can wait
+            self._note_uncertainty()
         bandwidths = self.caution.bandwidths(self._age + self.lag, period)
         is_moving = self.motion.is_moving
         self._filter.update(
@@ -151,6 +157,8 @@ class Servo:
         self, now: float, base_M_camera: Array, error: Array, is_steering: bool
     ) -> Oscillation | None:
         """Learn from the last estimate and its 2×3 `error`. Returns an oscillation that lasts."""
+        if self._unreviewed:
+            self._note_uncertainty()
         if self._filter.is_new:
             self.history.clear()
             self.motion.reset()
@@ -171,6 +179,10 @@ class Servo:
         axes = base_M_camera[:3, :3]
         swing = self._swings.update(now, self.history, axes, self.uncertainty, self.stamp_doubt)
         return swing if swing and self.caution.damp(swing) else None
+
+    def _note_uncertainty(self) -> None:
+        assert self._unreviewed is not None
+        self.uncertainty, self._unreviewed = self._uncertainties.update(*self._unreviewed), None
 
     def _predict(
         self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array

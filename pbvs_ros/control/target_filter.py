@@ -96,6 +96,9 @@ class TargetFilter:
         """
         uncertainty = self._uncertainty
         heed = np.array([np.ones(3), uncertainty.visibility[1]])
+        if heed.min() == 1:
+            self._is_turned = False
+            return heed
         change = uncertainty.along(self._still[0] - self._still[1])[1] / uncertainty.deviations[1]
         self._is_turned = (np.abs(change) * (heed[1] < 1)).max() > (1 if self._is_turned else SURE)
         return np.maximum(heed, self._is_turned)

@@ -5,6 +5,7 @@ Steps here are 2×3: the shift of the target's centre and the turn about it, in 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Uncertainty:
     levers: Array
     claimed: Array
 
-    @property
+    @cached_property
     def visibility(self) -> Array:
         """For each direction, from 1 where it is seen well to 0 where it is not."""
         return np.clip(2 - 2 * self.deviations / _BLIND, 0.0, 1.0)
@@ -101,6 +102,9 @@ class Weighting:
         """
         aim = wanted if self._aim is None else self._aim
         left, visibility = se3.minus(target, aim).reshape(2, 3), uncertainty.visibility
+        if visibility.min() == 1:
+            self._aim = target
+            return target, visibility
         unseen = np.abs(uncertainty.along(left)) * (visibility < 1) / uncertainty.deviations
         self._is_real |= unseen.max(axis=1, keepdims=True) > SURE
         weights = np.maximum(visibility, self._is_real)

@@ -82,6 +82,10 @@ class Observer:
         self.estimate = estimate
         return self._bias.widen(estimate, views)
 
+    def chores(self) -> None:
+        """Do, once an estimate is out, what would otherwise hold up a later one."""
+        self._bias.refresh()
+
     def expected(self, stamp: float, base_M_camera: Array) -> Array | None:
         """`camera_M_target` at `stamp`, unless the target is lost."""
         if self.estimate is None or abs(stamp - self.estimate.stamp) > self._coast + 1e-6:

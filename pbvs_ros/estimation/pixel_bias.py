@@ -6,7 +6,7 @@ a large target that hardly matters. On a small flat one, seen head-on, it is deg
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 _INDEPENDENT = 12  # features beyond which more of them share the same errors
-_REFRESH, _LIFE = 0.1, 0.4  # seconds for which a camera's geometry is reused, and counts at all
+_REFRESH, _OVERDUE = 0.09, 0.2  # seconds for which a camera's geometry is reused; and at the most
+_LIFE = 0.4  # and for which it counts at all
 _UNBOUNDED = np.diag(np.repeat([0.05, 0.3], 3) ** -2.0)  # for views that fix no pose by themselves
 
 
@@ -42,14 +43,25 @@ class PixelBias:
         self._target, self._bias = target, bias
         self._cameras: dict[int, _Geometry] = {}
         self._covariance = np.zeros((12, 12))
+        self._latest: tuple[Estimate, Sequence[View]] | None = None
 
     def widen(self, estimate: Estimate, views: Sequence[View]) -> Estimate:
+        """It takes the last geometry, unless `refresh` has not been called for a while."""
+        self._latest = estimate, views
+        self.refresh(_OVERDUE)
+        covariance = estimate.covariance + self._covariance
+        return Estimate(estimate.stamp, estimate.base_M_target, estimate.velocity, covariance)
+
+    def refresh(self, age: float = _REFRESH) -> None:
+        """Work out anew the geometry of each camera's that is older than `age`."""
+        if self._latest is None:
+            return
+        estimate, views = self._latest
         for view in views:
             last = self._cameras.get(view.camera_index)
-            if len(view.features) and not (last and 0 <= view.stamp - last.stamp < _REFRESH):
+            if len(view.features) and not (last and 0 <= view.stamp - last.stamp < age):
                 self._cameras[view.camera_index] = self._geometry(view, estimate.base_M_target)
                 self._combine(view.stamp)
-        return replace(estimate, covariance=estimate.covariance + self._covariance)
 
     def _combine(self, now: float) -> None:
         fresh = [item for item in self._cameras.values() if abs(now - item.stamp) < _LIFE]

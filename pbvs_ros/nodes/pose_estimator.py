@@ -110,8 +110,7 @@ class PoseEstimator(PipelineNode):
             rig = self._feed.keep_up()
         except (InputError, Unavailable):  # each frame reports it
             return
-        self._delays.learn()
-        self._tell_doubt(self._delays.doubt(rig, self.now()))
+        self._learn(rig)
         for camera in self._heard:
             self._mounts.note(camera)
         if self._unshared:
@@ -119,7 +118,10 @@ class PoseEstimator(PipelineNode):
             self._hints.send(rig, self._unshared[-1][1])
             self._unshared.clear()
 
-    def _tell_doubt(self, doubt: float) -> None:
+    def _learn(self, rig: Rig) -> None:
+        self._delays.learn()
+        self._observer.chores()
+        doubt = self._delays.doubt(rig, self.now())
         if doubt != self._told[0] or abs(self.steady() - self._told[1]) > _REPEAT:
             self._told = doubt, self.steady()
             self._doubts.publish(Float64(data=doubt))
