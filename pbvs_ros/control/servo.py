@@ -110,8 +110,7 @@ class Servo:
     def observe(self, estimate: Estimate, period: float, base_M_camera: Array) -> None:
         """Take every estimate, enabled or not."""
         self._period, pose = period, estimate.base_M_target @ self._centre
-        if self._unreviewed:
-            self._note_uncertainty()
+        self._note_uncertainty()
         self._unreviewed = estimate, base_M_camera
         if not 0 < estimate.stamp - self._filter.stamp < _FRESH:  # or else it can wait
             self._note_uncertainty()
@@ -157,8 +156,7 @@ class Servo:
         self, now: float, base_M_camera: Array, error: Array, is_steering: bool
     ) -> Oscillation | None:
         """Learn from the last estimate and its 2×3 `error`. Returns an oscillation that lasts."""
-        if self._unreviewed:
-            self._note_uncertainty()
+        self._note_uncertainty()
         if self._filter.is_new:
             self.history.clear()
             self.motion.reset()
@@ -181,8 +179,9 @@ class Servo:
         return swing if swing and self.caution.damp(swing) else None
 
     def _note_uncertainty(self) -> None:
-        assert self._unreviewed is not None
-        self.uncertainty, self._unreviewed = self._uncertainties.update(*self._unreviewed), None
+        if self._unreviewed:
+            self.uncertainty = self._uncertainties.update(*self._unreviewed)
+            self._unreviewed = None
 
     def _predict(
         self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array
