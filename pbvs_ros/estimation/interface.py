@@ -10,6 +10,7 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.geometry.pnp import Sighting
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
@@ -38,6 +39,8 @@ class View:
     camera_index: int = 0  # its place in the cell's `cameras`
     image: Array | None = None
     twist: Array | None = None
+    depth: Depth | None = None
+    colour: Array | None = None  # the image as 8-bit BGR, if it came in colour and is wanted
 
     def sighting(self, target: Target) -> Sighting:
         """The features that belong to `target`, undistorted and paired with its points."""
@@ -74,6 +77,7 @@ class Estimator(ABC):
 
     needs_images = False
     needs_twists = False
+    needs_colour = False
 
     @abstractmethod
     def correct(self, view: View) -> Estimate | None:

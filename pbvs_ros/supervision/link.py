@@ -11,6 +11,7 @@ import secrets
 from dataclasses import dataclass, replace
 
 from pbvs_ros.motion.feedback import Feedback, Hindrance
+from pbvs_ros.motion.task import Task
 from pbvs_ros.supervision.causes import Cause, Reason
 
 PERIOD, MOVING_PERIOD = 0.1, 0.018  # seconds between repeats; and between reports of a motion
@@ -24,22 +25,26 @@ def new_ticket() -> int:
 
 @dataclass(frozen=True)
 class Permit:
-    """From the supervisor. The watchdog remembers the last two fields across its restarts."""
+    """From the supervisor. The watchdog remembers its goal and speeds across its restarts."""
 
     sender: int
     ticket: int = 0  # none while the arm may not move
     is_goal_stored: bool | None = None  # whether a restart would find the goal; None if unchanged
     max_speeds: tuple[float, float] | None = None  # if the user has set them while running
+    task: Task = Task()
 
     def text(self) -> str:
-        return json.dumps([self.sender, self.ticket, self.is_goal_stored, self.max_speeds])
+        task = [self.task.point, *self.task.free]
+        return json.dumps([self.sender, self.ticket, self.is_goal_stored, self.max_speeds, task])
 
     @staticmethod
     def read(text: str) -> "Permit | None":
         try:
-            sender, ticket, is_stored, speeds = json.loads(text)
+            sender, ticket, is_stored, speeds, task = json.loads(text)
             is_stored = None if is_stored is None else bool(is_stored)
-            return Permit(int(sender), int(ticket), is_stored, speeds and _speeds(speeds))
+            return Permit(
+                int(sender), int(ticket), is_stored, speeds and _speeds(speeds), _task(*task)
+            )
         except (ValueError, TypeError, OverflowError, RecursionError):
             return None
 
@@ -106,6 +111,13 @@ def _odometer(values: list[float]) -> tuple[float, ...]:
     if len(values) not in (0, 12) or not all(abs(value) < 1e9 for value in values):
         raise ValueError("this is no reading of an odometer")
     return tuple(map(float, values))
+
+
+def _task(point: list[float], *free: list[float]) -> Task:
+    is_shaped = len(point) == 3 and len(free) <= 6 and all(len(twist) == 6 for twist in free)
+    if not (is_shaped and all(abs(value) < 1e3 for part in (point, *free) for value in part)):
+        raise ValueError("this is no task")
+    return Task(tuple(map(float, point)), tuple(tuple(map(float, twist)) for twist in free))
 
 
 def _speeds(values: list[float]) -> tuple[float, float]:

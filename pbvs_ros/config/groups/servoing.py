@@ -77,6 +77,12 @@ class GuardSettings:
         (), "Lower corner of a box for the tip's origin, in the base frame (m).", float, length=3
     )
     workspace_max: tuple[float, ...] = parameter((), "Its upper corner (m).", float, length=3)
+    obstacles: str = parameter(
+        "", "A file of shapes to keep clear of, and of shapes that the arm carries.", is_path=True
+    )
+    clearance: float = parameter(
+        0.01, "Distance that the arm keeps from obstacles and from itself (m).", low=0, high=1
+    )
     min_distance: float = parameter(
         0.05, "Least distance from the camera to the target's features (m).", low=0, high=10
     )

@@ -1,0 +1,21 @@
+"""A depth image, and the camera that took it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.se3 import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Depth:
+    """`metres` is float32, along the optical axis of `camera`, and 0 in a hole.
+
+    `colour_M_depth` is this camera's pose in the optical frame of the image that it goes with. For
+    aligned depth it is the identity, and the two cameras are the same.
+    """
+
+    metres: Array
+    camera: Camera
+    colour_M_depth: Array = field(default_factory=lambda: np.eye(4))
