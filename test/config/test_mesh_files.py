@@ -17,7 +17,7 @@ def load(folder, name="part.obj", rest=POSE):
     return load_target(folder / "part.yaml")
 
 
-@pytest.mark.parametrize("suffix", ["obj", "STL", "ply", "glb"])
+@pytest.mark.parametrize("suffix", ["obj", "STL", "ply", "glb", "dae"])
 def test_each_format_gives_the_same_box(tmp_path, suffix):
     trimesh.creation.box((40, 20, 10)).export(tmp_path / f"part.{suffix}")
     target = load(tmp_path, f"part.{suffix}", f"scale: 0.001\n{POSE}")
@@ -33,6 +33,17 @@ def test_the_parts_of_a_scene_keep_their_places(tmp_path):
         scene.add_geometry(trimesh.creation.box((0.1, 0.1, 0.1)), transform=place)
     scene.export(tmp_path / "part.glb")
     assert load(tmp_path, "part.glb").centre == pytest.approx([0.1, 0, 0], abs=1e-6)
+
+
+def test_collada_is_scaled_by_its_unit_and_not_turned_by_its_up_axis(tmp_path):
+    text = trimesh.creation.box((40, 20, 10)).export(file_type="dae").decode()
+    assert "<up_axis>Y_UP" in text
+    text = text.replace("<up_axis>", '<unit name="millimetre" meter="0.001"/><up_axis>')
+    text = text.replace("<instance_geometry", "<translate>100 0 0</translate><instance_geometry")
+    (tmp_path / "part.dae").write_text(text)
+    target = load(tmp_path, "part.dae")
+    assert np.ptp(target.points, axis=0) == pytest.approx([0.04, 0.02, 0.01])
+    assert target.centre == pytest.approx([0.1, 0, 0])
 
 
 def test_polygons_repeats_and_bad_winding_leave_only_the_true_edges(tmp_path):
@@ -73,6 +84,7 @@ def test_vertex_colours_are_a_texture(tmp_path):
         ("part.step", "", POSE, "unknown kind"),
         ("part.obj", SQUARE, POSE, "0 triangles"),
         ("part.ply", "ply\nnonsense", POSE, "cannot be read"),
+        ("part.dae", "<COLLADA><asset>", POSE, "cannot be read"),
         ("part.obj", f"{SQUARE}f 1 2 9\n", POSE, "Export it again"),
         ("part.obj", f"v nan 0 0\n{SQUARE}f 1 2 3\n", POSE, "not finite"),
         ("part.obj", f"{SQUARE}f 1 2 2\n", POSE, "no area"),

@@ -1,8 +1,9 @@
-"""Triangles and their grey levels from OBJ, STL, PLY and glTF files."""
+"""Triangles and their grey levels from OBJ, STL, PLY, glTF and Collada files."""
 
 import logging
 import warnings
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from pbvs_ros.geometry.se3 import Array
 
 MAX_TRIANGLES = 1_000_000
 _MAX_BYTES = 256 << 20
-_SUFFIXES = (".obj", ".stl", ".ply", ".gltf", ".glb")
+_SUFFIXES = (".obj", ".stl", ".ply", ".gltf", ".glb", ".dae")
 _RAMP = np.arange(256, dtype=np.uint8)[None]  # vertex colours are places in this image
 
 
@@ -67,6 +68,9 @@ def _load_parts(path: Path) -> list[tuple[Any, Array]]:
         raise InputError(f"mesh {path} is not a file. Check the path.")
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"mesh {path} is over {_MAX_BYTES >> 20} MB. Decimate it.")
+    is_collada = path.suffix.lower() == ".dae"
+    if is_collada and not find_spec("collada"):
+        raise InputError(f"mesh {path} is a Collada file, which needs pycollada. Install that.")
     logging.getLogger("trimesh").setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings():
@@ -74,10 +78,18 @@ def _load_parts(path: Path) -> list[tuple[Any, Array]]:
             scene: Any = trimesh.load(str(path), force="scene", process=False)
         placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
         parts = [(scene.geometry[name], placement) for placement, name in placed]
+        if is_collada:
+            parts = [(part, _collada_unit(part) * at) for part, at in parts]
     except Exception as error:  # each of trimesh's parsers fails in its own ways
         reason = (str(error).splitlines() or [type(error).__name__])[0][:100]
         raise InputError(f"mesh {path} cannot be read ({reason}). Export it again.") from None
     return [(part, at) for part, at in parts if len(getattr(part, "faces", ()))]
+
+
+def _collada_unit(part: Any) -> float:
+    """Metres per unit, by the file's `<unit>`. Its `<up_axis>` is ignored, as it is in RViz."""
+    factor, times, _ = (part.units or "").partition("*")  # trimesh writes "0.001 * meters"
+    return float(factor) if times else 1.0
 
 
 def _paint(part: Any) -> tuple[Array, Array] | None:
