@@ -39,7 +39,7 @@
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- ruckig's Python module, rosbags, mcap and trimesh come from pip: see docs/install.md. -->
+  <!-- ruckig's Python module, rosbags, mcap, trimesh and pycollada come from pip: see docs/install.md. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

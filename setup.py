@@ -60,6 +60,7 @@ setup(
         "numpy>=1.21",
         "opencv-python-headless>=4.6",
         "pin>=2.7",
+        "pycollada>=0.7",
         "pyyaml>=5.4",
         "rich>=11.2",
         "rosbags>=0.10.11",
