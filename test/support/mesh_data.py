@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -15,17 +15,34 @@ from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.estimation import Setup, View, create_estimator
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.vision.features import Features
 from support.cells import ROOT, VISP_IMAGES
 
 CASTLE = VISP_IMAGES / "mbt-depth/Castle-simu"
-TEABOX = Path(os.environ.get("PBVS_DATA", ROOT.parent / "shared" / "data")) / "stereo/visp-teabox"
+DATA = Path(os.environ.get("PBVS_DATA", ROOT.parent / "shared" / "data"))
+TEABOX = DATA / "stereo/visp-teabox"
 UNITS = (1000, 180 / np.pi)  # from metres and radians to millimetres and degrees
 
 
 @dataclass
+class Shot:
+    image: np.ndarray
+    colour: np.ndarray | None = None
+    depth: Depth | None = None
+
+    @classmethod
+    def of(cls, picture):
+        if isinstance(picture, cls):
+            return picture
+        if picture.ndim == 2:
+            return cls(picture)
+        return cls(cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY), picture)
+
+
+@dataclass
 class Clip:
-    """`frames[i][c]` is camera c's image. `mounts` are `base_M_camera`."""
+    """`frames[i][c]` is camera c's image, or its `Shot`. `mounts` are `base_M_camera`."""
 
     target: MeshTarget
     cameras: list
@@ -35,10 +52,10 @@ class Clip:
     rate: float = 30.0
 
     def views(self, images, stamp):
-        shots = zip(self.cameras, self.mounts, images, strict=True)
+        shots = zip(self.cameras, self.mounts, map(Shot.of, images), strict=True)
         return [
-            View(stamp, Features(), camera, mount, index, image)
-            for index, (camera, mount, image) in enumerate(shots)
+            View(stamp, Features(), camera, mount, index, **vars(shot))
+            for index, (camera, mount, shot) in enumerate(shots)
         ]
 
     def estimator(self, name="vvs_wls", backend="cpu"):
@@ -53,6 +70,15 @@ class Clip:
             estimator.correct_together(self.views(images, index / self.rate))
             for index, images in enumerate(frames or self.frames)
         ]
+
+    def without(self, *fields):
+        """The clip without its `colour`, its `depth` or both."""
+        blank = dict.fromkeys(fields)
+        frames = [[replace(Shot.of(shot), **blank) for shot in shots] for shots in self.frames]
+        return replace(self, frames=frames)
+
+    def starting(self, initial_pose):
+        return replace(self, target=replace(self.target, initial_pose=initial_pose))
 
     def errors(self, estimates):
         """Millimetres and degrees from the truth; infinite where the object was lost."""

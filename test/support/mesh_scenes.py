@@ -48,6 +48,14 @@ def pebble(rings=224):
     return MeshTarget.of(vertices, faces, START)
 
 
+def ribbed_block(ribs):
+    """A plain heat sink, with ribs 2 mm high."""
+    box, places = trimesh.creation.box, np.linspace(-0.048, 0.048, ribs)
+    fins = [box((0.05 / ribs, 0.07, 0.002)).apply_translation((x, 0, -0.016)) for x in places]
+    block = trimesh.util.concatenate([box((0.1, 0.07, 0.03)), *fins])
+    return MeshTarget.of(block.vertices, block.faces, START)
+
+
 def film(target, count, cameras=1, velocity=VELOCITY, optics=OPTICS, seed=0):
     """The target moving steadily from `START`, at 30 frames a second."""
     truths = [se3.plus(START, velocity * index / 30) for index in range(count)]
