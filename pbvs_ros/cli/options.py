@@ -51,6 +51,12 @@ def add_recording(parser: ArgumentParser, out_help: str) -> None:
     parser.add_argument(
         "--fps", type=float, metavar="N", help="frame rate of a folder (default: 30) or a video"
     )
+    parser.add_argument(
+        "--depth",
+        type=Path,
+        metavar="FOLDER",
+        help="16-bit PNGs in millimetres, aligned to the images and in the same order",
+    )
 
 
 def progress(items: Iterable[T], label: str, total: int | None) -> Iterator[T]:

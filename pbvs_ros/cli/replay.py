@@ -23,7 +23,8 @@ def run(options: Namespace) -> int:
 
     cell = load_cell(options.config, overrides(options))
     target = cell_target(cell)
-    source, report = open_source(options.input, cell, options.fps), ReplayReport(cell, target)
+    source = open_source(options.input, cell, options.fps, options.depth)
+    report = ReplayReport(cell, target)
     make_folder(options.out)
     video = OverlayVideo(options.out / "overlay.mp4", target)
     with replacing(options.out / "poses.csv") as table:

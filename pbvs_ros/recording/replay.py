@@ -15,6 +15,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.recording.bags.reader import is_bag
 from pbvs_ros.recording.bags.source import BagSource
+from pbvs_ros.recording.depth_folder import WithDepth
 from pbvs_ros.recording.source import Shot, Source, check_readable
 from pbvs_ros.recording.video_source import open_footage
 from pbvs_ros.vision.features import Features
@@ -57,14 +58,24 @@ class Result:
         return ",".join([stamp, self.status.value, *cells, count, error])
 
 
-def open_source(path: Path, cell: Cell, fps: float | None = None) -> Source:
-    """The recording at `path`: a bag, a folder of images, one image or a video."""
+def open_source(
+    path: Path, cell: Cell, fps: float | None = None, depth: Path | None = None
+) -> Source:
+    """The recording at `path`: a bag, a folder of images, one image or a video.
+
+    `depth` is a folder of depth images for any of them but a bag.
+    """
     if fps is not None and not 0 < fps < 1e5:
         raise InputError(f"--fps is {fps}. Give a positive frame rate.")
     check_readable(path)
     if is_bag(path):
+        if depth:
+            raise InputError(
+                f"--depth is for images and videos. For {path}, set camera.NAME.depth_topic."
+            )
         return BagSource(path, cell)
-    return open_footage(path, cell, fps)
+    images = open_footage(path, cell, fps)
+    return WithDepth(images, depth) if depth else images
 
 
 def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
@@ -74,7 +85,8 @@ def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
     """
     perception = Perception(Setup(target, cell))
     is_seen, is_usable, problem = False, False, ""
-    for shots in _simultaneous(source.shots(), len(cell.cameras)):
+    with_colour = perception.observer.estimator.needs_colour
+    for shots in _simultaneous(source.shots(with_colour), len(cell.cameras)):
         views = [view for shot in shots if (view := _view(shot, cell))]
         views, estimate = perception.see(views) if views else ([], None)
         is_seen = is_seen or estimate is not None
@@ -119,4 +131,5 @@ def _view(shot: Shot, cell: Cell) -> View | None:
         return None
     index = shot.camera_index
     stamp = shot.stamp + cell.camera[cell.cameras[index]].time_offset
-    return View(stamp, Features(), shot.camera, shot.base_M_camera, index, shot.image, shot.twist)
+    contents = shot.image, shot.twist, shot.depth, shot.colour
+    return View(stamp, Features(), shot.camera, shot.base_M_camera, index, *contents)

@@ -10,6 +10,7 @@ from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.geometry.se3 import Array
 
 
@@ -24,20 +25,23 @@ class Shot:
     base_M_camera: Array | None = None
     problem: str = ""
     twist: Array | None = None
+    depth: Depth | None = None
+    colour: Array | None = None
 
 
 class Source(ABC):
     """`length` counts the first camera's images, if known. `notes` are for the user."""
 
     length: int | None = None
+    is_length_exact = False
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.notes: list[str] = []
 
     @abstractmethod
-    def shots(self) -> Iterator[Shot]:
-        """The images, in the order in which they were recorded."""
+    def shots(self, with_colour: bool = False) -> Iterator[Shot]:
+        """The images, in the order in which they were recorded; in grey, and in colour if asked."""
 
 
 def check_readable(path: Path) -> None:

@@ -13,7 +13,7 @@ from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.recording.source import Shot, Source, file_intrinsics
-from pbvs_ros.vision.encodings import decode_file
+from pbvs_ros.vision.encodings import colour_of_file, decode_file, real_colour
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pgm", ".ppm", ".pnm", ".bmp", ".tif", ".tiff", ".webp")
 _VIDEO_SUFFIXES = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".mpg", ".mpeg", ".m4v")
@@ -72,23 +72,27 @@ class _Footage(Source):
                 "Give both a mount with the same parent_frame."
             ) from None
 
-    def _shot(self, stamp: float, image: Array) -> Shot:
+    def _shot(self, stamp: float, image: Array, colour: Array | None) -> Shot:
         camera = self._intrinsics.camera(image.shape)
         self.notes = [f"{self._intrinsics.note}."] if self._intrinsics.note else []
-        return Shot(self._index, stamp, image, camera, self._pose)
+        return Shot(self._index, stamp, image, camera, self._pose, colour=colour)
 
 
 class _Images(_Footage):
+    is_length_exact = True
+
     def __init__(
         self, path: Path, files: list[Path], cell: Cell, index: int, fps: float | None
     ) -> None:
         super().__init__(path, cell, index)
         self._files, self._fps, self.length = files, fps or DEFAULT_FPS, len(files)
 
-    def shots(self) -> Iterator[Shot]:
+    def shots(self, with_colour: bool = False) -> Iterator[Shot]:
         for index, file in enumerate(self._files):
             try:
-                shot = self._shot(index / self._fps, decode_file(file.read_bytes()))
+                image = decode_file(data := file.read_bytes())
+                colour = colour_of_file(data) if with_colour else None
+                shot = self._shot(index / self._fps, image, colour)
             except (InputError, OSError) as error:
                 shot = Shot(self._index, index / self._fps, problem=f"{file}: {error}")
             yield shot
@@ -105,7 +109,7 @@ class _Video(_Footage):
         super().__init__(path, cell, index)
         self.length = max(int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT)), 0) or None
 
-    def shots(self) -> Iterator[Shot]:
+    def shots(self, with_colour: bool = False) -> Iterator[Shot]:
         rate = self._capture.get(cv2.CAP_PROP_FPS)
         period = 1 / (rate if 0 < rate < 1e4 else DEFAULT_FPS)
         stamp = -period
@@ -116,7 +120,8 @@ class _Video(_Footage):
             own = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1e3
             own = own if own > stamp else stamp + period  # some containers keep no times
             stamp = index / self._fps if self._fps else own
-            yield self._shot(stamp, cv2.cvtColor(image, cv2.COLOR_BGR2GRAY))
+            colour = real_colour(image) if with_colour else None
+            yield self._shot(stamp, cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), colour)
         self._capture.release()
         if self.length and index < self.length - 2:
             self.notes.append(f"{self.path} ends after {index} of its {self.length} frames.")
@@ -127,6 +132,7 @@ class _Together(Source):
         super().__init__(path)
         self._sources, self.length = sources, sources[0].length
 
-    def shots(self) -> Iterator[Shot]:
-        yield from heapq.merge(*(s.shots() for s in self._sources), key=lambda shot: shot.stamp)
+    def shots(self, with_colour: bool = False) -> Iterator[Shot]:
+        streams = (source.shots(with_colour) for source in self._sources)
+        yield from heapq.merge(*streams, key=lambda shot: shot.stamp)
         self.notes += [note for source in self._sources for note in source.notes]

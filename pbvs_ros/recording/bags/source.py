@@ -14,7 +14,7 @@ from pbvs_ros.kinematics.chain import Chain, load_chain
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.recording.bags.reader import BagReader
 from pbvs_ros.recording.source import Shot, Source
-from pbvs_ros.vision.encodings import decode_message
+from pbvs_ros.vision.encodings import colour_of_message, decode_message
 
 _TWIST = resolve_topic("twist")
 _PATIENCE = 0.5  # seconds of recording that an image waits for its joint states
@@ -35,8 +35,8 @@ class BagSource(Source):
         for _, _, message in self._bag.messages(["/tf_static"]):
             add_transforms(self._rig.tf, message, is_static=True)
 
-    def shots(self) -> Iterator[Shot]:
-        rig = self._rig
+    def shots(self, with_colour: bool = False) -> Iterator[Shot]:
+        rig, self._with_colour = self._rig, with_colour
         waiting: deque[tuple[str, float, Any]] = deque()
         topics = [*self._images, *self._infos, "/tf", _TWIST, *[self._joints] * bool(rig.chain)]
         for topic, recorded, message in self._bag.messages(topics):
@@ -89,7 +89,8 @@ class BagSource(Source):
             image = decode_message(message)
             camera = self._intrinsics[name].camera(image.shape)
             twist = self._rig.camera_twist(name, exposure)
-            return Shot(index, stamp, image, camera, pose, twist=twist)
+            colour = colour_of_message(message) if self._with_colour else None
+            return Shot(index, stamp, image, camera, pose, twist=twist, colour=colour)
         except Unavailable as error:
             return Shot(index, stamp, problem=str(error)) if is_due else None
         except InputError as error:

@@ -45,7 +45,7 @@ class ReplayReport:
 
     def add(self, result: Result) -> None:
         self.counts[result.status] += 1
-        shot = replace(result.shot, image=None)
+        shot = replace(result.shot, image=None, depth=None, colour=None)
         self._rows.add(replace(result, shot=shot, view=None, estimate=None))
         if result.shot.problem:
             self.unusable += 1
