@@ -13,6 +13,16 @@ INTERFACE = [
         "std_srvs/SetBool",
         "Service. Nothing is sent to the arm before `true`. A refusal says why",
     ),
+    (
+        "servo_to",
+        "pbvs_interfaces/ServoTo",
+        "Action. [Goes to a goal](action.md), and says how it ended",
+    ),
+    (
+        "servo_to/heartbeat",
+        "unique_identifier_msgs/UUID",
+        "In. The id of a goal whose caller is alive",
+    ),
     ("teach", "std_srvs/Trigger", "Service. Makes the present view the goal, and saves it"),
     (
         "goal",
@@ -59,6 +69,8 @@ INTERNAL = [
     "permit",
     "arm_report",
     "stamp_doubt",
+    "select_target",
+    "selected_target",
     "taught_goal",
     "taught_result",
     "CAMERA/expected",

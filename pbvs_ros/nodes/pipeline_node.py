@@ -3,6 +3,7 @@
 import time
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.waitable import NumberOfEntities, Waitable
 
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.bringup.signals import StopRequest
@@ -13,17 +14,23 @@ _CHORES, _OVERDUE = 0.02, 0.04  # seconds between chores: when idle, and at the 
 _EVENTS = 0.5  # seconds between looks at the middleware's events, which only log
 
 
+def not_in_view(seen: str) -> str:
+    """For /diagnostics, with what a tracker or an estimator has `seen` in the target's place."""
+    return "the target is not in view" + (f": {seen}" if seen else "")
+
+
 class PipelineNode(CellNode):
     """Calls `react` as soon as one of its `inputs` has a message, and `chores` in between.
 
     It waits on the middleware itself: an rclpy executor takes longer to wake than we do to work.
     """
 
-    inputs: list[Inbox]
+    inputs: list[Inbox]  # to change them, give a new list
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.is_waiting = False  # whether `react` has work that it should try again shortly
+        self.action_servers: list[Waitable] = []
 
     def react(self) -> None:
         raise NotImplementedError
@@ -36,6 +43,8 @@ class PipelineNode(CellNode):
         waiter = _Waiter(self)
         tidied = due = events_due = time.monotonic()
         while not stop.is_set:
+            if waiter.inputs is not self.inputs:
+                waiter = _Waiter(self)
             has_input, has_callback = waiter.wait(due - time.monotonic())
             if has_callback:
                 self.spin(0.0)  # which may only finish the executor's last round
@@ -57,11 +66,24 @@ class PipelineNode(CellNode):
 
 class _Waiter:
     def __init__(self, node: PipelineNode) -> None:
+        self.inputs = node.inputs
         self._inputs = [inbox.handle for inbox in node.inputs]
         self._others = [s.handle for s in node.subscriptions if s.callback_group.can_execute(s)]
         self._services = [service.handle for service in node.services]
         self._pointers = {handle.pointer for handle in self._inputs}
-        counts = len(self._inputs) + len(self._others), 0, 0, 0, len(self._services), 0
+        self._actions, more = node.action_servers, NumberOfEntities()
+        for action in self._actions:
+            more += action.get_num_entities()
+        subscriptions = len(self._inputs) + len(self._others) + more.num_subscriptions
+        services = len(self._services) + more.num_services
+        counts = (
+            subscriptions,
+            more.num_guard_conditions,
+            more.num_timers,
+            more.num_clients,
+            services,
+            0,
+        )
         self._set = rclpy_implementation.WaitSet(*counts, node.context.handle)
 
     def wait(self, timeout: float) -> tuple[bool, bool]:
@@ -72,6 +94,8 @@ class _Waiter:
             waits.add_subscription(subscription)
         for service in self._services:
             waits.add_service(service)
+        for action in self._actions:
+            action.add_to_wait_set(waits)
         waits.wait(max(round(timeout * 1e9), 0))
         ready = set(waits.get_ready_entities("subscription"))
         has_callback = ready - self._pointers or waits.get_ready_entities("service")
