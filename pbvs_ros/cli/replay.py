@@ -44,7 +44,8 @@ def run(options: Namespace) -> int:
         print(note, file=sys.stderr)
     print_facts(report.facts() | {"Report": str(options.out / "report.html")})
     if not report.counts[Status.TRACKING]:
+        seen = f": {report.seen.rstrip('.')}" if report.seen else ""
         raise JobError(
-            f"the target was never found. Check {cell.target} against the report's frames."
+            f"the target was never found{seen}. Check {cell.target} against the report's frames."
         )
     return 0

@@ -104,7 +104,7 @@ def check_values(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             raise InputError(_unknown(name, known))
         checked[name] = value = known[name].check(name, value)
         if known[name].is_path and value:
-            checked[name] = str(folder / Path(value).expanduser())
+            checked[name] = _resolved(value, folder)
         if name.endswith("topic") and value and not ROS_NAME.fullmatch(value):
             raise InputError(f'{name} "{value}" is not a topic name. Use letters, digits, _ and /.')
     return checked
@@ -139,6 +139,7 @@ def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
     return replace(
         cell,
         target=cell.held.target,
+        targets=(),
         target_frame="",
         estimator=cell.held.estimator or cell.estimator,
         estimate_in="tip",
@@ -146,6 +147,12 @@ def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
         goal=GoalSettings(),
         held=HeldSettings(),
     )
+
+
+def _resolved(paths: str | tuple[str, ...], folder: Path) -> Any:
+    if isinstance(paths, tuple):
+        return tuple(_resolved(path, folder) for path in paths if path)
+    return str(folder / Path(paths).expanduser())
 
 
 def _limits_in(block: Block) -> list[str]:

@@ -33,6 +33,13 @@ class Cell:
     """One arm, its cameras and its target."""
 
     target: str = parameter("", "Target file.", is_path=True)
+    targets: tuple[str, ...] = parameter(
+        (),
+        "Further target files, which a goal of servo_to may choose by the file's name without "
+        ".target.yaml.",
+        str,
+        is_path=True,
+    )
     target_frame: str = parameter("", "The target's name on /tf. Default: NAMESPACE_target.")
     estimator: str = parameter("iaekf", "Pose estimator, by name.")
     estimate_in: str = parameter(

@@ -1,6 +1,7 @@
 """Target files."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import FORMAT_VERSION, Cell
 from pbvs_ros.config.targets.boards import read_charuco, read_chessboard
 from pbvs_ros.config.targets.circle_grid import read_circle_grid
+from pbvs_ros.config.targets.dictionaries import marker_count
 from pbvs_ros.config.targets.dots import read_dots
-from pbvs_ros.config.targets.markers import read_markers
+from pbvs_ros.config.targets.markers import MarkerTarget, read_markers
 from pbvs_ros.config.targets.mesh import read_mesh
 from pbvs_ros.config.targets.polyhedron import read_polyhedron
 from pbvs_ros.config.targets.target import Target
@@ -53,3 +55,45 @@ def read_target(content: dict[str, Any], path: Path) -> Target:
 def cell_target(cell: Cell) -> Target:
     """The target that a cell names; with none, whatever the camera sees."""
     return load_target(Path(cell.target)) if cell.target else Texture()
+
+
+def cell_targets(cell: Cell) -> list[Target]:
+    """The cell's `target`, and then its further `targets`."""
+    further = (file for file in target_files(cell).values() if file != cell.target)
+    return [cell_target(cell), *(load_target(Path(file)) for file in further)]
+
+
+def target_files(cell: Cell) -> dict[str, str]:
+    """The files of all the cell's targets, by the names that `select_target` takes."""
+    files: dict[str, str] = {}
+    for file in filter(None, (cell.target, *cell.targets)):
+        if (other := files.setdefault(name := _name(Path(file).name), file)) != file:
+            raise InputError(
+                f'{cell.source}: targets: {other} and {file} are both named "{name}". Rename one.'
+            )
+    return files
+
+
+def select_target(cell: Cell, name: str = "", id: int = -1) -> Target:
+    """The target of that name, by default the cell's own; with another `id`, if one is given."""
+    files = target_files(cell)
+    if name and _name(name) not in files:
+        raise InputError(f'the cell has no target "{name}". Choose from: {", ".join(files)}.')
+    file = files[_name(name)] if name else cell.target
+    target = load_target(Path(file)) if file else Texture()
+    try:
+        return target if id < 0 else _with_id(target, id)
+    except InputError as error:
+        raise InputError(f'target "{_name(Path(file).name)}" {error}') from None
+
+
+def _name(file_name: str) -> str:
+    return file_name.removesuffix(".yaml").removesuffix(".yml").removesuffix(".target")
+
+
+def _with_id(target: Target, id: int) -> Target:
+    if not (isinstance(target, MarkerTarget) and len(target.markers) == 1):
+        raise InputError("is not a single marker, so it takes no id. Leave the id out.")
+    if id >= (count := marker_count(target.dictionary)):
+        raise InputError(f"has no id {id}. Those of {target.dictionary} are from 0 to {count - 1}.")
+    return replace(target, markers=(replace(target.markers[0], id=id),))

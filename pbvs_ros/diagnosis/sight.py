@@ -28,7 +28,7 @@ def check_camera(cell: Cell, name: str, survey: Survey, target: Target) -> Itera
         return
     solved = ((view, pnp.solve(view.sighting(target))) for view in views if len(view.features) >= 4)
     sighted = [(view, fits) for view, fits in solved if fits]
-    yield from _check_target(cell, name, target, sighted, len(views))
+    yield from _check_target(cell, name, target, sighted, survey)
     if survey.rig and survey.rig.chain:
         places = [(view.stamp, fits[0].camera_M_target[:3, 3]) for view, fits in sighted]
         yield from check_stillness(cell, name, survey.rig, places)
@@ -79,13 +79,14 @@ def _check_frame(cell: Cell, name: str, survey: Survey) -> Iterator[Finding]:
 
 
 def _check_target(
-    cell: Cell, name: str, target: Target, sighted: Sighted, count: int
+    cell: Cell, name: str, target: Target, sighted: Sighted, survey: Survey
 ) -> Iterator[Finding]:
-    subject = f"{name} target"
+    subject, count = f"{name} target", len(survey.views[name])
     if len(sighted) < 0.8 * count:
         remedy = f"Point the camera at it, and check the light and {cell.target}."
         level = Level.WARN if sighted or name != cell.cameras[0] else Level.FAIL
-        yield Finding(level, subject, f"it is found in {len(sighted)} of {count} images", remedy)
+        facts = f"it is found in {len(sighted)} of {count} images", survey.seen.get(name)
+        yield Finding(level, subject, ": ".join(filter(None, facts)), remedy)
     if not sighted:
         return
     view, (fit, *_) = sighted[-1]

@@ -62,6 +62,7 @@ class Survey:
     streams: dict[str, Stream] = field(default_factory=lambda: defaultdict(Stream))
     views: dict[str, list[View]] = field(default_factory=lambda: defaultdict(list))
     problems: dict[str, str] = field(default_factory=dict)  # why a camera gave no views
+    seen: dict[str, str] = field(default_factory=dict)  # what it saw in the target's place
     rig: Rig | None = None
     joint_names: set[str] = field(default_factory=set)
     parents: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))  # on tf

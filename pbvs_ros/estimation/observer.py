@@ -27,7 +27,7 @@ class Observer:
     """Feeds views to the estimator that the cell names, and keeps its latest estimate."""
 
     def __init__(self, setup: Setup) -> None:
-        cell = setup.cell
+        cell, self.target = setup.cell, setup.target
         try:
             self.estimator = create_estimator(cell.estimator, setup)
             if not (setup.target.has_features or self.estimator.needs_images):
@@ -45,6 +45,11 @@ class Observer:
         self.work = 0.0  # seconds that the estimator took over the last views
         self._check, self.problem = FrameCheck(), ""  # why the last view was passed over
         self.estimate: Estimate | None = None
+
+    @property
+    def seen(self) -> str:
+        """What the estimator says that it saw, when it found nothing."""
+        return str(getattr(self.estimator, "seen", ""))
 
     def observe(self, *views: View) -> Estimate | None:
         """The estimate that a view, or several simultaneous ones, gave; if they gave one."""

@@ -21,6 +21,12 @@ class Perception:
         if self._trackers and cell.steers_camera:
             self._trackers[0].goal = starting_goal(cell).camera_M_goal
 
+    @property
+    def seen(self) -> str:
+        """What the trackers, or else the estimator, say that they saw when they found nothing."""
+        sentences = (str(getattr(tracker, "seen", "")) for tracker in self._trackers)
+        return next(filter(None, sentences), self.observer.seen)
+
     def aim(self, camera_M_goal: Array, is_taught: bool = False) -> None:
         estimator = self.observer.estimator
         (estimator.teach if is_taught else estimator.aim)(camera_M_goal)

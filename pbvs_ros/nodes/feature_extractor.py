@@ -1,12 +1,16 @@
 """`feature_extractor`: one camera's images in, features out."""
 
+import math
+
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import CompressedImage, Image, PointCloud2
 from std_msgs.msg import UInt32MultiArray
 
 from pbvs_ros.config.goal import starting_goal
-from pbvs_ros.config.target_file import cell_target
+from pbvs_ros.config.selection import Selection
+from pbvs_ros.config.target_file import cell_targets
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError, Unavailable, suggestion
 from pbvs_ros.geometry import kernels
 from pbvs_ros.geometry.messages import seconds
@@ -17,7 +21,8 @@ from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import CameraFeed
 from pbvs_ros.nodes.messaging.images import decode, image_inbox
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
-from pbvs_ros.nodes.pipeline_node import PipelineNode
+from pbvs_ros.nodes.messaging.selections import follow_selections
+from pbvs_ros.nodes.pipeline_node import PipelineNode, not_in_view
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.overlay import draw_overlay
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
@@ -35,19 +40,19 @@ class FeatureExtractor(PipelineNode):
         if camera not in cell.cameras:
             hint = suggestion(camera, cell.cameras)
             raise InputError(f'extractor.camera "{camera}" is not one of the cameras. {hint}')
-        self._settings, self._target = cell.camera[camera], cell_target(cell)
-        self._tracker, self._feed = create_tracker(self._target, cell), CameraFeed(self, camera)
+        self._settings, self._feed = cell.camera[camera], CameraFeed(self, camera)
         self._goal, self._goals = None, None
         if camera == cell.cameras[0] and cell.steers_camera:
             self._goal = starting_goal(cell).camera_M_goal
             self._goals = Inbox(self, PoseStamped, "active_goal", latched())
-        compile_kernels(self._target)
+        for target in (targets := cell_targets(cell)):
+            compile_kernels(target)
         kernels.rays_of(np.zeros(14), np.empty((0, 2)))
         self._hints = Inbox(self, PoseStamped, f"{camera}/expected", sensor(1))
         self._requests = Inbox(self, UInt32MultiArray, f"{camera}/wanted", sensor(1))
-        self._request: tuple[Array, float] | None = None
-        self._is_seen = False
-        self._hint: tuple[float, Array] | None = None
+        self._use(Selection(), targets[0])
+        self._switched = -math.inf
+        follow_selections(self, self._select)
         self._cycle, self._status, self._delay, self._work = Cycle(), (OK, ""), 0.0, 0.0
         self._features = self.create_publisher(PointCloud2, f"{camera}/features", 10)
         self._overlay = self.create_publisher(Image, f"{camera}/overlay", 1)
@@ -74,6 +79,16 @@ class FeatureExtractor(PipelineNode):
         self._read_inboxes()
         self._is_shown = self._overlay.get_subscription_count() > 0
 
+    def _select(self, selection: Selection, target: Target) -> None:
+        self._use(selection, target)
+        self._switched = self.steady()
+
+    def _use(self, selection: Selection, target: Target) -> None:
+        self._tracker = create_tracker(target, self.cell)
+        self._target, self._key, self._is_seen = target, selection.key, False
+        self._request: tuple[Array, float] | None = None
+        self._hint: tuple[float, Array] | None = None
+
     def _on_image(self, message: Image | CompressedImage) -> None:
         self._cycle.tick(self.steady())
         stamp = seconds(message.header.stamp) + self._settings.time_offset
@@ -95,10 +110,10 @@ class FeatureExtractor(PipelineNode):
             self._tracker.goal, self._tracker.wanted = self._goal, wanted
             features = self._tracker.track(image, stamp, camera, expected)
             rays = kernels.rays_of(camera.lens, np.ascontiguousarray(features.pixels))
-            self._status = (
-                (OK, "the target is in view") if features else (WARN, "the target is not in view")
-            )
-        self._features.publish(convert.to_cloud(message.header, features, rays))
+            self._status = OK, "the target is in view"
+            if not features:
+                self._status = WARN, not_in_view(getattr(self._tracker, "seen", ""))
+        self._features.publish(convert.to_cloud(message.header, features, rays, self._key))
         self._work = self.steady() - self._cycle.last
         self._is_seen = bool(features)
         if is_shown:
@@ -119,7 +134,8 @@ class FeatureExtractor(PipelineNode):
         if self._goals and (goal := self._goals.newest()):
             self._goal = convert.from_pose(goal.pose)
         hint = self._hints.newest()
-        if hint and np.isfinite(pose := convert.from_pose(hint.pose)).all():
+        is_current = abs(self.steady() - self._switched) > _HINT_LIFE  # or of the last target
+        if hint and is_current and np.isfinite(pose := convert.from_pose(hint.pose)).all():
             self._hint = seconds(hint.header.stamp), pose
 
     def _expected(self, stamp: float) -> Array | None:

@@ -9,7 +9,7 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Estimate, Setup, View
-from pbvs_ros.estimation.observer import SIMULTANEOUS, Observer
+from pbvs_ros.estimation.observer import SIMULTANEOUS
 from pbvs_ros.estimation.perception import Perception
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -42,6 +42,7 @@ class Result:
     view: View | None = None
     estimate: Estimate | None = None
     work: float = 0.0  # seconds that the estimator took
+    seen: str = ""  # what was there, if the target was not
 
     def overlay(self, target: Target) -> Array:
         """The image in RGB, with what was found drawn on it."""
@@ -96,19 +97,22 @@ def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
                 yield Result(first, Status.LOST, Features())
             else:
                 is_usable = True
-                yield _result(first, views[0], perception.observer, target, is_seen)
+                yield _result(first, views[0], perception, is_seen)
             is_seen = False
     if not is_usable:
         raise InputError(problem or " ".join([f"{source.path}: holds no images.", *source.notes]))
 
 
-def _result(shot: Shot, view: View, observer: Observer, target: Target, is_seen: bool) -> Result:
+def _result(shot: Shot, view: View, perception: Perception, is_seen: bool) -> Result:
+    observer, seen = perception.observer, "" if is_seen else perception.seen
     pose = observer.expected(view.stamp, view.base_M_camera)
     status, error = Status.LOST, None
     if pose is not None:
         status = Status.TRACKING if is_seen else Status.PREDICTED
-        error = view.sighting(target).error(pose) if view.features else None
-    return Result(shot, status, view.features, pose, error, view, observer.estimate, observer.work)
+        error = view.sighting(observer.target).error(pose) if view.features else None
+    return Result(
+        shot, status, view.features, pose, error, view, observer.estimate, observer.work, seen
+    )
 
 
 def _simultaneous(shots: Iterable[Shot], cameras: int) -> Iterator[list[Shot]]:

@@ -29,6 +29,11 @@ class CameraDelays:
         self._stamps: dict[int, float] = {}  # each camera's last, as it came
         self._unlearned: list[tuple[DelayMeter, float, View, Estimate | None]] = []
 
+    def set_target(self, target: Target) -> None:
+        self._unlearned.clear()
+        for meter in self.meters.values():
+            meter.set_target(target)
+
     def exposure(self, camera_index: int, stamp: float) -> float:
         """When a frame was exposed. The `stamp` includes the configured time offset."""
         self._stamps[camera_index] = stamp

@@ -40,12 +40,17 @@ class DelayMeter:
 
     def __init__(self, target: Target) -> None:
         self.delay, self.doubt = 0.0, UNKNOWN
-        self._target, self._centre = target, se3.pose(target.centre)
         self._evidence = -np.abs(_DELAYS)  # a log-likelihood; ties go to no delay
         self._stamp, self._correction = -math.inf, 0.0  # of the last frame
         self._poses: deque[tuple[float, Array]] = deque(maxlen=70)
         self._sights: deque[_Sight] = deque(maxlen=50)
         self._fitted = -math.inf
+        self.set_target(target)
+
+    def set_target(self, target: Target) -> None:
+        """Go on with another target. What is known of the delay is kept."""
+        self._target, self._centre = target, se3.pose(target.centre)
+        self._sights.clear()
 
     def exposure(self, stamp: float) -> float:
         """When the frame with this stamp was really exposed."""

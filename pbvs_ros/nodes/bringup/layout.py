@@ -10,7 +10,7 @@ from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.config.target_file import cell_target
+from pbvs_ros.config.target_file import cell_target, cell_targets
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
@@ -86,7 +86,8 @@ def lay_out(
 
 
 def _estimation(cell: Cell, namespace: str, file: Path) -> list[NodeSpec]:
-    reads = Observer(Setup(cell_target(cell), cell)).estimator.needs_images
+    observers = [Observer(Setup(target, cell)) for target in cell_targets(cell)]
+    reads = any(observer.estimator.needs_images for observer in observers)
     nodes = [NodeSpec("pose_estimator", "pose_estimator", namespace, file, has_images=reads)]
     for index, camera in enumerate(cell.cameras):
         Intrinsics(cell, camera)

@@ -18,16 +18,25 @@ from pbvs_ros.vision.features import Features
 
 # x, y, z is the feature's ray at a depth of 1 m, which lets RViz show the cloud.
 _FEATURE = np.dtype([(axis, "<f4") for axis in "xyz"] + [("id", "<u4"), ("u", "<f8"), ("v", "<f8")])
+# Once another target has been selected, each feature also has that selection's key.
+_KEYED = np.dtype([*_FEATURE.descr, ("selection", "<u4")])
 _DATATYPES = {"<f4": PointField.FLOAT32, "<u4": PointField.UINT32, "<f8": PointField.FLOAT64}
 _FIELDS = [
     PointField(name=name, offset=field[1], datatype=_DATATYPES[field[0].str], count=1)
-    for name, field in (_FEATURE.fields or {}).items()
+    for name, field in (_KEYED.fields or {}).items()
 ]
 
 
 def nanoseconds(stamp: float) -> int:
     """A stamp to the microsecond, which is as much as a float holds of one."""
     return round(stamp * 1e6) * 1000
+
+
+def exact_nanoseconds(stamp: float, cause: Any, offset: float) -> int:
+    """The same, but exactly the stamp of its `cause` and an offset if it is that, to be matched."""
+    if stamp != seconds(cause) + offset:
+        return nanoseconds(stamp)
+    return int(cause.sec * 10**9 + cause.nanosec + round(offset * 1e9))
 
 
 def write_header(header: Header, nanoseconds: int, frame: str) -> None:
@@ -89,15 +98,17 @@ def from_odometry(message: Odometry) -> Estimate:
     return Estimate(seconds(message.header.stamp), base_M_target, velocity, covariance)
 
 
-def to_cloud(header: Header, features: Features, rays: Array) -> PointCloud2:
-    rows = np.zeros(len(features), _FEATURE)
+def to_cloud(header: Header, features: Features, rays: Array, key: int = 0) -> PointCloud2:
+    rows = np.zeros(len(features), _KEYED if key else _FEATURE)
+    if key:
+        rows["selection"] = key
     rows["x"], rows["y"], rows["z"] = *rays.T, 1.0
     rows["id"], rows["u"], rows["v"] = features.ids, *features.pixels.T
     return PointCloud2(
         header=header,
         height=1,
         width=len(rows),
-        fields=_FIELDS,
+        fields=_FIELDS if key else _FIELDS[:-1],
         point_step=rows.itemsize,
         row_step=rows.nbytes,
         data=array("B", rows.tobytes()),
@@ -105,14 +116,17 @@ def to_cloud(header: Header, features: Features, rays: Array) -> PointCloud2:
     )
 
 
-def from_cloud(cloud: PointCloud2, camera: Camera | None = None) -> Features:
-    """The features of a cloud in our layout; none for any other.
+def from_cloud(cloud: PointCloud2, camera: Camera | None = None, key: int = 0) -> Features:
+    """The features of a cloud in our layout, of the selection with this `key`; none for any other.
 
     With a `camera`, pixels come from the rays, and so are that model's whatever the image's size.
     """
-    if cloud.point_step != _FEATURE.itemsize or len(cloud.data) != cloud.width * cloud.point_step:
+    layout = _KEYED if key else _FEATURE
+    if cloud.point_step != layout.itemsize or len(cloud.data) != cloud.width * cloud.point_step:
         return Features()
-    rows = np.frombuffer(cloud.data, _FEATURE)
+    rows = np.frombuffer(cloud.data, layout)
+    if key:
+        rows = rows[rows["selection"] == key]
     if camera:
         pixels = camera.pixels(np.column_stack([rows["x"], rows["y"]]).astype(float))
     else:

@@ -15,9 +15,9 @@ from pbvs_ros.nodes.messaging import convert
 
 
 class Hints:
-    def __init__(self, node: CellNode, observer: Observer) -> None:
+    def __init__(self, node: CellNode) -> None:
         cell = node.cell
-        self._observer, self._in_tip = observer, cell.estimate_in == "tip"
+        self._in_tip = cell.estimate_in == "tip"
         self._expected = {
             camera: node.create_publisher(PoseStamped, f"{camera}/expected", 1)
             for camera in cell.cameras
@@ -27,7 +27,7 @@ class Hints:
             for camera in (cell.cameras if cell.filter.budget else ())
         ]
 
-    def send(self, rig: Rig, estimate: Estimate) -> None:
+    def send(self, rig: Rig, observer: Observer, estimate: Estimate) -> None:
         for camera, publisher in self._expected.items():
             with suppress(Unavailable):
                 base_M_camera = rig.camera_pose(camera, estimate.stamp, self._in_tip)
@@ -35,5 +35,5 @@ class Hints:
                 header = convert.to_header(estimate.stamp, rig.optical_frame(camera))
                 publisher.publish(convert.to_pose_stamped(header, expected))
         for index, publisher in enumerate(self._wanted):
-            if (wanted := self._observer.wanted(index, estimate.stamp)) is not None:
+            if (wanted := observer.wanted(index, estimate.stamp)) is not None:
                 publisher.publish(UInt32MultiArray(data=wanted.tolist()))

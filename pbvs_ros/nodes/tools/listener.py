@@ -212,4 +212,5 @@ class Listener(Node):
         survey.problems[name] = intrinsics.note
         if tracker := self._trackers[name]:
             view = replace(view, features=tracker.track(image, stamp, view.camera))
+            survey.seen[name] = getattr(tracker, "seen", "") or survey.seen.get(name, "")
         survey.views[name].append(view)

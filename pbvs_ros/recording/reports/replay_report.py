@@ -19,6 +19,7 @@ from pbvs_ros.recording.reports.page import write_page
 from pbvs_ros.recording.reports.plots import Series
 
 T = TypeVar("T")
+_SENTENCES = 1000  # the most different ones that are counted
 
 
 class _Thinned(Generic[T]):
@@ -41,17 +42,25 @@ class ReplayReport:
         self.counts: Counter[Status] = Counter()
         self.unusable, self.first_problem = 0, ""
         self._cell, self._target = cell, target
+        self._seen: Counter[str] = Counter()
         self._rows, self._pictures = _Thinned[Result](4000), _Thinned[Result](12)
 
     def add(self, result: Result) -> None:
         self.counts[result.status] += 1
         shot = replace(result.shot, image=None, depth=None, colour=None)
         self._rows.add(replace(result, shot=shot, view=None, estimate=None))
+        if result.seen in self._seen or (result.seen and len(self._seen) < _SENTENCES):
+            self._seen[result.seen] += 1
         if result.shot.problem:
             self.unusable += 1
             self.first_problem = self.first_problem or result.shot.problem
         else:
             self._pictures.add(result)
+
+    @property
+    def seen(self) -> str:
+        """What was most often seen in the target's place."""
+        return max(self._seen, key=self._seen.__getitem__, default="")
 
     def facts(self) -> dict[str, str]:
         facts = {"Frames": str(self.counts.total())}
