@@ -48,6 +48,8 @@ setup(
         (SHARE, ["package.xml"]),
         (f"{SHARE}/launch", glob("launch/*.launch.py")),
         (f"{SHARE}/config", glob("config/*.*")),
+        (f"{SHARE}/pbvs_interfaces/action", glob("pbvs_interfaces/action/*")),
+        (f"{SHARE}/examples", glob("examples/*.*")),
         (f"{SHARE}/config/robots", glob("config/robots/*")),
         (f"{SHARE}/config/sim", glob("config/sim/*")),
         (f"{SHARE}/config/mire-2", glob("config/mire-2/*")),

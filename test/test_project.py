@@ -18,7 +18,7 @@ from pbvs_ros.nodes.bringup.rviz import write_rviz_config
 
 LAYERS = [
     "cli",
-    "nodes experiments",
+    "client nodes experiments",
     "recording sim calibration diagnosis",
     "supervision",
     "control",

@@ -2,9 +2,13 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pbvs_ros.cli.options import add_estimator, overrides, print_facts
 from pbvs_ros.errors import JobError
+
+if TYPE_CHECKING:
+    from pbvs_ros.config.settings import Cell
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,7 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--scenario",
         metavar="S",
-        help="in place of --robot: webcam (a cell with flaws), hybrid (three cameras) or plug",
+        help="in place of --robot: pick (from a belt), webcam (a cell with flaws), "
+        "hybrid (three cameras) or plug",
     )
     add_estimator(parser)
     parser.add_argument(
@@ -26,7 +31,7 @@ def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.target_file import cell_target
     from pbvs_ros.nodes.tools.demo import run_demo
-    from pbvs_ros.sim.scenario import cell_file
+    from pbvs_ros.sim.scenario import SCENARIOS, cell_file
 
     needs_mesh = (options.estimator or "").lower().startswith("vvs")
     scenario = options.scenario or ("plug" if needs_mesh else options.robot)
@@ -36,6 +41,8 @@ def run(options: Namespace) -> int:
         overrides(options) | {"goal.file": ""},
         source="--estimator",
     )
+    if SCENARIOS[cell.sim.scenario].belt_speed:
+        return _pick(cell, options.out)
     trace, bag, failure = run_demo(cell, options.out)
     from pbvs_ros.recording.reports.demo_report import demo_facts, write_demo_report
 
@@ -45,4 +52,16 @@ def run(options: Namespace) -> int:
     if failure or not trace.has_converged():
         cause = failure or "the true error did not converge."
         raise JobError(f"{cause} The nodes' output is in {options.out / 'nodes.log'}.")
+    return 0
+
+
+def _pick(cell: "Cell", out: Path) -> int:
+    from pbvs_ros.nodes.tools.demo import run_demo
+    from pbvs_ros.recording.reports.pick_report import PickLog, pick_facts, write_pick_report
+
+    trace, bag, failure = run_demo(cell, out, log := PickLog())
+    write_pick_report(report := out / "report.html", trace, log, cell)
+    print_facts(pick_facts(trace, log) | {"Report": str(report), "Bag": str(bag)})
+    if failure:
+        raise JobError(f"{failure} The nodes' output is in {out / 'nodes.log'}.")
     return 0

@@ -14,6 +14,7 @@ from pbvs_ros.cli import (
     prepare,
     replay,
     reproduce,
+    servo,
     target,
     up,
 )
@@ -24,6 +25,7 @@ from pbvs_ros.process import configure_libraries
 _COMMANDS = {
     "demo": demo,
     "up": up,
+    "servo": servo,
     "call": call,
     "init": init,
     "doctor": doctor,

@@ -45,6 +45,10 @@ class ArmResponse:
     def is_known(self) -> bool:
         return self._travel > _ENOUGH
 
+    @property
+    def is_streaming(self) -> bool:
+        return math.isfinite(self._reported)
+
     def restart(self) -> None:
         """Forget where the arm is, but not how it answers."""
         self._reported, self._sum, self._rate = -math.inf, np.zeros(6), np.zeros(6)

@@ -38,6 +38,12 @@ class Caution:
         return max(max(0.35 / self.doubt, FIRST_GAIN) / 3**self._level, _LEAST_GAIN)
 
     @property
+    def blind_gain(self) -> float:
+        """With no loop through the camera, only an arm that rings or answers badly needs care."""
+        is_arm = self._is_ringing or (self.oscillation and self.oscillation.source is Source.ARM)
+        return max(self.gain, FIRST_GAIN if is_arm else 2 * FIRST_GAIN)
+
+    @property
     def is_damping(self) -> bool:
         return self._level > 0
 

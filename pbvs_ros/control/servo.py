@@ -7,6 +7,7 @@ what the camera sees, and is only as quick as `Caution` allows.
 
 import math
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.control.arm_response import ArmResponse
 from pbvs_ros.control.caution import FIRST_GAIN, Caution
+from pbvs_ros.control.freedom import Freedom
 from pbvs_ros.control.history import History
 from pbvs_ros.control.law import servo_twist, straight_twist
 from pbvs_ros.control.motion_detector import MotionDetector
+from pbvs_ros.control.options import Descent, GoalOptions
 from pbvs_ros.control.oscillation import Oscillation, OscillationDetector
 from pbvs_ros.control.target_filter import TargetFilter
 from pbvs_ros.control.uncertainty import Uncertainty, UncertaintyMeter, Weighting
@@ -38,47 +41,61 @@ _FRESH = 0.05  # seconds for which the last estimate's uncertainty serves the ne
 _Pair = tuple[float, float]  # linear and angular
 
 
+class _Path(Enum):
+    USUAL = auto()
+    DETOUR = auto()  # straight through space, past a singularity
+    POSITION_FIRST = auto()  # for an arm that cannot make the turn
+
+
 class Servo:
     """Steers a frame on the tip, called the camera here, to where it sees the target at the goal.
 
     For each estimate, call `observe`; then `twist`, if the arm may move; and then `review`.
     `camera` is that camera's model, if there is one whose view should be kept. `stamp_doubt` is
-    how wrong the estimates' stamps may be, in seconds.
+    how wrong the estimates' stamps may be, in seconds. `options` go with the present goal.
     """
 
     def __init__(self, cell: Cell, target: Target) -> None:
-        self.settings = cell.control
+        self.settings, self._cell = cell.control, cell
+        self.options = GoalOptions(Freedom(cell.goal.free))
         self.camera: Camera | None = None
         self.arm, self.stamp_doubt = Feedback(), UNKNOWN
         self.response = ArmResponse(cell.arm.output in ("joint_velocity", "twist"))
-        self.caution, self.motion = Caution(), MotionDetector()
-        self.history, self.gain = History(), min(cell.control.gain, FIRST_GAIN)
+        self.caution, self.gain = Caution(), min(cell.control.gain, FIRST_GAIN)
         self.uncertainty: Uncertainty
-        self._unreviewed: tuple[Estimate, Array] | None = None
-        self._uncertainties = UncertaintyMeter(target.centre)
-        self._filter, self._weighting, self._swings = (
-            TargetFilter(),
-            Weighting(),
-            OscillationDetector(),
-        )
-        self._has_arm, self._is_detouring, self._is_predicted = cell.has_arm, False, False
+        self.is_blind = False  # whether the estimates are predictions
         self.is_held_back = False  # by a speed limit, or by the generator
-        self._centre, self._from_centre = se3.pose(target.centre), se3.pose(-target.centre)
-        self._view = (
-            ViewKeeper(target.points, cell.guard.min_distance) if cell.steers_camera else None
-        )
+        self._has_arm, self._is_predicted, self._path = cell.has_arm, False, _Path.USUAL
         is_model_free = cell.estimator.lower() == "epipolar_pf"
         is_auto_straight = cell.control.law == "auto" and (is_model_free or not cell.steers_camera)
         self._goes_straight = cell.control.law == "initial_frame" or is_auto_straight
-        self._has_scale = target.has_scale
         self._acceleration, self._jerk = min(cell.robot.max_acceleration), min(cell.robot.max_jerk)
         self._period, self._age, self._remaining = 1 / 30, 0.0, 0.0
+        self.set_target(target)
+
+    def set_target(self, target: Target) -> None:
+        """Forget the last target, but not what is known of the cell."""
+        self.motion, self.history = MotionDetector(), History()
+        self._unreviewed: tuple[Estimate, Array] | None = None
+        self._uncertainties, self._filter = UncertaintyMeter(target.centre), TargetFilter()
+        self._weighting, self._swings = Weighting(), OscillationDetector()
+        self._centre, self._from_centre = se3.pose(target.centre), se3.pose(-target.centre)
+        self._has_scale, self._view = target.has_scale, None
+        if self._cell.steers_camera:
+            self._view = ViewKeeper(target.points, self._cell.guard.min_distance)
 
     @property
     def max_speeds(self) -> _Pair:
-        """The stricter of our own limits and the generator's."""
-        (linear, angular), settings = self.arm.max_speeds, self.settings
-        return min(settings.max_linear_speed, linear), min(settings.max_angular_speed, angular)
+        """The strictest of the cell's limits, the generator's and the goal's."""
+        own = self.settings.max_linear_speed, self.settings.max_angular_speed
+        linear, angular = map(min, own, self.arm.max_speeds, self.options.max_speeds)
+        return linear, angular
+
+    @property
+    def tolerances(self) -> _Pair:
+        """The user's, or 0 where none is given."""
+        (position, angle), settings = self.options.tolerances, self.settings
+        return position or settings.position_tolerance, angle or settings.angle_tolerance
 
     @property
     def lag(self) -> float:
@@ -91,7 +108,7 @@ class Servo:
 
     def begin_move(self) -> None:
         """Forget what hindered the last one, and what it took up."""
-        self.arm, self._is_detouring = replace(self.arm, hindrance=Hindrance.NONE), False
+        self.arm, self._path = replace(self.arm, hindrance=Hindrance.NONE), _Path.USUAL
         self._weighting.begin_move()
         self._swings.reset()
 
@@ -100,11 +117,19 @@ class Servo:
         self.begin_move()
         self._weighting = Weighting()
 
+    def put_position_first(self) -> bool:
+        """Steer the target's origin to its place, whatever turn is left. Returns if that is new."""
+        is_usual = self._path is _Path.USUAL and not self._goes_straight
+        is_same = self._path is _Path.POSITION_FIRST or (is_usual and not self._centre[:3, 3].any())
+        if self._has_scale:
+            self._path = _Path.POSITION_FIRST
+        return self._has_scale and not is_same
+
     def hear(self, arm: Feedback, now: float) -> None:
         self.arm = arm
         if arm.executed:
             self.response.hear(arm.executed, now)
-        else:
+        elif self.response.is_streaming:
             self.response.restart()
 
     def observe(self, estimate: Estimate, period: float, base_M_camera: Array) -> None:
@@ -135,18 +160,23 @@ class Servo:
         if base_M_tip is not None:
             base_M_camera = base_M_tip @ tip_M_camera
         seen, steered, carried = self._predict(estimate, now, base_M_camera, goal)
-        way = self._way(steered, goal)
+        freedom, funnel = self.options.freedom, self.options.funnel
+        aim = freedom.nearest(goal, steered)
+        way = self._way(steered, funnel.waypoint(aim, steered, self.gain) if funnel else aim)
         self.gain = self._gain(way)
         vagueness = 1 + (self.uncertainty.claimed[0] ** 2).sum() / _VAGUE**2
         limits = self.max_speeds[0] / vagueness, self.max_speeds[1] / vagueness
-        excess = se3.overspeed(twist := self.gain * way + carried, *limits)
+        excess = se3.overspeed(twist := self.gain * way + freedom.without(carried, seen), *limits)
         self.is_held_back = excess > 1 or self.arm.hindrance is not Hindrance.NONE
         twist /= excess
-        if self._view:
-            twist = self._view.bend(twist, seen, goal, self.camera)
+        # A straight descent from a pose that sees the target loses no more of it than its goal.
+        if self._view and not isinstance(funnel, Descent):
+            twist = carried + self._view.bend(twist - carried, seen, goal, self.camera)
         twist /= se3.overspeed(twist, *limits)
-        tip_twist = se3.carry(tip_M_camera, twist) / np.repeat(self.response.share, 3)
-        return se3.saturate(tip_twist, *limits)
+        shares = self.response.share
+        if self._path is _Path.POSITION_FIRST:  # unequal ones would move the point with the turn
+            shares = np.full(2, shares[0])
+        return se3.saturate(se3.carry(tip_M_camera, twist) / np.repeat(shares, 3), *limits)
 
     def measure_arm(self, base_M_tip: Array, time: float) -> None:
         given = self.settings.arm_lag - self._bridging if self.settings.arm_lag else None
@@ -192,14 +222,17 @@ class Servo:
         centre, velocity = self._filter.at(now + self.lag, self.settings.feed_forward)
         if not self._has_arm:  # the estimate is in the camera, and nothing tells how that moves
             centre = estimate.base_M_target @ self._centre
+        camera_M_base = se3.inverse(base_M_camera)
+        seen = camera_M_base @ centre
+        if freedom := self.options.freedom:
+            goal = freedom.nearest(goal, seen @ self._from_centre)
         uncertainty, wanted = self.uncertainty, base_M_camera @ goal @ self._centre
         aim, weights = centre, np.ones(1)
         if self._has_arm and self._has_scale:
             aim, weights = self._weighting.aim(centre, wanted, uncertainty, self._period)
         error = se3.minus(aim, wanted).reshape(2, 3)
         self._remaining = float(np.linalg.norm(error * uncertainty.levers))
-        camera_M_base = se3.inverse(base_M_camera)
-        seen, steered = camera_M_base @ centre, camera_M_base @ aim
+        steered = camera_M_base @ aim
         camera_M_base[:, 3] = seen[:, 3]  # the base's axes, at the target's centre
         carried = se3.carry(camera_M_base, uncertainty.scaled(velocity.reshape(2, 3), weights))
         return seen @ self._from_centre, steered @ self._from_centre, carried
@@ -210,9 +243,11 @@ class Servo:
         Keeping the target centred swings the camera round it, which can stretch the arm to its
         end. A straight line between two poses within reach seldom does.
         """
+        if self._path is _Path.POSITION_FIRST:
+            return servo_twist(seen, goal, np.zeros(3), 1.0)
         if self.settings.law == "auto" and self.arm.hindrance is Hindrance.SINGULARITY:
-            self._is_detouring = True
-        if self._goes_straight or self._is_detouring:
+            self._path = _Path.DETOUR
+        if self._goes_straight or self._path is _Path.DETOUR:
             return straight_twist(seen, goal, 1.0)
         return servo_twist(seen, goal, self._centre[:3, 3], 1.0)
 
@@ -224,6 +259,7 @@ class Servo:
             math.sqrt(_BRAKING * self._acceleration / remaining),
             _EASING * (self._jerk / remaining) ** (1 / 3),
         )
-        gain = min(self.settings.gain, self.caution.gain, braking, 0.6 / self._period)
+        caution = self.caution.blind_gain if self.is_blind else self.caution.gain
+        gain = min(self.settings.gain, caution, braking, 0.6 / self._period)
         delay = self.lag if self._has_arm else self._age + self.lag
         return gain if self._is_predicted else min(gain, 0.4 / delay)

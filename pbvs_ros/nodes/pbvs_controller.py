@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,6 +23,9 @@ from pbvs_ros.estimation.timing.delay_meter import UNKNOWN
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
+from pbvs_ros.nodes.action import messages
+from pbvs_ros.nodes.action.server import GoalServer
+from pbvs_ros.nodes.action.surroundings import CellSurroundings
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.bringup.claims import node_claim
 from pbvs_ros.nodes.bringup.signals import StopRequest
@@ -33,12 +37,16 @@ from pbvs_ros.nodes.messaging.markers import Markers
 from pbvs_ros.nodes.messaging.parameters import lowered_speeds
 from pbvs_ros.nodes.pipeline_node import PipelineNode
 from pbvs_ros.supervision import link
+from pbvs_ros.supervision.action.request import Code
+from pbvs_ros.supervision.action.runner import Runner
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
-from pbvs_ros.supervision.controller import Controller
+from pbvs_ros.supervision.controller import Controller, Placement
 from pbvs_ros.supervision.learned import learned
-from pbvs_ros.supervision.states import MOVING, State
+from pbvs_ros.supervision.states import DRIVEN, State
 
-_LEVELS = {State.FAULT: ERROR, State.IDLE: OK, State.SERVOING: OK, State.CONVERGED: OK}
+_WELL = State.IDLE, State.SERVOING, State.CONVERGED, State.BLIND, State.RETREATING
+_LEVELS = dict.fromkeys(_WELL, OK) | {State.FAULT: ERROR}
+_PARTING = 2.5  # seconds at its end in which it gives a borrowed arm back, and a goal its result
 
 
 class PbvsController(PipelineNode):
@@ -46,7 +54,17 @@ class PbvsController(PipelineNode):
     would hold up all that follows for seconds.
     """
 
-    PARAMETERS = ("target", "camera", "control.", "goal.", "robot.", "held.", "guard.", "estimator")
+    PARAMETERS = (
+        "target",
+        "camera",
+        "control.",
+        "goal.",
+        "robot.",
+        "arm.",
+        "held.",
+        "guard.",
+        "estimator",
+    )
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -73,6 +91,10 @@ class PbvsController(PipelineNode):
         self._refusal = ""  # of the last enable
         self._markers = Markers(self, target, cameras)
         self._goals = Goals(self, self._controller, self._feed, self._rig)
+        surroundings = CellSurroundings(self, self._goals, self._placement, self._send)
+        self._runner = Runner(self._controller, cell, surroundings)
+        self._server = GoalServer(self, self._runner) if messages.ServoTo else None
+        self.action_servers = [self._server.waitable] if self._server else []
         self.inputs = [self._estimates, self._goals.inbox]
         self._announce()
         self.create_service(SetBool, "enable", self._on_enable)
@@ -98,19 +120,25 @@ class PbvsController(PipelineNode):
 
     def run(self, stop: StopRequest) -> None:
         super().run(stop)
-        self._supervisor.disable()
+        self._disable()
         self._announce()
+        deadline = time.monotonic() + _PARTING
+        while self._runner.run and time.monotonic() < deadline:
+            time.sleep(0.02)
+            self.chores()
 
     def react(self) -> None:
         self._take_goal()
         if (message := self._estimates.newest()) is not None:
             self._steer(convert.from_odometry(message))
+            self._run_goal()
         self._announce()
 
     def chores(self) -> None:
         self._hear_the_generator()
         if (doubt := self._doubts.newest()) is not None:
             self._controller.servo.stamp_doubt = min(UNKNOWN, abs(doubt.data))
+        self._run_goal()
         self._controller.watch(self.now())
         self._camera.refresh()
         self._take_goal()
@@ -121,18 +149,31 @@ class PbvsController(PipelineNode):
         with suppress(InputError, Unavailable):  # and the other nodes these
             self._controller.set_camera(self._camera.camera())
         self._announce()
+        if self._server:
+            self._server.answer()
+        if self._runner.run and not self._supervisor.is_enabled:
+            self.spin(0.0)  # for the controller manager's answers
+
+    def _run_goal(self) -> None:
+        if self._server and self._runner.run:
+            self._server.listen()
+            self._runner.step(self.now())
+
+    def _disable(self) -> None:
+        self._runner.end(Code.DISABLED, Cause.DISABLED, self.now())
+        self._supervisor.disable()
 
     def _steer(self, estimate: Estimate) -> None:
         try:
-            placement = self._placement(rig := self._feed.read_joints())
+            base_M_tip, tip_M_steered, age = self._placement()
         except (InputError, Unavailable) as error:
             self._supervisor.pass_over(Reason(Cause.INPUT, error))
             return
         if self._grasps and (grasp := self._grasps.newest()) is not None:
             self._controller.hold(convert.from_odometry(grasp))
         self._hear_the_generator()
-        age = rig.joint_age(self.steady())
-        twist = self._controller.update(estimate, self.now(), *placement, self._send, age)
+        now = self.now()
+        twist = self._controller.update(estimate, now, base_M_tip, tip_M_steered, self._send, age)
         self._markers.note(estimate, twist)
 
     def _take_goal(self) -> None:
@@ -150,11 +191,12 @@ class PbvsController(PipelineNode):
                 self._frames.pop(camera).close()
         return rig
 
-    def _placement(self, rig: Rig) -> tuple[Array, Array]:
-        """`base_M_tip` and the pose on the tip of the frame that holds the goal, now."""
+    def _placement(self) -> Placement:
         if self._tip_M_steered is None:
             self._tip_M_steered = self._rig().tip_M_steered(self.now())
-        return rig.tip_pose(self.steady() - self.cell.control.timeout), self._tip_M_steered
+        rig, now = self._feed.read_joints(), self.steady()
+        base_M_tip = rig.tip_pose(now - self.cell.control.timeout)
+        return Placement(base_M_tip, self._tip_M_steered, rig.joint_age(now))
 
     def _send(self, twist: Array) -> None:
         now, frame = convert.nanoseconds(self.now()), self._feed.known().tip_frame
@@ -171,7 +213,7 @@ class PbvsController(PipelineNode):
     def _announce(self) -> None:
         """Publish what has changed: the state, with a twist of zero if servoing has ended."""
         state, permit = self._supervisor.state, self._supervisor.permit()
-        if self._is_moving and state not in MOVING:
+        if self._is_moving and state not in DRIVEN:
             self._send(np.zeros(6))
         if permit != self._permit or abs(self.steady() - self._permitted_at) > link.PERIOD:
             self._permit, self._permitted_at = permit, self.steady()
@@ -187,7 +229,7 @@ class PbvsController(PipelineNode):
             if request.data:
                 self.wait_for(self._enable)
             else:
-                self._supervisor.disable()
+                self._disable()
         except (InputError, Unavailable, Refusal) as error:
             response.success, response.message = False, str(error)
             self._refusal = f"enable was refused: {error}"
@@ -201,8 +243,11 @@ class PbvsController(PipelineNode):
         self._announce()
         supervisor = self._supervisor
         try:
+            self._run_goal()
+            self._runner.check_free()
             if supervisor.goal is not None and not supervisor.is_enabled:
-                self._placement(self._rig())
+                self._rig()
+                self._placement()
             self._controller.enable(self.now())
         except Refusal as refusal:
             if refusal.reason is supervisor.goal_problem and not self._goals.pending:

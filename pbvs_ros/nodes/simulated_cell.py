@@ -19,10 +19,12 @@ from pbvs_ros.nodes.base import OK, CellNode, Health
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.sim.belt import PickStation
 from pbvs_ros.sim.scenario import SCENARIOS, Optics, robot_name
 from pbvs_ros.sim.world import Frame, World
 
 _BUSY = 0.45  # share of the time that simulating may take
+_GRIPPER_PERIOD = 0.015
 _TF_PERIOD = 0.05  # as robot_state_publisher's
 
 
@@ -35,6 +37,11 @@ class SimulatedCell(CellNode):
         description = read_text(Path(cell.robot.urdf))
         self._world = World(cell, SCENARIOS[robot_name(cell.sim.scenario)])
         self._world.advance(0.0)  # compiles the renderer
+        self._station = PickStation(self._world) if self._world.scenario.belt_speed else None
+        if self._station:
+            from pbvs_ros.nodes.tools.gripper_server import GripperServer
+
+            self._gripper = GripperServer(self, self._station.gripper)
         self._joints = Urdf(description, cell.robot.urdf).above
         self._commands = Inbox(self, Float64MultiArray, cell.arm.command_topic, 100)
         self._cameras = [
@@ -70,7 +77,7 @@ class SimulatedCell(CellNode):
             os.nice(-10)
         world, tf_due, last_ended = self._world, 0.0, time.monotonic()
         epoch = time.time() - time.monotonic()
-        world.start_at(time.time())
+        world.start_at(start := time.time())
         while not stop.is_set:
             began = time.monotonic()
             world.skip_exposures(epoch + began - 0.02)
@@ -84,6 +91,8 @@ class SimulatedCell(CellNode):
             world.slowdown, last_ended = min(max(world.slowdown, 1.0), 3.0), ended
             state = JointState(header=convert.to_header(world.time, ""), name=world.chain.names)
             state.position, state.velocity = world.encoders.tolist(), world.velocities.tolist()
+            if self._station:
+                self._work_the_station(self._station, world.time - start, state)
             self._states.publish(state)
             for frame in world.delivered():
                 self._publish(frame)
@@ -94,6 +103,15 @@ class SimulatedCell(CellNode):
                 self.report()
             period = 1 / world.scenario.joint_rate
             time.sleep(period - time.monotonic() % period)
+
+    def _work_the_station(self, station: PickStation, time: float, state: JointState) -> None:
+        if time - station.time > _GRIPPER_PERIOD:
+            station.advance(time)
+            self._gripper.answer()
+            self.spin(0.0)
+        state.name = [*state.name, "finger_gap"]
+        state.position.append(station.gripper.width)
+        state.velocity.append(0.0)
 
     def _publish(self, frame: Frame) -> None:
         optical_frame, info, infos, images = self._cameras[frame.camera_index]

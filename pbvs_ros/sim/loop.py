@@ -23,11 +23,15 @@ from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.recording.trace import Trace
 from pbvs_ros.sim.driver import Driver
 from pbvs_ros.sim.scenario import Optics, Scenario
+from pbvs_ros.sim.surroundings import LoopSurroundings
 from pbvs_ros.sim.world import Frame, World
+from pbvs_ros.supervision.action.request import Request
+from pbvs_ros.supervision.action.run import Run
+from pbvs_ros.supervision.action.runner import Runner
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
-from pbvs_ros.supervision.controller import Controller
+from pbvs_ros.supervision.controller import Controller, Placement
 from pbvs_ros.supervision.receiver import Receiver
-from pbvs_ros.supervision.states import MOVING
+from pbvs_ros.supervision.states import DRIVEN
 from pbvs_ros.supervision.supervisor import Supervisor
 from pbvs_ros.supervision.watchdog import SUPERVISION, Watchdog
 
@@ -117,6 +121,10 @@ class Loop:
         """Make the controller anew, as a restart of its node does."""
         self.controller, self._is_steering = self._make_controller(), False
         self.controller.start_with(StoredGoal(self._stored, ""))
+        surroundings = LoopSurroundings(
+            self._rig, self._announce, self._placement, lambda twist: self._steer(twist, self.now)
+        )
+        self.runner = Runner(self.controller, self.cell, surroundings)
 
     def start_generator(self) -> None:
         """The same for the generator, which has seen no joint state yet."""
@@ -143,6 +151,10 @@ class Loop:
         self._stored = goal if is_taught else self._stored
         if self.cell.steers_camera:
             self.perception.aim(goal, is_taught)
+
+    def servo_to(self, request: Request) -> Run:
+        """What a goal of the action does. Run the loop until it has a result."""
+        return self.runner.start(request, self.now)
 
     def teach(self) -> None:
         """What the `teach` service does. Errors are then measured from the present true pose."""
@@ -181,8 +193,9 @@ class Loop:
         supervisor, watchdog, conditions = self.supervisor, self.watchdog, self.conditions
         has_controller = conditions.is_running("pbvs_controller", now)
         if has_controller:
+            self.runner.step(now)
             self.controller.watch(now)
-            if self._is_steering and supervisor.state not in MOVING:
+            if self._is_steering and supervisor.state not in DRIVEN:
                 self._send(np.zeros(6), now)
         if conditions.is_running("trajectory_generator", now):
             if has_controller and conditions.is_linked(now):
@@ -252,15 +265,26 @@ class Loop:
         self.controller.servo.stamp_doubt = self.delays.doubt(self._rig, now)
 
     def _control(self, estimate: Estimate, now: float) -> None:
-        rig, controller = self._rig, self.controller
-        controller.set_camera(self.conditions.camera(self.cameras[0], now))
-        base_M_tip = rig.tip_pose(now - self.cell.control.timeout)
-        placement = base_M_tip, rig.tip_M_steered(now)
-        twist = controller.update(estimate, now, *placement, tip_age=rig.joint_age(now))
+        self.controller.set_camera(self.conditions.camera(self.cameras[0], now))
+        base_M_tip, tip_M_steered, age = self._placement()
+        twist = self.controller.update(estimate, now, base_M_tip, tip_M_steered, tip_age=age)
         if twist is not None:
-            self._send(twist, now)
-            rig.twists.add(now, twist)
-            self.trace.twists.append((now, twist))
+            self._steer(twist, now)
+        self.runner.step(now)
+
+    def _steer(self, twist: Array, now: float) -> None:
+        self._send(twist, now)
+        self._rig.twists.add(now, twist)
+        self.trace.twists.append((now, twist))
+
+    def _placement(self) -> Placement:
+        rig, now = self._rig, self.now
+        base_M_tip = rig.tip_pose(now - self.cell.control.timeout)
+        return Placement(base_M_tip, rig.tip_M_steered(now), rig.joint_age(now))
+
+    def _announce(self, goal: Array) -> None:
+        if self.cell.steers_camera:
+            self.perception.aim(goal)
 
     def _view(self, frame: Frame, now: float, in_tip: bool) -> View:
         index, rig = frame.camera_index, self._rig

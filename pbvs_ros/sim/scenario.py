@@ -106,6 +106,7 @@ class Scenario:
     fixed_cameras: tuple[FixedCamera, ...] = ()
     is_synchronised: bool = False
     grasp: Placement = Placement()
+    belt_speed: float = 0.0  # if given, the target is a part on a belt, and the arm has a gripper
     bounds: tuple[float, float] = BOUNDS  # of the camera's true error, for a run to pass
 
 
@@ -154,6 +155,11 @@ SCENARIOS["webcam"] = replace(
     mount_error=Placement((0.002, -0.002, 0.001), (0.01, 0.01, -0.01)),
     joint_rate=125.0,
     bounds=(0.003, np.radians(0.5)),
+)
+SCENARIOS["pick"] = replace(
+    SCENARIOS["pa10"],
+    start_joints=(-0.42, 0.45, 0, 1.32, 0, 1.37, -0.42),
+    belt_speed=0.08,
 )
 ROBOTS = ("pa10", "afma6", "catalyst5")
 _ALIASES = {"catalyst": "catalyst5", "catalyst5t": "catalyst5", "pa107c": "pa10"}

@@ -57,7 +57,7 @@ class Eye:
 class World:
     """Advances only when told to, so it runs in real time or as fast as it can, alike.
 
-    `target_motion` gives the target's displacement in its own frame, by the time since the start.
+    `target_motion` gives the target's pose in `base_M_home`, by the time since the start.
     `hidden` lists features that are covered. An arm that `is_held` does not move at all, and
     `speed_limit` caps each joint, as a speed slider does. `joints` are the motors' positions.
     """
@@ -84,9 +84,9 @@ class World:
             raise InputError(f"{cell.source}: the arm or the cameras are not the simulated ones.")
         self._structure = Structure(self.chain, scenario.mechanics, self.tip_M_camera, self.joints)
         base_M_tip = self.chain.pose(np.array(scenario.goal_joints, float))
-        self._base_M_target = base_M_tip @ self._tip_M_steered @ goal
+        self.base_M_home = base_M_tip @ self._tip_M_steered @ goal
         for fixed in scenario.fixed_cameras:
-            base_M_camera = self._base_M_target @ se3.inverse(fixed.view.pose)
+            base_M_camera = self.base_M_home @ se3.inverse(fixed.view.pose)
             mounts.append((fixed.optics, self.chain.base, base_M_camera))
         self.eyes: list[Eye] = []
         for index, (optics, parent, mount) in enumerate(mounts[: len(cell.cameras)]):
@@ -177,7 +177,7 @@ class World:
         return self._camera_M_base(eye, ahead) @ self._target_pose(ahead)
 
     def _target_pose(self, ahead: float = 0.0) -> Array:
-        return self._base_M_target @ self.target_motion(self.time + ahead - self._start)
+        return self.base_M_home @ self.target_motion(self.time + ahead - self._start)
 
     def _project(self, eye: Eye) -> Features:
         """What a good extractor would find, for runs that cannot afford images."""

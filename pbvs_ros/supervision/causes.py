@@ -33,7 +33,26 @@ class Cause(Enum):
     ERROR_GROWS = "the error keeps growing: {}"
     ERROR_GREW = "the error grew until the target was lost: {}"
     OSCILLATION = "the arm could not be calmed: {}"
+    LOST_IN_OSCILLATION = "the target was lost while {}"
     NO_PROGRESS = "the arm gets no nearer: {}"
+    OUT_OF_REACH = "the arm is as near as it can get, with {} mm and {}° left over: {}"
+    BLOCKED = "the way is blocked, with {} mm and {}° left over: {}"
+
+    # A goal of the action
+    REACHED = "the goal is reached"
+    REACHED_BLIND = "the goal is reached; the last {} mm were blind, on the predicted pose"
+    RETREATED = "the arm has backed away"
+    BLIND = "finishing blind, on the target's predicted pose"
+    RETREATING = "backing away along the approach axis"
+    BLIND_TOO_LONG = "the target has not been seen for {} s, which is guard.max_blind_time"
+    BLIND_TOO_VAGUE = "the predicted pose is in doubt by {} mm, over guard.max_blind_error"
+    BLIND_TOO_FAR = "{}, with {} mm to go, of which only {} mm may be blind"
+    TIMED_OUT = "the goal was not reached within {} s"
+    ACTION_BUSY = "a goal of the servo_to action is starting or ending"
+    CANCELED = "the goal was canceled"
+    PREEMPTED = "another goal took its place"
+    DISABLED = "the arm was disabled"
+    CALLER_LOST = "the program that sent the goal has gone silent"
 
     # The two nodes that command the arm
     GENERATOR_SILENT = "trajectory_generator is not running"

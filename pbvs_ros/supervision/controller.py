@@ -4,22 +4,28 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pbvs_ros.config.goal import StoredGoal
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
+from pbvs_ros.control.freedom import Freedom
+from pbvs_ros.control.options import GoalOptions
+from pbvs_ros.control.oscillation import Oscillation
 from pbvs_ros.control.servo import Servo
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion.task import Task
 from pbvs_ros.supervision.causes import Cause, Reason
 from pbvs_ros.supervision.convergence import Convergence
-from pbvs_ros.supervision.guards import LeapGuard, ProgressGuard, ReturnGuard
+from pbvs_ros.supervision.guards import Culprit, LeapGuard, ProgressGuard, ReturnGuard
 from pbvs_ros.supervision.link import Report
+from pbvs_ros.supervision.shortfall import Shortfall
 from pbvs_ros.supervision.states import MOVING, State
 from pbvs_ros.supervision.supervisor import Supervisor
 
@@ -30,6 +36,14 @@ _TOO_FINE = "the tolerances are finer than this cell can reach: raise them, or s
 _SAME_GOAL, _NEW_GOAL = 1e-6, (0.01, 0.04)  # changes of the goal, in metres and radians
 _TEACH_SPAN = 0.5  # seconds of views that a taught goal averages
 _TEACH_SPREAD = (0.002, 0.01)  # views further than this from the newest are of another pose
+
+
+class Placement(NamedTuple):
+    """Where the tip was `age` seconds ago, and where on it the frame is that holds the goal."""
+
+    base_M_tip: Array
+    tip_M_camera: Array
+    age: float
 
 
 class Controller:
@@ -44,12 +58,23 @@ class Controller:
         self.grasp: Estimate | None = None  # the held object in the tip frame
         self.base_M_camera = np.eye(4)
         self.hindrance = ""  # what last slowed the arm while it was enabled
-        self._cell, self._target = cell, target
-        self.convergence, self._centre = Convergence(), se3.pose(target.centre)
-        self._leaps, self._returns = LeapGuard(cell.guard, target), ReturnGuard(cell.guard, target)
-        self._progress = ProgressGuard(cell.guard, target)
-        self._views: deque[tuple[float, Array]] = deque(maxlen=100)
+        self.convergence, self.shortfall, self._cell = Convergence(), Shortfall(), cell
         self._leapt, self._judged_goal = math.inf, np.eye(4)
+        self.set_target(target)
+
+    def set_target(self, target: Target) -> None:
+        """Take estimates of this target from now on. The arm must not be enabled."""
+        guard, self._target, self._centre = self._cell.guard, target, se3.pose(target.centre)
+        self._leaps, self._returns = LeapGuard(guard, target), ReturnGuard(guard, target)
+        self._progress = ProgressGuard(guard, target)
+        self._views: deque[tuple[float, Array]] = deque(maxlen=100)
+        self.estimate: Estimate | None = None  # the last that was good
+        self.servo.set_target(target)
+
+    @property
+    def view(self) -> Array:
+        """The target in the camera, when the last estimate or prediction was taken."""
+        return self._views[-1][1]
 
     def start_with(self, stored: StoredGoal) -> None:
         """Take the goal of the cell's files."""
@@ -71,13 +96,26 @@ class Controller:
             raise
         last = self.supervisor.goal
         self.supervisor.accept_goal(camera_M_goal, is_stored)
-        if last is None or max(se3.separation(camera_M_goal, last)) > _SAME_GOAL:
-            self.convergence.reset()
         if is_stored:
             self.servo.start_here()
+        self._aim(camera_M_goal, last)
+
+    def set_action_goal(self, camera_M_goal: Array | None, options: GoalOptions | None) -> None:
+        """Aim for a goal that the caller has checked; or with none, for the cell's again."""
+        last, self.supervisor.action_goal = self.supervisor.goal, camera_M_goal
+        self.servo.options = options or GoalOptions(Freedom(self._cell.goal.free))
+        self.convergence.reset()
+        self.shortfall.reset()
+        if (goal := self.supervisor.goal) is not None:
+            self._aim(goal, last)
+
+    def _aim(self, goal: Array, last: Array | None) -> None:
+        if last is None or max(se3.separation(goal, last)) > _SAME_GOAL:
+            self.convergence.reset()
+            self.shortfall.reset()
         # A goal that is repeated, or that creeps, must not keep the guards from ever judging.
-        if np.greater(se3.separation(camera_M_goal, self._judged_goal), _NEW_GOAL).any():
-            self._judged_goal = camera_M_goal
+        if np.greater(se3.separation(goal, self._judged_goal), _NEW_GOAL).any():
+            self._judged_goal = goal
             self.servo.begin_move()
             self._progress.reset()
 
@@ -109,6 +147,7 @@ class Controller:
             self.servo.start_here()
             self.servo.caution.relax()
             self.convergence.reset()
+            self.shortfall.reset()
 
     def hear(self, report: Report, now: float) -> None:
         self.supervisor.hear(report, now)
@@ -130,7 +169,7 @@ class Controller:
         """The target in the camera, averaged over the last moments in which it stood still."""
         if blindness := self.supervisor.blindness(now):
             raise Unavailable(str(blindness))
-        newest = self._views[-1][1]
+        newest = self.view
         steps = [
             se3.minus(view, newest) for stamp, view in self._views if now - stamp < _TEACH_SPAN
         ]
@@ -157,41 +196,73 @@ class Controller:
             supervisor.pass_over(complaint)
             return None
         supervisor.sight(now)
-        tip_M_camera = self.grasp.base_M_target if self.grasp else tip_M_camera
-        self.base_M_camera = base_M_tip @ tip_M_camera
-        servo, twist = self.servo, None
+        self.estimate = estimate
+        return self._steer(estimate, now, Placement(base_M_tip, tip_M_camera, tip_age), send, True)
+
+    def predict(
+        self, prediction: Estimate, now: float, placement: Placement, send: Callable[[Array], None]
+    ) -> None:
+        """Steer by a prediction, in place of an estimate that has not come."""
+        self.supervisor.predicted(now)
+        self._leaps.check(prediction, self.base_M_camera)  # a target that returns is held to it
+        self._steer(prediction, now, placement, send, False)
+
+    def _steer(
+        self,
+        estimate: Estimate,
+        now: float,
+        placement: Placement,
+        send: Callable[[Array], None] | None,
+        is_seen: bool,
+    ) -> Array | None:
+        supervisor, servo, twist = self.supervisor, self.servo, None
+        tip_M_camera = self.grasp.base_M_target if self.grasp else placement.tip_M_camera
+        self.base_M_camera, moment = placement.base_M_tip @ tip_M_camera, now - placement.age
+        servo.is_blind = not is_seen
         servo.observe(estimate, supervisor.sightings.period, self.base_M_camera)
         if supervisor.may_steer and (goal := supervisor.goal) is not None:
-            if self.convergence.may_rest and supervisor.state in MOVING:
+            may_rest = self.convergence.may_rest or self.shortfall.may_rest
+            if may_rest and supervisor.state in MOVING:
                 twist = np.zeros(6)
             else:
                 twist = servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
             if send:
                 send(twist)
-        servo.measure_arm(base_M_tip, now - tip_age)
-        self._review(now, estimate, now - tip_age, twist)
+        servo.measure_arm(placement.base_M_tip, moment)
+        self._review(now, estimate, moment, twist, is_seen)
+        if supervisor.may_steer and supervisor.goal is not None:
+            supervisor.task = _task(servo.options.freedom, tip_M_camera, supervisor.goal, self.view)
         return twist if supervisor.may_steer else None
 
     def notice(self, now: float) -> str:
         """What the user should know of an arm that is being servoed all the same."""
         if self.supervisor.state not in MOVING:
             return ""
-        if self.servo.caution.is_oscillating(now):
-            return f"the gains are lowered: {self.servo.caution.oscillation}"
+        if swing := self._oscillation(now):
+            return f"the gains are lowered: {swing}"
         return _TOO_FINE if self.convergence.is_too_fine else ""
 
     def watch(self, now: float) -> None:
         """Notice that estimates, or the watchdog's reports, have stopped. Call it often."""
         supervisor = self.supervisor
-        if supervisor.state in MOVING and supervisor.blindness(now):
+        if supervisor.state is State.SERVOING and supervisor.blindness(now):
             growth, _, culprit = self._progress.growth()
-            if growth > self._cell.guard.max_growth / 3 and not self.servo.caution.is_oscillating(
-                now
-            ):
-                supervisor.fail(Reason(Cause.ERROR_GREW, culprit))
+            if self.servo.motion.is_moving.any():  # which explains a change of the error's sign
+                culprit = Culprit.WRONG_MOUNT
+            if growth > self._cell.guard.max_growth / 3:
+                if swing := self._oscillation(now):
+                    supervisor.give_up(Reason(Cause.LOST_IN_OSCILLATION, swing))
+                else:
+                    supervisor.fail(Reason(Cause.ERROR_GREW, culprit.value))
         supervisor.watch(now)
 
-    def _review(self, now: float, estimate: Estimate, moment: float, twist: Array | None) -> None:
+    def _oscillation(self, now: float) -> Oscillation | None:
+        """One that goes on. It comes before the guards' own guesses at a cause."""
+        return self.servo.caution.oscillation if self.servo.caution.is_oscillating(now) else None
+
+    def _review(
+        self, now: float, estimate: Estimate, moment: float, twist: Array | None, is_seen: bool
+    ) -> None:
         """Note the error at the `moment` of the camera's pose, and let the servo learn from it."""
         servo, goal, base_M_camera = self.servo, self.supervisor.goal, self.base_M_camera
         believed, velocity = servo.believed(moment)
@@ -201,6 +272,7 @@ class Controller:
         )
         camera_M_target = se3.inverse(base_M_camera) @ centre @ se3.inverse(self._centre)
         self._views.append((now, camera_M_target))
+        goal = None if goal is None else servo.options.freedom.nearest(goal, camera_M_target)
         self.error = None if goal is None else se3.minus(camera_M_target, goal)
         wanted = centre if goal is None else base_M_camera @ goal @ self._centre
         error = se3.minus(centre, wanted).reshape(2, 3)
@@ -209,18 +281,21 @@ class Controller:
         ):
             self.supervisor.fail(Reason(Cause.OSCILLATION, swing))
         elif twist is not None:
-            self._judge_arrival(now)
+            self._judge_arrival(now, is_seen)
             # A small target's own tilt is too noisy to judge progress by.
             self._judge_progress(now, se3.compose(believed[:3, :3], centre[:3, 3]), wanted, twist)
 
-    def _judge_arrival(self, now: float) -> None:
+    def _judge_arrival(self, now: float, is_seen: bool) -> None:
         supervisor, servo, convergence = self.supervisor, self.servo, self.convergence
         if supervisor.state not in MOVING:
             convergence.reset()
+            self.shortfall.reset()
             self._progress.reset()
         assert self.error is not None
         convergence.update(now, self.error, servo)
-        supervisor.steered(convergence.is_reached)
+        self.shortfall.update(now, self.error, servo)
+        if is_seen:
+            supervisor.steered(convergence.is_reached, self.shortfall.reason())
         if convergence.may_rest:
             servo.begin_move()
 
@@ -228,13 +303,12 @@ class Controller:
         if not self._cell.has_arm:  # there are no joints to tell whether the camera moves
             return
         error = (se3.minus(centre, wanted).reshape(2, 3) @ self.base_M_camera[:3, :3]).ravel()
-        reason = self._progress.check(now, error, self.base_M_camera, centre, twist)
-        caution = self.servo.caution
-        if reason and caution.is_oscillating(now):
-            if reason.cause is Cause.ERROR_GROWS:
-                self.supervisor.fail(Reason(Cause.OSCILLATION, caution.oscillation))
-        elif reason:
+        is_hindered = self.shortfall.is_hindered(now)
+        reason = self._progress.check(now, error, self.base_M_camera, centre, twist, is_hindered)
+        if not (swing := self._oscillation(now)) and reason:
             self.supervisor.fail(reason)
+        elif reason and reason.cause is Cause.ERROR_GROWS:
+            self.supervisor.fail(Reason(Cause.OSCILLATION, swing))
 
     def _judge(self, estimate: Estimate, now: float) -> Reason | None:
         """Why the estimate cannot be used, if it cannot."""
@@ -253,7 +327,7 @@ class Controller:
     def _judge_place(self, estimate: Estimate, now: float) -> Reason | None:
         """Why the estimate may be of another target, if it may."""
         supervisor = self.supervisor
-        if not supervisor.is_enabled:
+        if not supervisor.is_enabled or supervisor.state is State.RETREATING:
             return None
         leap = self._leaps.check(estimate, self.base_M_camera)
         self._leapt = min(self._leapt, now) if leap else math.inf
@@ -263,8 +337,16 @@ class Controller:
             return leap
         is_back = bool(supervisor.blindness(now))
         if elsewhere := self._returns.check(estimate, self.base_M_camera, is_back):
-            supervisor.give_up(elsewhere)
+            swing = self._oscillation(now)
+            supervisor.give_up(Reason(Cause.LOST_IN_OSCILLATION, swing) if swing else elsewhere)
         return elsewhere
+
+
+def _task(freedom: Freedom, tip_M_camera: Array, goal: Array, view: Array) -> Task:
+    """Rounded, so that it is sent again only when it has really changed."""
+    point = se3.transform(tip_M_camera, freedom.nearest(goal, view)[:3, 3]).round(3)
+    free = freedom.twists(tip_M_camera @ view).round(3).tolist() if freedom else []
+    return Task(tuple(point.tolist()), tuple(map(tuple, free)))
 
 
 def _is_sane(estimate: Estimate) -> bool:

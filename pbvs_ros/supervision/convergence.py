@@ -42,7 +42,7 @@ class Convergence:
 
     def update(self, now: float, error: Array, servo: Servo) -> None:
         """Take the error of the target's origin. The servo's history ends with its centre's."""
-        history, uncertainty, settings = servo.history, servo.uncertainty, servo.settings
+        history, uncertainty = servo.history, servo.uncertainty
         is_moving = bool(servo.motion.is_moving.any())
         self._began = min(self._began, now)
         if is_moving != self._was_moving:
@@ -50,7 +50,7 @@ class Convergence:
         self._began = now if servo.is_held_back else self._began
         if not self._is_within.all() and now - self._began > _STALL:
             self.resolution = np.maximum(self.resolution, _stalled(history, uncertainty))
-        given = np.array([settings.position_tolerance, settings.angle_tolerance])
+        given = np.array(servo.tolerances)
         parts = uncertainty.along(history.last(_MEAN).error)
         self._is_within = self._within_own(now, parts, uncertainty)
         is_met = np.where(

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
@@ -22,10 +23,17 @@ _BLINK = 0.25  # seconds of a loss that are too short to swap a target in
 _SMALL = 0.04  # half of a target's width, over its distance, under which it has little perspective
 _LEVER = 0.25  # metres that a radian counts as
 
-_OUT_OF_REACH = "the goal is out of reach, or the arm is not following"
-_WRONG_MOUNT = "the camera's mount is probably wrong, or the target is moving away too fast"
-_OVERSHOT = "the arm oscillates about its goal, probably because the images or the arm are late"
+_LINEAR = np.repeat([1.0, 0.0], 3)
+
 _DRIFTED = "; the target has seemed to move too, as it does if the mount is wrong"
+
+
+class Culprit(Enum):
+    """The likely cause of an error that grows."""
+
+    OUT_OF_REACH = "the goal is out of reach, or the arm is not following"
+    WRONG_MOUNT = "the camera's mount is probably wrong, or the target is moving away too fast"
+    OVERSHOOT = "the arm oscillates about its goal, probably because the images or the arm are late"
 
 
 class LeapGuard:
@@ -88,6 +96,10 @@ class ReturnGuard:
         allowed = self._allowed * (2 if abs(self._returned - before.stamp) < _BLINK else 1)
         if (moved <= np.maximum(allowed, noise) + travel).all():
             return None
+        # A belt's motion is believed only after a second or so, but the estimator has it at once.
+        expected = se3.plus(old, (estimate.stamp - before.stamp) * before.velocity * _LINEAR)
+        if np.less(_change(self._target, new, expected, base_M_camera), self._allowed / 2).all():
+            return None
         return Reason(Cause.RETURNED_ELSEWHERE, *_spoken(*moved))
 
 
@@ -114,8 +126,15 @@ class ProgressGuard:
         self._samples.clear()
 
     def check(
-        self, now: float, error: Array, base_M_camera: Array, base_M_target: Array, twist: Array
+        self,
+        now: float,
+        error: Array,
+        base_M_camera: Array,
+        base_M_target: Array,
+        twist: Array,
+        is_hindered: bool,
     ) -> Reason | None:
+        """An arm that `is_hindered` may stand still, and may give up one part of the error."""
         errors = np.array([np.hypot(*error[:2]), abs(error[2]), _LEVER * se3.magnitudes(error)[1]])
         samples = self._samples
         if samples and now - samples[-1].time < 0.02:
@@ -128,28 +147,29 @@ class ProgressGuard:
                 errors * self._counted,
                 base_M_camera,
                 base_M_target,
-                _length(twist),
+                0.0 if is_hindered else _length(twist),
             )
         )
         growth, duration, culprit = self.growth()
-        if growth > self._max_growth and duration > _PUSH:
-            return Reason(Cause.ERROR_GROWS, culprit)
+        is_explained = is_hindered and culprit is Culprit.OUT_OF_REACH
+        if growth > self._max_growth and duration > _PUSH and not is_explained:
+            return Reason(Cause.ERROR_GROWS, culprit.value)
         if now - samples[0].time < _STALL_SPAN:
             return None
         start = samples.popleft()
         asked = min(sample.speed for sample in samples) * _STALL_SPAN
         if asked > 0.02 and _length(se3.minus(base_M_camera, start.base_M_camera)) < 0.02 * asked:
             has_drifted = _length(se3.minus(base_M_target, self._first)) > self._max_growth
-            return Reason(Cause.NO_PROGRESS, _OUT_OF_REACH + (_DRIFTED if has_drifted else ""))
+            return Reason(Cause.NO_PROGRESS, Culprit.OUT_OF_REACH.value + _DRIFTED * has_drifted)
         return None
 
-    def growth(self) -> tuple[float, float, str]:
+    def growth(self) -> tuple[float, float, Culprit]:
         """How much some part of the error has grown while the arm moved, for how long, and why."""
         if self._samples and self._samples[-1].errors.max() < self._max_growth / 4:
-            return 0.0, 0.0, ""
+            return 0.0, 0.0, Culprit.OUT_OF_REACH
         recent = [s for s in self._samples if 0.25 < self._samples[-1].time - s.time < _GROWTH_SPAN]
         if len(self._samples) < 3 or not recent:
-            return 0.0, 0.0, ""
+            return 0.0, 0.0, Culprit.OUT_OF_REACH
         now = self._samples[-1]
         errors = np.array([sample.errors for sample in recent])
         growths = (now.errors - errors.min(axis=0)) * (now.errors > self._samples[-3].errors)
@@ -160,9 +180,9 @@ class ProgressGuard:
         moved = _length(se3.minus(now.base_M_camera, then.base_M_camera))
         # Through a wrong mount, a still target seems to move with the arm.
         drift = _length(se3.minus(now.base_M_target, then.base_M_target))
-        culprit = _WRONG_MOUNT if drift > growths[part] / 2 else _OUT_OF_REACH
+        culprit = Culprit.WRONG_MOUNT if drift > growths[part] / 2 else Culprit.OUT_OF_REACH
         opposite = min(sample.error @ now.error for sample in self._samples)
-        culprit = _OVERSHOT if opposite < -0.5 * now.error @ now.error else culprit
+        culprit = Culprit.OVERSHOOT if opposite < -0.5 * now.error @ now.error else culprit
         return float(min(growths[part], 2 * moved)), now.time - onset, culprit
 
 

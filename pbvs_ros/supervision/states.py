@@ -37,6 +37,9 @@ class State(Enum):
     SEARCHING = auto()  # for a first sight of the target
     SERVOING = auto()
     CONVERGED = auto()
+    SHORT = auto()  # as near to the goal as the arm can get
+    BLIND = auto()  # on the prediction of a target that is out of sight
+    RETREATING = auto()  # straight back, whatever is seen
     INTERRUPTED = auto()  # the target has just gone, and may come back
     AWAITING_GOAL = auto()  # the last one was refused
     LOST = auto()
@@ -45,6 +48,8 @@ class State(Enum):
     @property
     def label(self) -> str:
         """Its name on the `state` topic."""
+        if self in (State.SHORT, State.BLIND, State.RETREATING):
+            return "servoing"
         return "lost" if self in (State.INTERRUPTED, State.AWAITING_GOAL) else self.name.lower()
 
 
@@ -53,6 +58,9 @@ class Event(Enum):
     DISABLE = auto()
     STEER = auto()  # a good estimate has been acted on, away from the goal
     ARRIVE = auto()  # the same, at the goal
+    FALL_SHORT = auto()  # the same, by an arm that can get no nearer
+    PREDICT = auto()  # a prediction has been acted on
+    RETREAT = auto()
     LOSE_SIGHT = auto()
     GIVE_UP = auto()
     REFUSE_GOAL = auto()
@@ -60,14 +68,18 @@ class Event(Enum):
     FAIL = auto()
 
 
-MOVING = (State.SERVOING, State.CONVERGED)
+MOVING = (State.SERVOING, State.CONVERGED, State.SHORT, State.BLIND)
+DRIVEN = (State.RETREATING, *MOVING)  # those in which twists are sent
 STEERABLE = (State.SEARCHING, State.INTERRUPTED, *MOVING)
-ENABLED = (State.AWAITING_GOAL, *STEERABLE)
+ENABLED = (State.AWAITING_GOAL, State.RETREATING, *STEERABLE)
 
 TRANSITIONS: list[tuple[Iterable[State], Event, State]] = [
     ((State.IDLE, State.LOST, State.FAULT), Event.ENABLE, State.SEARCHING),
     (STEERABLE, Event.STEER, State.SERVOING),
     (STEERABLE, Event.ARRIVE, State.CONVERGED),
+    (STEERABLE, Event.FALL_SHORT, State.SHORT),
+    (MOVING, Event.PREDICT, State.BLIND),
+    (ENABLED, Event.RETREAT, State.RETREATING),
     ((*MOVING, State.INTERRUPTED), Event.LOSE_SIGHT, State.INTERRUPTED),
     (ENABLED, Event.REFUSE_GOAL, State.AWAITING_GOAL),
     ((State.AWAITING_GOAL,), Event.ACCEPT_GOAL, State.INTERRUPTED),

@@ -5,6 +5,7 @@ import math
 from pbvs_ros.config.groups.servoing import ControlSettings
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.cycle import Cycle
+from pbvs_ros.motion.task import Task
 from pbvs_ros.supervision import link
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
 from pbvs_ros.supervision.states import ENABLED, STEERABLE, TRANSITIONS, Event, Machine, State
@@ -15,12 +16,15 @@ _PATIENCE = 30.0  # seconds for which an enabled arm waits for a first sight, or
 class Supervisor:
     """Turns requests, sightings, the watchdog's reports and the passing of time into events.
 
-    `goal` is the one that the user last asked for, or None if that one cannot be had. `reason` says
-    why the arm is not being servoed. A cell with no arm has no watchdog to hear from.
+    `cell_goal` is the one that the user last asked for, or None if that one cannot be had. An
+    `action_goal` stands in for it while it lasts. `reason` says why the arm is not simply being
+    servoed. A cell with no arm has no watchdog to hear from.
     """
 
     def __init__(self, settings: ControlSettings, has_arm: bool) -> None:
-        self.goal: Array | None = None
+        self.cell_goal: Array | None = None
+        self.action_goal: Array | None = None
+        self.task = Task()
         self.goal_problem: Reason | None = Reason(Cause.NO_GOAL, "none is configured")
         self.reason: Reason | None = Reason(Cause.NOT_ENABLED)
         self.max_speeds: tuple[float, float] | None = None  # as set while running
@@ -31,11 +35,20 @@ class Supervisor:
         self._name, self._ticket, self._generators = link.new_ticket(), 0, link.Senders()
         self._is_goal_stored: bool | None = None
         self._complaint: Reason | None = None  # about the last estimate
-        self._heard = self._enabled = self._refused = -math.inf
+        self._heard = self._enabled = self._refused = self._predicted = -math.inf
 
     @property
     def state(self) -> State:
         return self._machine.state
+
+    @property
+    def goal(self) -> Array | None:
+        return self.cell_goal if self.action_goal is None else self.action_goal
+
+    @property
+    def may_predict(self) -> bool:
+        """Only a target that has simply gone out of sight, just now, may be followed blind."""
+        return self._machine.allows(Event.PREDICT) and self._complaint is None
 
     @property
     def is_enabled(self) -> bool:
@@ -45,16 +58,23 @@ class Supervisor:
     def may_steer(self) -> bool:
         return self.state in STEERABLE
 
+    def is_streaming(self, now: float) -> bool:
+        """Whether the generator may still be sending commands."""
+        if self.report is None or abs(now - self._heard) > link.SILENCE:
+            return False
+        return bool(self.report.feedback.executed) or abs(now - self._enabled) < 3 * link.PERIOD
+
     def permit(self) -> link.Permit:
         ticket = self._ticket if self.is_enabled else 0
-        return link.Permit(self._name, ticket, self._is_goal_stored, self.max_speeds)
+        return link.Permit(self._name, ticket, self._is_goal_stored, self.max_speeds, self.task)
 
     def start_with(self, goal: Array | None, note: str) -> None:
         """Take the goal of the cell's files, or the reason why they have none."""
-        self.goal, self.goal_problem = goal, Reason(Cause.NO_GOAL, note) if goal is None else None
+        self.cell_goal = goal
+        self.goal_problem = Reason(Cause.NO_GOAL, note) if goal is None else None
 
     def accept_goal(self, goal: Array, is_stored: bool) -> None:
-        self.goal, self.goal_problem, self._is_goal_stored = goal, None, is_stored
+        self.cell_goal, self.goal_problem, self._is_goal_stored = goal, None, is_stored
         self._fire(Event.ACCEPT_GOAL, Reason(Cause.NOT_IN_VIEW))
 
     def refuse_goal(self, why: str, now: float) -> None:
@@ -64,7 +84,7 @@ class Supervisor:
 
     def enable(self, now: float) -> None:
         """Let the arm move, or raise a `Refusal`."""
-        if self.goal_problem:
+        if self.goal_problem and self.action_goal is None:
             raise Refusal(self.goal_problem)
         if self.is_enabled:
             return
@@ -100,8 +120,19 @@ class Supervisor:
         self._complaint = None
         self.sightings.tick(now)
 
-    def steered(self, is_reached: bool) -> None:
-        self._fire(Event.ARRIVE if is_reached else Event.STEER, None)
+    def steered(self, is_reached: bool, shortfall: Reason | None = None) -> None:
+        if shortfall and not is_reached:
+            self._fire(Event.FALL_SHORT, shortfall)
+        else:
+            self._fire(Event.ARRIVE if is_reached else Event.STEER, None)
+
+    def predicted(self, now: float) -> None:
+        """Note that a prediction has stood in for an estimate."""
+        self._predicted = now
+        self._fire(Event.PREDICT, Reason(Cause.BLIND))
+
+    def retreat(self) -> None:
+        self._fire(Event.RETREAT, Reason(Cause.RETREATING))
 
     def blindness(self, now: float) -> Reason | None:
         """Why the target is not being seen, if it is not."""
@@ -132,8 +163,13 @@ class Supervisor:
             self.fail(problem)
         elif self.state is State.AWAITING_GOAL and now - self._refused > _PATIENCE:
             self.give_up(self.goal_problem or Reason(Cause.NOT_ENABLED))
-        elif blindness := self.blindness(now):
+        elif (blindness := self.blindness(now)) and self._needs_sight(now):
             self._wait_for_the_target(blindness, now)
+
+    def _needs_sight(self, now: float) -> bool:
+        if self.state is State.BLIND:
+            return abs(now - self._predicted) > self._settings.timeout + self.sightings.period
+        return self.state is not State.RETREATING
 
     def _wait_for_the_target(self, blindness: Reason, now: float) -> None:
         if self.state is State.SEARCHING:
@@ -153,7 +189,7 @@ class Supervisor:
         return None
 
     def _drop_goal(self, problem: Reason) -> None:
-        self.goal, self.goal_problem, self._is_goal_stored = None, problem, False
+        self.cell_goal, self.goal_problem, self._is_goal_stored = None, problem, False
         self._fire(Event.REFUSE_GOAL, problem)
 
     def _fire(self, event: Event, reason: Reason | None) -> None:

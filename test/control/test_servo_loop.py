@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.limits import assert_at_rest
-from support.loops import AT_GOAL, PA10, commands, enabled, said
+from support.loops import AT_GOAL, PA10, commands, enabled, motion, said
 from support.scenes import pose
 
 from pbvs_ros.errors import InputError
@@ -20,9 +20,10 @@ def test_the_tip_stays_in_the_workspace(acceleration):
         guard__workspace_max=[1, 1, 1],
         robot__max_acceleration=acceleration,
     )
-    loop.run(7.0)
+    loop.run(8.0)
     assert 0.65 <= min(loop.world.chain.pose(q)[2, 3] for q in commands(loop)) < 0.66
-    assert loop.state == "fault" and said(loop, "edge of the workspace")
+    assert loop.state == "servoing" and motion(loop).during(7.5).is_still
+    assert "left over: the tip is at the edge of the workspace" in str(loop.supervisor.reason)
 
 
 def test_the_camera_keeps_its_distance():
@@ -40,7 +41,7 @@ def test_the_arm_stops_short_of_a_singularity():
     assert (
         min(ik.least_singular_value(loop.world.chain.jacobian(q)) for q in commands(loop)) > 0.008
     )
-    assert said(loop, "singularity") and said(loop, "out of reach")
+    assert said(loop, "singularity") and loop.state == "servoing"
 
 
 @pytest.mark.parametrize(

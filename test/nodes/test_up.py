@@ -52,14 +52,15 @@ def test_an_outside_arm_is_servoed_to_the_goal(bench, tmp_path):
     ours = {
         name[6:].replace("wrist", "CAMERA"): kind
         for name, (kind,) in graph.items()
-        if name.startswith("/pbvs/")
+        if name.startswith("/pbvs/") and "/_action/" not in name
     }
+    assert "/pbvs/servo_to/_action/send_goal" in graph
     offered = {
         (n, re.sub("/(msg|srv)", "", k))
         for n, k in ours.items()
         if n not in INTERNAL and "_interfaces" not in k
     }
-    assert offered == {row[:2] for row in INTERFACE}
+    assert offered == {row[:2] for row in INTERFACE if row[0] != "servo_to"}
     enabled = time.time()
     bench.start_servoing()
     bench.wait_for_state("converged")

@@ -108,12 +108,16 @@ class Arm:
         if "manager" in words:
             from support.outside_manager import Manager
 
-            self._manager = Manager(output, self._rate, NAMES[:: -1 if "reordered" in words else 1])
+            self._manager = Manager(
+                output, self._rate, NAMES[:: -1 if "reordered" in words else 1], "lent" in words
+            )
 
     def advance(self, before, now, faults):
         """Under simulated time, a message counts from when it is taken."""
         controller = self._controller
-        if self.is_active == ("inactive" in faults):
+        if self.is_active == (
+            "inactive" in faults or bool(self._manager and self._manager.is_lent)
+        ):
             self.is_active = not self.is_active
             self._switches.append((now - self.origin, self.is_active))
             controller.switch(*self._switches[-1])

@@ -7,7 +7,7 @@ import threading
 
 import rclpy
 from controller_manager_msgs.msg import ControllerState
-from controller_manager_msgs.srv import ListControllers
+from controller_manager_msgs.srv import ListControllers, SwitchController
 from lifecycle_msgs.msg import TransitionEvent
 from rclpy.executors import SingleThreadedExecutor
 
@@ -19,11 +19,13 @@ INTERFACES = {
     "joint_velocity": "velocity",
     "joint_trajectory": "position",
 }
+LENT = "joint_trajectory"
 
 
 class Manager:
-    def __init__(self, output, rate, joints):
+    def __init__(self, output, rate, joints, is_lent):
         self._output, self._joints, self._is_active = output, joints, True
+        self.is_lent = is_lent  # to the trajectory controller, as to MoveIt
         self._executor = SingleThreadedExecutor()
         self._nodes = [manager := rclpy.create_node("controller_manager")]
         manager.declare_parameter("update_rate", round(rate))
@@ -36,6 +38,7 @@ class Manager:
             else:
                 node.create_subscription(*TOPICS[kind], lambda _: None, 1)
         manager.create_service(ListControllers, "~/list_controllers", self._list)
+        manager.create_service(SwitchController, "~/switch_controller", self._switch)
         for node in self._nodes:
             self._executor.add_node(node)
         self._is_open, self._thread = True, threading.Thread(target=self._spin, daemon=True)
@@ -53,9 +56,17 @@ class Manager:
         self._is_active = is_active
         self._events.publish(TransitionEvent())
 
+    def _switch(self, request, response):
+        """A strict switch fails unless it stops the controller that holds the joints."""
+        names = [[TOPICS[kind][1].split("/")[1]] for kind in (self._output, LENT)]
+        asked = [list(request.activate_controllers), list(request.deactivate_controllers)]
+        response.ok = asked == names[:: 1 if self.is_lent else -1]
+        self.is_lent ^= response.ok
+        return response
+
     def _list(self, _, response):
         for (kind, interface), node in zip(INTERFACES.items(), self._nodes[1:], strict=True):
-            is_active = kind == self._output and self._is_active
+            is_active = self._is_active if kind == self._output else self.is_lent and kind == LENT
             claims = [f"{joint}/{interface}" for joint in node.get_parameter("joints").value]
             state = ControllerState(name=node.get_name(), required_command_interfaces=claims)
             state.state = "active" if is_active else "inactive"

@@ -6,6 +6,8 @@ from pbvs_ros.config.schema import parameter
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
+AXES = ("x", "y", "z", "rx", "ry", "rz")
+
 
 @dataclass(frozen=True)
 class ControlSettings:
@@ -69,6 +71,11 @@ class ControlSettings:
     resume_within: float = parameter(
         2.0, "A target lost for longer than this needs a new enable (s).", low=0, high=60
     )
+    switch_controllers: bool = parameter(
+        False,
+        "For each `servo_to` goal, activate the controller of `arm.topic` through the controller "
+        "manager, and afterwards the ones that had the arm.",
+    )
 
 
 @dataclass(frozen=True)
@@ -108,6 +115,12 @@ class GuardSettings:
         low=0.001,
         high=100,
     )
+    max_blind_time: float = parameter(
+        3.0, "Longest that a blind finish may go without seeing the target (s).", low=0, high=30
+    )
+    max_blind_error: float = parameter(
+        0.005, "Most that its prediction of the target may be in doubt (m).", low=0.0001, high=1
+    )
     max_growth: float = parameter(
         0.05,
         "Growth of the error within 1.5 s that is a fault (m; a radian counts as 0.25 m).",
@@ -128,6 +141,12 @@ class GoalSettings:
     )
     quaternion_xyzw: tuple[float, ...] = parameter(
         (0.0, 0.0, 0.0, 1.0), "Its orientation there.", length=4
+    )
+    free: tuple[str, ...] = parameter(
+        (),
+        "Axes of the target's frame along or about which any value will do.",
+        str,
+        choices=AXES,
     )
     frame: str = parameter(
         "",

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.control.law import servo_twist, straight_twist
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.sim.loop import Loop
 from pbvs_ros.sim.scenario import Scenario
 from pbvs_ros.sim.world import World
@@ -50,11 +52,15 @@ class PlainLoop(Loop):
         super().__init__(replace(cell, estimator="epnp", camera=cameras), scenario, world=world)
 
     def _make_controller(self) -> Controller:
-        controller = super()._make_controller()
-        controller.update = self._update  # type: ignore[method-assign]
-        return controller
+        return _PlainController(self.cell, self._target, self._tuning, self._rig)
 
-    def _update(
+
+class _PlainController(Controller):
+    def __init__(self, cell: Cell, target: Target, tuning: Tuning, rig: Rig) -> None:
+        super().__init__(cell, target)
+        self._tuning, self._rig = tuning, rig
+
+    def update(
         self,
         estimate: Estimate,
         now: float,
@@ -63,12 +69,12 @@ class PlainLoop(Loop):
         send: Callable[[Array], None] | None = None,
         tip_age: float = 0.0,
     ) -> Array | None:
-        supervisor, speeds = self.supervisor, self.controller.servo.max_speeds
+        supervisor, speeds = self.supervisor, self.servo.max_speeds
         supervisor.sight(now)
         if not supervisor.may_steer or supervisor.goal is None:
             return None
         supervisor.steered(is_reached=False)
-        camera = self._rig.camera_pose(self.cell.cameras[0], estimate.stamp)
+        camera = self._rig.camera_pose(self._cell.cameras[0], estimate.stamp)
         seen = se3.inverse(camera) @ estimate.base_M_target
         twist = self._tuning.twist(seen, supervisor.goal, self._target.centre)
         return se3.saturate(se3.carry(tip_M_camera, se3.saturate(twist, *speeds)), *speeds)

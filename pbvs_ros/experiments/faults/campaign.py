@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pbvs_ros.experiments.faults import action
 from pbvs_ros.experiments.faults.kinds import KINDS, Kind
 from pbvs_ros.experiments.faults.motion import Motion
 from pbvs_ros.experiments.faults.stopping import stopping_table
@@ -52,9 +53,17 @@ def run(seed: int = 0, quick: bool = False) -> Outcome:
     repeats = 1 if quick else _REPEATS
     with Pool() as pool:
         results = pool.starmap(_numbered, product([seed], range(len(KINDS)), range(repeats)), 4)
+        cases = list(product(action.Interruption, action.Stage))
+        goals = [(*case, seed + n) for case in cases for n in range(max(repeats // 6, 1))]
+        verdicts = pool.starmap(action.trial, goals, 2)
     rows = [_row(kind, results[i * repeats : (i + 1) * repeats]) for i, kind in enumerate(KINDS)]
     claims = {f"All {len(results)} runs were safe": all(result.is_safe for result in results)}
-    tables = [Table("Faults", [*_COLUMNS, "cause given"], rows), stopping_table()]
+    claims[f"All {len(goals)} interrupted goals were safe"] = all(v.is_safe for v in verdicts)
+    tables = [
+        Table("Faults", [*_COLUMNS, "cause given"], rows),
+        action.table(cases, verdicts),
+        stopping_table(),
+    ]
     return Outcome("Fault campaign", _NOTES, tables, {}, claims)
 
 

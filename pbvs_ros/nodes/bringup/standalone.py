@@ -9,9 +9,15 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import zlib
 from pathlib import Path
 
+from pbvs_ros.config.files import shipped
 from pbvs_ros.errors import JobError
+
+_OF_ACTIONS = "action_msgs service_msgs unique_identifier_msgs builtin_interfaces"
+_GRIP = "float64 position; float64 effort; bool stalled; bool reached_goal"
+_OWN = ""  # in place of a type's fields: they are in a file of this project
 
 # Each package's dependencies, and the few of its types that we use, as Jazzy and Kilted have them.
 _PACKAGES: dict[str, tuple[str, dict[str, str]]] = {
@@ -31,8 +37,21 @@ _PACKAGES: dict[str, tuple[str, dict[str, str]]] = {
                 "ChainConnection[] chain_connections"
             ),
             "srv/ListControllers.srv": "---; controller_manager_msgs/ControllerState[] controller",
+            "srv/SwitchController.srv": (
+                "string[] activate_controllers; string[] deactivate_controllers; int32 strictness; "
+                "int32 BEST_EFFORT=1; int32 STRICT=2; bool activate_asap; "
+                "builtin_interfaces/Duration timeout; ---; bool ok; string message"
+            ),
         },
     ),
+    "control_msgs": (
+        _OF_ACTIONS,
+        {
+            "msg/GripperCommand.msg": "float64 position; float64 max_effort",
+            "action/GripperCommand.action": f"GripperCommand command; ---; {_GRIP}; ---; {_GRIP}",
+        },
+    ),
+    "pbvs_interfaces": (f"geometry_msgs std_msgs {_OF_ACTIONS}", {"action/ServoTo.action": _OWN}),
 }
 _MANIFEST = """<?xml version="1.0"?>
 <package format="3">
@@ -78,16 +97,25 @@ def ensure_ros() -> None:
 
 
 def _ensure(package: str) -> None:
-    unfinished = Path(sys.prefix, f".{package}.unfinished")
-    if _is_installed(package) and not unfinished.exists():
+    lock, mark = (Path(sys.prefix, f".{package}.{name}") for name in ("lock", "generated"))
+    version = f"{zlib.crc32(repr(_sources(package)).encode()):08x}"
+
+    def is_current() -> (
+        bool
+    ):  # one that has no lock beside it is somebody else's, and is left alone
+        is_ours = lock.exists()
+        return _is_installed(package) and (
+            not is_ours or (mark.exists() and mark.read_text() == version)
+        )
+
+    if is_current():
         return
     try:
-        with Path(sys.prefix, f".{package}.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            if unfinished.exists() or not _is_installed(package):
-                unfinished.touch()
+        with lock.open("w") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            if not is_current():
                 _generate(package)
-                unfinished.unlink()
+                mark.write_text(version)
     except OSError as error:
         raise JobError(
             f"{package} cannot be added to {sys.prefix} ({error.strerror}). "
@@ -96,13 +124,21 @@ def _ensure(package: str) -> None:
 
 
 def _is_installed(package: str) -> bool:
+    """A mere folder of that name, as in our own checkout, does not count."""
     importlib.invalidate_caches()
-    return importlib.util.find_spec(package) is not None
+    spec = importlib.util.find_spec(package)
+    return spec is not None and spec.origin is not None
 
 
 def _sources(package: str) -> dict[str, str]:
     dependencies, types = _PACKAGES[package]
-    return {name: fields.replace("; ", "\n") + "\n" for name, fields in types.items()} | {
+    texts = {
+        name: fields.replace("; ", "\n") + "\n"
+        if fields
+        else shipped(f"../{package}/{name}").read_text()
+        for name, fields in types.items()
+    }
+    return texts | {
         "package.xml": _MANIFEST.format(name=package),
         "CMakeLists.txt": _CMAKE.format(
             name=package, dependencies=dependencies, files=" ".join(types)

@@ -36,6 +36,7 @@ class Goals:
         stored = starting_goal(node.cell)
         node.get_logger().info(stored.note)
         controller.start_with(stored)
+        self._announced = stored.camera_M_goal
         node.create_service(Trigger, "teach", self._on_teach)
 
     def take(self) -> None:
@@ -45,7 +46,7 @@ class Goals:
             return
         supervisor = self._controller.supervisor
         try:
-            steered_M_frame = self._steered_M_frame(message.header.frame_id.lstrip("/"))
+            steered_M_frame = self.steered_M_frame(message.header.frame_id.lstrip("/"))
             with np.errstate(invalid="ignore"):
                 self._set(steered_M_frame @ convert.from_pose(message.pose), is_stored=False)
         except (InputError, Unavailable) as error:
@@ -89,13 +90,20 @@ class Goals:
         message = self._message(goal)
         self._controller.set_goal(goal, self._node.now(), is_stored)
         self.pending = None
+        self._announced = goal
         self._active.publish(message)
+
+    def announce(self, goal: Array) -> None:
+        """Say which goal is in force, if that has changed."""
+        if self._announced is None or not np.array_equal(goal, self._announced):
+            self._active.publish(self._message(goal))
+            self._announced = goal
 
     def _message(self, goal: Array) -> PoseStamped:
         header = convert.to_header(self._node.now(), self._steered_frame())
         return convert.to_pose_stamped(header, goal)
 
-    def _steered_M_frame(self, frame: str) -> Array:
+    def steered_M_frame(self, frame: str) -> Array:
         if frame in ("", self._steered_frame()):
             return np.eye(4)
         if self._node.cell.held.target:

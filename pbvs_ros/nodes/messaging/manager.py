@@ -44,6 +44,10 @@ class Manager:
     def is_new(self) -> bool:
         return time.monotonic() - self._found < _PATIENCE
 
+    @property
+    def has_answered(self) -> bool:
+        return math.isfinite(self.answered)
+
     def active(self) -> list[str]:
         """The active controllers' node names, by the last answer."""
         return [f"{self.namespace}/{s.name}" for s in self._states if s.state == "active"]

@@ -20,13 +20,17 @@ from pbvs_ros.sim.scenario import SCENARIOS, robot_name
 
 if TYPE_CHECKING:
     from pbvs_ros.nodes.tools.demo_operator import DemoOperator
+    from pbvs_ros.recording.reports.pick_report import PickLog
 
 _START_LIMIT, _SERVO_LIMIT = 120.0, 25.0  # seconds; the first start compiles
 _HOLD = 1.5  # seconds that the run goes on once it has converged
 
 
-def run_demo(cell: Cell, out: Path) -> tuple[Trace, Path, str]:
-    """The run's trace, its bag, and why it was cut short if it was. An older bag is kept."""
+def run_demo(cell: Cell, out: Path, picks: "PickLog | None" = None) -> tuple[Trace, Path, str]:
+    """The run's trace, its bag, and why it was cut short if it was. An older bag is kept.
+
+    With `picks`, the example script moves the arm, and they are filled in.
+    """
     assert cell.goal.camera_M_goal is not None
     trace = Trace(cell.goal.camera_M_goal, SCENARIOS[robot_name(cell.sim.scenario)].bounds)
     with tempfile.TemporaryDirectory(prefix="pbvs_") as folder:
@@ -45,9 +49,13 @@ def run_demo(cell: Cell, out: Path) -> tuple[Trace, Path, str]:
             NodeProcesses(nodes, stop, log) as processes,
         ):
             print(f"Starting the nodes on this host only, in ROS domain {domain}.", flush=True)
-            operator = DemoOperator(cell, recorder, trace)
             try:
-                _operate(operator, processes, trace)
+                if picks:
+                    from pbvs_ros.nodes.tools.pick_demo import PickOperator
+
+                    PickOperator(cell, recorder, trace, picks).operate(processes)
+                else:
+                    _operate(DemoOperator(cell, recorder, trace), processes, trace)
             except (InputError, JobError) as error:
                 return trace, bag_folder, str(error)
     return trace, bag_folder, ""

@@ -53,29 +53,29 @@ class DemoOperator:
             self.refusal, self._reply = self._reply.result().message, None
 
     def poll(self) -> None:
-        trace = self._trace
-        for arrival, channel, data in self._recorder.poll():
-            kind = channel.kind
-            if channel.topic in self._unseen:
-                self._unseen.remove(channel.topic)
-            elif kind is Float64MultiArray:
-                trace.commands.append((arrival, np.array(deserialize_message(data, kind).data)))
-            elif kind is TwistStamped:
-                trace.twists.append((arrival, read_twist(deserialize_message(data, kind).twist)))
-            elif kind is PoseStamped:
-                truth = deserialize_message(data, kind)
-                trace.truths.append((seconds(truth.header.stamp), convert.from_pose(truth.pose)))
-            elif channel.topic == f"{self._camera}/features":
-                trace.features.append(
-                    (arrival, convert.from_cloud(deserialize_message(data, kind)))
-                )
-            elif channel.topic == self._images and trace.image is None:
-                trace.image = decode_message(deserialize_message(data, kind))
-            elif kind is DiagnosticArray:
-                for status in deserialize_message(data, kind).status:
-                    if status.name.endswith("pbvs_controller"):
-                        self.verdict, self._level = status.message, status.level
-                    if status.name.endswith(("pbvs_controller", "pose_estimator")):
-                        trace.learned |= {item.key: item.value for item in status.values}
-            elif channel.topic == "state":
-                trace.states.append((arrival, deserialize_message(data, kind).data))
+        for arrived in self._recorder.poll():
+            self._note(*arrived)
+
+    def _note(self, arrival: float, channel: Channel, data: bytes) -> None:
+        trace, kind = self._trace, channel.kind
+        if channel.topic in self._unseen:
+            self._unseen.remove(channel.topic)
+        elif kind is Float64MultiArray:
+            trace.commands.append((arrival, np.array(deserialize_message(data, kind).data)))
+        elif kind is TwistStamped:
+            trace.twists.append((arrival, read_twist(deserialize_message(data, kind).twist)))
+        elif kind is PoseStamped:
+            truth = deserialize_message(data, kind)
+            trace.truths.append((seconds(truth.header.stamp), convert.from_pose(truth.pose)))
+        elif channel.topic == f"{self._camera}/features":
+            trace.features.append((arrival, convert.from_cloud(deserialize_message(data, kind))))
+        elif channel.topic == self._images and trace.image is None:
+            trace.image = decode_message(deserialize_message(data, kind))
+        elif kind is DiagnosticArray:
+            for status in deserialize_message(data, kind).status:
+                if status.name.endswith("pbvs_controller"):
+                    self.verdict, self._level = status.message, status.level
+                if status.name.endswith(("pbvs_controller", "pose_estimator")):
+                    trace.learned |= {item.key: item.value for item in status.values}
+        elif channel.topic == "state":
+            trace.states.append((arrival, deserialize_message(data, kind).data))

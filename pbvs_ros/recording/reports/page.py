@@ -77,6 +77,10 @@ def panels(figures: dict[str, Figure]) -> str:
     return f'<div class="panels">{"".join(_panel(*item) for item in figures.items())}</div>'
 
 
+def animation(name: str, gif: bytes) -> str:
+    return f'<div style="max-width: 50rem">{_picture(name, "gif", gif)}</div>'
+
+
 def settings_box(text: str) -> str:
     summary = "<summary>Settings that are not defaults</summary>"
     return f"<details>{summary}<pre>{escape(text)}</pre></details>"
@@ -85,6 +89,10 @@ def settings_box(text: str) -> str:
 def _panel(name: str, figure: Figure) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
-    data = base64.b64encode(picture.getvalue()).decode()
-    image = f'<img alt="{escape(name)}" src="data:image/png;base64,{data}">'
+    return _picture(name, "png", picture.getvalue())
+
+
+def _picture(name: str, kind: str, content: bytes) -> str:
+    data = base64.b64encode(content).decode()
+    image = f'<img alt="{escape(name)}" src="data:image/{kind};base64,{data}">'
     return f"<section><h2>{escape(name)}</h2>{image}</section>"

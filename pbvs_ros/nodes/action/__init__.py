@@ -1,0 +1,1 @@
+"""The `servo_to` action on ROS: its server, its messages, and the switching of controllers."""

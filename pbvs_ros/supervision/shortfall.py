@@ -1,0 +1,65 @@
+"""Noticing that a hindered arm has come as near to its goal as it can."""
+
+import math
+
+import numpy as np
+
+from pbvs_ros.control.servo import Servo
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion.feedback import Feedback, Hindrance
+from pbvs_ros.supervision.causes import Cause, Reason
+
+_SPAN = 1.0  # seconds for which the arm must have been hindered, and have got no nearer
+_GAP = 0.3  # seconds without a hindrance that do not end it
+_STILL = np.array([0.00015, 0.001])  # metres and radians that are no motion in any cell
+_MOVED = 4.0  # times that, or times the noise, by which the error must change for another try
+
+
+class Shortfall:
+    """`hindrance` is what keeps the arm from its goal, once it has come to rest short of it."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.hindrance: Feedback | None = None
+        self._began = self._hindered = -math.inf
+        self._error, self._left_over = np.zeros((2, 3)), (0.0, 0.0)
+
+    @property
+    def may_rest(self) -> bool:
+        """An obstacle may go away, and only an arm that still tries finds that out."""
+        return self.hindrance is not None and self.hindrance.hindrance.name != "COLLISION"
+
+    def is_hindered(self, now: float) -> bool:
+        return self.hindrance is not None or now - self._hindered < _GAP
+
+    def reason(self) -> Reason | None:
+        if self.hindrance is None:
+            return None
+        distance, angle = self._left_over
+        facts = f"{1e3 * distance:.1f}", f"{math.degrees(angle):.1f}", self.hindrance.sentence
+        return Reason(Cause.BLOCKED if not self.may_rest else Cause.OUT_OF_REACH, *facts)
+
+    def update(self, now: float, error: Array, servo: Servo) -> None:
+        """Take the error of the target's origin. The servo's history ends with its centre's."""
+        still = np.maximum(_STILL, servo.uncertainty.deviations.max(axis=1))
+        if self.hindrance:
+            change = servo.history.last(_GAP).error.mean(axis=0) - self._error
+            if (np.linalg.norm(change, axis=1) > _MOVED * still).any():
+                self.reset()
+            return
+        if servo.arm.hindrance in (Hindrance.NONE, Hindrance.SLOW_ARM):
+            return
+        self._began = self._began if self.is_hindered(now) else now
+        self._hindered, recent = now, servo.history.last(_SPAN, 3)
+        if now - self._began < _SPAN or len(recent.stamps) < 3:
+            return
+        first, _, last = (part.mean(axis=0) for part in np.array_split(recent.error, 3))
+        if (np.linalg.norm(last - first, axis=1) > still).any():
+            return
+        if servo.put_position_first():
+            self._began = now
+        else:
+            self.hindrance, self._error, self._left_over = servo.arm, last, se3.magnitudes(error)
