@@ -13,8 +13,8 @@ def run(options: Namespace) -> int:
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
     from pbvs_ros.vision import trackers
 
-    ensure_ros()
     trackers.compile_kernels()
     generator.compile_kernels()
     ordinary_step.compile_kernels()
+    ensure_ros(is_strict=True)
     return 0

@@ -17,6 +17,7 @@ from std_srvs.srv import SetBool
 
 from pbvs_ros.config.cell import check_values
 from pbvs_ros.config.target_file import cell_target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.estimation.timing.delay_meter import UNKNOWN
@@ -26,6 +27,7 @@ from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.action import messages
 from pbvs_ros.nodes.action.server import GoalServer
 from pbvs_ros.nodes.action.surroundings import CellSurroundings
+from pbvs_ros.nodes.action.target_choice import TargetChoice
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.bringup.claims import node_claim
 from pbvs_ros.nodes.bringup.signals import StopRequest
@@ -91,7 +93,10 @@ class PbvsController(PipelineNode):
         self._refusal = ""  # of the last enable
         self._markers = Markers(self, target, cameras)
         self._goals = Goals(self, self._controller, self._feed, self._rig)
-        surroundings = CellSurroundings(self, self._goals, self._placement, self._send)
+        self._choice = TargetChoice(self, self._set_target)
+        surroundings = CellSurroundings(
+            self, self._goals, self._choice, self._placement, self._send
+        )
         self._runner = Runner(self._controller, cell, surroundings)
         self._server = GoalServer(self, self._runner) if messages.ServoTo else None
         self.action_servers = [self._server.waitable] if self._server else []
@@ -129,7 +134,7 @@ class PbvsController(PipelineNode):
 
     def react(self) -> None:
         self._take_goal()
-        if (message := self._estimates.newest()) is not None:
+        if (message := self._estimates.newest()) is not None and self._choice.is_settled:
             self._steer(convert.from_odometry(message))
             self._run_goal()
         self._announce()
@@ -138,6 +143,7 @@ class PbvsController(PipelineNode):
         self._hear_the_generator()
         if (doubt := self._doubts.newest()) is not None:
             self._controller.servo.stamp_doubt = min(UNKNOWN, abs(doubt.data))
+        self._choice.keep_up()
         self._run_goal()
         self._controller.watch(self.now())
         self._camera.refresh()
@@ -158,6 +164,10 @@ class PbvsController(PipelineNode):
         if self._server and self._runner.run:
             self._server.listen()
             self._runner.step(self.now())
+
+    def _set_target(self, target: Target) -> None:
+        self._controller.set_target(target)
+        self._markers.target = target
 
     def _disable(self) -> None:
         self._runner.end(Code.DISABLED, Cause.DISABLED, self.now())

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -29,10 +28,9 @@ class LoopSurroundings:
             se3.inverse(self.rig.tip_M_steered(0.0)) @ self.rig.tip_M_frame(frame, 0.0)
         )
 
-    def select(self, target: str, tag_id: int) -> Target | None:
+    def select(self, target: str, tag_id: int) -> None:
         if target or tag_id >= 0:
             raise InputError("the simulated cell has only one target")
-        return None
 
     def take_arm(self) -> None:
         """It is ours already."""

@@ -63,7 +63,9 @@ class Controller:
         self.set_target(target)
 
     def set_target(self, target: Target) -> None:
-        """Take estimates of this target from now on. The arm must not be enabled."""
+        """Take estimates of this target from now on. An arm that follows the last one stops."""
+        if self.supervisor.is_enabled:
+            self.supervisor.disable()
         guard, self._target, self._centre = self._cell.guard, target, se3.pose(target.centre)
         self._leaps, self._returns = LeapGuard(guard, target), ReturnGuard(guard, target)
         self._progress = ProgressGuard(guard, target)
@@ -167,8 +169,8 @@ class Controller:
 
     def present_view(self, now: float) -> Array:
         """The target in the camera, averaged over the last moments in which it stood still."""
-        if blindness := self.supervisor.blindness(now):
-            raise Unavailable(str(blindness))
+        if (blindness := self.supervisor.blindness(now)) or not self._views:
+            raise Unavailable(str(blindness or Reason(Cause.NOT_SEEN)))
         newest = self.view
         steps = [
             se3.minus(view, newest) for stamp, view in self._views if now - stamp < _TEACH_SPAN

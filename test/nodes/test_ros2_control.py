@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.cells import CELL, write_cell
 from support.limits import OUTSIDE_LIMITS
-from support.outside_arm import NAMES
+from support.outside_arm import GOAL_JOINTS, NAMES
 from support.ros2_control import CONTROLLERS, RealManager, needs_ros2_control, servo_through
 
 from pbvs_ros.config.cell import load_cell
@@ -167,3 +167,21 @@ def test_the_models_of_the_forward_controllers_do_what_the_real_ones_do(bench, o
         real = bench.joints()
         assert np.abs(real - controller.run(manager.now(), real)).max() < 0.003
     assert np.abs(real - manager.start).min() > 0.02
+
+
+@pytest.mark.parametrize("output", ["joint_position", "joint_velocity"])
+def test_a_goal_borrows_the_arm_from_the_trajectory_controller(bench, tmp_path, output):
+    from controller_manager_msgs.srv import ListControllers
+
+    manager = RealManager(bench, 250, "joint_trajectory")
+    text = CELL.replace("joint_position", output).replace("1000", "250")
+    bench.up(write_cell(tmp_path, text + "    control.switch_controllers: true\n"))
+    bench.wait_for(lambda: bench.said("tracking") and bench.said("inactive"))
+    status, said = bench.pbvs("servo", "--timeout", "20")
+    assert status == 0, said
+    bench.pause(0.5)
+    listed = bench.call(ListControllers, "/controller_manager/list_controllers").controller
+    assert {c.name for c in listed if c.state == "active"} == {JTC, "joint_state_broadcaster"}
+    _, positions, _ = manager.joint_states()
+    assert np.abs(np.diff(positions, axis=0)).max() < 0.05  # so there is no step at either switch
+    assert np.abs(positions[-1] - GOAL_JOINTS).max() < 0.005

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.nodes.action.switching import ControllerSwitch
+from pbvs_ros.nodes.action.target_choice import TargetChoice
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.messaging.goals import Goals
 from pbvs_ros.supervision.controller import Placement
@@ -21,18 +21,20 @@ class CellSurroundings:
         self,
         node: CellNode,
         goals: Goals,
+        choice: TargetChoice,
         placement: Callable[[], Placement],
         send: Callable[[Array], None],
     ) -> None:
         self._node, self._goals, self._placement, self._send = node, goals, placement, send
+        self._choice = choice
         self._switch = ControllerSwitch(node) if node.cell.control.switch_controllers else None
         self._rest: tuple[float, Array] | None = None  # since when the tip has been where
 
     def steered_M_frame(self, frame: str) -> Array:
         return self._goals.steered_M_frame(frame)
 
-    def select(self, target: str, tag_id: int) -> Target | None:
-        return None
+    def select(self, target: str, tag_id: int) -> None:
+        self._choice.select(target, tag_id)
 
     def announce(self, goal: Array) -> None:
         self._goals.announce(goal)

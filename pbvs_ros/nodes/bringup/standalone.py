@@ -17,6 +17,7 @@ from pbvs_ros.errors import JobError
 
 _OF_ACTIONS = "action_msgs service_msgs unique_identifier_msgs builtin_interfaces"
 _GRIP = "float64 position; float64 effort; bool stalled; bool reached_goal"
+_OPTIONAL = ("control_msgs", "pbvs_interfaces")
 _OWN = ""  # in place of a type's fields: they are in a file of this project
 
 # Each package's dependencies, and the few of its types that we use, as Jazzy and Kilted have them.
@@ -80,8 +81,11 @@ ament_package()
 """
 
 
-def ensure_ros() -> None:
-    """Make ROS importable here and in child processes, or say what is missing."""
+def ensure_ros(is_strict: bool = False) -> None:
+    """Make ROS importable here and in child processes, or say what is missing.
+
+    A cell runs without the actions' types. Unless it `is_strict`, they get one try, and a warning.
+    """
     if importlib.util.find_spec("rclpy") is None:
         raise JobError(
             "ROS 2 is not available: rclpy cannot be imported. Source your ROS installation, or, "
@@ -93,7 +97,14 @@ def ensure_ros() -> None:
     if sys.prefix not in prefixes:
         os.environ["AMENT_PREFIX_PATH"] = os.pathsep.join(filter(None, [sys.prefix, *prefixes]))
     for package in _PACKAGES:
-        _ensure(package)
+        failed = Path(sys.prefix, f"{package}.log")
+        if is_strict or package not in _OPTIONAL:
+            _ensure(package)
+        elif not failed.exists():
+            try:
+                _ensure(package)
+            except JobError as error:
+                print(f"{error} `pbvs prepare` tries again.", file=sys.stderr)
 
 
 def _ensure(package: str) -> None:
@@ -116,6 +127,7 @@ def _ensure(package: str) -> None:
             if not is_current():
                 _generate(package)
                 mark.write_text(version)
+                Path(sys.prefix, f"{package}.log").unlink(missing_ok=True)
     except OSError as error:
         raise JobError(
             f"{package} cannot be added to {sys.prefix} ({error.strerror}). "
@@ -151,7 +163,7 @@ def _generate(package: str) -> None:
         raise JobError("a C++ compiler is missing. On Debian or Ubuntu: sudo apt install g++")
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
         raise JobError("Python.h is missing. On Debian or Ubuntu: sudo apt install python3-dev")
-    print(f"Generating {package} (once, about 10 s)...", file=sys.stderr, flush=True)
+    print(f"Generating {package} (once, about 15 s)...", file=sys.stderr, flush=True)
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
     with tempfile.TemporaryDirectory() as folder:
         for name, text in _sources(package).items():

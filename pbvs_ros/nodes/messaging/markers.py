@@ -33,7 +33,7 @@ _FRUSTUM_EDGES = [0, 1, 0, 2, 0, 3, 0, 4, 1, 2, 2, 3, 3, 4, 4, 1]
 class Markers:
     def __init__(self, node: CellNode, target: Target, cameras: dict[str, CameraFeed]) -> None:
         self._publisher = node.create_publisher(MarkerArray, "markers", 1)
-        self._target, self._cameras, self._shown = target, cameras, -math.inf
+        self.target, self._cameras, self._shown = target, cameras, -math.inf
         self._is_camera = node.cell.steers_camera
         self._trail: deque[Array] = deque(maxlen=200)
         self._latest: tuple[Estimate, Array | None] | None = None
@@ -51,7 +51,7 @@ class Markers:
             return
         self._shown = estimate.stamp
         self._trail.append(controller.base_M_camera[:3, 3])
-        points = se3.transform(estimate.base_M_target, self._target.points)
+        points = se3.transform(estimate.base_M_target, self.target.points)
         markers = [
             _marker("target", Marker.SPHERE_LIST, points, _ORANGE, _BALL),
             _marker("trail", Marker.LINE_STRIP, np.array([self._trail[0], *self._trail]), _GREEN),

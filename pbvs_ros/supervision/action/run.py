@@ -109,11 +109,9 @@ class Run:
             self._retreat, self.phase = Retreat(controller, axis, request.retreat), Phase.RETREATING
             return
         goal = self._goal(steered_M_frame)
-        target = surroundings.select(request.target, request.tag_id)
-        if target or self._supervisor.state is State.RETREATING:
+        surroundings.select(request.target, request.tag_id)
+        if self._supervisor.state is State.RETREATING:  # an enable starts the guards anew
             self._supervisor.disable()
-        if target:
-            controller.set_target(target)
         if request.blind and not self._cell.has_arm:
             raise InputError("a cell with no arm cannot go on blind")
         approach = Approach(controller, request, goal, options, axis)

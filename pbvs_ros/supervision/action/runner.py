@@ -78,8 +78,7 @@ class Runner:
     def _restore(self) -> None:
         surroundings, goal = self._surroundings, self._supervisor.cell_goal
         surroundings.return_arm()
-        if target := surroundings.select("", -1):
-            self._controller.set_target(target)
+        surroundings.select("", -1)
         if goal is not None:
             surroundings.announce(goal)
 

@@ -2,7 +2,6 @@
 
 from typing import Protocol
 
-from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.supervision.controller import Placement
 
@@ -13,8 +12,8 @@ class Surroundings(Protocol):
     def steered_M_frame(self, frame: str) -> Array:
         """A frame on the tip, in the frame that holds the goal. `InputError` if it is not one."""
 
-    def select(self, target: str, tag_id: int) -> Target | None:
-        """Have the estimator follow this target. Returns it, once, if it is not the last one."""
+    def select(self, target: str, tag_id: int) -> None:
+        """Have the estimator and the controller follow this target."""
 
     def announce(self, goal: Array) -> None:
         """Tell the trackers, which choose among look-alike orientations by the goal."""
