@@ -41,10 +41,12 @@ class Chain:
         except (ValueError, RuntimeError):
             raise InputError(f"{urdf.source} is not a valid URDF. Run check_urdf on it.") from None
         self._data = self._model.createData()
-        self._coupling, self._offsets = _coupling(path, self.names)
+        self.coupling, self._offsets = _coupling(path, self.names)
+        self._is_plain = np.array_equal(self.coupling, np.eye(len(path)))  # no mimics, in order
         slots = [self._model.joints[self._model.getJointId(joint.name)] for joint in path]
         self._spread = np.zeros((self._model.nv, len(joints)))  # our velocities to Pinocchio's
-        self._spread[[slot.idx_v for slot in slots]] = self._coupling
+        self._columns = np.array([slot.idx_v for slot in slots])
+        self._spread[self._columns] = self.coupling
         self._slots = np.array([slot.idx_q for slot in slots])
         # Pinocchio keeps a continuous joint as a cosine and a sine.
         self._circles = [slot.idx_q for slot in slots if slot.nq == 2]
@@ -71,17 +73,24 @@ class Chain:
 
     def jacobian(self, q: Array) -> Array:
         """The 6×n matrix from joint velocities to the tip's twist in its own frame."""
-        full = pinocchio.computeFrameJacobian(
-            self._model, self._data, self._expand(q), self._frames[self.tip], pinocchio.LOCAL
-        )
-        return full.reshape(6, -1) @ self._spread
+        return self._model_jacobian(q).dot(self._spread)
+
+    def screws(self, q: Array) -> Array:
+        """The same for every joint from base to tip, mimics too. `coupling` gives their speeds."""
+        return self._model_jacobian(q).take(self._columns, axis=1)
 
     def moves_with_tip(self, link: str) -> bool:
         return self.depths.get(link) == self.depths[self.tip]
 
+    def _model_jacobian(self, q: Array) -> Array:
+        full = pinocchio.computeFrameJacobian(
+            self._model, self._data, self._expand(q), self._frames[self.tip], pinocchio.LOCAL
+        )
+        return np.asarray(full).reshape(6, -1)
+
     def _expand(self, q: Array) -> Array:
         configuration = self._configuration
-        configuration[self._slots] = self._coupling @ q + self._offsets
+        configuration[self._slots] = q if self._is_plain else self.coupling @ q + self._offsets
         for slot in self._circles:
             angle = configuration[slot]
             configuration[slot], configuration[slot + 1] = np.cos(angle), np.sin(angle)

@@ -10,6 +10,8 @@ from numba import njit
 
 from pbvs_ros.geometry.se3 import Array
 
+_INTERVALS = 16
+
 
 @njit(cache=True, error_model="numpy")
 def brake(state: Array, acceleration: Array, jerk: Array, dt: float) -> None:
@@ -51,6 +53,31 @@ def stop_knots(state: Array, acceleration: Array, jerk: Array) -> tuple[Array, A
                 states[count, order, i] = state[order, i]
         brake(states[count], acceleration, jerk, times[count] * 1e-9)
         count += 1
+
+
+@njit(cache=True, error_model="numpy")
+def sample_stop(state: Array, acceleration: Array, jerk: Array) -> tuple[Array, Array, Array]:
+    """The positions at even intervals of the stop, and each joint's most speed and acceleration.
+
+    Those two are in units of one interval.
+    """
+    n, duration = state.shape[1], 0.0
+    positions, speeds, accelerations = np.empty((_INTERVALS + 1, n)), np.empty(n), np.empty(n)
+    for i in range(n):
+        v, a = state[1, i], state[2, i]
+        j, ramp, hold, release = _plan(v, a, acceleration[i], jerk[i])
+        duration = max(duration, ramp + hold + release)
+        speeds[i] = max(abs(v), abs(v + a * abs(a) / (2 * jerk[i])))
+        accelerations[i] = max(abs(a), abs(a + j * ramp))
+    interval, state = duration / _INTERVALS, state.copy()
+    for k in range(_INTERVALS + 1):
+        for i in range(n):
+            positions[k, i] = state[0, i]
+        brake(state, acceleration, jerk, interval)
+    for i in range(n):
+        speeds[i] *= interval
+        accelerations[i] *= interval**2
+    return positions, speeds, accelerations
 
 
 @njit(cache=True, error_model="numpy")

@@ -9,6 +9,9 @@ class Hindrance(Enum):
     """What keeps the arm from making the whole of a twist."""
 
     NONE = ""
+    TURNING = "the arm has too few joints to turn as it is asked, and puts the position first"
+    REACH = "the position is beyond the arm's reach"
+    COLLISION = "{} would come too close to each other"
     WORKSPACE = "the tip is at the edge of the workspace"
     SINGULARITY = "the arm is near a singularity"
     JOINT_LIMIT = "joint {} is near its limit"
@@ -19,7 +22,7 @@ class Hindrance(Enum):
 class Feedback:
     executed: tuple[float, ...] = ()  # the reading of the `Odometer`, while there is a stream
     hindrance: Hindrance = Hindrance.NONE
-    joint: str = ""  # the one that is hindered
+    joint: str = ""  # the one that is hindered; or for a collision, "SHAPE and SHAPE"
     max_speeds: tuple[float, float] = (math.inf, math.inf)  # linear and angular, as now in force
 
     @property

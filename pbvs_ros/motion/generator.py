@@ -2,47 +2,73 @@
 
 import numpy as np
 
+from pbvs_ros.config.groups.robot import RobotSettings
+from pbvs_ros.config.groups.servoing import GuardSettings
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain, Limits
-from pbvs_ros.motion import ik
+from pbvs_ros.kinematics.urdf import Urdf
+from pbvs_ros.motion.constraints.interface import LOOK, Posture, Setting
+from pbvs_ros.motion.constraints.registry import Constraints
 from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.hindrances import HindranceFilter
+from pbvs_ros.motion.ik import InverseKinematics
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
-from pbvs_ros.motion.workspace import Workspace
+from pbvs_ros.motion.slowing import share_that_stops, share_within_speeds
+from pbvs_ros.motion.task import Task
 
-_APPROACH = 3.0  # 1/s; rate at which the arm closes on a singularity's margin
+_ARM = """<robot><link name="a"/><link name="b"/><link name="c"/>
+<joint name="ab" type="continuous"><parent link="a"/><child link="b"/><limit velocity="1"/></joint>
+<joint name="bc" type="continuous"><parent link="b"/><child link="c"/><limit velocity="1"/></joint>
+</robot>"""
 
 
 class TrajectoryGenerator:
     """Profile, inverse kinematics and limiter, for one motion that starts at rest at `start`.
 
     It integrates its own commands, never the lagging arm. `max_speeds` bound the tip, and
-    `joint_speeds` are what the arm has been seen to manage; both may change at any step.
+    `joint_speeds` are what the arm has been seen to manage. Both may change at any step, and so may
+    the `task`.
     """
 
     def __init__(
         self, chain: Chain, cell: Cell, start: Array, dt: float, limits: Limits | None = None
     ) -> None:
         self.chain, self.dt = chain, dt
-        self.limiter = Limiter(limits or chain.limits, start, dt)
+        limits = limits or chain.limits
+        self.limiter = Limiter(limits, start, dt)
         self.max_speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
         self.joint_speeds: Array | None = None
         self.is_governed = False  # whether those are low because the arm trails
-        self.hindrance, self.hindered_joint = Hindrance.NONE, 0
-        self._profile = VariableCycleProfile(dt)
+        self._slow_joint: int | None = None  # the one for which they hold the arm back
+        self._profile, self._ik, self._task = VariableCycleProfile(dt), InverseKinematics(), Task()
         self._is_following = self._is_brisk = False
         self._destination: Array | None = None
-        self._is_cartesian = cell.arm.output in ("twist", "pose")  # the receiver picks the joints
-        self._singular_margin, self._singular_share = cell.guard.singularity, 1.0
-        self._singular_period = max(1, round(0.005 / dt))  # steps between looks for a singularity
-        self._clearest = 0.0  # the greatest least singular value so far
-        self._steps = 0
-        self._workspace: Workspace | None = None
-        if cell.guard.workspace_min:
-            self._workspace = box = Workspace(cell.guard, chain.pose(start)[:3, 3])
-            self.limiter.may_rest = lambda q: box.contains(chain.pose(q)[:3, 3])
+        self._constraints = Constraints(Setting(chain, cell, start, dt))
+        self._hindrances = HindranceFilter(self._constraints, len(start))
+        self._look, self._steps = max(1, round(2 * LOOK / dt)), 0
+        self._brakes = np.array([limits.acceleration, limits.jerk])
+        if self._constraints.guards_stops:
+            self.limiter.admits = self._constraints.admits
+
+    @property
+    def task(self) -> Task:
+        return self._task
+
+    @task.setter
+    def task(self, task: Task) -> None:
+        if task != self._task:
+            self._task = task
+            self._ik.set_task(task)
+
+    @property
+    def hindrance(self) -> tuple[Hindrance, str]:
+        """What held the arm back while it last followed a twist, and which part of it."""
+        if self._slow_joint is not None:
+            return Hindrance.SLOW_ARM, self.chain.names[self._slow_joint]
+        return self._hindrances.hindrance, self._hindrances.part
 
     @property
     def has_stopped(self) -> bool:
@@ -86,59 +112,37 @@ class TrajectoryGenerator:
         return limiter.state
 
     def _velocities(self, q: Array, present: Array) -> Array:
-        chain, twist, share = self.chain, self._profile.step(), 1.0
-        if self._workspace:
-            share = self._workspace.share(chain.pose(q), twist)
-        jacobian = chain.jacobian(q)
-        # Joints that trail their wanted velocities can carry the tip too fast.
-        linear, angular = se3.magnitudes(jacobian @ present)
-        excess = max(linear / self.max_speeds[0], angular / self.max_speeds[1]) - 1.01
-        self._is_brisk = excess > -0.25
-        if excess > 0:
-            twist = twist * max(1 - 20 * excess, 0.0)
-        velocities, slowed = ik.solve(
-            jacobian, share * twist, q, chain.limits, not self._is_cartesian
-        )
-        if self._steps % self._singular_period == 0:
-            self._singular_share = self._clear_of_singularity(jacobian, q, velocities)
-        self.hindrance = Hindrance.NONE
-        if share < 0.5:
-            self.hindrance = Hindrance.WORKSPACE
-        elif self._singular_share < 0.5:
-            self.hindrance = Hindrance.SINGULARITY
-        elif slowed >= 0:
-            self.hindrance, self.hindered_joint = Hindrance.JOINT_LIMIT, slowed
-        return self._within_joint_speeds(velocities * self._singular_share)
+        twist, jacobian = self._profile.step(), self.chain.jacobian(q)
+        rows = self._constraints.rows(Posture(q, jacobian, twist))
+        solution = self._ik.solve(jacobian, twist, rows)
+        if self._steps % self._look == 0:
+            self._hindrances.update(solution, self._look * self.dt)
+        # From here on all joints slow alike, which keeps the tip's direction.
+        velocities, limits = solution.velocities, self.chain.limits.velocity
+        share, usage = share_within_speeds(velocities, present, jacobian, limits, *self.max_speeds)
+        self._is_brisk = usage > 0.76
+        velocities *= share_that_stops(velocities, share, rows, self._brakes)
+        return self._within_joint_speeds(velocities)
 
     def _within_joint_speeds(self, velocities: Array) -> Array:
-        """All joints slow alike, which keeps the tip's direction."""
+        self._slow_joint = None
         if self.joint_speeds is None:
             return velocities
         shares = np.abs(velocities) / (self.joint_speeds + 1e-9)
         if shares[joint := int(shares.argmax())] <= 1:
             return velocities
         if self.is_governed:
-            self.hindrance, self.hindered_joint = Hindrance.SLOW_ARM, joint
+            self._slow_joint = joint
         return velocities / shares[joint]
-
-    def _clear_of_singularity(self, jacobian: Array, q: Array, velocities: Array) -> float:
-        """The share of these velocities at which the least singular value keeps its margin."""
-        here = ik.least_singular_value(jacobian)
-        self._clearest = max(self._clearest, here)
-        margin = min(self._singular_margin, self._clearest / 2)  # it may have started inside
-        if margin < 1e-3 or here > 15 * margin:
-            return 1.0
-        ahead = ik.least_singular_value(self.chain.jacobian(q + 1e-3 * velocities))
-        falling = (here - ahead) / 1e-3
-        return min(1.0, _APPROACH * max(here - margin, 0.0) / falling) if falling > 1e-6 else 1.0
 
 
 def compile_kernels() -> None:
     """Compile, or load from the cache, all that a step calls, so that no step waits for it."""
-    one, jacobian = np.ones(1), np.ones((6, 1))
-    limits = Limits(-one, one, one, one, one, one)
-    limiter = Limiter(limits, 0 * one, 0.001)
-    limiter.follow(ik.solve(jacobian, np.ones(6), limiter.position, limits)[0])
-    limiter.stop_knots()
-    limiter.brake()
-    ik.least_singular_value(jacobian)
+    chain = Chain(Urdf(_ARM, "a small arm"), RobotSettings(base_frame="a", tip_frame="c"))
+    guard = GuardSettings(workspace_min=(-1.0,) * 3, workspace_max=(1.0,) * 3)
+    generator = TrajectoryGenerator(chain, Cell(guard=guard), np.zeros(2), 0.001)
+    generator.follow(np.ones(6), 0.01)
+    for _ in range(3):
+        generator.step()
+    generator.limiter.stop_knots()
+    generator.limiter.brake()

@@ -1,171 +1,190 @@
-"""Differential inverse kinematics: the joint velocities for a twist of the tip."""
+"""Differential inverse kinematics: a twist's joint velocities, by a prioritised quadratic program.
+
+    minimise  w₁ |J₁ x − v|² + w₂ |J₂ x − ω|² + |x|²   subject to the constraints' rows
+
+`v` is the velocity of the task's point, and `ω` the turning. `x` holds the joint velocities, and
+one more for each free twist, which acts as a joint that the arm does not have to move.
+
+While the whole twist can be made both weights are huge, and the result is exact. A part that cannot
+be made gets a weight inverse to what is left over, as in Levenberg-Marquardt, so the arm settles at
+its nearest pose and does not swing about it. The point is exact for as long as it can be.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.kinematics.chain import Limits
+from pbvs_ros.motion.constraints.interface import CLOSING, LEVER, URGE
+from pbvs_ros.motion.qp import minimise
+from pbvs_ros.motion.task import Task
 
-_LEVER = 0.3  # metres that one radian counts as, where not all of a twist can be made
-_SINGULAR = 0.04  # singular value, in metres a radian, below which damping sets in
-_MARGIN = 0.005  # share of a joint's range that is left unused at each end
-_APPROACH = 4.0  # 1/s; rate at which a joint closes on that margin
-_CLEARANCE = 0.6  # speed of the motion away from joint limits, over the speed of the task
+_STRICT, _FIRM = 1e10, 1e7  # the weights of the point and of the turning, while they can be made
+_SINGULAR = 0.04  # m/rad; a motion that needs quicker joints than this gives counts as not made
+_PULL, _TURNING_PULL = 6.0, 12.0  # rad²/(m s); the cost's slope along what cannot be made
+_YIELDING = 20.0  # factor by which the turning pulls less while the point's velocity is not made
+_SLIGHT = 0.02  # share of the speed, lost to the point, at which half of that applies
+_LONG = 0.5  # metres of lever from which a joint is damped in full
+_FREE = 0.1  # m/rad of a free twist's joint. The less, the more closely that twist is followed
+_RECOVERY = 0.5  # rad/m; most speed of the joints back out of a margin, over the twist's speed
 
 
-def solve(
-    jacobian: Array, twist: Array, q: Array, limits: Limits, keeps_clear: bool = True
-) -> tuple[Array, int]:
-    """Damped least squares within the velocity limits; and a joint that is held back, or −1.
+class Solution(NamedTuple):
+    velocities: Array
+    forces: Array  # with which each row holds the arm back
+    point_loss: float  # shares of the twist's speed that cannot be made
+    turning_loss: float
 
-    A joint that nears a position limit is slowed, and the others make up for it as far as they
-    can. Spare joints move the arm away from its limits, but only while the tip moves: an arm that
-    has arrived stands still. At a velocity limit all joints slow alike, which keeps the direction.
+
+class InverseKinematics:
+    """Spare joints and free twists follow the rows' urges while the tip moves.
+
+    An arm that has arrived, or that is stuck, stands still.
     """
-    velocities = np.zeros(len(q))
-    slowed = _solve(
-        jacobian,
-        twist,
-        q,
-        limits.lower,
-        limits.upper,
-        limits.velocity,
-        limits.acceleration,
-        _CLEARANCE if keeps_clear else 0.0,
-        velocities,
-    )
-    return velocities, slowed
+
+    def __init__(self) -> None:
+        self.set_task(Task())
+
+    def set_task(self, task: Task) -> None:
+        self._point = np.array(task.point, float)
+        self._free = np.array(task.free, float).reshape(-1, 6)
+
+    def solve(self, jacobian: Array, twist: Array, rows: Array) -> Solution:
+        """For the tip's `twist` and `jacobian` in its own frame, and the constraints' `rows`."""
+        velocities, forces = np.zeros(jacobian.shape[1]), np.zeros(len(rows))
+        losses = _solve(jacobian, twist, self._point, self._free, rows, velocities, forces)
+        return Solution(velocities, forces, *losses)
 
 
-@njit(cache=True, error_model="numpy")
 def least_singular_value(jacobian: Array) -> float:
     """How far the arm is from a singularity, in metres a radian."""
-    n = jacobian.shape[1]
-    columns, lengths = jacobian.copy(), np.zeros(n)
-    for i in range(3, 6):
-        for j in range(n):
-            columns[i, j] *= _LEVER
-    _orthogonalise(columns, np.zeros((n, n)))
-    for i in range(6):
-        for j in range(n):
-            lengths[j] += columns[i, j] ** 2
-    least = math.inf
-    for j in range(n):  # an arm of more than six joints has n − 6 zeros that do not count
-        larger = 0
-        for k in range(n):
-            larger += lengths[k] > lengths[j]
-        if larger < 6:
-            least = min(least, lengths[j])
-    return math.sqrt(least)
+    weighted = np.vstack([jacobian[:3], LEVER * jacobian[3:]])
+    return float(np.linalg.svd(weighted, compute_uv=False)[-1])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _solve(
     jacobian: Array,
     twist: Array,
-    q: Array,
-    lower: Array,
-    upper: Array,
-    max_velocity: Array,
-    max_acceleration: Array,
-    clearance: float,
+    point: Array,
+    free: Array,
+    table: Array,
     velocities: Array,
-) -> int:
-    n, slowed = len(q), -1
-    weighted, rest, away = np.empty((6, n)), np.empty(6), np.zeros(n)
-    lows, highs, is_free = np.empty(n), np.empty(n), np.ones(n, np.bool_)
-    speed = 0.0
+    row_forces: Array,
+) -> tuple[float, float]:
+    n, count = len(velocities), len(table)
+    task, wanted = _at_the_point(jacobian, twist, point, free)
+    point_speed, speed = _length(wanted[:3]), _length(wanted)
+    if not speed > 1e-12:
+        return 0.0, 0.0
+    size = task.shape[1]
+    rows, bounds = np.zeros((count + 2 * n, size)), np.zeros(count + 2 * n)
+    x, forces, weights, made = np.zeros(size), np.zeros(len(rows)), np.ones(6 + size), np.zeros(6)
+    recovering, away = np.zeros(len(rows)), np.zeros(size)
+    for i in range(count):
+        slope = max(_length(table[i, :n]), 1e-12)
+        for j in range(n):
+            rows[i, j] = -table[i, j] / slope
+            away[j] -= table[i, URGE] * rows[i, j]
+        recovering[i] = max(table[i, CLOSING] / slope, -_RECOVERY * speed)
+        bounds[i] = max(recovering[i], 0.0)
+    for j in range(n):
+        rows[count + 2 * j, j], rows[count + 2 * j + 1, j] = 1.0, -1.0
+
+    # What is left over of the point's velocity at best, and then of the turning.
+    weights[:3], weights[3:6], bounds[count:] = _FIRM, 0.0, point_speed / _SINGULAR
+    minimise(task, wanted, weights, rows, bounds, x, forces)
+    point_left = _left_over(task[:3], x, wanted[:3], made[:3])
+    for i in range(3, 6):
+        made[i] = wanted[i]
+    weights[:3], weights[3:6], x[:] = _STRICT, _FIRM / 10, 0.0
+    bounds[count:] = recovering[count:] = speed / _SINGULAR
+    minimise(task, made, weights, rows, bounds, x, forces)
+    turning_left = _left_over(task[3:], x, wanted[3:], made[3:])
+
+    # Of a point that is out of reach, the distance curves with each joint as that joint's lever.
+    beyond = point_left / (point_left + _SLIGHT * speed)
+    for j in range(size):
+        lever = math.sqrt(task[0, j] ** 2 + task[1, j] ** 2 + task[2, j] ** 2)
+        weights[6 + j] = 1 - beyond * max(0.95 - lever / _LONG, 0.0)
+    weights[:3] = 1 / (1 / _STRICT + point_left / _PULL)
+    left = (turning_left + point_left) * (1 + _YIELDING * beyond)
+    weights[3:6] = 1 / (1 / _FIRM + left / _TURNING_PULL)
+    for limits in (recovering, bounds):  # between two walls there may be no way out of a margin
+        x[:] = 0.0
+        if minimise(task, wanted, weights, rows, limits, x, forces):
+            break
+    else:
+        return 1.0, 0.0
+    for i in range(count):
+        row_forces[i] = forces[i]
+
+    if size > 6 or len(free):
+        _use_freedom(task, n, away, rows, limits, x)
+    for j in range(n):
+        velocities[j] = x[j]
+    return point_left / speed, turning_left / speed
+
+
+@kernel
+def _use_freedom(task: Array, n: int, away: Array, rows: Array, bounds: Array, x: Array) -> None:
+    """Move along `away` as far as leaves the task as it is, in step with the tip's speed."""
+    made, moved, weights = np.zeros(6), np.zeros(6), np.ones(6 + len(x))
     for i in range(6):
-        weight = 1.0 if i < 3 else _LEVER
-        rest[i] = weight * twist[i]
-        speed += rest[i] ** 2
-        for j in range(n):
-            weighted[i, j] = weight * jacobian[i, j]
+        weights[i] = _STRICT if i < 3 else _FIRM
+        for j in range(len(x)):
+            made[i] += task[i, j] * x[j]
+            moved[i] += task[i, j] * x[j] if j < n else 0.0
+    speed = min(_length(made), _length(moved))
     for j in range(n):
-        span = upper[j] - lower[j]
-        lows[j], highs[j] = -math.inf, math.inf
-        if span < math.inf:
-            lows[j] = -_approach_speed(q[j] - lower[j] - _MARGIN * span, max_acceleration[j])
-            highs[j] = _approach_speed(upper[j] - q[j] - _MARGIN * span, max_acceleration[j])
-            place = min(max((2 * q[j] - lower[j] - upper[j]) / span, -1.0), 1.0)
-            away[j] = -clearance * math.sqrt(speed) / _LEVER * 4 * place**3
-    for _ in range(n + 1):
-        _least_squares(weighted, rest, away, is_free, velocities)
-        worst, excess = -1, 0.0
+        away[j] *= speed / LEVER
+    if minimise(task, made, weights, rows, bounds, away, np.zeros(len(rows))):
         for j in range(n):
-            beyond = max(velocities[j] - highs[j], lows[j] - velocities[j])
-            if is_free[j] and beyond > excess:
-                worst, excess = j, beyond
-        if worst < 0:
-            break
-        is_free[worst], slowed = False, worst
-        velocities[worst] = min(max(velocities[worst], lows[worst]), highs[worst])
+            x[j] = away[j]
+
+
+@kernel
+def _at_the_point(jacobian: Array, twist: Array, point: Array, free: Array) -> tuple[Array, Array]:
+    """`[J₁; J₂]` and `[v, ω]`, with a radian counted as `LEVER`."""
+    n = jacobian.shape[1]
+    task, wanted = np.zeros((6, n + len(free))), np.zeros(6)
+    column, moved = np.zeros(6), np.zeros(6)
+    _carry(twist, point, wanted)
+    for j in range(task.shape[1]):
         for i in range(6):
-            rest[i] -= weighted[i, worst] * velocities[worst]
-            weighted[i, worst] = 0.0
-    scale = 1.0
-    for j in range(n):
-        scale = max(scale, abs(velocities[j]) / max_velocity[j])
-    for j in range(n):
-        velocities[j] /= scale
-    return slowed
-
-
-@njit(cache=True)
-def _approach_speed(distance: float, max_acceleration: float) -> float:
-    return (
-        min(_APPROACH * distance, math.sqrt(max_acceleration * distance)) if distance > 0 else 0.0
-    )
-
-
-@njit(cache=True, error_model="numpy")
-def _least_squares(jacobian: Array, twist: Array, away: Array, is_free: Array, out: Array) -> None:
-    """`J⁺ twist + (I − J⁺J) away` for the free joints, damping only small singular values."""
-    n = len(away)
-    columns, axes = jacobian.copy(), np.zeros((n, n))
-    for j in range(n):
-        axes[j, j] = 1.0
-        if is_free[j]:
-            out[j] = 0.0
-    _orthogonalise(columns, axes)
-    for k in range(n):
-        square = along = spare = 0.0
+            column[i] = jacobian[i, j] if j < n else free[j - n, i]
+        _carry(column, point, moved)
+        scale = 1.0 if j < n else _FREE / max(_length(moved), 1e-12)
         for i in range(6):
-            square += columns[i, k] ** 2
-            along += columns[i, k] * twist[i]
-        for j in range(n):
-            spare += axes[j, k] * away[j] if is_free[j] else 0.0
-        amount = along / max(square, _SINGULAR**2) if square > 1e-14 else spare
-        for j in range(n):
-            if is_free[j]:
-                out[j] += amount * axes[j, k]
+            task[i, j] = scale * moved[i]
+    return task, wanted
 
 
-@njit(cache=True, error_model="numpy")
-def _orthogonalise(columns: Array, axes: Array) -> None:
-    """Jacobi's SVD: rotate pairs of columns until `columns` is U·Σ, and `axes` is V."""
-    n = columns.shape[1]
-    for _ in range(30):
-        is_done = True
-        for a in range(n - 1):
-            for b in range(a + 1, n):
-                aa = bb = ab = 0.0
-                for i in range(6):
-                    aa += columns[i, a] ** 2
-                    bb += columns[i, b] ** 2
-                    ab += columns[i, a] * columns[i, b]
-                if ab * ab <= 1e-22 * aa * bb or min(aa, bb) < 1e-26:
-                    continue
-                is_done = False
-                ratio = (bb - aa) / (2 * ab)
-                tangent = math.copysign(1.0, ratio) / (abs(ratio) + math.sqrt(1 + ratio * ratio))
-                cosine = 1 / math.sqrt(1 + tangent * tangent)
-                for matrix in (columns, axes):
-                    for i in range(len(matrix)):
-                        first, second = matrix[i, a], matrix[i, b]
-                        matrix[i, a] = cosine * (first - tangent * second)
-                        matrix[i, b] = cosine * (tangent * first + second)
-        if is_done:
-            break
+@kernel
+def _carry(twist: Array, point: Array, out: Array) -> None:
+    for i in range(3):
+        j, k = (i + 1) % 3, (i + 2) % 3
+        out[i] = twist[i] + twist[3 + j] * point[k] - twist[3 + k] * point[j]
+        out[3 + i] = LEVER * twist[3 + i]
+
+
+@kernel
+def _left_over(task: Array, x: Array, wanted: Array, made: Array) -> float:
+    """Fill `made` with `task x`. Returns how far that is from `wanted`."""
+    square = 0.0
+    for i in range(len(task)):
+        made[i] = 0.0
+        for j in range(len(x)):
+            made[i] += task[i, j] * x[j]
+        square += (made[i] - wanted[i]) ** 2
+    return max(math.sqrt(square) - 1e-4 * _length(x), 0.0)  # less what the weights cost
+
+
+@kernel
+def _length(vector: Array) -> float:
+    square = 0.0
+    for value in vector:
+        square += value * value
+    return math.sqrt(square)

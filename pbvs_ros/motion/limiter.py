@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable
+from operator import truediv
 
 import numpy as np
 import ruckig
 
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Limits
-from pbvs_ros.motion.braking import brake, can_stop, is_smooth, stop_knots
+from pbvs_ros.motion.braking import brake, can_stop, is_smooth, sample_stop, stop_knots
+from pbvs_ros.motion.constraints.interface import Stop
 
 _HEADROOM = 0.995  # share of each limit that is used, so that rounding cannot pass it
 _ARRIVED = 1e-7  # a step of this size passes no limit, even at 1 kHz
+_SYNCHRONISATIONS = ruckig.Synchronization.Time, ruckig.Synchronization.No
+_SOLVED = ruckig.Result.Working, ruckig.Result.Finished
 
 
 class Limiter:
@@ -22,7 +26,7 @@ class Limiter:
     """
 
     def __init__(self, limits: Limits, q: Array, dt: float) -> None:
-        self.may_rest: Callable[[Array], bool] | None = None  # a further test of where a stop ends
+        self.admits: Callable[[Stop], bool] | None = None  # a further test of a stop's path
         self._dt = dt
         self.state = np.vstack([q, np.zeros((2, len(q)))])
         # A joint that starts outside its range may only move towards it.
@@ -47,7 +51,7 @@ class Limiter:
         """One tick towards `velocity`. Returns the joint positions."""
         wanted = velocity.tolist()
         if math.isfinite(sum(wanted)):
-            excess = max(abs(v) / top for v, top in zip(wanted, self._tops, strict=True))
+            excess = max(map(truediv, map(abs, wanted), self._tops))
             self._input.target_velocity = wanted if excess <= 1 else [v / excess for v in wanted]
             if self._take(self._step(self._input)):
                 return self.position
@@ -92,11 +96,10 @@ class Limiter:
             step, self._lower, self._upper, self._velocity, self._acceleration, self._jerk
         ):
             return False
-        if self.may_rest:
-            end = step.copy()
-            brake(end, self._acceleration, self._jerk, 1e6)
-            if not self.may_rest(end[0]):
-                return False
+        if self.admits and not self.admits(
+            Stop(*sample_stop(step, self._acceleration, self._jerk))
+        ):
+            return False
         self.state = step
         return True
 
@@ -112,13 +115,13 @@ class Limiter:
         position, request.current_velocity, request.current_acceleration = self.state.tolist()
         request.current_position = position
         # Joints that arrive together keep the tip's direction, but that solution can fail.
-        for together in (ruckig.Synchronization.Time, ruckig.Synchronization.No):
+        for together in _SYNCHRONISATIONS:
             request.synchronization = together
             try:
                 result = self._ruckig.calculate(request, self._trajectory)
             except (RuntimeError, ruckig.RuckigError):
                 continue
-            if result in (ruckig.Result.Working, ruckig.Result.Finished):
+            if result in _SOLVED:
                 step = np.array(self._trajectory.at_time(self._dt))
                 if is_smooth(self.state, step, self._jerk, self._dt):  # checked, not trusted
                     return step

@@ -9,7 +9,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.motion.cycle import Cycle
-from pbvs_ros.motion.feedback import Feedback, Hindrance
+from pbvs_ros.motion.feedback import Feedback
 from pbvs_ros.motion.following import Trouble
 from pbvs_ros.motion.lag import LagMeter
 from pbvs_ros.motion.odometer import Odometer
@@ -72,11 +72,9 @@ class Watchdog:
 
     @property
     def feedback(self) -> Feedback:
-        hindrance, joint = Hindrance.NONE, 0
-        if self.stream:
-            hindrance, joint = self.stream.generator.hindrance, self.stream.generator.hindered_joint
-        executed = self._executed if self.stream else ()
-        return Feedback(executed, hindrance, self.chain.names[joint], self._max_speeds())
+        if self.stream is None:
+            return Feedback(max_speeds=self._max_speeds())
+        return Feedback(self._executed, *self.stream.generator.hindrance, self._max_speeds())
 
     def report(self) -> link.Report:
         """A held arm is reported once its command is back, so that it is then safe to let go."""
@@ -172,7 +170,7 @@ class Watchdog:
         timing = Timing(now, period, self._joints.stamp_offset - epoch)
         start = self._checks.start(self._last_command)
         self.stream = Stream(self.chain, self._cell, start, timing, self._meter)
-        self.stream.generator.max_speeds = self._max_speeds()
+        self._instruct(self.stream)
         self._began = self._ticked = now
         self._executed, self._is_blind = (), False
         self._odometer.restart()
@@ -181,7 +179,7 @@ class Watchdog:
         if problem := self.receiver.problem:
             self.cut(problem)
             return
-        stream.generator.max_speeds = self._max_speeds()
+        self._instruct(stream)
         measured = self._watch_the_arm(stream, now, epoch)
         age = min(now + stream.output.lead - stream.output.time, 2 * SUPERVISION)
         state, corrections = stream.generator.limiter.state, stream.follower.corrections
@@ -219,6 +217,9 @@ class Watchdog:
         if self.phase is Phase.TAKING_BACK:
             stream.meet(measured)
         return measured
+
+    def _instruct(self, stream: Stream) -> None:
+        stream.generator.max_speeds, stream.generator.task = self._max_speeds(), self._permit.task
 
     def _max_speeds(self) -> tuple[float, float]:
         (linear, angular), (own_linear, own_angular) = self._asked_speeds, self.own_speeds

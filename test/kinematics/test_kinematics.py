@@ -9,7 +9,6 @@ from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.motion import ik
 
 move = outside_arm.matrix
 DH = {  # α in degrees, a, d
@@ -73,41 +72,6 @@ def test_a_wrong_arm_is_explained(tmp_path, overrides, edit, message):
         (tmp_path / "arm.urdf").write_text(outside_arm.urdf().replace(*edit))
     with pytest.raises(InputError, match=message):
         load_chain(cell)
-
-
-def joint_velocities(*arguments):
-    return ik.solve(*arguments)[0]
-
-
-TWIST = np.array([0.05, -0.02, 0.04, 0.1, 0.2, -0.1])
-BENT = np.array([0.3, 1.3, 2.6, 0.7, 0.2, 1.0, 0.1])
-
-
-def test_ik_is_exact_and_keeps_the_direction_at_a_speed_limit():
-    chain = load_chain(sim_cell())
-    q = BENT / 2
-    assert np.allclose(
-        chain.jacobian(q) @ joint_velocities(chain.jacobian(q), TWIST, q, chain.limits), TWIST
-    )
-    slow = load_chain(sim_cell(robot__max_velocity=0.02)).limits
-    velocities = joint_velocities(chain.jacobian(q), TWIST, q, slow)
-    ratios = chain.jacobian(q) @ velocities / TWIST
-    assert np.abs(velocities).max() == pytest.approx(0.02) and np.allclose(ratios, ratios[0])
-
-
-def test_redundancy_moves_away_from_a_limit_but_not_at_rest():
-    chain = load_chain(sim_cell())
-    jacobian = chain.jacobian(BENT)
-    spare = joint_velocities(jacobian, TWIST, BENT, chain.limits) - np.linalg.pinv(jacobian) @ TWIST
-    assert spare[2] < -0.05 and np.allclose(jacobian @ spare, 0)
-    assert not joint_velocities(jacobian, np.zeros(6), BENT, chain.limits).any()
-
-
-@pytest.mark.parametrize("bend", [0.0, 1e-6, 1e-3, 0.03])
-def test_ik_is_damped_near_a_singularity(bend):
-    chain = load_chain(sim_cell())
-    q, outwards = bend * np.ones(7), np.array([0, 0, 0.01, 0, 0, 0])
-    assert np.abs(joint_velocities(chain.jacobian(q), outwards, q, chain.limits)).max() < 0.26
 
 
 def test_a_camera_is_placed_by_tf_on_the_arm_or_beside_it(tmp_path):

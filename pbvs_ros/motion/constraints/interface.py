@@ -1,0 +1,82 @@
+"""What a constraint gives the quadratic program, and what the limiter asks of it.
+
+A constraint is a set of distances `h(q)`, each of which is a row of a table: first `∂h/∂q`, with
+one entry a joint, and then the three columns named below.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.kinematics.chain import Chain
+from pbvs_ros.motion.feedback import Hindrance
+
+CLOSING = -3  # the most speed at which `h` may fall. Below zero it should rise, if the arm moves
+ROOM = -2  # how far `h` may fall during a stop. The arm goes slowly enough for that
+URGE = -1  # how keenly spare freedom raises `h`; about 1 when it is nearly used up
+
+LEVER = 0.3  # metres that one radian counts as
+LOOK = 0.005  # seconds for which a row that changes slowly may be used again
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One motion, which starts at rest at `start` and goes in steps of `dt` seconds."""
+
+    chain: Chain
+    cell: Cell
+    start: Array
+    dt: float
+
+    @property
+    def picks_joints(self) -> bool:
+        """False if the receiver does, from the tip's twist or pose."""
+        return self.cell.arm.output not in ("twist", "pose")
+
+
+class Posture(NamedTuple):
+    q: Array
+    jacobian: Array  # of the tip, in its own frame
+    twist: Array  # that is asked of the tip
+
+
+class Stop(NamedTuple):
+    """The quickest stop from a state, at even intervals. The last positions are at rest."""
+
+    positions: Array  # one row for each moment
+    speeds: Array  # of each joint: the most during the stop, times the interval
+    accelerations: Array  # the same, times the interval squared
+
+
+class Constraint(ABC):
+    guards_stops = False  # whether it has an `admits` of its own
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+
+    @classmethod
+    def applies(cls, setting: Setting) -> bool:
+        return True
+
+    @abstractmethod
+    def rows(self, posture: Posture) -> Array:
+        """The table for this step."""
+
+    @abstractmethod
+    def hindrance(self, row: int) -> tuple[Hindrance, str]:
+        """What to report when a row of the last table holds the arm back, and of which part."""
+
+    def admits(self, stop: Stop) -> bool:
+        """Whether the limiter may take a step that has this stop."""
+        return True
+
+
+def empty_rows(count: int, joints: int) -> Array:
+    """Rows that bind nothing yet."""
+    rows = np.zeros((count, joints + 3))
+    rows[:, CLOSING] = rows[:, ROOM] = np.inf
+    return rows
