@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 from support.bench import PBVS
-from support.cells import CELL, write_cell
+from support.cells import CELL, DOTS, write_cell
 from support.scenes import assert_near, pose
 
 pytestmark = pytest.mark.ros
@@ -30,13 +30,20 @@ def test_goals_borrow_the_arm_and_end_with_their_caller(bench, tmp_path):
     from pbvs_ros.client import Client, Code
 
     bench.start_outside("manager", "lent")
-    config = CELL.replace("1000", "250") + "    control.switch_controllers: true\n"
+    config = (
+        CELL.replace("1000", "250")
+        + "    control.switch_controllers: true\n    targets: [aside.yaml]\n"
+    )
+    (tmp_path / "aside.yaml").write_text(DOTS.replace("-0.07", "-0.06").replace("[0.07", "[0.08"))
     up = bench.up(write_cell(tmp_path, config))
     bench.wait_for(lambda: bench.said("tracking") and bench.said("inactive"))
     with Client() as client:
         assert client.servo_to((0, 0, -1)).code is Code.INVALID_GOAL
+        assert "Choose from" in client.servo_to(target="absent").message
         phases = []
-        assert client.servo_to((0, 0, 0.4), on_progress=lambda said: phases.append(said.phase.name))
+        assert client.servo_to(
+            (0, 0, 0.4), target="aside", on_progress=lambda said: phases.append(said.phase.name)
+        )
         arrived = time.time()
         assert "APPROACHING" in phases
     assert "inactive" in bench.enable().message  # the arm has gone back to its own controller
@@ -67,7 +74,7 @@ def test_goals_borrow_the_arm_and_end_with_their_caller(bench, tmp_path):
     assert up.wait(20) == 0
     log = bench.finish_outside()
     truths, commands = log["truths"], log["commands"]
-    assert_near(truths[truths[:, 0] < arrived][-1, 1:].reshape(4, 4), pose(z=0.4), 0.6, 0.2)
+    assert_near(truths[truths[:, 0] < arrived][-1, 1:].reshape(4, 4), pose(0.01, 0, 0.4), 0.6, 0.2)
     assert_near(truths[-1, 1:].reshape(4, 4), pose(z=0.35), 0.6, 0.2)
     orphaned = commands[(commands[:, 0] > killed + 0.7) & (commands[:, 0] < restarted), 1:]
     assert np.abs(np.diff(orphaned, axis=0)).max(initial=0) < 1e-6 and restarted < killed + 3

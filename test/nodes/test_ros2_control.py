@@ -178,10 +178,11 @@ def test_a_goal_borrows_the_arm_from_the_trajectory_controller(bench, tmp_path, 
     bench.up(write_cell(tmp_path, text + "    control.switch_controllers: true\n"))
     bench.wait_for(lambda: bench.said("tracking") and bench.said("inactive"))
     status, said = bench.pbvs("servo", "--timeout", "20")
-    assert status == 0, said
+    is_refused = output == "joint_velocity"  # after which the trajectory controller would leap back
+    assert status == is_refused and ("SWITCH_FAILED" in said) == is_refused, said
     bench.pause(0.5)
     listed = bench.call(ListControllers, "/controller_manager/list_controllers").controller
     assert {c.name for c in listed if c.state == "active"} == {JTC, "joint_state_broadcaster"}
     _, positions, _ = manager.joint_states()
     assert np.abs(np.diff(positions, axis=0)).max() < 0.05  # so there is no step at either switch
-    assert np.abs(positions[-1] - GOAL_JOINTS).max() < 0.005
+    assert np.abs(positions[-1] - (manager.start if is_refused else GOAL_JOINTS)).max() < 0.005

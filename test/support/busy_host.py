@@ -1,9 +1,10 @@
 """A pytest plugin for virtual machines whose host takes the cores away for seconds on end.
 
-A test of real nodes means nothing then. One that fails while that is measured is run once more, and
-a warning says so. A failure on a quiet host stands.
+A test of real nodes means nothing then. One that fails while that is measured is run again once the
+host is quiet, and a warning says so. A failure on a quiet host stands.
 """
 
+import time
 import warnings
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 from _pytest.runner import runtestprotocol
 
 STOLEN = 0.01  # share of the time; a quiet host takes under a tenth of this
+RERUNS, LONGEST_WAIT = 2, 40  # of one test; and seconds before each
 
 
 def ticks():
@@ -19,19 +21,38 @@ def ticks():
     return counts[7], sum(counts)
 
 
+def stolen_since(before):
+    stolen, total = (end - start for end, start in zip(ticks(), before, strict=True))
+    return stolen / max(total, 1)
+
+
+def wait_for_quiet():
+    """Only a busy core can be stolen, so it rests and probes by turns."""
+    deadline = time.monotonic() + LONGEST_WAIT
+    while time.monotonic() < deadline:
+        time.sleep(3)
+        before, end = ticks(), time.monotonic() + 2
+        while time.monotonic() < end:
+            pass
+        if stolen_since(before) < STOLEN:
+            return
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_protocol(item, nextitem):
     if not item.get_closest_marker("ros"):
         return None
     item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
-    before = ticks()
-    reports = runtestprotocol(item, log=False, nextitem=nextitem)
-    stolen, total = (end - start for end, start in zip(ticks(), before, strict=True))
-    if any(report.failed for report in reports) and stolen > STOLEN * total:
-        warnings.warn(
-            f"{item.nodeid} failed while {stolen / total:.0%} of the CPU was stolen", stacklevel=1
-        )
+    for left in range(RERUNS, -1, -1):
+        before = ticks()
         reports = runtestprotocol(item, log=False, nextitem=nextitem)
+        stolen = stolen_since(before)
+        if not (left and stolen > STOLEN and any(report.failed for report in reports)):
+            break
+        warnings.warn(
+            f"{item.nodeid} failed while {stolen:.0%} of the CPU was stolen", stacklevel=1
+        )
+        wait_for_quiet()
     for report in reports:
         item.ihook.pytest_runtest_logreport(report=report)
     item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)

@@ -6,7 +6,7 @@ from typing import Any
 from pbvs_ros.errors import JobError, Unavailable
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.messaging.manager import Manager, find_managers
-from pbvs_ros.supervision.receiver import find_controller
+from pbvs_ros.supervision.receiver import ControllerInfo, find_controller
 
 _TIMEOUT = 2  # seconds that the manager is given for a switch
 
@@ -55,21 +55,11 @@ class ControllerSwitch:
         self._list_anew()
         problem = "no controller manager answers"
         for name, (manager, _) in self._managers.items():
-            controllers = manager.controllers(lambda _: False) or []
-            if (
-                ours := find_controller(controllers, self._topic, listeners)
-                if manager.has_answered
-                else None
-            ):
-                self._is_listing = False
-                rivals = [
-                    c for c in controllers if c.is_active and set(c.joints) & set(ours.joints)
-                ]
-                names = [controller.node.rpartition("/")[2] for controller in (ours, *rivals)]
-                return (
-                    _Switch(name, [], []) if ours.is_active else _Switch(name, names[:1], names[1:])
-                )
             if manager.has_answered:
+                controllers = manager.controllers(lambda _: False) or []
+                if ours := find_controller(controllers, self._topic, listeners):
+                    self._is_listing = False
+                    return _Switch(name, *_exchange(ours, controllers))
                 problem = (
                     f"{name} has no controller for {self._topic}: load it, or correct arm.topic"
                 )
@@ -111,3 +101,25 @@ class ControllerSwitch:
             detail = getattr(reply.result(), "message", "") or "see its log"  # Humble gives none
             raise JobError(f"{switch.manager} would not switch to {names}: {detail}")
         self._made = switch if is_taking else None
+
+
+def _exchange(
+    ours: ControllerInfo, controllers: list[ControllerInfo]
+) -> tuple[list[str], list[str]]:
+    """The names to activate, and to deactivate.
+
+    A position controller starts from the last position that was commanded. After the arm has been
+    moved through another interface, it would leap back there.
+    """
+    if ours.is_active:
+        return [], []
+    rivals = [c for c in controllers if c.is_active and set(c.joints) & set(ours.joints)]
+    for rival in rivals:
+        if set(rival.interfaces) != set(ours.interfaces):
+            raise JobError(
+                f"{rival.node} commands {' and '.join(rival.interfaces)}, and {ours.node} "
+                f"{' and '.join(ours.interfaces)}. A switch between them can make the arm leap: "
+                "choose an arm.output of the same kind"
+            )
+    names = [controller.node.rpartition("/")[2] for controller in (ours, *rivals)]
+    return names[:1], names[1:]
