@@ -18,6 +18,7 @@ from pbvs_ros.recording.bags.reader import is_bag
 from pbvs_ros.recording.source import check_readable
 
 _ROUGH = (0.005, np.radians(0.5))  # deviations beyond which more views are advised
+_USELESS = (0.01, np.radians(2.0))  # and at which no mount is given
 
 
 def calibrate(path: Path, cell: Cell, camera: str = "", arm_poses: Path | None = None) -> Report:
@@ -35,6 +36,7 @@ def calibrate(path: Path, cell: Cell, camera: str = "", arm_poses: Path | None =
     is_fixed = bool(configured) and configured == robot.base_frame
     try:
         result = _solve(path, cell, camera, arm_poses, is_fixed, notes)
+        _check_certainty(result)
     except JobError as error:
         raise JobError(" ".join([f"{path}: {error}", *notes])) from None
     parent = robot.base_frame if result.is_fixed else robot.tip_frame
@@ -84,9 +86,23 @@ def _imported(path: Path, camera: str) -> Report:
     return Report(camera, parent, mount, notes=[] if "optical" in frame else [doubt])
 
 
+def _check_certainty(result: Calibration) -> None:
+    metres, radians = deviations = np.linalg.norm(result.deviations.reshape(2, 3), axis=1)
+    if (deviations < _USELESS).all():
+        return
+    worst = int(result.held_out[:, 1].argmax())
+    raise JobError(
+        f"the mount is uncertain by {1e3 * metres:.0f} mm and {np.degrees(radians):.1f}°, and at "
+        f"most {1e3 * _USELESS[0]:.0f} mm and {np.degrees(_USELESS[1]):.0f}° will do. Of the "
+        f"{len(result.names)} views, {result.names[worst]} fits worst, by "
+        f"{1e3 * result.held_out[worst, 1]:.0f} mm. Add views that are closer and turned further, "
+        "with a large board; and check the intrinsics, and that the arm stood still in each."
+    )
+
+
 def _advice(result: Calibration) -> list[str]:
     notes = []
-    if result.is_rescaled and abs(result.scale - 1) > max(0.003, 3 * result.scale_deviation):
+    if result.is_rescaled and abs(result.scale - 1) > 0.003:
         notes.append(
             f"By the arm's motion the target is {100 * abs(result.scale - 1):.1f}% "
             f"{'larger' if result.scale > 1 else 'smaller'} than its file says, and the mount "

@@ -45,9 +45,6 @@ class Solution:
     covariance: Array
     is_outlier: Array
 
-    def deviation(self, unknown: int) -> float:
-        return float(np.sqrt(self.covariance[unknown, unknown]))
-
     def predicted(self, views: Views) -> Array:
         """`camera_M_target` in each view, from the arm's pose, in the target file's units."""
         result = se3.inverse(self.parent_M_camera) @ views.parent_M_holder @ self.holder_M_target

@@ -53,6 +53,7 @@ class Report:
             offset, deviation = 1e3 * result.time_offset, 1e3 * result.time_deviation
             facts["Time offset"] = f"{offset:+.1f} ± {deviation:.1f} ms"
         facts["Target scale"] = f"{result.scale:.4f} ± {result.scale_deviation:.4f}"
+        facts["Target scale"] += ", applied" if result.is_rescaled else ", not applied"
         pixels, metres, radians = np.sqrt(np.mean(result.held_out[~result.is_outlier] ** 2, axis=0))
         held_out = f"{1e3 * metres:.2f} mm, {np.degrees(radians):.2f}° RMS"
         facts["Held-out error"] = held_out if np.isnan(pixels) else f"{pixels:.2f} px, {held_out}"

@@ -19,6 +19,7 @@ _MIN_MOVING = 15  # views in motion that a time offset needs
 _MAX_DELAY_DEVIATION = 0.01  # seconds
 _MAX_DISAGREEMENT = 0.05  # of the target's range
 _FOLDS = 20
+_SURE, _SUSPECT = 3.0, 2.0  # deviations from 1 at which a scale is applied, and cannot be ignored
 _MARGIN = 0.03  # seconds around an exposure for which the arm's poses must be there
 _PAIRED = 0.02  # seconds within which a pose was recorded for an image
 
@@ -124,18 +125,25 @@ def _arrange(sights: list[Sight], base_M_tip: Array, is_fixed: bool) -> tuple[Vi
 def _conclude(views: Views, mount: Array) -> Calibration:
     scaled = refine(views, mount, free_scale=True)
     _check_agreement(views, scaled)
-    is_rescaled = abs(scaled.scale - 1) > max(3 * scaled.deviation(SCALE), 0.001)
-    solution = scaled if is_rescaled else refine(views, mount)
+    excess, scale_deviation = abs(scaled.scale - 1), scaled.covariance[SCALE, SCALE] ** 0.5
+    if len(views) <= _FOLDS or excess > _SUSPECT * scale_deviation:  # else it is slow, and moot
+        held_out, deviations = _assess(views, scaled, free_scale=True)
+        scale_deviation = deviations[SCALE]
+    is_rescaled = bool(excess > max(_SURE * scale_deviation, 0.001))
+    solution = scaled
+    if not is_rescaled:
+        solution = refine(views, mount)
+        held_out, deviations = _assess(views, solution, free_scale=False)
+        if excess > _SUSPECT * scale_deviation:  # either mount may be the right one
+            gap = se3.minus(scaled.parent_M_camera, solution.parent_M_camera)
+            deviations[:6] = np.hypot(deviations[:6], gap / 2)
     _check_rotation(views.base_M_tip[~solution.is_outlier])
-    held_out, spread = _cross_validate(views, solution, is_rescaled)
-    # Errors that neighbouring views share make the model's own covariance too small.
-    deviations = np.maximum(np.sqrt(solution.covariance.diagonal()), spread)
     return Calibration(
         solution.parent_M_camera,
         views.is_fixed,
         deviations[:6],
         scaled.scale,
-        max(scaled.deviation(SCALE), deviations[SCALE]),
+        scale_deviation,
         is_rescaled,
         None if views.rates is None else solution.delay,
         deviations[DELAY],
@@ -143,6 +151,13 @@ def _conclude(views: Views, mount: Array) -> Calibration:
         held_out,
         solution.is_outlier,
     )
+
+
+def _assess(views: Views, solution: Solution, free_scale: bool) -> tuple[Array, Array]:
+    """Each view's held-out errors, and the deviations of the unknowns as they are reported."""
+    held_out, spread = _cross_validate(views, solution, free_scale)
+    # Errors that neighbouring views share make the model's own covariance too small.
+    return held_out, np.maximum(np.sqrt(solution.covariance.diagonal()), spread)
 
 
 def _cross_validate(views: Views, whole: Solution, free_scale: bool) -> tuple[Array, Array]:

@@ -277,3 +277,21 @@ def test_a_result_of_easy_handeye2_is_imported(tmp_path, capsys, kind, parent):
     assert np.allclose(settings.parent_M_camera, se3.pose((0.1, 0.2, 0.3), (0, 0.6, 0, 0.8)))
     run(source, cell, tmp_path / "mount.yaml")  # an earlier result may be replaced; the cell not
     assert main(["calibrate", str(source), "--config", str(cell), "--out", str(cell)]) == 2
+
+
+def test_a_scale_is_applied_only_beyond_three_of_its_printed_deviations():
+    results = []
+    for seed in range(4):
+        seen, tips = stations(6, random := np.random.default_rng(seed))
+        sights = sights_of(seen, random, scale=1.015)
+        results.append(result := solve_stills(sights, shaken(tips, random, 2e-4, 3e-4), TURNS))
+        assert result.is_rescaled == (abs(result.scale - 1) > 3 * result.scale_deviation)
+    assert len({result.is_rescaled for result in results}) == 2
+
+
+def test_no_mount_is_written_that_is_uncertain_by_centimetres(tmp_path, capsys):
+    seen, tips = stations(6, random := np.random.default_rng(0), turns=(0.2, 0.2, 0.2))
+    table = handeye.write_stills(tmp_path, seen, shaken(tips, random, 4e-3, 4e-3))
+    files = ["--config", str(write_cell(tmp_path)), "--out", str(tmp_path / "mount.yaml")]
+    assert main(["calibrate", str(table), *files]) == 1
+    assert "is uncertain by" in capsys.readouterr().err and not (tmp_path / "mount.yaml").exists()

@@ -68,3 +68,14 @@ def test_streams_with_gaps_and_repeats_give_back_a_planted_shift(tmp_path):
     print(f"\n{plain.text()}")
     shift = plain.calibration.time_offset - late.calibration.time_offset
     assert shift == pytest.approx(0.7, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "place"),
+    [("toolkit-charuco", (-29, -131, 56)), ("toolkit-fixed-camera", (611, 587, 404))],
+)
+def test_a_few_real_views_give_the_mount_of_a_reprojection_fit(name, place):
+    report = calibrate(DATA / name / "views.csv", load_cell([DATA / name / "cell.yaml"]))
+    print(f"\n{report.text()}")
+    assert np.linalg.norm(1e3 * report.parent_M_camera[:3, 3] - place) < 5
+    assert not report.calibration.is_rescaled
