@@ -9,13 +9,20 @@ from pbvs_ros.errors import InputError, suggestion
 
 # The options that each kind takes, with defaults that fit A4 and Letter.
 _KINDS: dict[str, dict[str, Any]] = {
-    "markers": {"size": 0.1, "grid": (1, 1), "dictionary": "APRILTAG_36h11", "first_id": 0},
+    "markers": {
+        "size": 0.1,
+        "grid": (1, 1),
+        "dictionary": "APRILTAG_36h11",
+        "first_id": 0,
+        "upright": "opencv",
+    },
     "chessboard": {"size": 0.022, "grid": (9, 6)},
     "charuco": {"size": 0.028, "grid": (7, 5), "dictionary": "5X5_1000", "first_id": 0},
     "circle_grid": {"size": 0.02, "grid": (9, 7), "asymmetric": False, "light": False},
     "dots": {"size": 0.12, "light": False},
 }
-_OPTIONS = ("size", "grid", "dictionary", "first_id", "asymmetric", "light")
+_OPTIONS = ("size", "grid", "dictionary", "first_id", "upright", "asymmetric", "light")
+_IMPLIED = {"upright": "opencv"}  # by the files of releases that had no such field
 # No turn of these looks like another.
 _DOTS = ((-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.1, -0.45), (0.15, 0.1))
 
@@ -29,6 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--grid", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="as the target file counts")
     add("--dictionary", metavar="NAME", help="of the markers, such as APRILTAG_36h11 or 4X4_50")
     add("--first-id", type=int, metavar="N", help="of the markers (default: 0)")
+    add("--upright", choices=("opencv", "apriltag"), help="whose way up AprilTags are drawn")
     add("--asymmetric", action="store_true", default=None, help="shift every other row of circles")
     add("--light", action="store_true", default=None, help="light dots or circles on a dark ground")
 
@@ -54,7 +62,7 @@ def run(options: Namespace) -> int:
         path, kind = out.with_suffix(".target.yaml"), options.what
         content = {"kind": kind, "format_version": FORMAT_VERSION}
         content |= _describe(kind, **_KINDS[kind] | given)
-        if path.exists() and read_yaml(path) != content:
+        if path.exists() and _IMPLIED | read_yaml(path) != _IMPLIED | content:
             raise InputError(f"{path}: describes another target. Remove it, or change --out.")
     else:
         path = Path(options.what)
@@ -101,11 +109,16 @@ def _describe(
         for y in range(rows)
         for x in range(columns)
     ]
-    return {"dictionary": more["dictionary"], "markers": markers}
+    return {"dictionary": more["dictionary"], "upright": more["upright"], "markers": markers}
+
+
+def _is_brief(value: Any) -> bool:
+    items = value if isinstance(value, list) else [value]
+    return not any(isinstance(item, list | dict) for item in items)
 
 
 def _caption(content: dict[str, Any]) -> str:
-    facts = {k: v for k, v in content.items() if k not in ("format_version", "dots", "markers")}
+    facts = {k: v for k, v in content.items() if k != "format_version" and _is_brief(v)}
     if markers := content.get("markers"):
         facts |= {"first id": markers[0]["id"], "size": markers[0]["size"]}
     return ", ".join(f"{key} {value}" for key, value in facts.items())

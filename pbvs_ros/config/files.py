@@ -16,6 +16,7 @@ from pbvs_ros.errors import InputError, JobError
 _MAX_BYTES = 16 << 20
 _MAX_YAML_BYTES = 1 << 20
 MAX_NESTING, MAX_ALIASES, _MAX_NODES = 32, 200, 50_000
+_PADDED = re.compile(r"^[-+]?0[0-9]+$")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,7 +26,7 @@ _MARKS = (
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads `1e-3` as a number. Refuses a repeated key, and a document of absurd size."""
+    """Reads `1e-3` as a number, and `010` as ten. Refuses repeated keys, and absurd sizes."""
 
     _depth = _aliases = 0
 
@@ -48,6 +49,9 @@ class _Loader(yaml.SafeLoader):
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
         return node
 
+    def construct_integer(self, node: Any) -> int:
+        return int(node.value) if _PADDED.match(node.value) else self.construct_yaml_int(node)
+
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
@@ -64,6 +68,8 @@ _Loader.add_implicit_resolver(
     re.compile(r"^[-+]?(?:(?:\d+\.?\d*|\.\d+)[eE][-+]?\d+|\.\d+)$"),
     list("-+.0123456789"),
 )
+_Loader.add_implicit_resolver("tag:yaml.org,2002:int", _PADDED, list("-+0"))
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
 
 
 def read_text(path: Path) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbvs_ros.config.targets.boards import CharucoTarget, ChessboardTarget
+from pbvs_ros.config.targets.kalibr import AprilGrid
 from pbvs_ros.config.targets.markers import MarkerTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -25,6 +26,8 @@ class Tile:
 
 def tiles(target: MarkerTarget | ChessboardTarget) -> list[Tile]:
     """The target's pattern on its light margin. Later tiles cover earlier ones."""
+    if isinstance(target, AprilGrid):
+        return _grid_tiles(target) + _marker_tiles(target)
     if isinstance(target, MarkerTarget):
         pattern = _marker_tiles(target)
         return [_margin(tile, 1.5 * tile.cell[0]) for tile in pattern] + pattern
@@ -34,6 +37,16 @@ def tiles(target: MarkerTarget | ChessboardTarget) -> list[Tile]:
     dark = ~odd if layout is None or layout.starts_dark else odd
     board = Tile(se3.pose((-square, -square, 0)), (square, square), dark)
     return [_margin(board, square / 2), board, *(_marker_tiles(layout.markers) if layout else [])]
+
+
+def _grid_tiles(grid: AprilGrid) -> list[Tile]:
+    """The light sheet, and the small squares at the tags' corners."""
+    low, gap, pitch = grid.points.min(axis=0), grid.gap, grid.markers[0].size + grid.gap
+    width, height, _ = np.ptp(grid.points, axis=0).tolist()
+    sheet = _margin(Tile(se3.pose(low), (width, height), np.zeros((1, 1), bool)), 1.5 * gap)
+    crossings = np.ndindex(round((width + gap) / pitch) + 1, round((height + gap) / pitch) + 1)
+    corners = (se3.pose(np.add(low, (x * pitch - gap, y * pitch - gap, 0))) for x, y in crossings)
+    return [sheet, *(Tile(corner, (gap, gap), np.ones((1, 1), bool)) for corner in corners)]
 
 
 def _marker_tiles(target: MarkerTarget) -> list[Tile]:

@@ -1,6 +1,6 @@
 """Targets of `kind: chessboard` and `kind: charuco`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from pbvs_ros.config.schema import Parameter, check_keys
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.dictionaries import dictionary_name, marker_count
-from pbvs_ros.config.targets.markers import Marker, MarkerTarget
+from pbvs_ros.config.targets.markers import Layout, Marker, MarkerTarget, read_upright
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
@@ -26,18 +26,10 @@ class ChessboardTarget(Target):
 
 
 @dataclass(frozen=True, eq=False)
-class CharucoLayout:
-    """The markers in a board's light squares, and whether its top-left square is dark."""
-
-    markers: MarkerTarget
-    starts_dark: bool
-
-
-@dataclass(frozen=True, eq=False)
 class CharucoTarget(ChessboardTarget):
     """`layouts` are those that the board may have. The first is the one that is printed."""
 
-    layouts: tuple[CharucoLayout, ...]
+    layouts: tuple[Layout, ...]
 
 
 def read_chessboard(content: dict[str, Any], folder: Path) -> ChessboardTarget:
@@ -48,7 +40,7 @@ def read_chessboard(content: dict[str, Any], folder: Path) -> ChessboardTarget:
 
 
 def read_charuco(content: dict[str, Any], folder: Path) -> CharucoTarget:
-    keys = ("kind", "dictionary", "squares", "square", "marker", "first_id", "legacy")
+    keys = ("kind", "dictionary", "squares", "square", "marker", "first_id", "legacy", "upright")
     check_keys(content, keys, "a ChArUco board")
     dictionary = dictionary_name(content.get("dictionary"))
     columns, rows = fields.counts(content, "squares", "the squares", least=3)
@@ -63,15 +55,25 @@ def read_charuco(content: dict[str, Any], folder: Path) -> CharucoTarget:
             f"{columns * rows // 2} from id {first}. Choose a larger dictionary."
         )
     # Before 4.6, OpenCV made the bottom-left square dark: another board if the rows are even.
-    legacies = [fields.flag(content, "legacy")] if "legacy" in content else [False, True]
-    layouts = []
-    for starts_dark in dict.fromkeys(not (legacy and rows % 2 == 0) for legacy in legacies):
+    is_legacy, is_open = fields.flag(content, "legacy"), "legacy" not in content and rows % 2 == 0
+    upright, layouts = read_upright(content, dictionary), []
+    for legacy in [is_legacy, not is_legacy] if rows % 2 == 0 else [is_legacy]:
+        starts_dark = not (legacy and rows % 2 == 0)
         light = [(x, y) for y in range(rows) for x in range(columns) if (x + y) % 2 == starts_dark]
         markers = [
             Marker(first + index, size, se3.pose(((x - 0.5) * square, (y - 0.5) * square, 0)))
             for index, (x, y) in enumerate(light)
         ]
-        layouts.append(CharucoLayout(MarkerTarget.of(dictionary, markers), starts_dark))
+        needs = "" if is_open or legacy == is_legacy else f"`legacy: {str(legacy).lower()}`"
+        layouts += [
+            replace(
+                layout,
+                correction=" and ".join(filter(None, [needs, layout.correction])),
+                is_presumed=layout.is_presumed and not (is_open or needs),
+                starts_dark=starts_dark,
+            )
+            for layout in MarkerTarget.of(dictionary, markers, upright).layouts
+        ]
     points = _corners(columns - 1, rows - 1, square)
     return CharucoTarget(points, columns - 1, rows - 1, square, tuple(layouts))
 

@@ -1,20 +1,26 @@
 """Following chessboards and ChArUco boards."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 
 from pbvs_ros.config.targets.boards import CharucoTarget, ChessboardTarget
+from pbvs_ros.config.targets.markers import Layout
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.patterns.board_edge import shows_edge
 from pbvs_ros.vision.patterns.grid_tracker import GridTracker, by_angle
-from pbvs_ros.vision.patterns.marker_tracker import detect_markers, follow_markers, refine_markers
+from pbvs_ros.vision.patterns.layouts import LayoutJudge, Verdict
+from pbvs_ros.vision.patterns.marker_tracker import follow_markers, refine_markers
 from pbvs_ros.vision.patterns.match import PatternMatch
 from pbvs_ros.vision.patterns.saddles import measure_saddles
 
 _SEARCH_WIDTH = 800  # pixels to which a larger image is first reduced
 _MAX_UNREAD = 30  # frames for which a ChArUco board is followed with its markers blurred
+_STRAYS = 0.1  # share of the markers read that may be twins, somewhere off the board
 _REACH = 0.35  # squares around a corner that are looked at
 _QUICK = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK
 
@@ -64,7 +70,9 @@ class ChessboardTracker(_BoardTracker):
         rough = (PatternMatch.solve(self._points, features, camera) for features in labelled)
         for guess in by_angle([match for match in rough if match], reference):
             match = self._follow(image, camera, guess.camera_M_target)
-            if match and not self._goes_on(image, camera, match):
+            if match and self._goes_on(image, camera, match):
+                self.seen = "Saw a chessboard with more corners than the target file says."
+            elif match:
                 ids = match.features.ids
                 windows = self._windows(camera, match.camera_M_target, self._points[ids])
                 _, shades = measure_saddles(image, windows, self._reach, search=True)
@@ -74,37 +82,54 @@ class ChessboardTracker(_BoardTracker):
 
 
 class CharucoTracker(_BoardTracker):
-    """Any part of the board will do that shows a marker and four corners off a line."""
+    """Any part of the board will do that shows a marker and four corners off a line.
+
+    Where the file leaves the layout open, one view must first have told the layouts apart.
+    """
 
     def __init__(self, target: CharucoTarget) -> None:
         markers = target.layouts[0].markers
         size = markers.markers[0].size
         symmetric = (target.square - size) / 2 + 0.7 * size / markers.cells.shape[1]
         super().__init__(target, min(symmetric / target.square, _REACH))
-        self._layouts, self._layout = target.layouts, target.layouts[0]
+        self._board, self._judge = target, LayoutJudge(target.layouts, _STRAYS)
         self._centre, self._unread = target.centre, _MAX_UNREAD
+        self._assume(target.layouts[0])
+
+    def _assume(self, layout: Layout) -> None:
+        self._layout, self._first_shade = layout, 1 if layout.starts_dark else -1
+
+    def _can_follow(self) -> bool:
+        return not self._judge.layout.correction
 
     def _search(self, image: Array, camera: Camera, reference: Array) -> PatternMatch | None:
-        detections = detect_markers(image, self._layout.markers.dictionary)
-        best, best_layout, unread = None, self._layout, self._unread
-        for layout in self._layouts:
-            self._layout, self._first_shade = layout, 1 if layout.starts_dark else -1
-            features = refine_markers(image, camera, layout.markers, detections, reference)
-            self._unread = _MAX_UNREAD
-            rough = PatternMatch.solve(layout.markers.points, features, camera)
-            match = self._follow(image, camera, rough.camera_M_target) if rough else None
-            if match and (best is None or len(match) > len(best)):
-                best, best_layout = match, layout
-        self._layout, self._first_shade = best_layout, 1 if best_layout.starts_dark else -1
-        self._unread = 0 if best else unread
-        return best
+        match = self._judge.search(image, camera, reference, partial(self._examine, image, camera))
+        self._assume(self._judge.layout)
+        self.seen, self._unread = self._judge.seen, 0 if match else self._unread
+        return match
+
+    def _examine(self, image: Array, camera: Camera, layout: Layout, rough: Features) -> Verdict:
+        """The wrong layout puts the board's edge where the squares go on."""
+        self._assume(layout)
+        markers = layout.markers
+        guess = PatternMatch.solve(
+            markers.points, refine_markers(image, camera, markers, rough), camera
+        )
+        match = self._locate(image, camera, guess.camera_M_target) if guess else None
+        if match is None or not self._shows_marker(image, camera, match, match.camera_M_target):
+            return Verdict(None)
+        has_edge = shows_edge(image, camera, match.camera_M_target, self._board, layout.starts_dark)
+        return Verdict(match, self._is_displaced(image, camera, match), has_edge)
+
+    def _is_displaced(self, image: Array, camera: Camera, match: PatternMatch) -> bool:
+        return len(match) < len(self._all) and self._goes_on(image, camera, match)
 
     def _is_anchored(self, image: Array, camera: Camera, match: PatternMatch) -> bool:
         """By a marker. Motion blurs those first, and the board then counts as a chessboard."""
         pose, centre = match.camera_M_target, se3.pose(self._centre)
         if self._shows_marker(image, camera, match, pose):
             self._unread = 0
-            return True
+            return not self._is_displaced(image, camera, match)
         self._unread += 1
         if self._unread > _MAX_UNREAD or not super()._is_anchored(image, camera, match):
             return False

@@ -31,6 +31,11 @@ class GridTracker(PatternTracker):
         """At how many of these places in the target's plane the image shows a feature."""
 
     def _follow(self, image: Array, camera: Camera, guess: Array) -> PatternMatch | None:
+        match = self._locate(image, camera, guess)
+        return match if match and self._is_anchored(image, camera, match) else None
+
+    def _locate(self, image: Array, camera: Camera, guess: Array) -> PatternMatch | None:
+        """The grid near the pose `guess`, though it may have slipped."""
         match = self._fit(self._measure(image, camera, guess, self._all), camera, guess)
         if match and len(match) < len(self._all):  # the better pose may show more
             pose = match.camera_M_target
@@ -39,7 +44,7 @@ class GridTracker(PatternTracker):
                 ids = np.append(match.features.ids, more.ids)
                 pixels = np.vstack([match.features.pixels, more.pixels])
                 match = self._fit(Features(ids, pixels).only(ids.argsort()), camera, pose)
-        return match if match and self._is_anchored(image, camera, match) else None
+        return match
 
     def _is_anchored(self, image: Array, camera: Camera, match: PatternMatch) -> bool:
         """False if the grid goes on beyond the target's edge, as it does after a slip."""

@@ -11,7 +11,9 @@ import numpy as np
 from numba import njit
 
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.patterns import homography
 
 _SAMPLES = 32  # most places at which an edge is measured
 _MIN_CONTRAST = 8.0  # grey levels
@@ -30,7 +32,7 @@ def measure_markers(image: Array, outlines: Array, cells: Array) -> tuple[Array,
     return corners.view(float).reshape(-1, 4, 2), is_same
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _measure_all(image: Array, outlines: Array, cells: Array, found: Array, is_same: Array) -> None:
     bows, ends = np.empty(4, np.complex128), np.empty((4, 2), np.complex128)
     places, strengths = np.empty(_SAMPLES), np.empty(_SAMPLES)
@@ -122,20 +124,16 @@ def _crossing(image: Array, centre: complex, outward: complex, reach: float) -> 
     return moment / (total + 1e-9), rises
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _shows(image: Array, corners: Array, bows: Array, dark: Array) -> bool:
     """Whether the marker inside `corners` has these dark cells."""
     side = len(dark)
-    p, q, r, s = corners[0], corners[1], corners[2], corners[3]
-    # The homography from the unit square has the denominator 1 + g·x + h·y.
-    skew, cross = p - q + r - s, _cross(q - r, s - r)
-    g, h = _cross(skew, s - r) / cross, _cross(q - r, skew) / cross
     levels = np.empty((side, side))
     darks = lights = count = 0.0
     for i in range(side):
         for j in range(side):
             x, y = (j + 0.5) / side, (i + 0.5) / side
-            at = (p + x * (q - p + g * q) + y * (s - p + h * s)) * (1 / (1 + g * x + h * y))
+            at = homography.place(corners, x, y)
             at += 4 * x * (1 - x) * ((1 - y) * bows[0] + y * bows[2])
             at += 4 * y * (1 - y) * ((1 - x) * bows[3] + x * bows[1])
             if not _inside(image, at, 0.0):

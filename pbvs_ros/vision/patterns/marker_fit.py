@@ -13,7 +13,9 @@ import numpy as np
 from numba import njit
 
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.patterns import homography
 
 _OFFSETS = (-1.6, -0.55, 0.55, 1.6)  # pixels from each cell's border at which grey is sampled
 _STEPS, _SETTLED, _FIRST_BLUR = 5, 0.02, 1.0  # the last two in pixels
@@ -31,7 +33,7 @@ def fit_markers(image: Array, camera: Camera, corners: Array, cells: Array) -> A
     return np.asarray(corners + shifts.view(float).reshape(-1, 4, 2))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _fit(image: Array, lattice: Array, dark: Array) -> Array:
     """The corners' shifts, by Gauss-Newton on a warp, the blur along each axis, and the tone curve.
 
@@ -60,7 +62,7 @@ def _fit(image: Array, lattice: Array, dark: Array) -> Array:
             keystone = change[6] * x + change[7] * y
             dx = change[0] + change[1] * x + change[2] * y + x * keystone
             dy = change[3] + change[4] * x + change[5] * y + y * keystone
-            moved[k] = _place(corners, x + 0.5 + dx / side, y + 0.5 + dy / side)
+            moved[k] = homography.place(corners, x + 0.5 + dx / side, y + 0.5 + dy / side)
             most = max(most, abs(moved[k] - corners[k]))
         corners = moved
         if step and most < _SETTLED:
@@ -94,20 +96,11 @@ def _samples(side: int, cell: float) -> Array:
     return places
 
 
-@njit(cache=True, error_model="numpy", inline="always")
-def _place(corners: Array, x: float, y: float) -> complex:
-    """By the homography from the unit square, whose denominator is 1 + g·x + h·y."""
-    p, q, r, s = corners[0], corners[1], corners[2], corners[3]
-    skew, cross = (p - q + r - s).conjugate(), ((q - r).conjugate() * (s - r)).imag
-    g, h = (skew * (s - r)).imag / cross, -(skew * (q - r)).imag / cross
-    return complex(p + x * (q - p + g * q) + y * (s - p + h * s)) * (1 / (1 + g * x + h * y))
-
-
-@njit(cache=True, error_model="numpy")
+@kernel
 def _lattice(corners: Array) -> Array:
     lattice = np.empty((4, 4), np.complex128)
     for k in range(16):
-        lattice[k // 4, k % 4] = _place(corners, k % 4 / 3, k // 4 / 3)
+        lattice[k // 4, k % 4] = homography.place(corners, k % 4 / 3, k // 4 / 3)
     return lattice
 
 
@@ -136,13 +129,13 @@ def _cubic_weights(places: Array) -> Array:
     return weights
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _greys(image: Array, corners: Array, bends: Array, xs: Array, ys: Array) -> Array:
     """The image at these places of the unit square; NaN beyond its border."""
     greys, (rows, columns) = np.full((len(ys), len(xs)), math.nan), image.shape
     for i, y in enumerate(ys):
         for j, x in enumerate(xs):
-            at = _place(corners, x, y) + bends[i, j]
+            at = homography.place(corners, x, y) + bends[i, j]
             if 0 <= at.real < columns - 1 and 0 <= at.imag < rows - 1:
                 u, v = int(at.real), int(at.imag)
                 a, b = at.real - u, at.imag - v

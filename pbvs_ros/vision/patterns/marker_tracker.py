@@ -1,23 +1,24 @@
 """Following AprilTag and ArUco markers, alone or in a rigid bundle."""
 
-from functools import cache
-from typing import Any
+from functools import partial
 
-import cv2
 import numpy as np
 
-from pbvs_ros.config.targets.dictionaries import dictionary
-from pbvs_ros.config.targets.markers import MarkerTarget
+from pbvs_ros.config.targets.kalibr import AprilGrid
+from pbvs_ros.config.targets.markers import Layout, MarkerTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.patterns.layouts import LayoutJudge, Verdict
 from pbvs_ros.vision.patterns.marker_edges import measure_markers, outlines_of
 from pbvs_ros.vision.patterns.marker_fit import fit_markers
 from pbvs_ros.vision.patterns.match import PatternMatch
+from pbvs_ros.vision.patterns.saddles import measure_saddles
 from pbvs_ros.vision.patterns.tracker import PatternTracker
 
 _FOUR = np.arange(4)
+_STRAYS = 0.25  # share of a bundle's markers that may have been moved, or wrongly measured
 _FEW = 4  # markers beyond which the bias of their edges hardly shows in the pose
 
 
@@ -26,31 +27,44 @@ class MarkerTracker(PatternTracker):
 
     def __init__(self, target: MarkerTarget) -> None:
         super().__init__(target)
-        self._target, self._markers = target, np.arange(len(target.markers))
+        self._judge, self._markers = (
+            LayoutJudge(target.layouts, _STRAYS),
+            np.arange(len(target.markers)),
+        )
 
     def _measure(self, image: Array, camera: Camera, guess: Array, ids: Array) -> Features:
-        features = follow_markers(image, camera, self._target, guess, np.unique(ids // 4))
-        return self._fit(image, camera, features)
+        return self._read(image, camera, guess, np.unique(ids // 4))
 
     def _follow(self, image: Array, camera: Camera, guess: Array) -> PatternMatch | None:
-        features = follow_markers(image, camera, self._target, guess, self._markers)
-        features = self._fit(image, camera, features)
+        features = self._read(image, camera, guess, self._markers)
         return PatternMatch.near(self._points, features, camera, guess) if features else None
 
     def _search(self, image: Array, camera: Camera, reference: Array) -> PatternMatch | None:
-        detections = detect_markers(image, self._target.dictionary)
-        features = refine_markers(image, camera, self._target, detections, reference)
-        return PatternMatch.solve(self._points, self._fit(image, camera, features), camera)
+        match = self._judge.search(image, camera, reference, partial(self._examine, image, camera))
+        self.seen = self._judge.seen
+        if match and len(match) < len(self._all):  # the pose may show markers that OpenCV missed
+            followed = self._follow(image, camera, match.camera_M_target)
+            return followed if followed and len(followed) > len(match) else match
+        return match
 
-    def _fit(self, image: Array, camera: Camera, features: Features) -> Features:
-        if not features or len(self._markers) > _FEW:
-            return features
-        cells = self._target.cells[features.ids[::4] // 4]
-        corners = fit_markers(image, camera, features.pixels.reshape(-1, 4, 2), cells)
-        return Features(features.ids, corners.reshape(-1, 2))
+    def _can_follow(self) -> bool:
+        return not self._judge.layout.correction
 
     def _is_doubtful(self, match: PatternMatch, last: PatternMatch, stamp: float) -> bool:
+        if len(match) > 4 * _FEW:  # they place the others well enough
+            return False
         return len(match) < len(last) or (len(match) < len(self._all) and self._is_due(stamp))
+
+    def _read(self, image: Array, camera: Camera, guess: Array, markers: Array) -> Features:
+        target = self._judge.layout.markers
+        return _sharpen(
+            image, camera, target, follow_markers(image, camera, target, guess, markers)
+        )
+
+    def _examine(self, image: Array, camera: Camera, layout: Layout, rough: Features) -> Verdict:
+        features = refine_markers(image, camera, layout.markers, rough)
+        features = _sharpen(image, camera, layout.markers, features)
+        return Verdict(PatternMatch.solve(self._points, features, camera))
 
 
 def follow_markers(
@@ -63,44 +77,29 @@ def follow_markers(
     return Features((4 * markers[is_same, None] + _FOUR).ravel(), corners[is_same].reshape(-1, 2))
 
 
-def detect_markers(image: Array, name: str) -> list[tuple[int, Array]]:
-    """The id and the rough corners of every marker of a dictionary."""
-    if hasattr(cv2.aruco, "ArucoDetector"):
-        quads, ids, _ = _detector(name).detectMarkers(image)
-    else:  # OpenCV 4.6
-        quads, ids, _ = cv2.aruco.detectMarkers(image, dictionary(name))
-    if ids is None:
-        return []
-    return [(int(i), q.reshape(4, 2).astype(float)) for i, q in zip(ids.flat, quads, strict=True)]
+def refine_markers(image: Array, camera: Camera, target: MarkerTarget, rough: Features) -> Features:
+    """The corners of whole markers, from `rough` ones, where their edges can be measured."""
+    outlines = outlines_of(camera, camera.rays(rough.pixels).reshape(-1, 4, 2))
+    corners, _ = measure_markers(image, outlines, target.cells[rough.ids[::4] // 4])
+    pixels = corners.reshape(-1, 2)
+    return Features(rough.ids, pixels).only(np.isfinite(pixels[:, 0]))
 
 
-def refine_markers(
-    image: Array,
-    camera: Camera,
-    target: MarkerTarget,
-    detections: list[tuple[int, Array]],
-    reference: Array,
-) -> Features:
-    """The corners of the target's markers. Of two with one id, the nearer to `reference` counts."""
-    ids, pixels = [], []
-    for index, marker in enumerate(target.markers):
-        quads = [quad for marker_id, quad in detections if marker_id == marker.id]
-        if not quads:
-            continue
-        aim = camera.project(se3.transform(reference, marker.target_M_marker[None, :3, 3]))
-        aim = np.where(np.isfinite(aim), aim, (camera.cx, camera.cy))
-        quad = quads[int(np.linalg.norm(np.mean(quads, axis=1) - aim, axis=1).argmin())]
-        outline = outlines_of(camera, camera.rays(quad)[None])
-        corners, _ = measure_markers(image, outline, target.cells[[index]])
-        if np.isfinite(corners).all():
-            ids.append(4 * index + _FOUR)
-            pixels.append(corners[0])
-    return Features(np.concatenate(ids), np.vstack(pixels)) if ids else Features()
+def _sharpen(image: Array, camera: Camera, target: MarkerTarget, features: Features) -> Features:
+    """Whole markers' corners, without the bias that gamma and blur give to their edges."""
+    quads = features.pixels.reshape(-1, 4, 2)
+    if features and isinstance(target, AprilGrid):
+        return Features(features.ids, _saddles(image, target, quads))
+    if features and len(target.markers) <= _FEW:
+        corners = fit_markers(image, camera, quads, target.cells[features.ids[::4] // 4])
+        return Features(features.ids, corners.reshape(-1, 2))
+    return features
 
 
-@cache
-def _detector(name: str) -> Any:
-    parameters = cv2.aruco.DetectorParameters()
-    # With the default, the outline of a narrow margin displaces the marker inside it.
-    parameters.minMarkerDistanceRate = 0.05
-    return cv2.aruco.ArucoDetector(dictionary(name), parameters)
+def _saddles(image: Array, grid: AprilGrid, quads: Array) -> Array:
+    """A tag's corner touches a small square, which makes it a corner of a chessboard."""
+    share = min(grid.gap / grid.markers[0].size, grid.border / grid.cells.shape[1])
+    sides = (quads + share * (np.roll(quads, shift, axis=1) - quads) for shift in (-1, 1))
+    windows = np.stack([quads, *sides], axis=2).reshape(-1, 3, 2)
+    corners, shades = measure_saddles(image, windows, 0.7, search=False)
+    return np.where(shades[:, None] != 0, corners, windows[:, 0])

@@ -31,15 +31,17 @@ class PatternTracker(ABC):
 
     `goal` is the target's wanted pose in this camera. Of the look-alike orientations of a
     symmetric target, the nearest to it is taken, and then kept. While `wanted` holds feature ids
-    and a pose is expected, only those features are measured.
+    and a pose is expected, only those features are measured. While the target is not found, `seen`
+    may hold a sentence on what the image showed instead.
     """
 
     def __init__(self, target: Target) -> None:
         self.goal: Array | None = None
         self.wanted: Array | None = None
+        self.seen = ""
         self._points, self._all = target.points, np.arange(len(target.points))
         self._last: PatternMatch | None = None
-        self._seen = self._searched = -math.inf
+        self._found = self._searched = -math.inf
         self._velocity, self._dissent = np.zeros(6), 0
 
     def track(
@@ -47,9 +49,9 @@ class PatternTracker(ABC):
     ) -> Features:
         """The features in a grey image. `expected` is the estimator's guess at the pose."""
         image = read_only(image)
-        if not 0 <= stamp - self._seen < MEMORY:
+        if not 0 <= stamp - self._found < MEMORY:
             self._last = None
-        if self.wanted is None or expected is None:
+        if self.wanted is None or expected is None or not self._can_follow():
             return self._track_all(image, stamp, camera, expected)
         ids = np.intersect1d(self._all, self.wanted)
         features = self._measure(image, camera, expected, ids) if len(ids) else Features()
@@ -69,6 +71,10 @@ class PatternTracker(ABC):
     def _search(self, image: Array, camera: Camera, reference: Array) -> PatternMatch | None:
         """The target anywhere in the image. Of look-alikes, the nearest to `reference`."""
 
+    def _can_follow(self) -> bool:
+        """False while the print is known to differ from the target file."""
+        return True
+
     def _forget_orientation(self) -> None:
         """Drop whatever has been learned that tells look-alike orientations apart."""
         self._last = None
@@ -83,8 +89,8 @@ class PatternTracker(ABC):
     def _track_all(
         self, image: Array, stamp: float, camera: Camera, expected: Array | None
     ) -> Features:
-        last, age, match = self._last, stamp - self._seen, None
-        if last and age < WINDOWS_LAST:
+        last, age, match = self._last, stamp - self._found, None
+        if last and age < WINDOWS_LAST and self._can_follow():
             guess = se3.plus(last.camera_M_target, self._velocity * min(age, MAX_LEAD))
             match = self._follow(image, camera, guess)
             if match is None:
@@ -98,22 +104,23 @@ class PatternTracker(ABC):
         if self._dissent == _DISSENT:
             self._forget_orientation()
         if not (match and self._last) or self._is_doubtful(match, self._last, stamp):
-            self._searched = stamp
+            self._searched, self.seen = stamp, ""
             poses = (expected, last.camera_M_target if last else self.goal, np.eye(4))
             found = self._search(image, camera, next(pose for pose in poses if pose is not None))
             if found and (match is None or len(found) >= len(match)):
                 match = found
         if match is None:
             return Features()
+        self.seen = ""
         self._update(match, stamp)
         return match.features
 
     def _update(self, match: PatternMatch, stamp: float) -> None:
-        age = stamp - self._seen
+        age = stamp - self._found
         if self._last is None or age > WINDOWS_LAST:
             self._velocity = np.zeros(6)
         elif age > 0:
             step = se3.minus(match.camera_M_target, self._last.camera_M_target)
             smoothed = (self._velocity + step / max(age, MIN_INTERVAL)) / 2
             self._velocity = np.zeros(6) if se3.magnitudes(step)[1] > _LEAP else smoothed
-        self._last, self._seen = match, stamp
+        self._last, self._found = match, stamp
