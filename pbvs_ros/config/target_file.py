@@ -8,10 +8,12 @@ from typing import Any
 from pbvs_ros.config.files import read_yaml
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import FORMAT_VERSION, Cell
+from pbvs_ros.config.targets.apriltag_ros import is_apriltag_ros, read_apriltag_ros, read_tag_file
 from pbvs_ros.config.targets.boards import read_charuco, read_chessboard
 from pbvs_ros.config.targets.circle_grid import read_circle_grid
 from pbvs_ros.config.targets.dictionaries import marker_count
 from pbvs_ros.config.targets.dots import read_dots
+from pbvs_ros.config.targets.kalibr import read_kalibr
 from pbvs_ros.config.targets.markers import MarkerTarget, read_markers
 from pbvs_ros.config.targets.mesh import read_mesh
 from pbvs_ros.config.targets.polyhedron import read_polyhedron
@@ -24,6 +26,7 @@ _VERSION = Parameter(FORMAT_VERSION, "", int, low=1)
 _READERS: dict[str, Callable[[dict[str, Any], Path], Target]] = {
     "dots": read_dots,
     "markers": read_markers,
+    "apriltag_ros": read_apriltag_ros,
     "chessboard": read_chessboard,
     "charuco": read_charuco,
     "circle_grid": read_circle_grid,
@@ -45,6 +48,10 @@ def read_target(content: dict[str, Any], path: Path) -> Target:
         if _VERSION.check("format_version", content.pop("format_version", 1)) > FORMAT_VERSION:
             raise InputError("format_version is from a newer pbvs_ros. Upgrade this one.")
         if "kind" not in content:
+            if "target_type" in content:
+                return read_kalibr(content, path.absolute().parent)
+            if is_apriltag_ros(content):
+                return read_tag_file(content, path.absolute().parent)
             raise InputError(f"kind is missing. Choose from: {', '.join(_READERS)}.")
         kind = Parameter("", "", str, choices=tuple(_READERS)).check("kind", content["kind"])
         return _READERS[kind](content, path.absolute().parent)

@@ -15,11 +15,13 @@ _SHARED = (
     "geometry/kernels.py",
     "vision/dots/blobs.py",
     "vision/following.py",
+    "vision/patterns/homography.py",
     "estimation/noise.py",
     "estimation/kalman/kalman_kernels.py",
     "estimation/kalman/motion_model.py",
     "estimation/kalman/gating.py",
     "estimation/kalman/flip.py",
+    "motion/qp.py",
 )
 _VERSION = zlib.crc32(b"".join((_PACKAGE / name).read_bytes() for name in _SHARED))
 
