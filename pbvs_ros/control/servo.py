@@ -243,8 +243,13 @@ class Servo:
         Keeping the target centred swings the camera round it, which can stretch the arm to its
         end. A straight line between two poses within reach seldom does.
         """
+        if self.arm.hindrance is Hindrance.TURNING:
+            self.put_position_first()
         if self._path is _Path.POSITION_FIRST:
-            return servo_twist(seen, goal, np.zeros(3), 1.0)
+            # A turn that cannot be made must not use up the speed limits.
+            shift = np.append(seen[:3, 3] - goal[:3, 3], np.zeros(3))
+            turn = servo_twist(seen, goal, np.zeros(3), 1.0) - shift
+            return shift + se3.saturate(turn, *(0.5 * top / self.gain for top in self.max_speeds))
         if self.settings.law == "auto" and self.arm.hindrance is Hindrance.SINGULARITY:
             self._path = _Path.DETOUR
         if self._goes_straight or self._path is _Path.DETOUR:

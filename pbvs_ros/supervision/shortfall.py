@@ -13,6 +13,7 @@ from pbvs_ros.supervision.causes import Cause, Reason
 _SPAN = 1.0  # seconds for which the arm must have been hindered, and have got no nearer
 _GAP = 0.3  # seconds without a hindrance that do not end it
 _STILL = np.array([0.00015, 0.001])  # metres and radians that are no motion in any cell
+_WORTHWHILE = 0.007  # share of what is left that must be gained in that time
 _MOVED = 4.0  # times that, or times the noise, by which the error must change for another try
 
 
@@ -25,12 +26,17 @@ class Shortfall:
     def reset(self) -> None:
         self.hindrance: Feedback | None = None
         self._began = self._hindered = -math.inf
+        self._is_following = False
         self._error, self._left_over = np.zeros((2, 3)), (0.0, 0.0)
+
+    @property
+    def is_blocked(self) -> bool:
+        return self.hindrance is not None and self.hindrance.hindrance is Hindrance.COLLISION
 
     @property
     def may_rest(self) -> bool:
         """An obstacle may go away, and only an arm that still tries finds that out."""
-        return self.hindrance is not None and self.hindrance.hindrance.name != "COLLISION"
+        return self.hindrance is not None and not (self.is_blocked or self._is_following)
 
     def is_hindered(self, now: float) -> bool:
         return self.hindrance is not None or now - self._hindered < _GAP
@@ -40,11 +46,12 @@ class Shortfall:
             return None
         distance, angle = self._left_over
         facts = f"{1e3 * distance:.1f}", f"{math.degrees(angle):.1f}", self.hindrance.sentence
-        return Reason(Cause.BLOCKED if not self.may_rest else Cause.OUT_OF_REACH, *facts)
+        return Reason(Cause.BLOCKED if self.is_blocked else Cause.OUT_OF_REACH, *facts)
 
     def update(self, now: float, error: Array, servo: Servo) -> None:
         """Take the error of the target's origin. The servo's history ends with its centre's."""
         still = np.maximum(_STILL, servo.uncertainty.deviations.max(axis=1))
+        self._is_following = bool(servo.motion.is_moving.any())
         if self.hindrance:
             change = servo.history.last(_GAP).error.mean(axis=0) - self._error
             if (np.linalg.norm(change, axis=1) > _MOVED * still).any():
@@ -57,7 +64,12 @@ class Shortfall:
         if now - self._began < _SPAN or len(recent.stamps) < 3:
             return
         first, _, last = (part.mean(axis=0) for part in np.array_split(recent.error, 3))
-        if (np.linalg.norm(last - first, axis=1) > still).any():
+        if servo.arm.hindrance is Hindrance.COLLISION:  # a way round begins with no gain at all
+            change = np.linalg.norm(last - first, axis=1)
+        else:
+            before, left = np.linalg.norm([first, last], axis=2)
+            change, still = np.abs(before - left), np.maximum(still, _WORTHWHILE * left)
+        if (change > still).any():
             return
         if servo.put_position_first():
             self._began = now

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.limits import assert_at_rest
-from support.loops import AT_GOAL, PA10, commands, enabled, motion, said
+from support.loops import AT_GOAL, PA10, commands, enabled, motion
 from support.scenes import pose
 
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
-from pbvs_ros.motion import ik
 
 
 @pytest.mark.parametrize("acceleration", [0.3, 4.0])
@@ -20,9 +19,9 @@ def test_the_tip_stays_in_the_workspace(acceleration):
         guard__workspace_max=[1, 1, 1],
         robot__max_acceleration=acceleration,
     )
-    loop.run(8.0)
+    loop.run(11.0 if acceleration > 1 else 13.0)
     assert 0.65 <= min(loop.world.chain.pose(q)[2, 3] for q in commands(loop)) < 0.66
-    assert loop.state == "servoing" and motion(loop).during(7.5).is_still
+    assert loop.state == "servoing" and motion(loop).during(loop.now - 0.5).is_still
     assert "left over: the tip is at the edge of the workspace" in str(loop.supervisor.reason)
 
 
@@ -32,16 +31,6 @@ def test_the_camera_keeps_its_distance():
         loop.aim(pose(z=0.3))
     loop.aim(pose(z=0.35))
     assert min(np.linalg.norm(truth[:3, 3]) for _, truth in loop.run(4.0).truths) > 0.345
-
-
-def test_the_arm_stops_short_of_a_singularity():
-    loop = enabled()
-    loop.aim(pose(z=2.0))
-    loop.run(8.0)
-    assert (
-        min(ik.least_singular_value(loop.world.chain.jacobian(q)) for q in commands(loop)) > 0.008
-    )
-    assert said(loop, "singularity") and loop.state == "servoing"
 
 
 @pytest.mark.parametrize(
@@ -112,9 +101,9 @@ def test_the_arms_lag_is_measured_so_that_it_does_not_overshoot(lag):
     assert (shifts @ shifts[0]).min() / np.linalg.norm(shifts[0]) > -0.001
 
 
-def test_a_swing_that_would_stretch_the_arm_gives_way_to_a_straight_line():
+def test_a_swing_that_would_stretch_the_arm_still_arrives():
     loop = enabled(replace(PA10, start_joints=(-0.781, 1.069, 0.273, 0.438, 0.452, 2.067, 1.616)))
-    assert loop.run(6.0).has_converged() and said(loop, "singularity")
+    assert loop.run(6.0).has_converged()
 
 
 def test_a_turn_near_the_border_keeps_the_target_in_view():

@@ -1,5 +1,7 @@
 """The outside arm's controller: ROS messages into the models of `pbvs_ros.sim.receivers`."""
 
+from functools import lru_cache
+
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from scipy.spatial.transform import Rotation
@@ -24,6 +26,12 @@ def seconds(stamp, origin=0):
 
 
 def jacobian(q):
+    """To within a thousandth of a radian: anew in each cycle, it would take half of a core."""
+    return _jacobian_near(tuple(q.round(3)))
+
+
+@lru_cache(maxsize=1)
+def _jacobian_near(q):
     here = forward(q)
     steps = [receivers.pose_difference(forward(q + 1e-6 * e), here) for e in np.eye(6)]
     return np.column_stack(steps) / 1e-6

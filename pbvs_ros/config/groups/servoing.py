@@ -95,8 +95,8 @@ class GuardSettings:
     )
     singularity: float = parameter(
         0.01,
-        "Least singular value of the Jacobian, with a radian counted as 0.3 m, at which the arm "
-        "stops.",
+        "Least singular value of the Jacobian, with a radian counted as 0.3 m, that the arm keeps "
+        "at the edge of its reach. With twist or pose output it keeps it everywhere.",
         low=0,
         high=1,
     )

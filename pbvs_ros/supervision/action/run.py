@@ -11,6 +11,7 @@ from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion.feedback import Hindrance
 from pbvs_ros.supervision.action.approach import Approach
 from pbvs_ros.supervision.action.blind import BlindFinish
 from pbvs_ros.supervision.action.request import Code, Phase, Progress, Request, Result
@@ -193,7 +194,7 @@ class Run:
         if not retreat.is_stuck(now):
             return None
         facts = f"{1e3 * retreat.remaining:.1f}", "0.0", arm.sentence or "the arm does not follow"
-        if arm.hindrance.name == "COLLISION":
+        if arm.hindrance is Hindrance.COLLISION:
             return Code.BLOCKED, Reason(Cause.BLOCKED, *facts)
         return Code.OUT_OF_REACH, Reason(Cause.OUT_OF_REACH, *facts)
 
