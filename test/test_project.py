@@ -113,3 +113,8 @@ def test_the_papers_claims_hold_in_a_quick_rerun(tmp_path):
     )
     assert "published" in (tmp_path / "report.html").read_text()
     assert len(list(tmp_path.glob("*.png"))) == 6 and list(tmp_path.glob("kalman-1-*.csv"))
+
+
+def test_the_documents_show_the_script_that_the_demo_runs():
+    script = (ROOT / "examples/pick.py").read_text().split('"""\n\n')[1]
+    assert all(script in (ROOT / page).read_text() for page in ("README.md", "docs/action.md"))

@@ -10,6 +10,7 @@ from pbvs_ros.config.reference import INTERFACE
 
 # As docs/architecture.md lists them. None stands for all that the module defines.
 PUBLIC = {
+    "client": ["Client", "Code", "Phase", "Progress", "Result"],
     "config.camera_file": ["load_camera"],
     "config.cell": ["load_cell"],
     "config.target_file": ["cell_target"],
