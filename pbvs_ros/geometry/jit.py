@@ -3,12 +3,15 @@
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from pbvs_ros.geometry.se3 import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
 _SHARED = (
@@ -38,6 +41,11 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     finally:
         numba.config.CACHE_DIR = own
+
+
+def helper(function: F) -> F:
+    """A function that only kernels call. With no wrapper for Python, it compiles much sooner."""
+    return cast(F, register_jitable(error_model="numpy")(function))
 
 
 def read_only(image: Array) -> Array:
