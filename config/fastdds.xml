@@ -1,7 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
   Fast DDS's default shared-memory segment of 512 kB drops every colour image of 720p or more.
-  This profile enlarges it, and changes nothing about discovery. Our launchers use it unless you
+  This profile enlarges it. It also announces the node four times a second, so that a newcomer need
+  not wait 3 s for it; who is discovered does not change. Our launchers use it unless you
   name a profile of your own. The sender's segment is the one that counts, so give it to the
   camera's driver too: export FASTRTPS_DEFAULT_PROFILES_FILE=<this file>
 -->
@@ -20,6 +21,14 @@
         <transport_id>large_shared_memory</transport_id>
       </userTransports>
       <useBuiltinTransports>true</useBuiltinTransports>
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement>
+            <sec>0</sec>
+            <nanosec>250000000</nanosec>
+          </leaseAnnouncement>
+        </discovery_config>
+      </builtin>
     </rtps>
   </participant>
 </profiles>

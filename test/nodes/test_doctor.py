@@ -20,7 +20,7 @@ def doctor(bench, text, *faults, seconds=1.5):
 def test_a_sound_cell_passes_and_is_not_moved(bench):
     bench.up(write_cell(bench.folder))
     bench.wait_for(lambda: bench.said("not enabled"))
-    status, output = doctor(bench, CELL)
+    status, output = doctor(bench, CELL, "stock")
     assert status == 0 and "within reach: the tip will move" in output, output
     assert "pbvs_controller" in output and "idle: not enabled" in output
     assert not [

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support.cells import CELL, write_cell
 from support.limits import OUTSIDE_LIMITS, hardware
+from support.outside_arm import GOAL_JOINTS, forward
 from support.scenes import pose
 
 pytestmark = pytest.mark.ros
@@ -135,11 +136,14 @@ def test_faults_of_the_nodes_and_the_host(bench, tmp_path):
     campaign.finish()
 
 
-def test_an_unreachable_goal_ends_in_a_named_fault(bench, tmp_path):
+def test_an_unreachable_goal_ends_at_rest_and_says_what_is_left(bench, tmp_path):
     bench.start_outside(output="joint_trajectory")
-    bench.up(write_cell(tmp_path, SLOW.split("    control:")[0].replace("0.35]", "3.0]")))
-    bench.start_servoing()
-    bench.wait_for(lambda: bench.said("out of reach"))
-    bench.wait_for_rest()
+    box = "    guard: {workspace_min: [-2.0, -2.0, -2.0], workspace_max: [2.0, 2.0, HIGH]}\n"
+    box = box.replace("HIGH", f"{forward(GOAL_JOINTS)[2, 3] + 0.2:.3f}")
+    bench.up(write_cell(tmp_path, SLOW.split("    control:")[0] + box))
+    bench.wait_for(lambda: bench.said("tracking"))
+    status, output = bench.pbvs("servo", "--xyz", 0, 0, 0.6, "--free", "rz", "--timeout", 30)
+    assert status == 1 and "OUT_OF_REACH" in output and "edge of the workspace" in output, output
     motion = hardware(bench.finish_outside())
-    assert bench.states[-1] == "fault" and motion.usage(OUTSIDE_LIMITS) < 1.25
+    assert "fault" not in bench.states and motion.usage(OUTSIDE_LIMITS) < 1.25
+    assert max(forward(q)[2, 3] for q in motion.positions[::10]) < forward(GOAL_JOINTS)[2, 3] + 0.2

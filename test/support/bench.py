@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import rclpy
@@ -26,6 +27,7 @@ from support.outside_arm import NAMES
 PBVS = [sys.executable, "-m", "pbvs_ros.cli"]
 OUTSIDE = [sys.executable, "-m", "support.outside_cell"]
 TESTS = Path(__file__).parents[1]
+QUICK = {"FASTDDS_DEFAULT_PROFILES_FILE": str(TESTS / "support/quick_discovery.xml")}
 SLEEPS = ("230", "23", "270", "219", "115", "72", "128")  # system calls, on x86-64 and on arm64
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -67,7 +69,8 @@ class Bench:
         self.folder, self._processes = folder, []
         self._context = rclpy.Context()
         self._context.init()
-        self.node = rclpy.create_node("bench", context=self._context)
+        with patch.dict(os.environ, QUICK):
+            self.node = rclpy.create_node("bench", context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._states = self.listen(String, "/pbvs/state", LATCHED)
@@ -115,7 +118,12 @@ class Bench:
         return next(k for k, v in children(pid).items() if executable in v) if executable else pid
 
     def start_outside(self, *flags, output="joint_position"):
-        self._outside = self.start(*OUTSIDE, self.folder / "outside.npz", output, *flags, cwd=TESTS)
+        """With `stock` among the flags, it is discovered as slowly as a real driver may be."""
+        log, env = (
+            self.folder / "outside.npz",
+            ({} if "stock" in flags else QUICK) | dict(os.environ),
+        )
+        self._outside = self.start(*OUTSIDE, log, output, *flags, cwd=TESTS, env=env)
         self.wait_for(lambda: self._faults.get_subscription_count())
 
     def finish_outside(self):
