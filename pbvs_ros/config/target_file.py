@@ -11,6 +11,7 @@ from pbvs_ros.config.settings import FORMAT_VERSION, Cell
 from pbvs_ros.config.targets.apriltag_ros import is_apriltag_ros, read_apriltag_ros, read_tag_file
 from pbvs_ros.config.targets.boards import read_charuco, read_chessboard
 from pbvs_ros.config.targets.circle_grid import read_circle_grid
+from pbvs_ros.config.targets.detected import DetectedTarget, read_detected
 from pbvs_ros.config.targets.dictionaries import marker_count
 from pbvs_ros.config.targets.dots import read_dots
 from pbvs_ros.config.targets.kalibr import read_kalibr
@@ -33,6 +34,7 @@ _READERS: dict[str, Callable[[dict[str, Any], Path], Target]] = {
     "polyhedron": read_polyhedron,
     "texture": read_texture,
     "mesh": read_mesh,
+    "detected": read_detected,
 }
 
 
@@ -99,6 +101,8 @@ def _name(file_name: str) -> str:
 
 
 def _with_id(target: Target, id: int) -> Target:
+    if isinstance(target, DetectedTarget):
+        return target.with_id(id)
     if not (isinstance(target, MarkerTarget) and len(target.markers) == 1):
         raise InputError("is not a single marker, so it takes no id. Leave the id out.")
     if id >= (count := marker_count(target.dictionary)):

@@ -13,7 +13,11 @@ from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.geometry.pnp import Sighting
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.detections import Detection
 from pbvs_ros.vision.features import Features
+
+NO_ORIENTATION = 1e3  # rad²; the variance of the orientation, where only the position is known
+_NO_CAMERA = Camera(160, 120, 150.0, 150.0, 80.0, 60.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,14 @@ class View:
     twist: Array | None = None
     depth: Depth | None = None
     colour: Array | None = None  # the image as 8-bit BGR, if it came in colour and is wanted
+    detections: tuple[Detection, ...] = ()
+
+    @classmethod
+    def of_detections(
+        cls, stamp: float, detections: tuple[Detection, ...], base_M_frame: Array
+    ) -> "View":
+        """Another program's poses, in a frame that stands in for the camera's."""
+        return cls(stamp, Features(), _NO_CAMERA, base_M_frame, detections=detections)
 
     def sighting(self, target: Target) -> Sighting:
         """The features that belong to `target`, undistorted and paired with its points."""
@@ -64,6 +76,10 @@ class Estimate:
     velocity: Array
     covariance: Array
 
+    @property
+    def has_orientation(self) -> bool:
+        return bool(self.covariance.diagonal()[3:6].min() < NO_ORIENTATION)
+
     def pose_at(self, stamp: float) -> Array:
         """`base_M_target` at another time, if the velocity holds."""
         return se3.plus(self.base_M_target, self.velocity * (stamp - self.stamp))
@@ -78,6 +94,7 @@ class Estimator(ABC):
     needs_images = False
     needs_twists = False
     needs_colour = False
+    takes_detections = False
 
     @abstractmethod
     def correct(self, view: View) -> Estimate | None:

@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from pbvs_ros.config.goal import starting_goal
+from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.interface import Estimate, Setup, View
 from pbvs_ros.estimation.pixel_bias import PixelBias
@@ -30,7 +31,10 @@ class Observer:
         cell, self.target = setup.cell, setup.target
         try:
             self.estimator = create_estimator(cell.estimator, setup)
-            if not (setup.target.has_features or self.estimator.needs_images):
+            if isinstance(setup.target, DetectedTarget):
+                if not self.estimator.takes_detections:
+                    raise InputError(f'estimator "{cell.estimator}" takes no detector\'s poses.')
+            elif not (setup.target.has_features or self.estimator.needs_images):
                 raise InputError(
                     f'estimator "{cell.estimator}" needs features, and {cell.target} has none. '
                     "Choose vvs_wls for a mesh, or epipolar_pf for a texture."
@@ -40,7 +44,8 @@ class Observer:
         if cell.steers_camera and (goal := starting_goal(cell).camera_M_goal) is not None:
             self.estimator.aim(goal)
         self._coast, self._bias = cell.filter.coast, PixelBias(setup.target, cell.filter.pixel_bias)
-        self._selector = Selector(setup.target, cell.filter.budget) if cell.filter.budget else None
+        budget = 0 if self.estimator.takes_detections else cell.filter.budget
+        self._selector = Selector(setup.target, budget) if budget else None
         self._oldest, self._newest = math.inf, -math.inf
         self.work = 0.0  # seconds that the estimator took over the last views
         self._check, self.problem = FrameCheck(), ""  # why the last view was passed over

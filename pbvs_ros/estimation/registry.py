@@ -4,6 +4,7 @@ from collections.abc import Callable
 from importlib import import_module
 from importlib.metadata import entry_points
 
+from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation.interface import Estimator, Setup
 
@@ -21,6 +22,16 @@ _BUILT_IN: dict[str, tuple[str, str, dict[str, bool]]] = {
     "vvs_wls": ("appearance.estimator", "VirtualServo", {"is_hybrid": False}),
     "vvs_hybrid": ("appearance.estimator", "VirtualServo", {"is_hybrid": True}),
 }
+# What the same names mean for a detected target.
+_FOR_DETECTIONS = {
+    name: ("detected.estimator", "DetectionFilter", switches)
+    for names, switches in (
+        (("iaekf", "aekf"), {}),
+        (("ekf", "iekf"), {"adaptive": False}),
+        (("posit", "epnp"), {"filtered": False}),
+    )
+    for name in names
+}
 
 
 def estimator_names() -> list[str]:
@@ -30,8 +41,11 @@ def estimator_names() -> list[str]:
 
 def create_estimator(name: str, setup: Setup) -> Estimator:
     """A new estimator of the kind that `name` says, in any letter case."""
+    is_detected = isinstance(setup.target, DetectedTarget)
     if name.lower() in _BUILT_IN:
-        module, member, switches = _BUILT_IN[name.lower()]
+        if is_detected and name.lower() not in _FOR_DETECTIONS:
+            raise InputError(f'estimator "{name}" takes no detector\'s poses. Choose iaekf.')
+        module, member, switches = (_FOR_DETECTIONS if is_detected else _BUILT_IN)[name.lower()]
         built_in: Callable[..., Estimator] = getattr(
             import_module(f".{module}", __package__), member
         )

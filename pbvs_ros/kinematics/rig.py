@@ -11,6 +11,8 @@ from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.kinematics.twist_log import TwistLog
 
+_ROUGH_MOUNT = (0.05, 0.2)  # metres and radians by which tf may differ from a calibrated mount
+
 
 class Rig:
     """The arm's own links are placed by its joint states, since tf is too slow for that.
@@ -24,6 +26,7 @@ class Rig:
         self.joints = JointHistory(chain)
         self.optical_frames = dict.fromkeys(cell.cameras, "")  # as the images name them
         self.twists = TwistLog(cell.control.timeout)
+        self._not_optical: set[str] = set()  # frames of detectors that tf places
         self._exposures: dict[str, float] = {}
         self._first, self._steered = cell.cameras[0], cell.goal.frame
         self._is_holding = bool(cell.held.target)
@@ -69,6 +72,14 @@ class Rig:
         """`base_M_camera`, or `tip_M_camera`, at `stamp`. `Unavailable` if that is not known."""
         return self._place(*self._mount(camera, stamp), stamp, in_tip)
 
+    def detector_pose(self, frame: str, stamp: float, in_tip: bool = False) -> Array:
+        """The same for the frame in which a detector gives its poses."""
+        return self._place(*self._detector_anchor(frame, stamp), stamp, in_tip)
+
+    def is_detector_carried(self, frame: str, stamp: float) -> bool:
+        link, _ = self._detector_anchor(frame, stamp)
+        return self.chain is not None and self.chain.depths[link] > 0
+
     def frame_pose(self, frame: str, stamp: float, in_tip: bool = False) -> Array:
         """The pose of any frame in the base or the tip, by the newest joint states."""
         return self._place(*self._anchor(frame, stamp), None, in_tip)
@@ -112,6 +123,36 @@ class Rig:
             if frame == self.optical_frame(camera):
                 return self._mount(camera, stamp)
         return self._attach(frame, stamp)
+
+    def _detector_anchor(self, frame: str, stamp: float) -> tuple[str, Array]:
+        """Through tf; or else it is the first camera's optical frame, which the cell may place."""
+        first, has_mount = self._first, self._mounts[self._first] is not None
+        if has_mount and frame not in self._not_optical and self._is_elsewhere(frame, stamp):
+            self._not_optical.add(frame)  # for good, though its transform may expire
+        if frame in self._not_optical:
+            if self.optical_frames[first] == frame:
+                self.optical_frames[first] = ""
+            return self._attach(frame, stamp)
+        self.optical_frames[first] = frame
+        return self._mount(first, stamp)
+
+    def _is_elsewhere(self, frame: str, stamp: float) -> bool:
+        """Whether tf places a frame, and not as a rougher version of the first camera's mount."""
+        try:
+            link, link_M_frame = self._attach(frame, stamp)
+            own, own_M_camera = self._mount(self._first, stamp)
+        except Unavailable:
+            return self.tf.has_expired(self.tf.static_ancestors(frame)[-1], stamp)
+        if self.chain and self.chain.depths[link] != self.chain.depths[own]:
+            return True
+        if self.chain:
+            q = np.zeros(len(self.chain.names))
+            link_M_frame = (
+                se3.inverse(self.chain.pose(q, own)) @ self.chain.pose(q, link) @ link_M_frame
+            )
+        distance, angle = se3.separation(link_M_frame, own_M_camera)
+        is_near = "optical" in frame and distance < _ROUGH_MOUNT[0] and angle < _ROUGH_MOUNT[1]
+        return not is_near and max(distance, angle) > 1e-6
 
     def _on_tip(self, what: str, link: str, link_M_frame: Array) -> Array:
         if self.chain is None:

@@ -14,6 +14,7 @@ from tf2_msgs.msg import TFMessage
 from pbvs_ros.config.names import target_frame
 from pbvs_ros.config.selection import Selection
 from pbvs_ros.config.target_file import cell_targets
+from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.estimation import Estimate, Setup
@@ -24,6 +25,7 @@ from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.inputs.base import Input
 from pbvs_ros.nodes.inputs.cameras import CameraInput
+from pbvs_ros.nodes.inputs.detector import DetectorInput
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import RigFeed
 from pbvs_ros.nodes.messaging.hints import Hints
@@ -57,7 +59,7 @@ class PoseEstimator(PipelineNode):
         self._estimates, self._delay = Cycle(), 0.0
         self._unshared: list[tuple[int, Estimate]] = []  # not yet on tf, with their exact stamps
         self._goal: Array | None = None  # the last that was sent
-        self._kinds: dict[tuple[bool, ...], Input] = {}
+        self._kinds: dict[tuple[bool, bool], Input] = {}
         self._use(Selection(), observers[0])
         self._subscribe(any(observer.estimator.needs_images for observer in observers))
 
@@ -68,7 +70,7 @@ class PoseEstimator(PipelineNode):
         if self._estimates.is_overdue(self.steady(), self.cell.control.timeout):
             if source.problem:
                 return ERROR, source.problem, {}
-            return WARN, not_in_view(source.observer.seen), {}
+            return WARN, not_in_view(source.seen), {}
         values = {
             "estimator": self.cell.estimator,
             "rate (Hz)": f"{1 / self._estimates.period:.1f}",
@@ -107,9 +109,10 @@ class PoseEstimator(PipelineNode):
 
     def _use(self, selection: Selection, observer: Observer) -> None:
         """Each kind of input is kept, with what it has measured of the cameras."""
-        kind = (observer.estimator.needs_images,)
-        if kind not in self._kinds:
-            self._kinds[kind] = CameraInput(self, self._feed, self._publish, observer)
+        is_detected = isinstance(observer.target, DetectedTarget)
+        if (kind := (is_detected, observer.estimator.needs_images)) not in self._kinds:
+            create = DetectorInput if is_detected else CameraInput
+            self._kinds[kind] = create(self, self._feed, self._publish, observer)
         self._input = self._kinds[kind]
         self._input.select(selection, observer)
         self.inputs = self._input.inboxes

@@ -7,6 +7,7 @@ import socket
 from array import array
 from collections import deque
 from contextlib import suppress
+from functools import cache
 
 import cv2
 import numpy as np
@@ -17,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import CameraInfo, Image
 
 from support.outside_arm import matrix
+from support.outside_detector import Detector, render_tag
 
 K = np.array([[585.0, 0, 316.2], [0, 590.0, 243.9], [0, 0, 1]])
 D = np.array([0.09, -0.12, -0.001, 0.0008, 0.0])
@@ -49,6 +51,12 @@ def render(pose, background, distortion=D):
     return image
 
 
+@cache
+def pixel_rays():
+    pixels = np.mgrid[:480, :640][::-1].reshape(2, -1).T.astype(np.float32)
+    return cv2.undistortPoints(np.ascontiguousarray(pixels[:, None]), K, D).reshape(480, 640, 2)
+
+
 class Camera:
     def __init__(self, node, info_qos=None):
         self._images = node.create_publisher(Image, "/camera/image_raw", qos_profile_sensor_data)
@@ -69,7 +77,9 @@ class Camera:
         if "far" in faults:
             pose = matrix((0, 0, 1.9), (0.25, 0, 0))
         if "covered" not in faults:
-            image = render(pose, image)
+            image = (
+                render_tag(pose, image, pixel_rays()) if "tag" in faults else render(pose, image)
+            )
         self._frozen = self._frozen if "frozen" in faults and self._frozen is not None else image
         self.frames.append((now, self._frozen))
 
@@ -143,9 +153,12 @@ def _serve(link, info_qos):
     with suppress(PermissionError):
         os.nice(-5)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    camera, before = Camera(node := rclpy.create_node("outside_camera"), info_qos), 0.0
+    node, camera, before = rclpy.create_node("outside_camera"), None, 0.0
     while packet := link.recv(1 << 16):
         now, pose, faults = pickle.loads(packet)
+        if camera is None:
+            is_detector = any(word.startswith("detector=") for word in faults)
+            camera = Detector(node, faults) if is_detector else Camera(node, info_qos)
         if now < before:
             camera.frames.clear()
         if pose is not None:

@@ -20,6 +20,7 @@ class Target:
     points: Array
     has_features: ClassVar[bool] = True  # if not, `points` only outline it
     has_scale: ClassVar[bool] = True  # if not, distances to it are guesses, and may jump
+    is_averaged: ClassVar[bool] = False  # if so, its estimates are far smoother than they are sure
 
     @cached_property
     def centre(self) -> Array:

@@ -13,7 +13,14 @@ from pbvs_ros.estimation.timing.delay_meter import UNKNOWN, DelayMeter
 from pbvs_ros.kinematics.rig import Rig
 
 DELAY, DOUBT = "{} stamps late by (ms)", "{} delay known within (ms)"  # keys on /diagnostics
-_CALIBRATED = 0.01  # seconds of doubt about a camera whose stamps the user vouches for
+CALIBRATED = 0.01  # seconds of doubt about a camera whose stamps the user vouches for
+
+
+def delay_values(camera: str, meter: DelayMeter) -> dict[str, str]:
+    if meter.doubt >= UNKNOWN:
+        return {}
+    pairs = (DELAY, meter.delay), (DOUBT, meter.doubt)
+    return {key.format(camera): f"{1e3 * value:.0f}" for key, value in pairs}
 
 
 class CameraDelays:
@@ -54,16 +61,14 @@ class CameraDelays:
 
     def values(self) -> dict[str, str]:
         """What has been measured, for /diagnostics."""
-        values = {}
+        values: dict[str, str] = {}
         for name, meter in self.meters.items():
-            if meter.doubt < UNKNOWN:
-                values[DELAY.format(name)] = f"{1e3 * meter.delay:.0f}"
-                values[DOUBT.format(name)] = f"{1e3 * meter.doubt:.0f}"
+            values |= delay_values(name, meter)
         return values
 
     def doubt(self, rig: Rig, now: float) -> float:
         """The most by which the stamps of a camera that moves relative to the target may be off."""
-        doubts = [_CALIBRATED]
+        doubts = [CALIBRATED]
         for name, meter in self.meters.items():
             try:
                 if rig.is_carried(name, now) != self._in_tip:

@@ -15,13 +15,15 @@ from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation.interface import Estimate, View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.detections import Detection
 
 UNKNOWN = 0.2  # seconds of doubt about a camera that has not been measured
 _STEP = 0.005
-_DELAYS = _STEP * np.arange(-14, 81)
+_EARLIEST, _LATEST, _SLOW_LATEST = -0.07, 0.4, 0.7  # candidates; a detector's may be later
 _LEAST = 0.009  # seconds; a shorter delay is left alone, so that stamps still match the images'
 _SPACING, _SPAN, _FRAMES = 0.025, 0.7, 8  # a window's least spacing, and its least length
 _EVERY, _GAP = 0.1, 0.35  # seconds between fits; and without a frame, after which they start anew
+_SLOW_GAP = 1.5
 _MOTION = 0.001  # change of the camera's pose in a window that is worth a fit
 _VAGUE, _SHARP = 0.08, 0.01  # standard deviations of a fit that is useless, and that is good
 _OUTLIER, _PLAUSIBLE = 12.0, 3.0  # log-likelihoods: the most that a window tells; and a near miss
@@ -36,13 +38,18 @@ class _Sight:
 
 
 class DelayMeter:
-    """One camera's. `delay` is the best guess, and `doubt` how far off that may be, in seconds."""
+    """One camera's. `delay` is the best guess, and `doubt` how far off that may be, in seconds.
 
-    def __init__(self, target: Target) -> None:
+    One that `is_slow` is for a detector, and is given the camera's poses apart from its frames.
+    """
+
+    def __init__(self, target: Target, is_slow: bool = False) -> None:
         self.delay, self.doubt = 0.0, UNKNOWN
-        self._evidence = -np.abs(_DELAYS)  # a log-likelihood; ties go to no delay
+        latest, self._gap = (_SLOW_LATEST, _SLOW_GAP) if is_slow else (_LATEST, _GAP)
+        self._delays = _STEP * np.arange(round(_EARLIEST / _STEP), round(latest / _STEP) + 1)
+        self._evidence = -np.abs(self._delays)  # a log-likelihood; ties go to no delay
         self._stamp, self._correction = -math.inf, 0.0  # of the last frame
-        self._poses: deque[tuple[float, Array]] = deque(maxlen=70)
+        self._poses: deque[tuple[float, Array]] = deque(maxlen=200 if is_slow else 70)
         self._sights: deque[_Sight] = deque(maxlen=50)
         self._fitted = -math.inf
         self.set_target(target)
@@ -59,7 +66,7 @@ class DelayMeter:
 
     def note(self, stamp: float, view: View) -> None:
         """Take the view that was made of that frame, at its `exposure`."""
-        if abs(stamp - self._stamp) > _GAP:
+        if abs(stamp - self._stamp) > self._gap:
             self._poses.clear()
             self._sights.clear()
         self._stamp, self._correction = stamp, stamp - view.stamp
@@ -70,9 +77,26 @@ class DelayMeter:
             self._poses and view.stamp < self._poses[-1][0] + _SPACING
         ):
             return
-        self._poses.append((view.stamp, view.base_M_camera[:3].ravel()))
+        self.add_pose(view.stamp, view.base_M_camera)
         if estimate and (sight := self._sight(stamp, view, estimate)):
             self._sights.append(sight)
+        self._fit(stamp)
+
+    def add_pose(self, time: float, base_M_camera: Array) -> None:
+        self._poses.append((time, base_M_camera[:3].ravel()))
+
+    def learn_detection(self, stamp: float, detection: Detection, base_M_camera: Array) -> None:
+        """Take a detector's pose that is no outlier, with its noise."""
+        if not self._poses or (self._sights and stamp < self._sights[-1].stamp + _SPACING):
+            return
+        information, turn = np.zeros((6, 6)), se3.rotate_twice(base_M_camera[:3, :3])
+        for first, covariance in zip((0, 3), detection.covariances, strict=True):
+            if covariance is not None:
+                information[first : first + 3, first : first + 3] = np.linalg.inv(covariance)
+        self._sights.append(_Sight(stamp, detection.frame_M_target, turn @ information @ turn.T))
+        self._fit(stamp)
+
+    def _fit(self, stamp: float) -> None:
         if abs(stamp - self._fitted) >= _EVERY and (window := self._window()):
             share = min(abs(stamp - self._fitted) / (window[-1].stamp - window[0].stamp), 0.3)
             self._fitted = stamp
@@ -99,7 +123,7 @@ class DelayMeter:
 
     def _window(self) -> list[_Sight]:
         """The newest sights whose camera is known for every candidate, if it moved meanwhile."""
-        known = [s for s in self._sights if s.stamp - _DELAYS[0] <= self._poses[-1][0]]
+        known = [s for s in self._sights if s.stamp - self._delays[0] <= self._poses[-1][0]]
         if len(known) < _FRAMES:
             return []
         count = max(sum(sight.stamp > known[-1].stamp - _SPAN for sight in known), _FRAMES)
@@ -119,22 +143,24 @@ class DelayMeter:
         if deviation > _VAGUE or surprise.max() < _PLAUSIBLE:
             return
         # Neighbours share in the fit, since the true delay lies between the candidates.
-        surprise = np.minimum(surprise, 0.5 * ((_DELAYS - _DELAYS[costs.argmin()]) / _STEP) ** 2)
+        surprise = np.minimum(
+            surprise, 0.5 * ((self._delays - self._delays[costs.argmin()]) / _STEP) ** 2
+        )
         self._evidence *= 1 - 0.1 * weight * min((_SHARP / deviation) ** 2, 1.0)
         self._evidence -= weight * np.minimum(surprise, _OUTLIER)
-        plausible = _DELAYS[self._evidence > self._evidence.max() - _PLAUSIBLE]
-        delay = float(_DELAYS[self._evidence.argmax()])
+        plausible = self._delays[self._evidence > self._evidence.max() - _PLAUSIBLE]
+        delay = float(self._delays[self._evidence.argmax()])
         is_shown = abs(delay) > _LEAST and np.abs(plausible).min() > _STEP / 2
         self.delay = delay if is_shown else 0.0
         doubt = float(np.abs(plausible - self.delay).max()) + _STEP
-        is_beyond = plausible[0] == _DELAYS[0] or plausible[-1] == _DELAYS[-1]
+        is_beyond = plausible[0] == self._delays[0] or plausible[-1] == self._delays[-1]
         self.doubt = UNKNOWN if is_beyond else min(doubt, UNKNOWN)
 
     def _misfits(self, window: list[_Sight]) -> Array:
         """For each candidate and each sight, the target's whitened step from the parabola."""
         stamps = np.array([sight.stamp for sight in window])
         times, poses = (np.array(column) for column in zip(*self._poses, strict=True))
-        moments = stamps - stamps[0] - _DELAYS[:, None]
+        moments = stamps - stamps[0] - self._delays[:, None]
         cameras = _cubic(times - stamps[0], poses, moments).reshape(*moments.shape, 3, 4)
         placed = cameras @ np.array([sight.camera_M_centre for sight in window])
         turns = placed[..., :3] @ placed[:, len(window) // 2, None, :, :3].swapaxes(-1, -2)

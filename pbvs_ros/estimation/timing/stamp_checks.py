@@ -38,6 +38,7 @@ class FrameCheck:
         if last and last.stamp - TIME_JUMP < view.stamp <= last.stamp:
             return "frames come repeated or out of order"
         data = view.features.pixels if view.image is None or len(view.features) else view.image[::7]
+        data = view.detections[0].frame_M_target if view.detections else data
         content = zlib.crc32(np.ascontiguousarray(data).data) if data.size else 0
         if (
             last is None
@@ -52,6 +53,8 @@ class FrameCheck:
         distance, angle = se3.separation(view.base_M_camera, last.base_M_camera)
         if view.camera.fx * (distance / _DEPTH + angle) > _MOVED:
             last.frozen += 1
+            if view.detections:
+                return "the detector is frozen: its pose stays the same while the arm moves"
             return "the camera is frozen: its image stays the same while the arm moves"
         return ""
 
@@ -64,10 +67,10 @@ def _stays_frozen(last: _Memory, view: View) -> bool:
     return bool(np.abs(new.pixels - old.pixels).max() < _SAME)
 
 
-def stamp_problem(stamp: float, exposure: float, now: float) -> str:
+def stamp_problem(stamp: float, exposure: float, now: float, what: str = "images") -> str:
     """What is wrong with a live frame's stamp, by this host's clock."""
     if stamp == 0:
-        return "images are stamped zero: fix the camera's driver"
+        return f"{what} are stamped zero: fix the program that publishes them"
     if exposure > now + _MAX_AHEAD:
-        return f"images are stamped {exposure - now:.1f} s in the future: check the clocks"
+        return f"{what} are stamped {exposure - now:.1f} s in the future: check the clocks"
     return ""

@@ -11,6 +11,7 @@ from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target, cell_targets
+from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
@@ -89,7 +90,8 @@ def _estimation(cell: Cell, namespace: str, file: Path) -> list[NodeSpec]:
     observers = [Observer(Setup(target, cell)) for target in cell_targets(cell)]
     reads = any(observer.estimator.needs_images for observer in observers)
     nodes = [NodeSpec("pose_estimator", "pose_estimator", namespace, file, has_images=reads)]
-    for index, camera in enumerate(cell.cameras):
+    has_cameras = not all(isinstance(observer.target, DetectedTarget) for observer in observers)
+    for index, camera in enumerate(cell.cameras if has_cameras else ()):
         Intrinsics(cell, camera)
         name = f"feature_extractor_{camera}" if index else "feature_extractor"
         overrides = (f'extractor.camera:="{camera}"',)

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from pbvs_ros.config.files import shipped
 from pbvs_ros.errors import JobError
+from pbvs_ros.recording.bags.vision_types import VISION_MSGS
 
 _OF_ACTIONS = "action_msgs service_msgs unique_identifier_msgs builtin_interfaces"
 _GRIP = "float64 position; float64 effort; bool stalled; bool reached_goal"
@@ -44,6 +45,10 @@ _PACKAGES: dict[str, tuple[str, dict[str, str]]] = {
                 "builtin_interfaces/Duration timeout; ---; bool ok; string message"
             ),
         },
+    ),
+    "vision_msgs": (
+        "geometry_msgs std_msgs builtin_interfaces",
+        {f"msg/{name}.msg": fields for name, fields in VISION_MSGS.items()},
     ),
     "control_msgs": (
         _OF_ACTIONS,

@@ -37,6 +37,11 @@ class Input(ABC):
         text, time = self._problem
         return text if abs(self._node.steady() - time) < _PROBLEM_LIFE else ""
 
+    @property
+    def seen(self) -> str:
+        """What was there, if the target was not."""
+        return self.observer.seen
+
     def complain(self, problem: str) -> None:
         if problem:
             self._problem = problem, self._node.steady()

@@ -1,0 +1,1 @@
+"""Estimating the target from the poses of somebody else's detector."""
