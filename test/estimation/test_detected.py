@@ -38,13 +38,18 @@ def test_noise_is_measured_and_the_covariance_is_honest():
     scores = []
     for seed in range(8):
         estimator = create_estimator("iaekf", Setup(PART, Cell()))
-        poses = spoiled([POSE] * 80, seed, metres=0.004, degrees=0.3, flips=0.2)
+        poses = spoiled([POSE] * 80, seed, metres=0.004, degrees=0.3, outliers=0.1, flips=0.2)
         results = [e for e in estimates(poses, estimator=estimator)[20:] if e]
         assert estimator.noise == pytest.approx((0.004, np.radians(0.3)), rel=0.35)
         assert len(results) > 45 and np.abs(errors(results)[-10:, :3]).max() < 0.0025
         pairs = zip(errors(results), results, strict=True)
         scores += [error @ np.linalg.solve(e.covariance[:6, :6], error) for error, e in pairs]
     assert 3 < np.mean(scores) < 9
+
+
+def test_noise_that_grows_is_noticed():
+    poses = spoiled([POSE] * 100, metres=0.0005) + spoiled([POSE] * 80, 1, metres=0.005)
+    assert sum(map(bool, estimates(poses, 30)[-40:])) > 32
 
 
 def test_a_given_covariance_is_used_unless_it_is_far_too_small():

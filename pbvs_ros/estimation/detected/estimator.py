@@ -67,6 +67,9 @@ class DetectionFilter(Estimator):
         # Where one half is a lone outlier, the other is not to be trusted either.
         if any(trial.prior and not (trial.fits or track.surprises) for track, trial in pairs):
             pairs = [(track, trial) for track, trial in pairs if not trial.fits]
+        else:  # a run of surprises counts, since the noise may have grown
+            for scatter in self._scatters[: len(tracks)]:
+                scatter.add(view.stamp, pose, view.base_M_camera[:3, :3])
         taken = sum(track.take(trial) for track, trial in pairs)
         if taken < len(tracks) or (detection.has_orientation and not self._flips.is_settled):
             return None
@@ -83,7 +86,6 @@ class DetectionFilter(Estimator):
         noises: list[Array | None] = [None, None]
         for index, half in enumerate([POSITION, ORIENTATION][: 1 + detection.has_orientation]):
             scatter, claimed = self._scatters[index], detection.covariances[index]
-            scatter.add(view.stamp, pose, axes)
             noise = scatter.covariance(None if claimed is None else claimed / half.unit**2)
             noises[index] = noise * half.unit**2
             slip = self.stamp_doubt / 2 * change[half.rows] / half.unit
