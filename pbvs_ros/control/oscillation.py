@@ -94,6 +94,7 @@ class OscillationDetector:
         speed = np.linalg.norm(levers * (recent.camera[-1] - recent.camera[0]))
         speed /= max(recent.stamps[-1] - recent.stamps[0], 0.01)
         noise = np.linalg.norm(axes.T @ uncertainty.axes * uncertainty.deviations[:, None], axis=2)
+        noise /= uncertainty.share
         least = np.maximum(_NOISE * levers * noise, _SMALLEST) + _JITTER * speed
         values = zip(
             self._signals, (levers * recent.error[-1] @ axes).flat, least.flat, strict=True

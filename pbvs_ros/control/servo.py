@@ -21,7 +21,7 @@ from pbvs_ros.control.law import servo_twist, straight_twist
 from pbvs_ros.control.motion_detector import MotionDetector
 from pbvs_ros.control.options import Descent, GoalOptions
 from pbvs_ros.control.oscillation import Oscillation, OscillationDetector
-from pbvs_ros.control.target_filter import TargetFilter
+from pbvs_ros.control.target_filter import AveragedTargetFilter, TargetFilter
 from pbvs_ros.control.uncertainty import Uncertainty, UncertaintyMeter, Weighting
 from pbvs_ros.control.view_keeping import ViewKeeper
 from pbvs_ros.estimation import Estimate
@@ -77,8 +77,10 @@ class Servo:
         """Forget the last target, but not what is known of the cell."""
         self.motion, self.history = MotionDetector(), History()
         self._unreviewed: tuple[Estimate, Array] | None = None
-        self._uncertainties, self._filter = UncertaintyMeter(target.centre), TargetFilter()
+        self._uncertainties = UncertaintyMeter(target.centre, target.is_averaged)
+        self._filter = AveragedTargetFilter() if target.is_averaged else TargetFilter()
         self._weighting, self._swings = Weighting(), OscillationDetector()
+        self._held_axes: Array | None = None  # the camera's, for a target with no orientation
         self._centre, self._from_centre = se3.pose(target.centre), se3.pose(-target.centre)
         self._has_scale, self._view = target.has_scale, None
         if self._cell.steers_camera:
@@ -115,7 +117,7 @@ class Servo:
     def start_here(self) -> None:
         """The same, where the camera's present pose is the best guess at what cannot be seen."""
         self.begin_move()
-        self._weighting = Weighting()
+        self._weighting, self._held_axes = Weighting(), None
 
     def put_position_first(self) -> bool:
         """Steer the target's origin to its place, whatever turn is left. Returns if that is new."""
@@ -140,6 +142,10 @@ class Servo:
         if not 0 < estimate.stamp - self._filter.stamp < _FRESH:  # or else it can wait
             self._note_uncertainty()
         bandwidths = self.caution.bandwidths(self._age + self.lag, period)
+        if isinstance(self._filter, AveragedTargetFilter):
+            self._filter.velocity = velocity = estimate.velocity.reshape(2, 3)
+            variances = estimate.covariance.diagonal()[6:].reshape(2, 3)
+            self.motion.is_moving = (velocity**2).sum(axis=1) > variances.mean(axis=1)
         is_moving = self.motion.is_moving
         self._filter.update(
             estimate.stamp, pose, self.uncertainty, bandwidths, self._remaining, is_moving
@@ -150,10 +156,19 @@ class Servo:
         """The pose and the velocity of the target's centre, with what may be false left out."""
         return self._filter.at(time, 1.0)
 
+    def oriented(self, pose: Array, estimate: Estimate, base_M_camera: Array, goal: Array) -> Array:
+        """A target of which only the position is known is turned so that the camera need not be."""
+        if estimate.has_orientation:
+            return pose
+        axes = base_M_camera[:3, :3] if self._held_axes is None else self._held_axes
+        return se3.compose(axes @ goal[:3, :3], pose[:3, 3])
+
     def twist(
         self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array, tip_M_camera: Array
     ) -> Array:
         """The tip's twist in its own frame, for the moment at which the arm will act on it."""
+        if self._held_axes is None and self._has_arm:
+            self._held_axes = base_M_camera[:3, :3]
         self._is_predicted = (
             base_M_tip := self.response.destination(now + self._bridging)
         ) is not None
@@ -164,7 +179,8 @@ class Servo:
         aim = freedom.nearest(goal, steered)
         way = self._way(steered, funnel.waypoint(aim, steered, self.gain) if funnel else aim)
         self.gain = self._gain(way)
-        vagueness = 1 + (self.uncertainty.claimed[0] ** 2).sum() / _VAGUE**2
+        doubts = self.uncertainty.share * self.uncertainty.claimed[0]
+        vagueness = 1 + (doubts**2).sum() / _VAGUE**2
         limits = self.max_speeds[0] / vagueness, self.max_speeds[1] / vagueness
         excess = se3.overspeed(twist := self.gain * way + freedom.without(carried, seen), *limits)
         self.is_held_back = excess > 1 or self.arm.hindrance is not Hindrance.NONE
@@ -199,7 +215,7 @@ class Servo:
         self.caution.advance(max(self._period, 0.02), doubt, is_following)
         if self.caution.is_swaying(now):
             self.motion.reset()
-        elif self._has_arm and self._has_scale:
+        elif self._has_arm and self._has_scale and self.uncertainty.share == 1:
             stamp_doubt = max(self.stamp_doubt, self.caution.suspicion)
             self.motion.update(self.history, self.uncertainty, stamp_doubt, self.caution.is_damping)
         if not is_steering:
@@ -222,6 +238,7 @@ class Servo:
         centre, velocity = self._filter.at(now + self.lag, self.settings.feed_forward)
         if not self._has_arm:  # the estimate is in the camera, and nothing tells how that moves
             centre = estimate.base_M_target @ self._centre
+        centre = self.oriented(centre, estimate, base_M_camera, goal)
         camera_M_base = se3.inverse(base_M_camera)
         seen = camera_M_base @ centre
         if freedom := self.options.freedom:

@@ -133,3 +133,19 @@ class TargetFilter:
         (position, velocity, acceleration), ahead = self._motion, ahead + self._input_lag
         gained = ahead * acceleration
         return position + ahead * (velocity + gained / 2), velocity + gained
+
+
+class AveragedTargetFilter(TargetFilter):
+    """For estimates that are filtered over seconds, and step with each pose of a slow detector.
+
+    Differences of such steps would ring, so it follows the estimate's own `velocity`, 2×3.
+    """
+
+    velocity = np.zeros((2, 3))
+
+    def _track(self, interval: float, bandwidths: Bandwidths, clarity: Array) -> None:
+        position, velocity, _ = self._motion
+        share = -math.expm1(-2 * bandwidths.smoothing * interval)
+        position += interval * self.velocity
+        position += share * (self.path - position)
+        velocity += share * (self.velocity - velocity)

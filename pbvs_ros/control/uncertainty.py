@@ -17,6 +17,7 @@ SURE = 2.5  # standard deviations from which an error is real
 _SMOOTHING, _TAKING = 0.35, 3.0  # seconds; and the rate at which a half-seen error is taken up
 _WIDEST = np.array([[0.008], [0.12]])
 _BLIND = np.array([[0.006], [0.035]])  # standard deviations from which a direction gets no weight
+_AVERAGED = 0.25  # share of its deviation by which an average of a detector's poses wavers
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +25,15 @@ class Uncertainty:
     """The principal `axes` of each half, as columns, and their standard `deviations`.
 
     `levers` are the metres by which the camera moves for a metre, and for a radian. `deviations`
-    are those `claimed`, up to a limit: no doubt may excuse an error of any size.
+    are those `claimed`, up to a limit: no doubt may excuse an error of any size. Of an
+    averaged estimate, which has no blind direction, only a `share` of them counts.
     """
 
     axes: Array
     deviations: Array
     levers: Array
     claimed: Array
+    share: float = 1.0
 
     @cached_property
     def visibility(self) -> Array:
@@ -53,7 +56,8 @@ class UncertaintyMeter:
     well that no estimator doubts it, but it changes wildly from frame to frame.
     """
 
-    def __init__(self, centre: Array) -> None:
+    def __init__(self, centre: Array, is_averaged: bool = False) -> None:
+        self._share = _AVERAGED if is_averaged else 1.0
         self._centre, self._covariances = centre, np.zeros((2, 3, 3))
         self._last: Estimate | None = None
         self._turning: Array | None = None
@@ -76,7 +80,8 @@ class UncertaintyMeter:
         distance = np.linalg.norm(pose[:3, 3] + arm - base_M_camera[:3, 3])
         levers = np.array([[1.0], [min(max(distance, 0.1), 2.0)]])
         claimed = np.sqrt(np.maximum(variances, 1e-14))
-        return Uncertainty(axes, np.minimum(claimed, _WIDEST), levers, claimed)
+        deviations = self._share * np.minimum(claimed, _WIDEST if self._share == 1 else _BLIND)
+        return Uncertainty(axes, deviations, levers, claimed, self._share)
 
 
 class Weighting:

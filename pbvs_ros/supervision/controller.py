@@ -272,6 +272,10 @@ class Controller:
         centre = se3.plus(
             estimate.base_M_target @ self._centre, velocity * (moment - estimate.stamp)
         )
+        turn = np.eye(4) if goal is None else goal
+        centre, believed = (
+            servo.oriented(p, estimate, base_M_camera, turn) for p in (centre, believed)
+        )
         camera_M_target = se3.inverse(base_M_camera) @ centre @ se3.inverse(self._centre)
         self._views.append((now, camera_M_target))
         goal = None if goal is None else servo.options.freedom.nearest(goal, camera_M_target)

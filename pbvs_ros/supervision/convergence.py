@@ -59,7 +59,10 @@ class Convergence:
         if self.is_reached and not is_met.all():  # so that it tries again
             self._best = math.inf
         self.is_reached = bool(is_met.all())
-        self._best = min(self._best, now) if self._is_within.all() and not is_moving else math.inf
+        is_best = self._is_within.all() and not (
+            is_moving or self._has_wandered(parts, uncertainty)
+        )
+        self._best = min(self._best, now) if is_best else math.inf
         self._met = min(self._met, now) if self.is_reached else math.inf
         self.is_too_fine = not self.is_reached and now - self._best > _STALL
         patience = _STALL if servo.caution.is_damping else _PATIENCE
@@ -67,11 +70,19 @@ class Convergence:
         worst = np.sqrt((parts**2).mean(axis=0)) + 2 * uncertainty.claimed
         self.accuracy = se3.magnitudes(worst.ravel()) if self.is_reached else None
 
+    def _has_wandered(self, parts: Array, uncertainty: Uncertainty) -> bool:
+        """An average that has been refined is worth following, though the goal is still reached."""
+        if uncertainty.share == 1:
+            return False
+        least = np.maximum(_FINEST, self.resolution)[:, None]
+        tolerances = np.maximum(1.5 * least, SURE * uncertainty.deviations)
+        return bool((np.linalg.norm(parts.mean(axis=0) / tolerances, axis=1) > 1).any())
+
     def _within_own(self, now: float, parts: Array, uncertainty: Uncertainty) -> Array:
         """Once a half is within its tolerance, it stays so up to twice that, or sure error."""
         least, deviations = np.maximum(_FINEST, self.resolution)[:, None], uncertainty.deviations
         entering = np.maximum(least, deviations * (SURE - (SURE - 1) * uncertainty.visibility))
-        leaving = np.maximum(2 * least, (SURE + 1) * deviations)
+        leaving = np.maximum(2 * least, (SURE + 1) * deviations / uncertainty.share)
         band = _BAND * np.maximum(least, deviations)
         if (
             self._left > now
