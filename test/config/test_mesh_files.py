@@ -89,7 +89,7 @@ def test_vertex_colours_are_a_texture(tmp_path):
         ("part.obj", f"v nan 0 0\n{SQUARE}f 1 2 3\n", POSE, "not finite"),
         ("part.obj", f"{SQUARE}f 1 2 2\n", POSE, "no area"),
         ("part.obj", f"{SQUARE}f 1 2 3\n", f"scale: 1000\n{POSE}", "0.001 for millimetres"),
-        ("part.obj", f"{SQUARE}f 1 2 3\n", "", "initial_pose needs"),
+        ("part.obj", f"{SQUARE}f 1 2 3\n", "initial_pose: {}", "initial_pose needs"),
         ("part.obj", f"{SQUARE}f 1 2 3\n", "initial_pose: {xyz: [0, 0, -1]}", "behind the camera"),
         ("part.obj", f"{SQUARE}f 1 2 3\n", f"scales: 1\n{POSE}", 'Did you mean "scale"'),
     ],

@@ -16,7 +16,7 @@ from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Setup, create_estimator
-from pbvs_ros.estimation.appearance.noise import ImageNoise
+from pbvs_ros.estimation.appearance.images.noise import ImageNoise
 from pbvs_ros.estimation.appearance.smoother import CALM, Smoother
 from pbvs_ros.estimation.kalman.motion_model import white_acceleration
 from pbvs_ros.experiments import appearance

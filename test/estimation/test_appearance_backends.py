@@ -7,10 +7,10 @@ import pytest
 from support.mesh_scenes import START, film, part, printed_box
 
 from pbvs_ros.errors import InputError
-from pbvs_ros.estimation.appearance.backend import CpuBackend, create_backend
 from pbvs_ros.estimation.appearance.descent import descend, marginalise
 from pbvs_ros.estimation.appearance.eye import Eye
 from pbvs_ros.estimation.appearance.model import Model, moved
+from pbvs_ros.estimation.appearance.rendering.backend import CpuBackend, create_backend
 from pbvs_ros.geometry import se3
 from pbvs_ros.sim.ray_caster import cast
 

@@ -24,18 +24,22 @@ _SIZES = (0.001, 10.0)  # of the bounding box's diagonal, in metres
 class MeshTarget(Target):
     """Triangles in metres, in any winding. `points` are the corners of their bounding box.
 
-    `initial_pose` is a rough `camera_M_target` in the first camera.
+    `initial_pose` is a rough `camera_M_target` in the first camera. Depth can do without it.
     """
 
     vertices: Array
     faces: Array
-    initial_pose: Array
+    initial_pose: Array | None
     texture: Texture | None = None
     has_features: ClassVar[bool] = False
 
     @classmethod
     def of(
-        cls, vertices: Array, faces: Array, initial_pose: Array, texture: Texture | None = None
+        cls,
+        vertices: Array,
+        faces: Array,
+        initial_pose: Array | None,
+        texture: Texture | None = None,
     ) -> "MeshTarget":
         vertices, faces = np.ascontiguousarray(vertices, float), np.array(faces, np.int64)
         used = vertices[np.unique(faces)]
@@ -49,7 +53,7 @@ def read_mesh(content: dict[str, Any], folder: Path) -> MeshTarget:
     if not name:
         raise InputError("mesh is missing. Name an OBJ, STL, PLY, glTF or Collada file.")
     scale = _SCALE.check("scale", content.get("scale", _SCALE.default))
-    initial_pose = fields.initial_pose(content)
+    initial_pose = fields.initial_pose(content) if "initial_pose" in content else None
     vertices, faces, texture = read_mesh_file(folder / Path(name).expanduser())
     target = MeshTarget.of(vertices * scale, faces, initial_pose, texture)
     size = np.linalg.norm(np.ptp(target.points, axis=0))
@@ -58,7 +62,7 @@ def read_mesh(content: dict[str, Any], folder: Path) -> MeshTarget:
             f"scale {scale:g} makes {name} {size:.3g} m across, but it must be from {_SIZES[0]:g} "
             f"to {_SIZES[1]:g} m. Give metres per mesh unit: 0.001 for millimetres."
         )
-    if se3.transform(initial_pose, target.centre)[2] <= 0:
+    if initial_pose is not None and se3.transform(initial_pose, target.centre)[2] <= 0:
         raise InputError(
             "initial_pose puts the mesh's centre behind the camera. Give the mesh's pose in the "
             "optical frame, whose z points forward."

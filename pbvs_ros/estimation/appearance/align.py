@@ -4,7 +4,7 @@ Every residual is divided by its variance, which holds its camera's noise varian
 cameras whose errors are all the sensor's, those are the weights (7).
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from pbvs_ros.estimation.appearance.depth.term import Agreement
 from pbvs_ros.estimation.appearance.descent import descend, marginalise
-from pbvs_ros.estimation.appearance.edges import Edges
-from pbvs_ros.estimation.appearance.eye import Look
+from pbvs_ros.estimation.appearance.eye import Look, Measurement
+from pbvs_ros.estimation.appearance.images.window import LEVELS
 from pbvs_ros.estimation.appearance.model import Model
-from pbvs_ros.estimation.appearance.template import Template
-from pbvs_ros.estimation.appearance.window import LEVELS
+from pbvs_ros.estimation.appearance.patches.template import Template
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
-Source = tuple[Look, Edges, Template | None]
+Source = tuple[Look, Measurement, Template | None]
 
 _SAMPLES = 400  # points on the edges, for each camera
 # Pixels searched to either side of an edge, and the cutoffs of the first iterations.
@@ -36,11 +36,15 @@ class Term:
     """One camera's part of a fit: its `[H | b]`, and how well it agrees.
 
     `confirmed` of `samples` edge points lie on a step, beyond chance. `matched` of `patches` match.
+    `distances` are those of the measurement's edge points from their steps.
     """
 
     look: Look
     template: Template | None
+    measurement: Measurement
     system: Array
+    distances: Array
+    depth: Agreement | None
     confirmed: float
     samples: float
     matched: int
@@ -53,6 +57,11 @@ class Term:
     @property
     def likeness(self) -> float:
         return self.matched / max(self.patches, 20)
+
+    @property
+    def is_seen_through(self) -> bool:
+        """Whether the depth sensor sees what the object would hide."""
+        return self.depth is not None and self.depth.farther > 0.1 + 0.25 * self.depth.met
 
     @property
     def is_rendered(self) -> bool:
@@ -76,8 +85,9 @@ class Fit:
         return sum(t.matched for t in self.terms) / max(sum(t.patches for t in self.terms), 20)
 
     @property
-    def score(self) -> float:
-        return self.support + 0.3 * self.likeness
+    def hidden(self) -> float:
+        """The share of the edges that is hidden in the camera with the clearest view."""
+        return min(term.measurement.edges.hidden for term in self.terms)
 
 
 class Aligner:
@@ -85,9 +95,14 @@ class Aligner:
 
     def __init__(self, model: Model, each: Mapper) -> None:
         self._each = each
+        self._cost = 1.5 * model.cost + 1
         self._lever = 0.7 * model.radius
         # What no image fixes, such as a cylinder's spin, is uncertain by a radius or a radian.
         self._ignorance = np.diag(np.repeat([model.radius**-2, 1.0], 3))
+
+    def cost(self, cameras: Sized) -> float:
+        """The nominal milliseconds of a fit from a close start."""
+        return self._cost * len(cameras)
 
     def follow(
         self, looks: Sequence[Look], templates: Sequence[Template | None], start: Array
@@ -129,11 +144,11 @@ class Aligner:
         scale = max(look.pixels_per_metre(start) for look in looks)
         for attempt in range(3):  # the mesh is drawn again if the pose has moved far
             reach, cutoffs = _NARROW if is_close or attempt else _WIDE
-            edges = self._each(partial(Look.edges, pose=pose, count=samples, reach=reach), looks)
-            sources = list(zip(looks, edges, templates, strict=True))
+            measure = partial(_measure, pose=pose, count=samples, reach=reach, is_close=is_close)
+            sources = list(self._each(measure, list(zip(looks, templates, strict=True))))
             total = np.zeros(6)
             for cutoff in cutoffs:
-                system = _total(_equations(*each, pose, cutoff, cutoff / 4)[0] for each in sources)
+                system = _total(_equations(each, pose, cutoff, cutoff / 4)[0] for each in sources)
                 pose, step, _ = descend(system, (2 * scale / cutoff) ** 2, self._lever, pose)
                 total += step
             distance, angle = se3.magnitudes(total)
@@ -146,7 +161,7 @@ class Aligner:
         misfits = [0.5] * len(sources)
         for iteration in range(6):
             parts = [
-                _equations(*source, pose, min(2.5, 0.8 + 3 * misfit), misfit)
+                _equations(source, pose, min(2.5, 0.8 + 3 * misfit), misfit)
                 for source, misfit in zip(sources, misfits, strict=True)
             ]
             system = _total(part[0] for part in parts)
@@ -155,17 +170,33 @@ class Aligner:
                 break
             misfits = [_misfit(part[1]) for part in parts]
         terms = []
-        for (look, edges, template), (own, distances, *counts) in zip(sources, parts, strict=True):
+        for (look, found, template), part in zip(sources, parts, strict=True):
+            own, distances, matched, inside = part
             own[:, 6] -= own[:, :6] @ step
-            terms.append(Term(look, template, own, *edges.evidence(distances), *counts))
+            depth = found.surface.agreement(pose) if found.surface else None
+            tally = found.edges.tally(distances)
+            terms.append(
+                Term(look, template, found, own, distances, depth, *tally, matched, inside)
+            )
         return Fit(pose, np.linalg.inv(system[:, :6] + self._ignorance), terms)
 
 
+def _measure(
+    pair: tuple[Look, Template | None], pose: Array, count: int, reach: int, is_close: bool
+) -> Source:
+    """Only from a close pose can a template tell what is hidden."""
+    look, template = pair
+    return look, look.measure(pose, count, reach, template if is_close else None), template
+
+
 def _equations(
-    look: Look, edges: Edges, template: Template | None, pose: Array, cutoff: float, misfit: float
+    source: Source, pose: Array, cutoff: float, misfit: float
 ) -> tuple[Array, Array, int, int]:
     """One camera's `[H | b]`, its edges' distances, and its patches that match and that show."""
-    system, distances = edges.equations(look.camera_M_base @ pose, cutoff, misfit)
+    look, found, template = source
+    system, distances = found.edges.equations(look.camera_M_base @ pose, cutoff, misfit)
+    if found.surface:
+        system += found.surface.equations(pose, 3 * cutoff / look.pixels_per_metre(pose))
     if not template or not template.levels or cutoff > 4:
         return system, distances, 0, 0
     photometric, matched, inside = look.compare(template.levels[-1], pose, 1.0)

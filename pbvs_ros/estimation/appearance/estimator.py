@@ -7,9 +7,11 @@ import numpy as np
 from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.align import Fit
+from pbvs_ros.estimation.appearance.finding.evidence import weigh
+from pbvs_ros.estimation.appearance.finding.finder import Finder
+from pbvs_ros.estimation.appearance.finding.schedule import SearchSchedule
 from pbvs_ros.estimation.appearance.hybrid import triangulate
-from pbvs_ros.estimation.appearance.model import Model, moved
-from pbvs_ros.estimation.appearance.schedule import SearchSchedule
+from pbvs_ros.estimation.appearance.model import SHARED, Model, moved
 from pbvs_ros.estimation.appearance.smoother import Smoother
 from pbvs_ros.estimation.appearance.tracker import MeshTracker
 from pbvs_ros.estimation.appearance.warm_up import compile_kernels
@@ -18,16 +20,20 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 _MOMENT = 0.25  # seconds for which a sighting is recent
+_BETTER = 4.0  # evidence by which a search must beat the fit that is being followed
 _CALIBRATION = 0.3  # pixels by which a good calibration is wrong over the whole object
-_SHARED = 30.0  # neighbouring residuals that share an error of the model, the light or the lens
 _HALVES = np.repeat(np.eye(2), 3, axis=0)  # spreads a linear and an angular value over a step
 _IDENTITY = np.eye(12)
+_NO_START = "The mesh has no initial_pose, and no depth image has come. Give one or the other."
 
 
 class VirtualServo(Estimator):
-    """Tracks from the predicted pose, searches when that fails, and filters what it believes."""
+    """Tracks from the predicted pose, searches when that fails, and filters what it believes.
 
-    needs_images = True
+    While there is no estimate, `seen` says how near the mesh came.
+    """
+
+    needs_images = needs_colour = True
 
     def __init__(self, setup: Setup, is_hybrid: bool) -> None:
         target, cell = setup.target, setup.cell
@@ -43,23 +49,35 @@ class VirtualServo(Estimator):
             )
         self._model = Model(target)
         self._body_M_target = se3.inverse(self._model.target_M_body)
-        self._camera_M_start = target.initial_pose @ self._model.target_M_body
+        self._camera_M_start = target.initial_pose
+        self._camera_M_goal = np.eye(4)
         settings = cell.appearance
         self._tracker = MeshTracker(self._model, settings.backend, settings.min_support)
+        self._finder = Finder(self._model, self._tracker)
         self._smoother = Smoother()
         self._is_hybrid = is_hybrid
         self._coast = cell.filter.coast
         compile_kernels()
+        if target.initial_pose is None:
+            self._finder.prepare()
         self.reset()
 
     def reset(self) -> None:
         self._tracker.forget()
+        self._finder.stop()
         self._smoother.forget()
+        self.seen = ""
         self._last: Array | None = None  # where the body was last seen, or said to be
         self._start: Array | None = None  # where the target file says it is
         self._sound: dict[int, float] = {}  # when each camera last saw it well
         self._schedule = SearchSchedule()
         self._is_missing = self._was_seen = False
+
+    def warm_up(self) -> None:
+        self._finder.prepare()
+
+    def aim(self, camera_M_goal: Array) -> None:
+        self._camera_M_goal = camera_M_goal
 
     def restart(self, base_M_target: Array) -> None:
         self.reset()
@@ -74,8 +92,8 @@ class VirtualServo(Estimator):
         stamp = sum(view.stamp - views[0].stamp for view in views) / len(views) + views[0].stamp
         for view in views:
             self._tracker.admit(view)
-            if view.camera_index == 0:
-                self._start = view.base_M_camera @ self._camera_M_start
+            if view.camera_index == 0 and self._camera_M_start is not None:
+                self._start = view.base_M_camera @ self._camera_M_start @ self._model.target_M_body
         state = self._smoother.state
         if state and self._is_missing and abs(stamp - state.stamp) > self._coast:
             self._smoother.forget()
@@ -83,7 +101,10 @@ class VirtualServo(Estimator):
         fit = self._follow(views, stamp, state) if state else self._find(views, stamp)
         self._is_missing = fit is None
         if fit is None:
+            self.seen = self._finder.seen or self.seen
             return None
+        self._finder.stop()
+        self.seen = ""
         self._tracker.learn(fit)
         self._last = fit.pose
         self._was_seen = True
@@ -100,7 +121,11 @@ class VirtualServo(Estimator):
             return fit
         others = [then for camera, then in self._sound.items() if camera not in cameras]
         is_covered = any(abs(stamp - then) < _MOMENT for then in others)
-        if is_covered or not self._schedule.is_due(stamp, is_tracking=fit is not None):
+        if is_covered:
+            return fit
+        if self._has_depth(views):
+            return fit or self._sweep(views, guess)
+        if not self._schedule.is_due(stamp, is_tracking=fit is not None):
             return fit
         return self._search(views, stamp, guess, fit) or fit
 
@@ -108,38 +133,60 @@ class VirtualServo(Estimator):
         """Look where the object was last, and every third time where the target file says."""
         guess = self._start if self._last is None else self._last
         schedule = self._schedule
+        if self._was_seen and guess is not None:
+            if fit := self._tracker.track(views, guess, is_following=False):
+                return fit
+            if self._start is not None and schedule.failures % 3 == 2:
+                guess = self._start
+        is_first = guess is not None and not self._was_seen and not schedule.failures
+        if self._has_depth(views) and not is_first:
+            return self._sweep(views, guess)
         if guess is None:
+            self.seen = self.seen or _NO_START
             return None
-        if not schedule.is_due(stamp, is_tracking=False):
-            return self._tracker.track(views, guess, is_following=False) if self._was_seen else None
-        if self._was_seen and self._start is not None and schedule.failures % 3 == 2:
-            guess = self._start
-        return self._search(views, stamp, guess, None)
+        is_due = schedule.is_due(stamp, is_tracking=False)
+        return self._search(views, stamp, guess, None) if is_due else None
+
+    def _has_depth(self, views: Sequence[View]) -> bool:
+        return self._finder.is_sweeping or any(view.depth for view in views)
+
+    def _sweep(self, views: Sequence[View], guess: Array | None) -> Fit | None:
+        goal = views[0].base_M_camera @ self._camera_M_goal
+        wanted = next(pose for pose in (self._last, self._start, goal) if pose is not None)
+        fit = self._finder.sweep(views, guess, wanted)
+        if fit:
+            self._smoother.forget()  # it may be far from where it was, and has not flown there
+            self._schedule = SearchSchedule()
+        elif not self._finder.is_sweeping:
+            self._schedule.note(views[0].stamp)
+        return fit
 
     def _search(
         self, views: Sequence[View], stamp: float, guess: Array, rival: Fit | None
     ) -> Fit | None:
-        fit = self._tracker.search(views, guess)
-        if fit is None or (rival and fit.score < 1.15 * rival.score):
+        found = self._finder.search(views, guess)
+        if found is None or (rival and found.evidence.total < 1.3 * weigh(rival).total + _BETTER):
             self._schedule.note(stamp)
             return None
         self._schedule = SearchSchedule()
-        return fit
+        if not self._was_seen:
+            self._tracker.adopt(found.fit)
+        return found.fit
 
     def _estimate(self, fit: Fit, stamp: float) -> Estimate:
         pose, covariance = fit.pose, fit.covariance
         if self._is_hybrid:
-            terms = [term for term in fit.terms if self._tracker.shows(term, True)]
+            terms = [term for term in fit.terms if self._tracker.shows(term)]
             step = triangulate(fit, terms)
             pose = moved(pose, step)
-            covariance = covariance + np.outer(step, step) / _SHARED
+            covariance = covariance + np.outer(step, step) / SHARED
         to_base = se3.rotate_twice(pose[:3, :3])
         covariance = to_base @ covariance @ to_base.T
         body = self._smoother.update(stamp, pose, covariance)
         offset = _CALIBRATION / max(term.look.pixels_per_metre(pose) for term in fit.terms)
         variances = _HALVES @ (offset**2, (offset / self._model.radius) ** 2)
         total = body.covariance.copy()
-        total[:6, :6] += _SHARED * covariance + np.diag(variances)  # no filter averages these away
+        total[:6, :6] += SHARED * covariance + np.diag(variances)  # no filter averages these away
         return self._of_target(body.stamp, body.base_M_target, body.velocity, total)
 
     def _of_target(

@@ -6,20 +6,29 @@ from functools import cached_property
 
 import numpy as np
 
-from pbvs_ros.estimation.appearance.backend import Backend
-from pbvs_ros.estimation.appearance.edges import Edges, find_edges
+from pbvs_ros.estimation.appearance.depth.term import (
+    HOLE,
+    NEARER,
+    DepthImage,
+    Surface,
+    visible_surface,
+)
+from pbvs_ros.estimation.appearance.edges.outline import visible_edges
+from pbvs_ros.estimation.appearance.edges.term import Edges, find_edges
+from pbvs_ros.estimation.appearance.images.noise import ImageNoise
+from pbvs_ros.estimation.appearance.images.window import LEVELS, Lens, Window
 from pbvs_ros.estimation.appearance.model import Model
-from pbvs_ros.estimation.appearance.noise import ImageNoise
-from pbvs_ros.estimation.appearance.outline import visible_edges
-from pbvs_ros.estimation.appearance.patches import Patches
-from pbvs_ros.estimation.appearance.template import Template, cut_template
-from pbvs_ros.estimation.appearance.texture import Shader
-from pbvs_ros.estimation.appearance.window import LEVELS, Lens, Window
+from pbvs_ros.estimation.appearance.occlusion import Occlusion
+from pbvs_ros.estimation.appearance.patches.template import Template, cut_template
+from pbvs_ros.estimation.appearance.patches.term import SIZE, Patches, correlations
+from pbvs_ros.estimation.appearance.rendering.backend import Backend
+from pbvs_ros.estimation.appearance.rendering.texture import Shader
 from pbvs_ros.estimation.interface import View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 
+_WITNESSES = 12  # patches that must match before those that do not are taken for hidden
 _SHRINKS = np.array([[[0.5**level], [0.5**level], [1.0]] for level in range(LEVELS)])
 
 
@@ -43,8 +52,19 @@ class Eye:
         assert view.image is not None
         camera_M_base = se3.inverse(view.base_M_camera)
         corners = se3.transform(camera_M_base @ base_M_body, self.model.corners)
-        window = self.lens.cut(view.image, corners, margin)
-        return Look(self, window, camera_M_base, view.camera_index) if window else None
+        window = self.lens.cut(view.image, corners, margin, view.colour)
+        depth = DepthImage(view.depth, view.base_M_camera) if view.depth else None
+        return Look(self, window, camera_M_base, view.camera_index, depth) if window else None
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """What one camera has found around one rendering of the mesh."""
+
+    seen: Array
+    edges: Edges
+    surface: Surface | None
+    occlusion: Occlusion | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +75,7 @@ class Look:
     window: Window
     camera_M_base: Array
     camera_index: int
+    depth: DepthImage | None = None
 
     @cached_property
     def _projections(self) -> Array:
@@ -76,11 +97,47 @@ class Look:
         seen = self.eye.backend.render(camera_M_body, pinhole, shape)
         return visible_edges(self.eye.model, camera_M_body, pinhole, seen, count)
 
-    def edges(self, pose: Array, count: int, reach: int) -> Edges:
-        """The steps of grey within `reach` pixels of `count` points on the visible edges."""
-        camera_M_body = self.camera_M_base @ pose
-        samples = self.outline(camera_M_body, count)
-        return find_edges(samples, self.window, camera_M_body, self.eye.noise.variance, reach)
+    def measure(
+        self, pose: Array, count: int, reach: int, template: Template | None = None
+    ) -> Measurement:
+        """The steps within `reach` pixels of `count` points on the edges, and the depth's points.
+
+        What the depth or the `template` shows to be hidden is left out.
+        """
+        model, window = self.eye.model, self.window
+        camera_M_body, seen = self.camera_M_base @ pose, self.render(pose)
+        surface, occlusion = None, self._unlike(template, pose, seen) if template else None
+        if self.depth:
+            points = visible_surface(model, camera_M_body, window.pinhole, seen)
+            surface = Surface(points, self.depth)
+            sides = surface.sides(pose)
+            known = sides != HOLE
+            if nearer := self._vote(points[known, :3], sides[known] == NEARER, pose, seen):
+                occlusion = nearer | occlusion if occlusion else nearer
+        samples = visible_edges(model, camera_M_body, window.pinhole, seen, count)
+        noise = self.eye.noise.variance
+        edges = find_edges(samples, window, camera_M_body, noise, reach, occlusion)
+        return Measurement(seen, edges, surface, occlusion)
+
+    def _unlike(self, template: Template, pose: Array, seen: Array) -> Occlusion | None:
+        """Where the object no longer looks like the template, if elsewhere it does."""
+        if not template.levels:
+            return None
+        patches = template.levels[-1]
+        image, projection = self.window.levels[patches.level], self._projections[patches.level]
+        likeness = correlations(patches.samples, image, projection @ pose)
+        is_like, is_unlike = likeness > 0.8, likeness < 0.5
+        if np.count_nonzero(is_like) < max(_WITNESSES, 0.25 * len(likeness)):
+            return None
+        known = is_like | is_unlike
+        return self._vote(patches.samples[known, :3, SIZE // 2], is_unlike[known], pose, seen)
+
+    def _vote(self, points: Array, is_hidden: Array, pose: Array, seen: Array) -> Occlusion | None:
+        if np.count_nonzero(is_hidden) < max(4, 0.06 * len(points)):
+            return None
+        pixels = se3.transform(self._projections[0] @ pose, points)
+        spread = max(4.0, 0.08 * 4 * np.count_nonzero(seen[::4, ::4] >= 0) ** 0.5)
+        return Occlusion.vote(pixels[:, :2] / pixels[:, 2:], is_hidden, seen.shape, spread)
 
     def compare(self, patches: Patches, pose: Array, cutoff: float) -> tuple[Array, int, int]:
         """The photometric equations, and how many patches match of how many in the image."""
@@ -88,12 +145,15 @@ class Look:
         noise = self.eye.noise.variance / 2**patches.level
         return self.eye.backend.reduce(patches, self.window, projection, noise, cutoff)
 
-    def learn(self, pose: Array, doubt: Array) -> Template:
+    def learn(self, pose: Array, doubt: Array, occlusion: Occlusion | None = None) -> Template:
         """The template that this image gives, if the object is at `pose`."""
         model = self.eye.model
         noise = self.eye.noise.variance
         camera_M_body = self.camera_M_base @ pose
-        return cut_template(model, self.window, self.render(pose), camera_M_body, noise, doubt)
+        seen = self.render(pose)
+        if occlusion:
+            occlusion.erase(seen)
+        return cut_template(model, self.window, seen, camera_M_body, noise, doubt)
 
     def imagine(self, pose: Array) -> Template | None:
         """The template that the mesh's texture gives, if it has one."""

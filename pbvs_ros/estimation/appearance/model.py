@@ -11,6 +11,7 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
+SHARED = 30.0  # neighbouring residuals that share an error of the model, the light or the lens
 _CREASE = np.radians(28)  # a gentler bend is part of a curved surface
 _WELD = 1e-5  # vertices closer than this share of the radius are one
 
@@ -42,6 +43,7 @@ class Model:
         normals = normals[kept] / areas[kept, None]
         self.planes = np.column_stack([normals, (normals * a[kept]).sum(axis=1)])
         self.edges = _edges(self.vertices, self.faces)
+        self.cost = 0.2 + 1e-4 * len(self.faces)  # nominal milliseconds of a rendering
         self.texture = target.texture
 
 

@@ -6,39 +6,40 @@ import numpy as np
 
 from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.config.targets.mesh_file import Texture
-from pbvs_ros.estimation.appearance import search
-from pbvs_ros.estimation.appearance.backend import CpuBackend
-from pbvs_ros.estimation.appearance.descent import descend, marginalise
-from pbvs_ros.estimation.appearance.eye import Eye, Look
+from pbvs_ros.estimation.appearance.depth.cloud import scene_cloud
+from pbvs_ros.estimation.appearance.depth.point_pairs import PointPairs
+from pbvs_ros.estimation.appearance.finding import sliding
+from pbvs_ros.estimation.appearance.finding.evidence import weigh
+from pbvs_ros.estimation.appearance.finding.work import finish
 from pbvs_ros.estimation.appearance.model import Model
 from pbvs_ros.estimation.appearance.smoother import Smoother
-from pbvs_ros.estimation.appearance.texture import Shader
+from pbvs_ros.estimation.appearance.tracker import MeshTracker
+from pbvs_ros.estimation.interface import View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.depth import Depth
+from pbvs_ros.vision.features import Features
 
 
 @cache
 def compile_kernels() -> None:
     """Run each kernel, through its usual caller, on a speckled triangle."""
-    image = np.random.default_rng(0).integers(256, size=(64, 64)).astype(np.uint8)
+    colour = np.random.default_rng(0).integers(256, size=(64, 64, 3)).astype(np.uint8)
+    image, camera = colour[..., 0].copy(), Camera(64, 64, 50, 50, 32, 32)
+    depth = Depth(np.ones((64, 64), np.float32), camera)
+    view = View(0.0, Features(), camera, image=image, depth=depth, colour=colour)
     corners = np.array([[0.0, 0, 0], [1, 0, 0], [0, 1, 0]])
     pose = se3.pose((0, 0, 1))
     texture = Texture([image], np.zeros(1, int), corners[None, :, :2])
     model = Model(MeshTarget.of(corners, np.array([[0, 1, 2]]), pose, texture))
-    eye = Eye(Camera(64, 64, 50, 50, 32, 32), model, CpuBackend(model), Shader(model, texture))
-    eye.noise.observe(image)
-    window = eye.lens.cut(image, se3.transform(pose, model.corners), 10)
-    assert window is not None
-    look = Look(eye, window, np.eye(4), 0)
-    template = look.imagine(pose)
-    assert template is not None
-    look.compare(template.levels[-1], pose, 1.0)
-    edges = look.edges(pose, 50, 5)
-    system, distances = edges.equations(pose, 1.0, 1.0)
-    edges.evidence(distances)
-    marginalise(system, np.eye(6))
-    descend(system, 1.0, 1.0, pose)
+    tracker = MeshTracker(model, "cpu", 0.5)
+    tracker.admit(view)
+    (look,) = tracker.looks([view], pose)
+    weigh(tracker.aligner.fit([look], [look.imagine(pose)], pose, is_close=True))
+    finish(sliding.candidates(look, pose, 1))
+    assert look.depth is not None
+    cloud = finish(scene_cloud(look.depth, 0.1, 2.0))[0][:20]
+    PointPairs(cloud, 2.0).match(cloud[0], cloud)
     smoother = Smoother()
     for stamp in (0.0, 0.1):
         smoother.update(stamp, pose, np.eye(6))
-    search.candidates(look, pose, 1)

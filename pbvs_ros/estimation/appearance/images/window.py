@@ -1,5 +1,6 @@
 """The object's region of an image, as an ideal pinhole camera would have seen it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -12,15 +13,24 @@ LEVELS = 4
 NEAR = 0.005  # nothing closer to the camera is drawn, in metres
 _WIDEST = 1.8  # the tangent of the widest angle that is used of a distorting lens
 _LARGEST = 1000  # pixels across; a larger region is halved
+_CHROMA = 0.6 * np.array([[1, -0.5, -0.5], [0, -0.866, 0.866]], np.float32)  # from BGR
 _BLUR = cv2.getGaussianKernel(3, 0.7, cv2.CV_32F)
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """A pyramid, NaN where the sensor saw nothing, and `[fx, fy, cx, cy]` of its finest level."""
+    """A pyramid, NaN where the sensor saw nothing, and `[fx, fy, cx, cy]` of its finest level.
+
+    `chroma` holds the two colour differences of the finest level, or nothing for a grey image.
+    """
 
     levels: list[Array]
     pinhole: Array
+    chroma: tuple[Array, ...] = ()
+
+    @property
+    def channels(self) -> tuple[Array, ...]:
+        return self.levels[0], *self.chroma
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -39,7 +49,9 @@ class Lens:
         if camera.model == "equidistant" or any(camera.distortion):
             self._map_rays()
 
-    def cut(self, image: Array, corners: Array, margin: float) -> Window | None:
+    def cut(
+        self, image: Array, corners: Array, margin: float, colour: Array | None = None
+    ) -> Window | None:
         """The window around points of the optical frame; None if they are out of sight."""
         if corners[:, 2].max() < NEAR:
             return None
@@ -49,16 +61,23 @@ class Lens:
         top, bottom = int(max(0, min(vs) - margin)), int(min(height, max(vs) + margin))
         if min(right - left, bottom - top) < 16:
             return None
-        if self._map is None:
-            region = image[top:bottom, left:right]
-        else:
-            places = self._map[top:bottom, left:right]
-            grey = image.astype(np.float32)
-            region = cv2.remap(grey, places, None, cv2.INTER_LINEAR, borderValue=np.nan)
+        box = np.s_[top:bottom, left:right]
+        regions = [self._region(image, box)]
+        if colour is not None:
+            regions += cv2.split(cv2.transform(np.float32(self._region(colour, box)), _CHROMA))
         pinhole = np.array([*self._focal, self._centre[0] - left, self._centre[1] - top], float)
-        while max(region.shape) > _LARGEST:
-            region, pinhole = cv2.pyrDown(np.asarray(region, np.float32)), pinhole / 2
-        return build_window(region, pinhole)
+        while max(regions[0].shape) > _LARGEST:
+            regions = [cv2.pyrDown(np.asarray(region, np.float32)) for region in regions]
+            pinhole = pinhole / 2
+        return build_window(regions[0], pinhole, regions[1:])
+
+    def _region(self, image: Array, box: tuple[slice, slice]) -> Array:
+        if self._map is None:
+            return image[box]
+        if image.ndim == 3:  # the grey image marks what the sensor did not see
+            return cv2.remap(image, self._map[box], None, cv2.INTER_LINEAR)
+        grey = image.astype(np.float32)
+        return cv2.remap(grey, self._map[box], None, cv2.INTER_LINEAR, borderValue=np.nan)
 
     def _map_rays(self) -> None:
         shares = np.linspace(0, 1, 17)
@@ -71,9 +90,9 @@ class Lens:
         self._map = places.reshape(pixels.shape).astype(np.float32)
 
 
-def build_window(region: Array, pinhole: Array) -> Window:
+def build_window(region: Array, pinhole: Array, chroma: Sequence[Array] = ()) -> Window:
     """`region` holds bytes or 32-bit floats; the levels, floats."""
     levels = [cv2.sepFilter2D(region, cv2.CV_32F, _BLUR, _BLUR)]
     while len(levels) < LEVELS:
         levels.append(cv2.pyrDown(levels[-1]))
-    return Window(levels, pinhole)
+    return Window(levels, pinhole, tuple(cv2.GaussianBlur(c, (5, 5), 1.0) for c in chroma))

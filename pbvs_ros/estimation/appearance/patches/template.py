@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pbvs_ros.estimation.appearance.images.window import Window
 from pbvs_ros.estimation.appearance.model import Model, viewpoint
-from pbvs_ros.estimation.appearance.patches import SIDE, SIZE, Patches
-from pbvs_ros.estimation.appearance.window import Window
+from pbvs_ros.estimation.appearance.patches.term import SIDE, SIZE, Patches
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 

@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
+from pbvs_ros.estimation.appearance.images.window import Window
 from pbvs_ros.estimation.appearance.model import Model
-from pbvs_ros.estimation.appearance.patches import Patches, reduce_patches
-from pbvs_ros.estimation.appearance.raster import rasterise
-from pbvs_ros.estimation.appearance.window import Window
+from pbvs_ros.estimation.appearance.patches.term import Patches, reduce_patches
+from pbvs_ros.estimation.appearance.rendering.raster import rasterise
 from pbvs_ros.geometry.se3 import Array
 
 
@@ -54,7 +54,7 @@ class CpuBackend:
 
 def create_backend(name: str, model: Model) -> Backend:
     if name == "opengl":
-        from pbvs_ros.estimation.appearance.opengl import OpenGlBackend  # needs ModernGL
+        from pbvs_ros.estimation.appearance.rendering.opengl import OpenGlBackend  # needs ModernGL
 
         return OpenGlBackend(model)
     return CpuBackend(model)

@@ -1,6 +1,6 @@
 """GLSL for the OpenGL back end. `REDUCE` is `reduce_patches`, in single precision."""
 
-from pbvs_ros.estimation.appearance.patches import MISFIT, SIZE, UNLIKE
+from pbvs_ros.estimation.appearance.patches.term import MISFIT, SIZE, UNLIKE
 
 VERTEX = """#version 430
 uniform mat4 projection;

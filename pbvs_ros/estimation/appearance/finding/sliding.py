@@ -1,7 +1,7 @@
-"""Finding the object near a rough pose, by its edges alone.
+"""Starts for the aligner near a rough pose, from edges alone.
 
 The outline is drawn at a grid of orientations and distances, and slid over maps of the image's
-oriented edges. The best places are starts for the aligner.
+oriented edges.
 """
 
 from itertools import product
@@ -9,9 +9,11 @@ from itertools import product
 import cv2
 import numpy as np
 
+from pbvs_ros.estimation.appearance.edges.kinds import DETAIL, KIND
+from pbvs_ros.estimation.appearance.edges.outline import project_edges
 from pbvs_ros.estimation.appearance.eye import Look
-from pbvs_ros.estimation.appearance.outline import project_edges
-from pbvs_ros.estimation.appearance.window import LEVELS
+from pbvs_ros.estimation.appearance.finding.work import Work
+from pbvs_ros.estimation.appearance.images.window import LEVELS
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
@@ -29,15 +31,18 @@ def search_range(look: Look, guess: Array) -> float:
     return max(_SHIFT + _TURN * lever, 25 / look.pixels_per_metre(guess))
 
 
-def candidates(look: Look, guess: Array, count: int) -> list[Array]:
+def candidates(look: Look, guess: Array, count: int) -> Work[list[Array]]:
     """The `count` likeliest poses `base_M_body` near `guess`, best first."""
     model = look.eye.model
     scale = look.pixels_per_metre(guess)
     span = search_range(look, guess)
     level = int(np.clip(np.log2(model.radius * scale / 28), 0, LEVELS - 1))
-    image, pinhole = look.window.levels[level], look.window.pinhole / 2**level
+    pinhole = look.window.pinhole / 2**level
     reach = int(min(span * scale / 2**level, 60)) + 1
-    maps = _edge_maps(image, reach)
+    chroma = look.window.chroma
+    for _ in range(level):
+        chroma = tuple(map(cv2.pyrDown, chroma))
+    maps = _edge_maps((look.window.levels[level], *chroma), reach)
     start = look.camera_M_base @ guess
     if start[2, 3] <= 0:
         return []
@@ -46,8 +51,10 @@ def candidates(look: Look, guess: Array, count: int) -> list[Array]:
     offsets = np.square(np.arange(-reach, reach + 1) / reach)
     prior = 1 - 0.15 * (offsets + offsets[:, None])
     for turn in _TURNS:
+        yield model.cost + 0.5
         turned = se3.plus(start, np.append(np.zeros(3), turn))
         samples = look.outline(turned, 150, level)
+        samples = samples[samples[:, KIND] != DETAIL]
         for distance in (1, 1 - zoom, 1 + zoom) if len(samples) >= 10 else ():
             pose = se3.compose(turned[:3, :3], turned[:3, 3] * distance)
             pixels, normals = project_edges(samples, pose, pinhole)
@@ -72,14 +79,19 @@ def _carried(camera_M_body: Array, shift: Array) -> Array:
     return se3.compose(se3.exp_rotation(turn) @ camera_M_body[:3, :3], after)
 
 
-def _edge_maps(image: Array, border: int) -> Array:
+def _edge_maps(channels: tuple[Array, ...], border: int) -> Array:
     """For each direction, how much more like an edge each pixel is than its surroundings."""
-    du, dv = (np.nan_to_num(cv2.Sobel(image, -1, x, 1 - x, scale=1 / 8)) for x in (1, 0))
-    square = du * du + dv * dv + np.float32(1e-6)
+    du, dv = (
+        np.nan_to_num([cv2.Sobel(channel, -1, x, 1 - x, scale=1 / 8) for channel in channels])
+        for x in (1, 0)
+    )
+    uu, uv, vv = (du * du).sum(axis=0), (du * dv).sum(axis=0), (dv * dv).sum(axis=0)
+    square = uu + vv + np.float32(1e-6)
     maps = []
     strength = np.sqrt(square) / (np.sqrt(square) + 4)
     for angle in np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS:
-        aligned = np.square(du * float(np.cos(angle)) + dv * float(np.sin(angle))) / square
+        cos, sin = float(np.cos(angle)), float(np.sin(angle))
+        aligned = (cos * cos * uu + 2 * cos * sin * uv + sin * sin * vv) / square
         response = cv2.GaussianBlur(strength * np.square(np.square(aligned * aligned)), (0, 0), 0.9)
         maps.append(np.pad(response - cv2.blur(response, (13, 13)), border))
     return np.array(maps, np.float32)

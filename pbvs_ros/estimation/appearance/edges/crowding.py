@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from pbvs_ros.estimation.appearance.edges.kinds import DETAIL, KIND
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
@@ -18,6 +19,7 @@ def clearances(samples: Array, pixels: Array, normals: Array, thickness: float) 
     """The pixels from each sample to the nearest parallel edge, up to `_FAR`.
 
     Edges within `thickness` metres of one another, like the rims of a sheet, count as one.
+    Fine detail that is hardly longer than that, like the facets of a scan, crowds nothing.
     """
     gaps = np.full(len(samples), _FAR)
     _sweep(samples, pixels, normals, np.argsort(pixels[:, 0]), thickness, gaps)
@@ -59,4 +61,7 @@ def _sweep(
                 length += samples[i, 3 + k] ** 2
             if square - along**2 / length > thickness**2:
                 gap = abs(nu * du + nv * dv)
-                gaps[i], gaps[j] = min(gaps[i], gap), min(gaps[j], gap)
+                for crowded, other in ((i, j), (j, i)):
+                    span = samples[other, 3] ** 2 + samples[other, 4] ** 2 + samples[other, 5] ** 2
+                    if samples[other, KIND] != DETAIL or span > (2 * thickness) ** 2:
+                        gaps[crowded] = min(gaps[crowded], gap)

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbvs_ros.estimation.appearance.crowding import clearances
-from pbvs_ros.estimation.appearance.outline import project_edges
-from pbvs_ros.estimation.appearance.steps import find_steps
-from pbvs_ros.estimation.appearance.window import Window
+from pbvs_ros.estimation.appearance.edges.crowding import clearances
+from pbvs_ros.estimation.appearance.edges.kinds import DETAIL, KIND, OUTLINE
+from pbvs_ros.estimation.appearance.edges.outline import project_edges
+from pbvs_ros.estimation.appearance.edges.regions import favour_boundaries, object_probabilities
+from pbvs_ros.estimation.appearance.edges.steps import are_inside, find_steps, sample_lines
+from pbvs_ros.estimation.appearance.images.window import Window
+from pbvs_ros.estimation.appearance.occlusion import Occlusion
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.kernels import place
 from pbvs_ros.geometry.se3 import Array
 
 _CLOSE = 1.25  # pixels within which a step confirms an edge
-_MERGED = 3.0  # pixels within which two edges blur into one step
+MERGED = 3.0  # pixels within which two edges blur into one step
 _CLEAR = 4.0  # grey levels a pixel at which a step counts half
 
 
@@ -21,18 +24,21 @@ _CLEAR = 4.0  # grey levels a pixel at which a step counts half
 class Edges:
     """Rows that start with body `points`, their `normals` in the image, and the steps along those.
 
-    A step has a `place`, which is `normal · pixel`, and a slope: its `strength`, 0 for none.
-    `gaps` are the pixels to the model's next edge.
+    A step has a `place`, which is `normal · pixel`, a slope (its `strength`, 0 for none), and a
+    `merit` of up to 1. `gaps` are the pixels to the model's next edge. `hidden` is the share of the
+    points that were left out, because something hides them.
     """
 
     points: Array
     normals: Array
     places: Array
     strengths: Array
+    merits: Array
     gaps: Array
     pinhole: Array
     noise: float
     reach: int
+    hidden: float
 
     def equations(self, camera_M_body: Array, cutoff: float, misfit: float) -> tuple[Array, Array]:
         """`[H | b]` with `H · step = b`, and each point's distance from its step.
@@ -41,38 +47,59 @@ class Edges:
         """
         system, distances = np.zeros((6, 7)), np.empty(len(self.points))
         _accumulate(
-            self.points, self.normals, self.places, self.strengths, self.gaps, camera_M_body,
-            self.pinhole, cutoff, misfit, self.noise, system, distances,
+            self.points, self.normals, self.places, self.strengths, self.merits, self.gaps,
+            camera_M_body, self.pinhole, cutoff, misfit, self.noise, system, distances,
         )  # fmt: skip
         return system, distances
 
-    def evidence(self, distances: Array) -> tuple[float, float]:
+    def tally(self, distances: Array) -> tuple[float, float]:
         """How many points lie on a step beyond those that would by chance, and how many could."""
-        hits, strays, total = _tally(distances, self.strengths, self.gaps)
+        hits, strays, total = _tally(self.points, distances, self.strengths, self.gaps)
         chance = strays * _CLOSE / (self.reach - 1 - _CLOSE)
         return hits - chance, total - chance
 
 
 def find_edges(
-    samples: Array, window: Window, camera_M_body: Array, noise: float, reach: int
+    samples: Array,
+    window: Window,
+    camera_M_body: Array,
+    noise: float,
+    reach: int,
+    occlusion: Occlusion | None,
 ) -> Edges:
     """Look `reach` pixels to either side of the samples that `visible_edges` gave."""
     pinhole = window.pinhole
-    least = max(1.0, 0.6 * noise**0.5)
     pixels, normals = project_edges(samples, camera_M_body, pinhole)
-    places, strengths, inside = find_steps(window.levels[0], pixels, normals, reach, least)
-    gaps = clearances(samples, pixels, normals, _MERGED * abs(camera_M_body[2, 3]) / pinhole[0])
-    parts = samples, normals, places, strengths, gaps
-    samples, normals, places, strengths, gaps = (part.compress(inside, axis=0) for part in parts)
-    return Edges(samples, normals, places, strengths, gaps, pinhole, noise, reach)
+    lines = sample_lines(window.channels, pixels, normals, reach)
+    offsets, strengths = find_steps(lines, noise)
+    gaps = clearances(samples, pixels, normals, MERGED * abs(camera_M_body[2, 3]) / pinhole[0])
+    kept, hidden = are_inside(lines), 0.0
+    if occlusion and kept.any():
+        is_hidden = occlusion.hides(pixels)
+        hidden = float(is_hidden[kept].mean())
+        kept &= ~is_hidden
+    merits = strengths / (strengths + _CLEAR)
+    if window.chroma:
+        is_outline = kept & (samples[:, KIND] == OUTLINE)
+        favour_boundaries(object_probabilities(lines, is_outline), is_outline, offsets, merits)
+    places = offsets + np.einsum("ij,ij->i", normals, pixels)[:, None]
+    parts = [samples, normals, places, strengths, merits, gaps]
+    if not kept.all():
+        parts = [part.compress(kept, axis=0) for part in parts]
+    samples, normals, places, strengths, merits, gaps = parts
+    return Edges(samples, normals, places, strengths, merits, gaps, pinhole, noise, reach, hidden)
 
 
 @kernel
-def _tally(distances: Array, strengths: Array, gaps: Array) -> tuple[float, float, float]:
+def _tally(
+    points: Array, distances: Array, strengths: Array, gaps: Array
+) -> tuple[float, float, float]:
     """Weighted counts of the points that lie on a step, of the other steps, and of all points."""
     hits = strays = total = 0.0
     for i in range(len(gaps)):
-        weight = 0.4 if gaps[i] < _MERGED else 1.0  # such edges share one step
+        if points[i, KIND] == DETAIL:
+            continue
+        weight = 0.4 if gaps[i] < MERGED else 1.0  # such edges share one step
         others = -1 if distances[i] < _CLOSE else 0
         for k in range(strengths.shape[1]):
             others += strengths[i, k] > 0
@@ -88,6 +115,7 @@ def _accumulate(
     normals: Array,
     places: Array,
     strengths: Array,
+    merits: Array,
     gaps: Array,
     pose: Array,
     pinhole: Array,
@@ -114,12 +142,12 @@ def _accumulate(
             distances[i] = min(distances[i], abs(miss))
             if abs(miss) < limit:
                 tukey = (1 - (miss / limit) ** 2) ** 2
-                weight = tukey * strengths[i, k] / (strengths[i, k] + _CLEAR)
+                weight = tukey * merits[i, k]
                 if weight > best:
                     best, strength, residual = weight, strengths[i, k], miss
-        if best == 0:
+        if best == 0 or (cutoff > 4 and points[i, KIND] == DETAIL):
             continue
-        best *= min(1.0, 0.01 + (gaps[i] / (_MERGED + 1)) ** 4)
+        best *= min(1.0, 0.01 + (gaps[i] / (MERGED + 1)) ** 4)
         weight = best / (misfit**2 + 0.25 * noise / strength**2)
         nu, nv, nz = near * nu, near * nv, -near * (nu * a + nv * b)
         gx = nu * pose[0, 0] + nv * pose[1, 0] + nz * pose[2, 0]

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from pbvs_ros.estimation.appearance.edges.kinds import DETAIL, KIND, LENGTH, classify
+from pbvs_ros.estimation.appearance.images.window import NEAR
 from pbvs_ros.estimation.appearance.model import Model, viewpoint
-from pbvs_ros.estimation.appearance.window import NEAR
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.kernels import place
 from pbvs_ros.geometry.se3 import Array
@@ -17,16 +18,44 @@ _MOST = 20_000
 def visible_edges(
     model: Model, camera_M_body: Array, pinhole: Array, seen: Array, count: int
 ) -> Array:
-    """At most `count` rows of a body point and its edge's direction. `seen` is the rendering."""
+    """At most `count` rows of a body point, its edge's direction, its kind and its length.
+
+    `seen` is the rendering. Fine detail gets the rows that the other kinds leave, up to a third.
+    """
     eye = viewpoint(camera_M_body)
     edges = model.edges.compress(_are_showing(model.vertices, model.edges, eye), axis=0)
     scene = model.vertices, edges, model.planes, camera_M_body, eye, pinhole, seen
-    samples = np.empty((_MOST, 6))
+    samples = np.empty((_MOST, 8))
     spacing = _SPACING
     while (found := _sample(*scene, spacing, samples)) == _MOST:
         spacing *= 4
-    count = min(found, count)
-    return samples.take(np.arange(count) * (found - 1) // max(count - 1, 1), axis=0)
+    samples = samples[:found]
+    pixels, normals = project_edges(samples, camera_M_body, pinhole)
+    classify(samples, pixels, normals, seen, model.planes, abs(camera_M_body[2, 3]) / pinhole[0])
+    return _thin(samples, count, spacing)
+
+
+@kernel
+def _thin(samples: Array, count: int, spacing: float) -> Array:
+    fine = 0
+    for i in range(len(samples)):
+        fine += samples[i, KIND] == DETAIL
+    broad = len(samples) - fine
+    share = min(count / max(len(samples), 1), 1.0)
+    fine_share = min(share, 0.5 * min(broad, count) / max(fine, 1))
+    broad_share = min((count - fine_share * fine) / max(broad, 1), 1.0)
+    kept, due = 0, np.full(2, 0.5)
+    rows = np.empty((count + 2, samples.shape[1]))
+    for i in range(len(samples)):
+        group = int(samples[i, KIND] == DETAIL)
+        due[group] += fine_share if group else broad_share
+        if due[group] >= 1:
+            due[group] -= 1
+            for k in range(samples.shape[1]):
+                rows[kept, k] = samples[i, k]
+            rows[kept, LENGTH] = spacing / (fine_share if group else broad_share)
+            kept += 1
+    return rows[:kept]
 
 
 @kernel

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from pbvs_ros.errors import InputError
-from pbvs_ros.estimation.appearance import shaders
+from pbvs_ros.estimation.appearance.images.window import NEAR, Window
 from pbvs_ros.estimation.appearance.model import Model
-from pbvs_ros.estimation.appearance.patches import SIZE, Patches
-from pbvs_ros.estimation.appearance.window import NEAR, Window
+from pbvs_ros.estimation.appearance.patches.term import SIZE, Patches
+from pbvs_ros.estimation.appearance.rendering import shaders
 from pbvs_ros.geometry.se3 import Array
 
 _SIDE = 1024  # of the frame buffer, which holds any window

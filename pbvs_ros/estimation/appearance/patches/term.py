@@ -80,6 +80,22 @@ def reduce_patches(
 
 
 @kernel
+def correlations(samples: Array, image: Array, projection: Array) -> Array:
+    """Each patch's normalised correlation with the image; NaN outside it."""
+    greys = _sample(samples, image, projection)
+    values = np.empty(len(samples))
+    for p in range(len(samples)):
+        total = square = like = 0.0
+        for s in range(SIZE):
+            grey = np.float64(greys[p, s])
+            total += grey
+            square += grey * grey
+            like += grey * samples[p, 3, s]
+        values[p] = like / np.sqrt(square - total * total / SIZE + 1)
+    return values
+
+
+@kernel
 def _sample(samples: Array, image: Array, projection: Array) -> Array:
     """The image's grey level at each body point; NaN for a patch that is not all in the image."""
     greys = np.empty((len(samples), SIZE), np.float32)

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from pbvs_ros.config.targets.mesh_file import Texture
+from pbvs_ros.estimation.appearance.images.window import Window, build_window
 from pbvs_ros.estimation.appearance.model import Model, viewpoint
-from pbvs_ros.estimation.appearance.window import Window, build_window
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 

@@ -1,0 +1,1 @@
+"""The mesh's surface, against a depth image."""

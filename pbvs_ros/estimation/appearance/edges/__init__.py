@@ -1,0 +1,1 @@
+"""The mesh's outline and creases, against steps in the image."""

@@ -1,0 +1,1 @@
+"""Finding the mesh, and deciding whether to believe a find."""

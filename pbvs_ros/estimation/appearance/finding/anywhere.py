@@ -1,0 +1,75 @@
+"""Finding the object anywhere in view: depth proposes poses, and the images judge them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pbvs_ros.estimation.appearance.align import Aligner
+from pbvs_ros.estimation.appearance.depth.symmetry import Symmetries
+from pbvs_ros.estimation.appearance.eye import Look
+from pbvs_ros.estimation.appearance.finding.evidence import ENOUGH, weigh
+from pbvs_ros.estimation.appearance.finding.nearby import neighbours
+from pbvs_ros.estimation.appearance.finding.verdict import Candidate
+from pbvs_ros.estimation.appearance.finding.work import Work
+from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.se3 import Array
+
+_LEAST_DEPTH = 2.0  # evidence that the depth itself must give: clutter has many more poses to offer
+
+
+def search_anywhere(
+    aligner: Aligner,
+    looks_at: Callable[[Array], list[Look]],
+    poses: list[Array],
+    symmetries: Symmetries,
+) -> Work[list[Candidate]]:
+    """The fits from rough `poses`, and from the turns of the best that look nearly the same."""
+    found = []
+    for pose in poses:
+        found += yield from _fit(aligner, looks_at(pose), pose)
+    best = max(found, key=lambda candidate: candidate.merit, default=None)
+    if best is None or best.merit < ENOUGH / 2:
+        return found
+    for motion in symmetries.near:
+        pose = best.fit.pose @ motion
+        found += yield from _fit(aligner, looks_at(pose), pose)
+    best = max(found, key=lambda candidate: candidate.merit)
+    span = best.fit.terms[0].look.eye.model.radius
+    more = yield from neighbours(aligner, best, best.fit.pose, span, nudges=(7, -7))
+    return found + [Candidate(c.fit, c.evidence) for c in more if _has_depth(c)]
+
+
+def orient(
+    aligner: Aligner, looks: Sequence[Look], pose: Array, symmetries: Symmetries, wanted: Array
+) -> Work[Array]:
+    """Of the poses that are the same by symmetry, that whose surface looks as it should.
+
+    If the looks do not decide, it is the one that is turned most like the `wanted` pose.
+    """
+    poses = [pose @ motion for motion in symmetries.exact]
+    poses.sort(key=lambda each: se3.separation(each, wanted)[1])
+    likenesses = np.zeros(len(poses))
+    for index, each in enumerate(poses if poses[1:] else ()):
+        templates = [look.imagine(each) or look.eye.template for look in looks]
+        if (followed := aligner.follow(looks, templates, each)) is not None:
+            likenesses[index] = aligner.fit(looks, templates, followed, is_close=True).likeness
+        yield aligner.cost(looks) if any(templates) else 0.0
+    return poses[likenesses.argmax() if likenesses.max() > likenesses[0] + 0.25 else 0]
+
+
+def _fit(aligner: Aligner, looks: Sequence[Look], pose: Array) -> Work[list[Candidate]]:
+    if not looks:
+        return []
+    none = [None] * len(looks)
+    fit = aligner.fit(looks, none, pose, is_close=False, samples=150)
+    yield 2 * aligner.cost(looks) + 1
+    if not any(term.depth and term.depth.met > 0.3 for term in fit.terms):
+        return []
+    fit = aligner.fit(looks, none, fit.pose, is_close=True)
+    candidate = Candidate(fit, weigh(fit))
+    yield aligner.cost(looks) + 1
+    return [candidate] if _has_depth(candidate) else []
+
+
+def _has_depth(candidate: Candidate) -> bool:
+    return candidate.evidence.depth > _LEAST_DEPTH

@@ -1,0 +1,122 @@
+"""The searches: near a pose at once, or, with depth, everywhere and a slice in each frame."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+from pbvs_ros.estimation.appearance.align import Fit
+from pbvs_ros.estimation.appearance.depth.locator import Locator
+from pbvs_ros.estimation.appearance.depth.term import DepthImage
+from pbvs_ros.estimation.appearance.finding.anywhere import orient, search_anywhere
+from pbvs_ros.estimation.appearance.finding.nearby import search_nearby
+from pbvs_ros.estimation.appearance.finding.verdict import Candidate, Verdict, decide
+from pbvs_ros.estimation.appearance.finding.work import Work, advance, finish
+from pbvs_ros.estimation.appearance.model import Model
+from pbvs_ros.estimation.appearance.tracker import MeshTracker
+from pbvs_ros.estimation.interface import View
+from pbvs_ros.geometry.se3 import Array
+
+_SHARE = 0.6  # of the time between frames, for a slice
+_LONGEST = 0.1  # seconds between frames, beyond which a slice grows no more
+_EXTRA = 4.0  # evidence, for the many more poses that a search of the whole view tries
+_BACKLOG = 60  # frames
+
+
+class Finder:
+    """Poses are `base_M_body`. `seen` says how near the mesh came in the last fruitless search."""
+
+    def __init__(self, model: Model, tracker: MeshTracker) -> None:
+        self._model, self._tracker = model, tracker
+        self._locator: Locator | None = None
+        self._preparation = Locator.prepare(model)
+        self._backlog: deque[Sequence[View]] = deque(maxlen=_BACKLOG)
+        self._rounds = 0
+        self._stamp = -math.inf
+        self.stop()
+
+    def stop(self) -> None:
+        """Drop the search that is under way."""
+        self._work: Work[Verdict] | None = None
+        self._backlog.clear()
+        self.seen = ""
+
+    @property
+    def is_sweeping(self) -> bool:
+        return self._work is not None
+
+    def prepare(self) -> None:
+        """Do at once what the first search with depth would begin with."""
+        self._locator = self._locator or finish(self._preparation)
+
+    def search(self, views: Sequence[View], guess: Array) -> Candidate | None:
+        """The object within a few centimetres and some ten degrees of `guess`."""
+        verdict = finish(self._nearby(views, guess))
+        self.seen = verdict.seen
+        return verdict.found
+
+    def sweep(self, views: Sequence[View], guess: Array | None, wanted: Array) -> Fit | None:
+        """Go on looking everywhere, and near `guess`. A new search needs depth in `views`.
+
+        A symmetric object is given the orientation nearest that of `wanted`.
+        """
+        stamp = views[0].stamp
+        interval, self._stamp = min(abs(stamp - self._stamp), _LONGEST), stamp
+        if self._work is None:
+            self._work = self._sweep(views, guess, wanted)
+        else:
+            self._backlog.append(views)
+        verdict = advance(self._work, 1000 * _SHARE * interval)
+        if verdict is None:
+            return None
+        self.stop()
+        self.seen = verdict.seen
+        return verdict.found.fit if verdict.found else None
+
+    def _sweep(self, views: Sequence[View], guess: Array | None, wanted: Array) -> Work[Verdict]:
+        self._rounds += 1
+        verdict = yield from self._anywhere(views, wanted)
+        if not verdict.found and guess is not None:  # depth misses dark, shiny and thin parts
+            views = self._backlog[-1] if self._backlog else views
+            self._backlog.clear()
+            verdict = yield from self._nearby(views, guess)
+        return (yield from self._catch_up(verdict.found)) if verdict.found else verdict
+
+    def _nearby(self, views: Sequence[View], guess: Array) -> Work[Verdict]:
+        tracker = self._tracker
+        looks = tracker.looks(views, guess, 0.04 + 0.2 * self._model.radius)
+        if not looks:
+            return Verdict(None, "The place where the mesh is expected is outside the image.")
+        return decide((yield from search_nearby(tracker.aligner, looks, guess)), tracker.needed)
+
+    def _anywhere(self, views: Sequence[View], wanted: Array) -> Work[Verdict]:
+        while self._locator is None:  # not `yield from`, which would end it with this search
+            self._locator = advance(self._preparation, 5.0)
+            yield 6.0
+        tracker, symmetries = self._tracker, self._locator.symmetries
+        images = [DepthImage(view.depth, view.base_M_camera) for view in views if view.depth]
+        poses = yield from self._locator.locate(images[self._rounds % len(images)], self._rounds)
+        candidates = yield from search_anywhere(
+            tracker.aligner, lambda pose: tracker.looks(views, pose), poses, symmetries
+        )
+        verdict = decide(candidates, tracker.needed + _EXTRA)
+        if not verdict.found:
+            return verdict
+        looks = [term.look for term in verdict.found.fit.terms]
+        pose = yield from orient(tracker.aligner, looks, verdict.found.fit.pose, symmetries, wanted)
+        fit = tracker.aligner.fit(looks, [None] * len(looks), pose, is_close=True)
+        return Verdict(Candidate(fit, verdict.found.evidence))
+
+    def _catch_up(self, found: Candidate) -> Work[Verdict]:
+        """Follow a find through the frames that came while it was being made."""
+        tracker, fit = self._tracker, found.fit
+        tracker.adopt(fit)
+        while self._backlog:
+            views = self._backlog.popleft()
+            later = tracker.track(views, fit.pose, is_following=True)
+            if later:
+                tracker.learn(fit := later)
+            elif not self._backlog:
+                return Verdict(None, "The mesh was found, but had moved on when the search ended.")
+            if self._backlog:
+                yield tracker.aligner.cost(views)
+        return Verdict(Candidate(fit, found.evidence))

@@ -1,0 +1,1 @@
+"""The part of an image that the tracker works on, and its noise."""

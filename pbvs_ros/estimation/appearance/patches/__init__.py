@@ -1,0 +1,1 @@
+"""The mesh's surface, against the grey levels of the image."""

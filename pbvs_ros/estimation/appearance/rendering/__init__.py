@@ -1,0 +1,1 @@
+"""Drawing the mesh, on the CPU or with OpenGL."""
