@@ -32,13 +32,20 @@ def calibrate(path: Path, cell: Cell, camera: str = "", arm_poses: Path | None =
     if path.suffix.lower() in easy_handeye.SUFFIXES:
         return _imported(path, camera)
     notes: list[str] = []
-    configured, robot = cell.camera[camera].parent_frame, cell.robot
-    is_fixed = bool(configured) and configured == robot.base_frame
+    configured = cell.camera[camera].parent_frame
+    is_fixed = bool(configured) and configured == cell.robot.base_frame
     try:
-        result = _solve(path, cell, camera, arm_poses, is_fixed, notes)
-        _check_certainty(result)
+        return report_of(
+            _solve(path, cell, camera, arm_poses, is_fixed, notes), cell, camera, notes
+        )
     except JobError as error:
         raise JobError(" ".join([f"{path}: {error}", *notes])) from None
+
+
+def report_of(result: Calibration, cell: Cell, camera: str, notes: list[str]) -> Report:
+    """Raises `JobError` for a result that is too uncertain to be used."""
+    _check_certainty(result)
+    configured, robot = cell.camera[camera].parent_frame, cell.robot
     parent = robot.base_frame if result.is_fixed else robot.tip_frame
     if not parent:
         parent = configured or ("base_link" if result.is_fixed else "tool0")

@@ -21,6 +21,8 @@ class Report:
     parent_M_camera: Array
     calibration: Calibration | None = None
     notes: list[str] = field(default_factory=list)
+    lens: str = ""  # what was found of it, if it was calibrated too
+    lens_file: str = ""
 
     def text(self) -> str:
         """A parameter file to give as a further `--config`, with the facts as comments."""
@@ -31,6 +33,8 @@ class Report:
         }
         if self.calibration and self.calibration.time_offset is not None:
             values["time_offset"] = round(float(self.calibration.time_offset), 5)
+        if self.lens_file:
+            values["calibration"] = self.lens_file
         named = {f"camera.{self.camera}.{key}": value for key, value in values.items()}
         facts = [f"{name}: {value}" for name, value in self.facts().items()]
         lines = "\n".join(["Written by `pbvs calibrate`.", *facts, *self.notes]).splitlines()
@@ -61,6 +65,8 @@ class Report:
             f"{result.names[i]} ({1e3 * result.held_out[i, 1]:.1f} mm off)"
             for i in np.flatnonzero(result.is_outlier)
         ]
+        if self.lens:
+            facts["Lens"] = f"{self.lens}; in {self.lens_file}"
         facts["Views used"] = f"{len(result.names) - len(outliers)} of {len(result.names)}"
         return facts | {"Outlier views": listing(outliers) or "none"}
 

@@ -19,7 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="INPUT",
         help=(
             "a bag, a CSV of image,x,y,z,qx,qy,qz,qw (tip in base), or an easy_handeye2 "
-            "result; or the word live, to record while you jog the arm"
+            "result; the word live, to record while you jog the arm; or the word auto, to let the "
+            "arm take its own views"
         ),
     )
     add_config(parser)
@@ -34,6 +35,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="S",
         help="ends a live recording, as Ctrl-C does",
     )
+    parser.add_argument("--intrinsics", action="store_true", help="with auto: find the lens too")
+    parser.add_argument("--yes", action="store_true", help="with auto: move the arm without asking")
     parser.add_argument("--camera", default="", metavar="NAME", help="default: the first")
     parser.add_argument(
         "--arm-poses",
@@ -54,9 +57,16 @@ def run(options: Namespace) -> int:
     cell = with_full_topics(load_cell(options.config, namespace=namespace), namespace)
     _check_out(options.out)
     source, camera = options.input, chosen_camera(cell, options.camera)
-    if str(source) == "live" and not source.exists():
-        source = _record(options, cell, namespace)
-    report = calibrate(source, cell, camera, options.arm_poses)
+    word = "" if source.exists() else str(source)
+    if word == "auto":
+        from pbvs_ros.cli.calibrate_auto import calibrate_by_itself
+
+        report = calibrate_by_itself(options, cell, camera, namespace)
+    elif options.intrinsics:
+        raise InputError("--intrinsics is only for `pbvs calibrate auto`. Leave it out.")
+    else:
+        source = _record(options, cell, namespace) if word == "live" else source
+        report = calibrate(source, cell, camera, options.arm_poses)
     make_folder(options.out.parent)
     write_text(options.out, report.text())
     print_facts(report.facts() | {"Written to": str(options.out)})
@@ -91,7 +101,14 @@ def _check_out(out: Path) -> None:
 
     if not out.exists() or (out.is_file() and not out.stat().st_size):
         return
-    ours = ("format_version", "parent_frame", "xyz", "quaternion_xyzw", "time_offset")
+    ours = (
+        "format_version",
+        "parent_frame",
+        "xyz",
+        "quaternion_xyzw",
+        "time_offset",
+        "calibration",
+    )
     try:
         names = [name.split(".", 2)[-1] for name in read_values(out)]
     except InputError:

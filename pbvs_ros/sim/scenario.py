@@ -106,6 +106,7 @@ class Scenario:
     fixed_cameras: tuple[FixedCamera, ...] = ()
     is_synchronised: bool = False
     grasp: Placement = Placement()
+    mount_turn: tuple[float, float, float] = (0.0, 0.0, 0.0)  # an angle-axis
     belt_speed: float = 0.0  # if given, the target is a part on a belt, and the arm has a gripper
     bounds: tuple[float, float] = BOUNDS  # of the camera's true error, for a run to pass
 

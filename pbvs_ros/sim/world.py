@@ -16,7 +16,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.sim.canvas import image_points
 from pbvs_ros.sim.render import Renderer
-from pbvs_ros.sim.scenario import Optics, Scenario
+from pbvs_ros.sim.scenario import Optics, Placement, Scenario
 from pbvs_ros.sim.structure import Structure
 from pbvs_ros.vision.features import Features
 
@@ -76,7 +76,8 @@ class World:
         self.hidden: Sequence[int] = ()
         self.is_held, self.speed_limit = False, math.inf
         self.joints = self._setpoint = np.array(scenario.start_joints, float)
-        self.tip_M_camera, self._tip_M_held = se3.pose(scenario.mount_xyz), scenario.grasp.pose
+        self.tip_M_camera = Placement(scenario.mount_xyz, scenario.mount_turn).pose
+        self._tip_M_held = scenario.grasp.pose
         self._tip_M_steered = self._tip_M_held if held else self.tip_M_camera
         mounts = [(scenario.optics, self.chain.tip, self.tip_M_camera)] * scenario.has_arm_camera
         available = len(mounts) + len(scenario.fixed_cameras)

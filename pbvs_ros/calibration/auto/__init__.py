@@ -1,0 +1,1 @@
+"""`pbvs calibrate auto`: the arm takes its own views of the board."""
