@@ -75,6 +75,7 @@ setup(
     extras_require={
         "standalone": STANDALONE,
         "gl": ["moderngl>=5.8"],
+        "view": ["viser>=1.1,<1.2"],
         "test": [
             "colcon-core",
             "colcon-ros",

@@ -19,7 +19,7 @@ from pbvs_ros.nodes.bringup.rviz import write_rviz_config
 LAYERS = [
     "cli",
     "client nodes experiments",
-    "recording sim calibration diagnosis",
+    "recording sim calibration diagnosis viewer",
     "supervision",
     "control",
     "motion",

@@ -12,6 +12,7 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.kinematics.rig import Rig
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Source(ABC):
 
     length: int | None = None
     is_length_exact = False
+    rig: Rig | None = None  # the arm, as far as the shots have come, if it was recorded
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -31,7 +31,7 @@ class BagSource(Source):
             self._add_camera(name)
         self.length = self._bag.counts[next(iter(self._images))]
         self._joints = resolve_topic(cell.robot.joint_states_topic)
-        self._rig = Rig(cell, self._chain())
+        self.rig = self._rig = Rig(cell, self._chain())
         for _, _, message in self._bag.messages(["/tf_static"]):
             add_transforms(self._rig.tf, message, is_static=True)
 
