@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from pbvs_ros.calibration.auto.observations import Observations
-from pbvs_ros.calibration.auto.tour import Tour
+from pbvs_ros.calibration.auto.tour import SPEEDS, Tour
 from pbvs_ros.calibration.lens import guessed_camera
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.experiments.tracking import simulated_cell
@@ -43,6 +43,7 @@ class TourLoop(Loop):
         camera = self.cameras[0] if knows_lens else guessed_camera((optics.height, optics.width))
         self.tour = Tour(Observations(self._target, camera), cell.control)
         self._tracker = create_tracker(self._target, cell)
+        self.supervisor.goal_speeds = SPEEDS
         self.enable()
         self.supervisor.retreat()
 
@@ -57,8 +58,9 @@ class TourLoop(Loop):
 
     def _see(self, frames: list[Frame], now: float) -> None:
         tour, frame = self.tour, frames[0]
-        assert self._tracker is not None and frame.image is not None
-        features = self._tracker.track(frame.image, frame.stamp, tour.observations.camera)
+        features = frame.features
+        if self._tracker and frame.image is not None:
+            features = self._tracker.track(frame.image, frame.stamp, tour.observations.camera)
         tour.see(frame.stamp, features, now)
         twist = tour.step(now, self._rig.tip_pose())
         self.is_done = twist is None
@@ -87,9 +89,13 @@ def draw(seed: int, folder: Path, **settings: Any) -> tuple[Cell, Scenario]:
     return simulated_cell("pa10", **values | settings), scenario
 
 
-def run(seed: int, fits_lens: bool = False, **settings: Any) -> Errors:
+def run(
+    seed: int, fits_lens: bool = False, pixel_noise: float | None = None, **settings: Any
+) -> Errors:
+    """With `pixel_noise`, projected corners take the images' place."""
     with tempfile.TemporaryDirectory() as folder:
-        loop = TourLoop(*draw(seed, Path(folder), **settings), knows_lens=not fits_lens)
+        cell, scenario = draw(seed, Path(folder), **settings)
+        loop = TourLoop(cell, replace(scenario, pixel_noise=pixel_noise), not fits_lens)
     loop.finish()
     observations = loop.tour.observations
     if fits_lens:

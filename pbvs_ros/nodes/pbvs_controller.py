@@ -92,8 +92,10 @@ class PbvsController(PipelineNode):
         self._label, self._permit, self._permitted_at = "", link.Permit(0), -math.inf
         self._refusal = ""  # of the last enable
         self._markers = Markers(self, target, cameras)
-        self._goals = Goals(self, self._controller, self._feed, self._rig)
-        self._choice = TargetChoice(self, self._set_target)
+        self._choice = choice = TargetChoice(self, self._set_target)
+        self._goals = Goals(
+            self, self._controller, self._feed, self._rig, lambda: choice.is_default
+        )
         surroundings = CellSurroundings(
             self, self._goals, self._choice, self._placement, self._send
         )

@@ -106,6 +106,7 @@ class Controller:
         """Aim for a goal that the caller has checked; or with none, for the cell's again."""
         last, self.supervisor.action_goal = self.supervisor.goal, camera_M_goal
         self.servo.options = options or GoalOptions(Freedom(self._cell.goal.free))
+        self.supervisor.goal_speeds = self.servo.options.max_speeds
         self.convergence.reset()
         self.shortfall.reset()
         if (goal := self.supervisor.goal) is not None:

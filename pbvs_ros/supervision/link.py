@@ -32,18 +32,26 @@ class Permit:
     is_goal_stored: bool | None = None  # whether a restart would find the goal; None if unchanged
     max_speeds: tuple[float, float] | None = None  # if the user has set them while running
     task: Task = Task()
+    goal_speeds: tuple[float, float] = (math.inf, math.inf)  # limits of the present goal alone
 
     def text(self) -> str:
         task = [self.task.point, *self.task.free]
-        return json.dumps([self.sender, self.ticket, self.is_goal_stored, self.max_speeds, task])
+        return json.dumps(
+            [self.sender, self.ticket, self.is_goal_stored, self.max_speeds, task, self.goal_speeds]
+        )
 
     @staticmethod
     def read(text: str) -> "Permit | None":
         try:
-            sender, ticket, is_stored, speeds, task = json.loads(text)
+            sender, ticket, is_stored, speeds, task, goal_speeds = json.loads(text)
             is_stored = None if is_stored is None else bool(is_stored)
             return Permit(
-                int(sender), int(ticket), is_stored, speeds and _speeds(speeds), _task(*task)
+                int(sender),
+                int(ticket),
+                is_stored,
+                speeds and _speeds(speeds),
+                _task(*task),
+                _speeds(goal_speeds),
             )
         except (ValueError, TypeError, OverflowError, RecursionError):
             return None

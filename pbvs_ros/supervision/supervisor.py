@@ -24,7 +24,7 @@ class Supervisor:
     def __init__(self, settings: ControlSettings, has_arm: bool) -> None:
         self.cell_goal: Array | None = None
         self.action_goal: Array | None = None
-        self.task = Task()
+        self.task, self.goal_speeds = Task(), (math.inf, math.inf)
         self.goal_problem: Reason | None = Reason(Cause.NO_GOAL, "none is configured")
         self.reason: Reason | None = Reason(Cause.NOT_ENABLED)
         self.max_speeds: tuple[float, float] | None = None  # as set while running
@@ -66,7 +66,9 @@ class Supervisor:
 
     def permit(self) -> link.Permit:
         ticket = self._ticket if self.is_enabled else 0
-        return link.Permit(self._name, ticket, self._is_goal_stored, self.max_speeds, self.task)
+        return link.Permit(
+            self._name, ticket, self._is_goal_stored, self.max_speeds, self.task, self.goal_speeds
+        )
 
     def start_with(self, goal: Array | None, note: str) -> None:
         """Take the goal of the cell's files, or the reason why they have none."""

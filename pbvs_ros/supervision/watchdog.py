@@ -222,8 +222,8 @@ class Watchdog:
         stream.generator.max_speeds, stream.generator.task = self._max_speeds(), self._permit.task
 
     def _max_speeds(self) -> tuple[float, float]:
-        (linear, angular), (own_linear, own_angular) = self._asked_speeds, self.own_speeds
-        return min(linear, own_linear), min(angular, own_angular)
+        linear, angular = map(min, self._asked_speeds, self.own_speeds, self._permit.goal_speeds)
+        return linear, angular
 
     def _pause(self, reason: Reason) -> None:
         if self.stream and self._fire(Signal.PAUSE, reason):

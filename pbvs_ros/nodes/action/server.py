@@ -80,7 +80,8 @@ class GoalServer:
         """An action does not name its caller, but every client subscribes to its feedback."""
         infos = self._node.get_subscriptions_info_by_topic(self._feedback)
         present = {bytes(info.endpoint_gid) for info in infos}
-        if goal.run.phase <= Phase.SEARCHING or not goal.callers:
+        is_open = goal.run.request.heartbeat_timeout or goal.run.phase <= Phase.SEARCHING
+        if is_open or not goal.callers:
             goal.callers |= present
         if goal.callers and not goal.callers & present:
             self._runner.end(Code.CALLER_LOST, Cause.CALLER_LOST, now)

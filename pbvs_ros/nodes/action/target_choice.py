@@ -33,6 +33,10 @@ class TargetChoice:
             self._answered is not None and abs(self._node.steady() - self._answered) >= _IN_FLIGHT
         )
 
+    @property
+    def is_default(self) -> bool:
+        return not self._wanted.key
+
     def select(self, name: str, tag_id: int) -> None:
         """Raises `Unavailable` until the estimator has answered."""
         if Selection(0, name, max(tag_id, -1)).key != self._wanted.key:

@@ -25,11 +25,17 @@ class Goals:
     """`pending` is a goal whose frame is not known yet. Until then, it counts as refused."""
 
     def __init__(
-        self, node: CellNode, controller: Controller, feed: RigFeed, rig: Callable[[], Rig]
+        self,
+        node: CellNode,
+        controller: Controller,
+        feed: RigFeed,
+        rig: Callable[[], Rig],
+        is_own_target: Callable[[], bool],
     ) -> None:
         self.pending: PoseStamped | None = None
         self.inbox = Inbox(node, PoseStamped, "goal", 10)
         self._node, self._controller, self._feed, self._rig = node, controller, feed, rig
+        self._is_own_target = is_own_target
         self._active = node.create_publisher(PoseStamped, "active_goal", latched())
         self._taught = node.create_publisher(PoseStamped, "taught_goal", 10)
         self._answers = Inbox(node, String, "taught_result", 10)
@@ -58,6 +64,8 @@ class Goals:
         self.inbox.newest()  # whatever was sent before this request is no longer wanted
         self.pending = None
         try:
+            if not self._is_own_target():
+                raise JobError("a goal of the action has chosen another target than the cell's")
             view = self._controller.present_view(self._node.now())
             self._controller.check_goal(view)
             self._teach_estimator(view)

@@ -10,7 +10,7 @@ from std_msgs.msg import String
 from std_srvs.srv import SetBool
 
 from pbvs_ros.calibration.auto.observations import Observations
-from pbvs_ros.calibration.auto.tour import Tour
+from pbvs_ros.calibration.auto.tour import SPEEDS, Tour
 from pbvs_ros.calibration.lens import guessed_camera
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError, JobError, Unavailable
@@ -47,7 +47,7 @@ class CalibrationPilot(CellNode):
         )
         self._supervisor = Supervisor(cell.control, has_arm=True)
         self._tour: Tour | None = None
-        self._supervisor.action_goal = np.eye(4)
+        self._supervisor.action_goal, self._supervisor.goal_speeds = np.eye(4), SPEEDS
         self._reports = Inbox(self, String, "arm_report", sensor(20))
         self._permits = self.create_publisher(String, "permit", sensor(5))
         self._twists = self.create_publisher(TwistStamped, "twist", 10)
