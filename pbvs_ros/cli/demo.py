@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--scenario",
         metavar="S",
         help="in place of --robot: pick (from a belt), webcam (a cell with flaws), "
-        "hybrid (three cameras) or plug",
+        "obstacle (a lamp in the way), hybrid (three cameras) or plug",
     )
     add_estimator(parser)
     parser.add_argument(

@@ -20,6 +20,7 @@ LIMITS: dict[str, Callable[[float, float], float]] = {
     "robot.joint_states_timeout": min,
     "guard.workspace_min": max,
     "guard.workspace_max": min,
+    "guard.clearance": max,
     "guard.min_distance": max,
     "guard.singularity": max,
     "guard.max_leap": min,
@@ -40,6 +41,8 @@ def unenforced(cell: Cell) -> list[str]:
     notes, defaults = [], Cell().guard
     if not cell.has_arm and cell.guard.workspace_min:
         notes.append("guard.workspace_min and workspace_max are not kept: no robot is described.")
+    if not cell.has_arm and cell.guard.obstacles:
+        notes.append("guard.obstacles is not kept: no robot is described.")
     if not cell.steers_camera and cell.guard.min_distance != defaults.min_distance:
         notes.append("guard.min_distance is not kept: the goal is not in the first camera's frame.")
     return notes

@@ -64,6 +64,9 @@ INTERFACE = [
     ),
     ("CAMERA/overlay", "sensor_msgs/Image", "For RViz; made only while someone subscribes"),
     ("markers", "visualization_msgs/MarkerArray", "The same"),
+    ("shapes", "visualization_msgs/MarkerArray", "The same: the collision guard's shapes"),
+    ("nearest", "visualization_msgs/MarkerArray", "The same: the nearest pair of shapes"),
+    ("obstacles", "visualization_msgs/MarkerArray", "In. [Shapes](collisions.md) to keep clear of"),
 ]
 INTERNAL = [
     "permit",

@@ -25,6 +25,11 @@ _SHARED = (
     "estimation/kalman/gating.py",
     "estimation/kalman/flip.py",
     "motion/qp.py",
+    "motion/constraints/rows.py",
+    "motion/collision/vectors.py",
+    "motion/collision/frames.py",
+    "motion/collision/gjk.py",
+    "motion/collision/contacts.py",
 )
 _VERSION = zlib.crc32(b"".join((_PACKAGE / name).read_bytes() for name in _SHARED))
 

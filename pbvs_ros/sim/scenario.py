@@ -163,6 +163,9 @@ SCENARIOS["pick"] = replace(
     start_joints=(-0.42, 0.45, 0, 1.32, 0, 1.37, -0.42),
     belt_speed=0.08,
 )
+SCENARIOS["obstacle"] = replace(
+    SCENARIOS["pa10"], start_joints=(0.53, 0.53, -0.07, 1.17, -0.52, 1.73, 0.46)
+)
 ROBOTS = ("pa10", "afma6", "catalyst5")
 _ALIASES = {"catalyst": "catalyst5", "catalyst5t": "catalyst5", "pa107c": "pa10"}
 

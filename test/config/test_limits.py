@@ -70,6 +70,7 @@ def test_a_limit_that_the_cell_cannot_keep_is_named(tmp_path):
 
 def test_every_guard_and_maximum_is_treated_as_a_limit():
     names = {name for name in declarations([]) if name.startswith(("control.", "robot.", "guard."))}
+    names.remove("guard.obstacles")  # a file, which every node gets alike
     assert {name for name in names if "guard." in name or ".max_" in name} <= set(LIMITS) <= names
 
 

@@ -26,8 +26,9 @@ def test_a_sound_cell_passes_and_is_not_moved(bench):
     assert not [
         line
         for line in output.splitlines()
-        if line.startswith("warn") and "this host" not in line and "lost" not in line
+        if line.startswith("warn") and not any(x in line for x in ("this host", "lost", "unguard"))
     ]
+    assert "unguarded: its URDF has no collision shapes" in output
     assert not len(bench.finish_outside()["commands"])
 
 

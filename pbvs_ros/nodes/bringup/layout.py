@@ -9,6 +9,7 @@ from pbvs_ros.config.files import write_text
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.names import resolve_topic
+from pbvs_ros.config.obstacle_file import read_obstacles
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target, cell_targets
 from pbvs_ros.config.targets.detected import DetectedTarget
@@ -16,6 +17,7 @@ from pbvs_ros.errors import InputError, suggestion
 from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.kinematics.chain import load_chain
+from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.nodes.bringup.transport import transport_environment
 from pbvs_ros.supervision.controller import Controller
 
@@ -65,8 +67,12 @@ def lay_out(
     The nodes get one merged parameter file in `folder`, with absolute paths and strict types,
     since ROS's parser refuses such harmless things as `[0, 0, 0.35]`.
     """
+    if cell.guard.obstacles:
+        read_obstacles(Path(cell.guard.obstacles))
     if cell.has_arm and cell.robot.urdf:
-        load_chain(cell)
+        chain = load_chain(cell)
+        if "generator" in parts and (cell.guard.obstacles or cell.robot.srdf):
+            Surroundings(chain, cell)
     write_text(file := folder / "cell.yaml", cell_text(cell))
     nodes = []
     if "generator" in parts and cell.has_arm:
