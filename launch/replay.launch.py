@@ -12,7 +12,7 @@ from launch.actions import (
 )
 
 from launch import LaunchContext, LaunchDescription
-from pbvs_ros.config.names import check_namespace, input_topics
+from pbvs_ros.config.names import check_namespace
 from pbvs_ros.nodes.bringup import launching
 
 
@@ -22,7 +22,7 @@ def _nodes(context: LaunchContext) -> list[object]:
     cell = launching.read_cell(arguments, use_sim_time=True, target_frame="replayed_target")
     command = ["ros2", "bag", "play", arguments["bag"], "--clock", "200", "--delay", "4"]
     command += ["--rate", arguments["rate"], *["--loop"] * launching.is_on(arguments["loop"])]
-    command += ["--topics", *input_topics(cell, check_namespace(arguments["namespace"]))]
+    command += ["--topics", *launching.played_topics(cell, check_namespace(arguments["namespace"]))]
     return [
         *launching.local_only(),
         *launching.node_actions(cell, arguments, ["estimation"]),

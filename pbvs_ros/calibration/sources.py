@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from pbvs_ros.calibration.detections import detected_sights
 from pbvs_ros.calibration.poses import Motion
 from pbvs_ros.calibration.table import read_poses
 from pbvs_ros.calibration.views import Sight
 from pbvs_ros.config.groups.robot import RobotSettings
 from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
@@ -66,8 +68,11 @@ def bag_sights(
     path: Path, cell: Cell, camera: str, target: Target, notes: list[str]
 ) -> list[Sight]:
     """The sights in a bag's images, without repeats of one view."""
-    alone = replace(cell, cameras=(camera,), camera={camera: cell.camera[camera]})
-    source, tracker = BagSource(path, replace(alone, robot=RobotSettings())), _tracker(target, cell)
+    settings = replace(cell.camera[camera], depth_topic="", xyz=(), quaternion_xyzw=())
+    alone = replace(cell, cameras=(camera,), camera={camera: settings}, robot=RobotSettings())
+    if isinstance(target, DetectedTarget):
+        return detected_sights(path, alone, target, MAX_SIGHTS)
+    source, tracker = BagSource(path, alone), _tracker(target, cell)
     kept, last, problems, found = [], Features(), [], 0
     for shot in source.shots():
         if shot.image is None or shot.camera is None:

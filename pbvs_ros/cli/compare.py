@@ -45,7 +45,7 @@ def run(options: Namespace) -> int:
             if options.estimator:
                 raise
             continue  # it is for another kind of target
-        source = open_source(options.input, own, options.fps, options.depth)
+        source = open_source(options.input, own, options.fps, options.depth, target)
         tracks[name] = Track.of(progress(replay(source, own, target), name, source.length), target)
     if not any(np.isfinite(track.places).any() for track in tracks.values()):
         raise JobError("no estimator found the target. `pbvs replay` shows why.")

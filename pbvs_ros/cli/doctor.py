@@ -22,7 +22,8 @@ def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import limit_notes, load_cell
     from pbvs_ros.config.names import check_namespace
     from pbvs_ros.config.target_file import cell_target
-    from pbvs_ros.diagnosis import arm, commands, response, sight, topics
+    from pbvs_ros.config.targets.detected import DetectedTarget
+    from pbvs_ros.diagnosis import arm, commands, depth, detector, response, sight, topics
     from pbvs_ros.diagnosis.survey import Finding, Level, ok, warn
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
@@ -41,9 +42,12 @@ def run(options: Namespace) -> int:
         survey = listener.survey(options.seconds)
     notes = limit_notes(cell, options.config, namespace)
     findings: list[Finding] = [warn("limits", note, "") for note in notes]
-    for name in cell.cameras:
+    if isinstance(target, DetectedTarget):
+        findings += detector.check_detector(cell, survey, target, namespace)
+    for name in () if isinstance(target, DetectedTarget) else cell.cameras:
         findings += topics.check_images(cell, name, survey, namespace)
         findings += sight.check_camera(cell, name, survey, target)
+        findings += depth.check_depth(cell, name, survey, target, namespace)
     if cell.has_arm:
         findings += topics.check_joint_states(cell, survey, namespace)
         findings += arm.check_joints(cell, survey)

@@ -17,13 +17,14 @@ def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.files import make_folder, replacing
     from pbvs_ros.config.target_file import cell_target
+    from pbvs_ros.config.targets.detected import DetectedTarget
     from pbvs_ros.recording.replay import CSV_HEADER, Status, open_source, replay
     from pbvs_ros.recording.reports.overlay_video import OverlayVideo
     from pbvs_ros.recording.reports.replay_report import ReplayReport
 
     cell = load_cell(options.config, overrides(options))
     target = cell_target(cell)
-    source = open_source(options.input, cell, options.fps, options.depth)
+    source = open_source(options.input, cell, options.fps, options.depth, target)
     report = ReplayReport(cell, target)
     make_folder(options.out)
     video = OverlayVideo(options.out / "overlay.mp4", target)
@@ -36,6 +37,8 @@ def run(options: Namespace) -> int:
                 video.add(result)
     video.finish()
     notes = list(source.notes)
+    if options.video and isinstance(target, DetectedTarget):
+        notes.append("There is no overlay.mp4, since a detector's poses come without images.")
     if report.unusable:
         notes.append(f"{report.unusable} images were not usable. The first: {report.first_problem}")
     heading = f"{options.input}, estimated with {cell.estimator}."

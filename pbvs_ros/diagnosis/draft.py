@@ -4,6 +4,7 @@ import json
 import math
 
 from pbvs_ros.config.groups.robot import ArmSettings
+from pbvs_ros.diagnosis.inputs_draft import depth_line
 from pbvs_ros.diagnosis.survey import Graph
 from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.supervision.receiver import ControllerInfo
@@ -21,7 +22,9 @@ _FINGERS = ("finger", "gripper", "knuckle", "jaw")  # in the names of joints tha
 _TIPS = ("tool0", "flange", "link8", "tcp", "ee_link")  # the likeliest first
 
 
-def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[str]]:
+def draft_cell(
+    graph: Graph, urdf: Urdf | None, target: str, is_detected: bool = False
+) -> tuple[str, list[str]]:
     """The file's text, and what was not found."""
     missing: list[str] = []
 
@@ -32,7 +35,15 @@ def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[
         others = f"  # also found: {', '.join(map(_quoted, found[1:6]))}" if found[1:] else ""
         return f"{key}: {_quoted(found[0])}{others}"
 
-    images, infos = _camera_topics(graph)
+    camera = ["time_offset: 0.0  # the detector needs no topic of this camera"]
+    if not is_detected:
+        images, infos = _camera_topics(graph)
+        camera = [
+            choose("image_topic", images, "/camera/image_raw", "images"),
+            choose("info_topic", infos, "/camera/camera_info", "camera_info"),
+            depth_line(graph, images[0] if images else ""),
+        ]
+    camera_lines = "\n        ".join(camera)
     joint_states = graph.topics("/JointState")
     joint_states.sort(key=lambda topic: (not topic.endswith("franka/joint_states"), len(topic)))
     bases, tips = _ends(urdf) if urdf else ([], [])
@@ -45,16 +56,18 @@ def draft_cell(graph: Graph, urdf: Urdf | None, target: str) -> tuple[str, list[
     if controller and not controller.is_active:
         missing.append("an active controller")
         commands = f"# {_quoted(controller.node)} is NOT ACTIVE: activate it.\n      {commands}"
+    source = (
+        "see docs/detectors.md" if is_detected else "`pbvs target` prints one, and writes this file"
+    )
     text = f"""# Written by `pbvs init`. Read it, then run `pbvs doctor`.
 /**:
   ros__parameters:
-    target: {_quoted(target)}  # `pbvs target` prints one, and writes this file
+    target: {_quoted(target)}  # {source}
 
     cameras: [wrist]
     camera:
       wrist:
-        {choose("image_topic", images, "/camera/image_raw", "images")}
-        {choose("info_topic", infos, "/camera/camera_info", "camera_info")}
+        {camera_lines}
         # The mount comes from tf, or from the file of `pbvs calibrate` as a further --config.
 
     robot:

@@ -7,6 +7,7 @@ from enum import Enum
 from pbvs_ros.estimation import View
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.supervision.receiver import ControllerInfo, find_controller
+from pbvs_ros.vision.detections import Detections
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Graph:
     subscribers: dict[str, list[Endpoint]] = field(default_factory=lambda: defaultdict(list))
     controllers: list[ControllerInfo] = field(default_factory=list)
     silent_managers: list[str] = field(default_factory=list)
+    frames: set[str] = field(default_factory=set)  # on /tf, and not of the URDF
 
     def has_nameless(self) -> bool:
         sides = (*self.publishers.values(), *self.subscribers.values())
@@ -63,6 +65,7 @@ class Survey:
     views: dict[str, list[View]] = field(default_factory=lambda: defaultdict(list))
     problems: dict[str, str] = field(default_factory=dict)  # why a camera gave no views
     seen: dict[str, str] = field(default_factory=dict)  # what it saw in the target's place
+    detections: list[Detections] = field(default_factory=list)
     rig: Rig | None = None
     joint_names: set[str] = field(default_factory=set)
     parents: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))  # on tf

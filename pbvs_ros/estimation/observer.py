@@ -8,6 +8,7 @@ import numpy as np
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.errors import InputError
+from pbvs_ros.estimation.depth.tilt import DepthTilt
 from pbvs_ros.estimation.interface import Estimate, Setup, View
 from pbvs_ros.estimation.pixel_bias import PixelBias
 from pbvs_ros.estimation.registry import create_estimator
@@ -46,6 +47,9 @@ class Observer:
         self._coast, self._bias = cell.filter.coast, PixelBias(setup.target, cell.filter.pixel_bias)
         budget = 0 if self.estimator.takes_detections else cell.filter.budget
         self._selector = Selector(setup.target, budget) if budget else None
+        is_flat = setup.target.has_features and setup.target.normal is not None
+        self._tilt = DepthTilt(setup.target) if is_flat else None
+        self._has_depth = False  # whether any view has had it
         self._oldest, self._newest = math.inf, -math.inf
         self.work = 0.0  # seconds that the estimator took over the last views
         self._check, self.problem = FrameCheck(), ""  # why the last view was passed over
@@ -55,6 +59,10 @@ class Observer:
     def seen(self) -> str:
         """What the estimator says that it saw, when it found nothing."""
         return str(getattr(self.estimator, "seen", ""))
+
+    @property
+    def wants_depth(self) -> bool:
+        return self.estimator.needs_images or bool(self._tilt and self._tilt.is_wanted)
 
     def observe(self, *views: View) -> Estimate | None:
         """The estimate that a view, or several simultaneous ones, gave; if they gave one."""
@@ -67,6 +75,8 @@ class Observer:
         if stamp < self._newest - TIME_JUMP:
             self.estimator.reset()
             self.estimate, self._oldest, self._newest = None, math.inf, -math.inf
+            if self._tilt:
+                self._tilt.reset()
         self._oldest, self._newest = min(self._oldest, stamp), max(self._newest, stamp)
         is_early = not self.estimate and stamp < self._oldest + _HEAD_START
         if is_early and all(view.camera_index for view in views):
@@ -89,12 +99,17 @@ class Observer:
         if not all(np.isfinite(part).all() for part in parts):
             estimator.reset()
             return None
-        self.estimate = estimate
-        return self._bias.widen(estimate, views)
+        self.estimate = estimate = self._bias.widen(estimate, views)
+        self._has_depth = self._has_depth or any(view.depth for view in views)
+        if self._tilt and self._has_depth:
+            self.estimate = self._tilt.correct(estimate, views, self._bias.ambiguity)
+        return self.estimate
 
     def chores(self) -> None:
         """Do, once an estimate is out, what would otherwise hold up a later one."""
         self._bias.refresh()
+        if self._tilt:
+            self._tilt.refresh()
 
     def expected(self, stamp: float, base_M_camera: Array) -> Array | None:
         """`camera_M_target` at `stamp`, unless the target is lost."""

@@ -37,12 +37,15 @@ class _Geometry:
 
 
 class PixelBias:
-    """Adds the covariance of `bias` pixels on each feature of the latest views."""
+    """Adds the covariance of `bias` pixels on each feature of the latest views.
+
+    `ambiguity` is the part of that which allows for a flat target's mirror image.
+    """
 
     def __init__(self, target: Target, bias: float) -> None:
         self._target, self._bias = target, bias
         self._cameras: dict[int, _Geometry] = {}
-        self._covariance = np.zeros((12, 12))
+        self._covariance, self.ambiguity = np.zeros((12, 12)), np.zeros((12, 12))
         self._latest: tuple[Estimate, Sequence[View]] | None = None
 
     def widen(self, estimate: Estimate, views: Sequence[View]) -> Estimate:
@@ -68,9 +71,9 @@ class PixelBias:
         covariance = np.linalg.inv(_UNBOUNDED + sum(item.information for item in fresh))
         swelling = covariance @ sum(item.swelling for item in fresh)
         covariance += np.outer(swelling, swelling)
-        if len(fresh) == 1:  # a second viewpoint tells the two poses apart
-            covariance += np.outer(fresh[0].mirror, fresh[0].mirror)
-        self._covariance[:6, :6] = covariance
+        mirror = fresh[0].mirror * (len(fresh) == 1)  # a second viewpoint tells the two apart
+        self.ambiguity[:6, :6] = np.outer(mirror, mirror)
+        self._covariance[:6, :6] = covariance + self.ambiguity[:6, :6]
 
     def _geometry(self, view: View, base_M_target: Array) -> _Geometry:
         sighting, target = view.sighting(self._target), self._target

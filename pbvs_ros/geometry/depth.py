@@ -21,6 +21,13 @@ class Depth:
     camera: Camera
     colour_M_depth: Array = field(default_factory=lambda: np.eye(4))
 
+    def at(self, pixels: Array) -> Array:
+        """The metres at the nearest pixels, and 0 outside the image."""
+        pixels = np.round(pixels)
+        is_inside: Array = np.all((pixels >= 0) & (pixels < self.metres.shape[::-1]), axis=1)
+        columns, rows = np.where(is_inside[:, None], pixels, 0).astype(int).T
+        return np.where(is_inside, self.metres[rows, columns], 0.0).astype(float)
+
     @classmethod
     def aligned(cls, metres: Array, camera: Camera) -> "Depth":
         """Depth that covers the same view as the images of `camera`, perhaps with fewer pixels."""

@@ -84,6 +84,17 @@ class Rig:
         """The pose of any frame in the base or the tip, by the newest joint states."""
         return self._place(*self._anchor(frame, stamp), None, in_tip)
 
+    def fixed_pose(self, parent: str, child: str, stamp: float) -> Array:
+        """`parent_M_child` of two frames of one device, which tf or the URDF joins."""
+        above = dict(self.tf.ancestors(child, stamp))
+        for name, name_M_parent in self.tf.ancestors(parent, stamp):
+            if name in above:
+                return se3.inverse(name_M_parent) @ above[name]
+        if self.chain and {parent, child} <= self.chain.depths.keys():
+            q = np.zeros(len(self.chain.names))
+            return se3.inverse(self.chain.pose(q, parent)) @ self.chain.pose(q, child)
+        raise Unavailable(f'neither the URDF nor tf joins "{child}" to "{parent}"')
+
     def camera_twist(self, camera: str, stamp: float) -> Array | None:
         """The camera's mean commanded twist since this was last asked, if it is being steered."""
         start, self._exposures[camera] = self._exposures.get(camera, stamp), stamp

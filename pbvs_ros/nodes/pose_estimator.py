@@ -77,7 +77,7 @@ class PoseEstimator(PipelineNode):
             "delay (ms)": f"{1e3 * self._delay:.1f}",
         }
         values |= source.values()
-        problem = source.problem or self._feed.clock_warning()
+        problem = source.warning or self._feed.clock_warning()
         return (WARN, f"tracking, but {problem}", values) if problem else (OK, "tracking", values)
 
     def react(self) -> None:

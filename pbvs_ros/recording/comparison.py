@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Estimate
+from pbvs_ros.estimation.detected.flips import undo_flips
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.recording.replay import Result, Status
@@ -20,6 +22,7 @@ METRICS = {  # each is better when lower
     "kinematic": "error against the arm (mm)",
 }
 Scores = dict[str, dict[str, float]]  # by estimator, and then by metric
+_ROUND_ORIGIN = 0.05 * np.vstack([np.eye(3), -np.eye(3)])  # for a target whose shape is unknown
 _MIN_TRAVEL = 0.01  # metres or radians by which the camera must move for the arm to be a check
 
 
@@ -41,7 +44,7 @@ class Track:
     @classmethod
     def of(cls, results: Iterable[Result], target: Target) -> "Track":
         outermost = np.unique([target.points.argmin(axis=0), target.points.argmax(axis=0)])
-        probes = target.points[outermost]
+        probes = _ROUND_ORIGIN if isinstance(target, DetectedTarget) else target.points[outermost]
         nowhere = np.full(probes.shape, np.nan)
         rows, first_camera, travel = [], None, 0.0
         last: Estimate | None = None
@@ -54,6 +57,9 @@ class Track:
                 if len(seen := view.sighting(target)) >= 4 and result.camera_M_target is not None:
                     fit = pnp.refine(seen, result.camera_M_target)
                     poses[2] = view.base_M_camera @ fit.camera_M_target
+                elif len(view.detections) == 1:
+                    detected = view.base_M_camera @ view.detections[0].frame_M_target
+                    poses[2] = undo_flips([estimate.base_M_target, detected])[1]
                 first_camera = view.base_M_camera if first_camera is None else first_camera
                 travel = max(travel, *se3.separation(view.base_M_camera, first_camera))
             last = estimate if poses[0] is not None else None

@@ -6,13 +6,16 @@ from enum import Enum
 from pathlib import Path
 
 from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Estimate, Setup, View
-from pbvs_ros.estimation.observer import SIMULTANEOUS
+from pbvs_ros.estimation.detected.pace import Pace
+from pbvs_ros.estimation.observer import SIMULTANEOUS, Observer
 from pbvs_ros.estimation.perception import Perception
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.recording.bags.detections import DetectionSource
 from pbvs_ros.recording.bags.reader import is_bag
 from pbvs_ros.recording.bags.source import BagSource
 from pbvs_ros.recording.depth_folder import WithDepth
@@ -60,20 +63,29 @@ class Result:
 
 
 def open_source(
-    path: Path, cell: Cell, fps: float | None = None, depth: Path | None = None
+    path: Path,
+    cell: Cell,
+    fps: float | None = None,
+    depth: Path | None = None,
+    target: Target | None = None,
 ) -> Source:
     """The recording at `path`: a bag, a folder of images, one image or a video.
 
-    `depth` is a folder of depth images for any of them but a bag.
+    `depth` is a folder of depth images for any of them but a bag. Of a detected `target`, the
+    recording is a bag with the detector's poses.
     """
     if fps is not None and not 0 < fps < 1e5:
         raise InputError(f"--fps is {fps}. Give a positive frame rate.")
     check_readable(path)
+    if isinstance(target, DetectedTarget) and not is_bag(path):
+        raise InputError(f"{path}: is not a bag, so it has no poses for {cell.target}. Give a bag.")
     if is_bag(path):
         if depth:
             raise InputError(
                 f"--depth is for images and videos. For {path}, set camera.NAME.depth_topic."
             )
+        if isinstance(target, DetectedTarget):
+            return DetectionSource(path, cell, target)
         return BagSource(path, cell)
     images = open_footage(path, cell, fps)
     return WithDepth(images, depth) if depth else images
@@ -84,8 +96,17 @@ def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
 
     It ends with an `InputError` if none of those images could be used.
     """
-    perception = Perception(Setup(target, cell))
-    is_seen, is_usable, problem = False, False, ""
+    is_usable, problem = False, ""
+    estimate = _from_detections if isinstance(target, DetectedTarget) else _from_images
+    for result in estimate(source, Setup(target, cell)):
+        is_usable, problem = is_usable or not result.shot.problem, problem or result.shot.problem
+        yield result
+    if not is_usable:
+        raise InputError(problem or " ".join([f"{source.path}: holds no images.", *source.notes]))
+
+
+def _from_images(source: Source, setup: Setup) -> Iterator[Result]:
+    perception, cell, is_seen = Perception(setup), setup.cell, False
     with_colour = perception.observer.estimator.needs_colour
     for shots in _simultaneous(source.shots(with_colour), len(cell.cameras)):
         views = [view for shot in shots if (view := _view(shot, cell))]
@@ -93,14 +114,30 @@ def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
         is_seen = is_seen or estimate is not None
         if first := next((shot for shot in shots if shot.camera_index == 0), None):
             if first.problem:
-                problem = problem or first.problem
                 yield Result(first, Status.LOST, Features())
             else:
-                is_usable = True
                 yield _result(first, views[0], perception, is_seen)
             is_seen = False
-    if not is_usable:
-        raise InputError(problem or " ".join([f"{source.path}: holds no images.", *source.notes]))
+
+
+def _from_detections(source: Source, setup: Setup) -> Iterator[Result]:
+    """The target is predicted for as long as it would be live."""
+    observer, pace, cell = Observer(setup), Pace(setup.cell), setup.cell
+    base_M_frame, offset = None, cell.camera[cell.cameras[0]].time_offset
+    for shot in source.shots():
+        pace.hear(stamp := shot.stamp + offset)
+        view, estimate, seen = None, None, shot.detections.seen if shot.detections else ""
+        if shot.detections and shot.base_M_camera is not None:
+            base_M_frame = shot.base_M_camera
+            view = View.of_detections(stamp, shot.detections.candidates, base_M_frame)
+            if view.detections:
+                pace.take(estimate := observer.observe(view), stamp)
+        if base_M_frame is None or observer.estimate is None or not pace.is_current(stamp):
+            yield Result(shot, Status.LOST, Features(), seen=seen)
+            continue
+        pose = se3.inverse(base_M_frame) @ observer.estimate.pose_at(stamp)
+        status = Status.TRACKING if estimate else Status.PREDICTED
+        yield Result(shot, status, Features(), pose, None, view, observer.estimate, observer.work)
 
 
 def _result(shot: Shot, view: View, perception: Perception, is_seen: bool) -> Result:

@@ -13,6 +13,7 @@ from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
+from pbvs_ros.vision.detections import Detections
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Shot:
     twist: Array | None = None
     depth: Depth | None = None
     colour: Array | None = None
+    detections: Detections | None = None  # in place of an image
 
 
 class Source(ABC):

@@ -94,7 +94,7 @@ def decode_depth_message(message: Any) -> Array:
             f'the depth encoding "{message.encoding}" is not supported. Publish 16UC1 in '
             "millimetres, or 32FC1 in metres."
         )
-    return _metres(_pixels(message, 1, kind))
+    return to_metres(_pixels(message, 1, kind))
 
 
 def decode_depth_file(data: Any) -> Array:
@@ -104,7 +104,7 @@ def decode_depth_file(data: Any) -> Array:
         raise InputError(
             "it is damaged, or is not a depth image. Give 16-bit grey PNGs in millimetres."
         )
-    return _metres(image)
+    return to_metres(image)
 
 
 def _decompressed_depth(message: Any) -> Array:
@@ -120,10 +120,11 @@ def _decompressed_depth(message: Any) -> Array:
         raise InputError("the compressed depth cannot be decoded. It is damaged.")
     scale, offset = data[4:_DEPTH_HEADER].view("<f4")
     with np.errstate(all="ignore"):
-        return _metres(np.where(inverse > 0, scale / (inverse.astype(np.float32) - offset), 0))
+        return to_metres(np.where(inverse > 0, scale / (inverse.astype(np.float32) - offset), 0))
 
 
-def _metres(image: Array) -> Array:
+def to_metres(image: Array) -> Array:
+    """Of 16-bit millimetres or float metres. What is not a distance becomes a hole."""
     metres = image.astype(np.float32)
     if image.dtype == np.uint16:
         metres *= 0.001

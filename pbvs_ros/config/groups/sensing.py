@@ -13,6 +13,15 @@ class CameraSettings:
         "/camera/image_raw", "Image topic. A name that ends in /compressed is a CompressedImage."
     )
     info_topic: str = parameter("", "CameraInfo topic. Default: camera_info beside the images.")
+    depth_topic: str = parameter(
+        "",
+        "Depth images, 16-bit in millimetres or float in metres. A name that ends in "
+        "/compressedDepth is a CompressedImage.",
+    )
+    depth_info_topic: str = parameter(
+        "",
+        "Their CameraInfo, which aligned depth can do without. Default: camera_info beside them.",
+    )
     calibration: str = parameter("", "A camera_info YAML file. Wins over the topic.", is_path=True)
     parent_frame: str = parameter(
         "", "Frame in which xyz and quaternion_xyzw place the camera. Without them, tf does."
@@ -49,12 +58,18 @@ class CameraSettings:
 
     @property
     def is_compressed(self) -> bool:
-        return self.image_topic.endswith("/compressed")
+        return self.image_topic.endswith(("/compressed", "/compressedDepth"))
 
     @property
     def camera_info_topic(self) -> str:
-        folder, slash, _ = self.image_topic.removesuffix("/compressed").rpartition("/")
+        plain = self.image_topic.rpartition("/")[0] if self.is_compressed else self.image_topic
+        folder, slash, _ = plain.rpartition("/")
         return self.info_topic or f"{folder}{slash}camera_info"
+
+    @property
+    def of_depth(self) -> "CameraSettings":
+        """The depth images, as those of a camera of their own."""
+        return CameraSettings(image_topic=self.depth_topic, info_topic=self.depth_info_topic)
 
 
 @dataclass(frozen=True)

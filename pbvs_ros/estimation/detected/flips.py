@@ -35,3 +35,13 @@ class Flips:
             return None
         self.is_settled |= bool(votes[0] >= votes[1:].max() + _LEAD or votes.sum() >= _ENOUGH)
         return pose @ _TURNS[index]
+
+
+def undo_flips(poses: list[Array]) -> list[Array]:
+    """A recording's poses, each turned the way that is nearest to the last few."""
+    undone = poses[:1]
+    for pose in poses[1:]:
+        options = [pose @ turn for turn in _TURNS]
+        angles = [[se3.separation(option, last)[1] for last in undone[-5:]] for option in options]
+        undone.append(options[int(np.median(angles, axis=1).argmin())])
+    return undone

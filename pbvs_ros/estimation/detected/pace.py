@@ -80,15 +80,15 @@ class Pace:
             reach = 1.2 * speeds * abs(sent.stamp - last.stamp)
             self._lag = lag * np.repeat(np.array(se3.magnitudes(lag)) <= reach, 3)
 
-    def is_vouched_for(self, now: float) -> bool:
-        """Whether so few poses have been refused that the last estimate still stands."""
-        waited = now - self._measured
-        return 0 <= waited <= (_HORIZON if self._doubted <= _DOUBTED else self._coast)
+    def is_current(self, now: float) -> bool:
+        """Whether the last estimate still stands: poses come, and few have been refused."""
+        waited, is_coming = now - self._measured, now - self._detected <= self.patience
+        return is_coming and 0 <= waited <= (_HORIZON if self._doubted <= _DOUBTED else self._coast)
 
     def due(self, now: float) -> Estimate | None:
         """The estimate to publish now, if any."""
         estimate, sent, is_news, self._is_news = self._estimate, self._sent, self._is_news, False
-        if estimate is None or not self.is_vouched_for(now):
+        if estimate is None or not self.is_current(now):
             return None
         stamp = max(estimate.stamp + (now - self._measured), now - self._age)
         is_awaited = 0 <= now - self._detected < self.patience - self._timeout

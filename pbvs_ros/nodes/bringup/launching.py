@@ -17,8 +17,10 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from pbvs_ros.config.cell import limit_notes, load_cell
-from pbvs_ros.config.names import check_namespace
+from pbvs_ros.config.names import check_namespace, input_topics, resolve_topic
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
+from pbvs_ros.config.target_file import cell_targets
+from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.nodes.bringup import isolation
 from pbvs_ros.nodes.bringup.claims import check_unclaimed
 from pbvs_ros.nodes.bringup.layout import RESPAWN_DELAY, lay_out
@@ -58,6 +60,13 @@ def read_cell(arguments: Mapping[str, str], configs: Sequence[Path] = (), **over
     for note in limit_notes(cell, configs, namespace):
         get_logger("pbvs_ros").warning(note)
     return cell
+
+
+def played_topics(cell: Cell, namespace: str) -> list[str]:
+    """Those of a bag from which the target is estimated."""
+    detected = (target for target in cell_targets(cell) if isinstance(target, DetectedTarget))
+    topics = [resolve_topic(target.topic, namespace) for target in detected]
+    return list(dict.fromkeys([*input_topics(cell, namespace), *topics]))
 
 
 def local_only() -> list[Any]:

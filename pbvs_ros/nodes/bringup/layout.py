@@ -95,6 +95,7 @@ def lay_out(
 def _estimation(cell: Cell, namespace: str, file: Path) -> list[NodeSpec]:
     observers = [Observer(Setup(target, cell)) for target in cell_targets(cell)]
     reads = any(observer.estimator.needs_images for observer in observers)
+    reads = reads or any(camera.depth_topic for camera in cell.camera.values())
     nodes = [NodeSpec("pose_estimator", "pose_estimator", namespace, file, has_images=reads)]
     has_cameras = not all(isinstance(observer.target, DetectedTarget) for observer in observers)
     for index, camera in enumerate(cell.cameras if has_cameras else ()):

@@ -38,6 +38,11 @@ class Input(ABC):
         return text if abs(self._node.steady() - time) < _PROBLEM_LIFE else ""
 
     @property
+    def warning(self) -> str:
+        """What the user should know, though there are estimates."""
+        return self.problem
+
+    @property
     def seen(self) -> str:
         """What was there, if the target was not."""
         return self.observer.seen

@@ -19,6 +19,7 @@ from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.inputs.base import Input, Publish
+from pbvs_ros.nodes.inputs.depth import DepthFeed
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import CameraFeed, RigFeed
 from pbvs_ros.nodes.messaging.images import decode, image_inbox
@@ -49,6 +50,15 @@ class CameraInput(Input):
             else Inbox(node, PointCloud2, f"{camera}/features", sensor(5))
             for camera, settings in cell.camera.items()
         ]
+        self._sources = list(self.inboxes)
+        self._depths = {n: DepthFeed(node, n) for n, own in cell.camera.items() if own.depth_topic}
+        self.inboxes += [feed.inbox for feed in self._depths.values()]
+
+    @property
+    def warning(self) -> str:
+        streams = (feed.stream for feed in self._depths.values() if self.observer.wants_depth)
+        lacking = (stream.problem for stream in streams if stream.share == 0)
+        return self.problem or next(lacking, "")
 
     def select(self, selection: Selection, observer: Observer) -> None:
         self.observer, self._key = observer, selection.key
@@ -56,12 +66,14 @@ class CameraInput(Input):
 
     def react(self) -> None:
         steady = self._node.steady
-        for (camera, settings), inbox in zip(self._cell.camera.items(), self.inboxes, strict=True):
+        for (camera, settings), inbox in zip(self._cell.camera.items(), self._sources, strict=True):
             for message, _ in inbox.take():
                 self._arrivals.tick(steady())
                 exposure = seconds(message.header.stamp) + settings.time_offset
                 self._queue.add(Arrival(camera, message, exposure, self._arrivals.last))
-        while group := self._queue.next_group(steady()):
+        for feed in self._depths.values():
+            feed.read()
+        while (group := self._queue.next_group(steady())) and not self._awaits_depth(group):
             try:
                 self._fuse(group)
                 self.complain(self.observer.problem)
@@ -75,6 +87,8 @@ class CameraInput(Input):
     def chores(self) -> None:
         for feed in self._cameras.values():
             feed.refresh()
+        for depth in self._depths.values():
+            depth.refresh()
         self._delays.learn()
         self.observer.chores()
 
@@ -87,7 +101,18 @@ class CameraInput(Input):
         return self._delays.doubt(rig, self._node.now())
 
     def values(self) -> dict[str, str]:
-        return self._delays.values()
+        shares = ((name, feed.stream.share) for name, feed in self._depths.items())
+        depths = {
+            f"{n} frames with depth (%)": f"{100 * s:.0f}" for n, s in shares if s is not None
+        }
+        return self._delays.values() | depths
+
+    def _awaits_depth(self, group: list[Arrival]) -> bool:
+        return self.observer.wants_depth and any(
+            self._depths[a.camera].is_worth_waiting(a.message.header, a.time, self._node.steady())
+            for a in group
+            if a.camera in self._depths
+        )
 
     def _fuse(self, group: list[Arrival]) -> None:
         rig, now = self._feed.known(), self._node.now() if self._cell.has_arm else math.inf
@@ -132,7 +157,10 @@ class CameraInput(Input):
             camera = self._cameras[name].camera()
             features = convert.from_cloud(message, camera, self._key)
         index, twist = self._cell.cameras.index(name), rig.camera_twist(name, stamp)
-        return View(stamp, features, camera, base_M_camera, index, image, twist, None, colour)
+        depth = None
+        if name in self._depths and self.observer.wants_depth:
+            depth = self._depths[name].stream.pair(message.header, camera, rig, stamp)
+        return View(stamp, features, camera, base_M_camera, index, image, twist, depth, colour)
 
     def _nanoseconds(self, estimate: Estimate, cause: Arrival) -> int:
         offset = self._cell.camera[cause.camera].time_offset

@@ -135,12 +135,13 @@ def from_cloud(cloud: PointCloud2, camera: Camera | None = None, key: int = 0) -
 
 
 def to_image(header: Header, image: Array) -> Image:
-    """A grey or an RGB image."""
+    """A grey or an RGB image, or 16-bit depth."""
+    grey = "16UC1" if image.dtype == np.uint16 else "mono8"
     return Image(
         header=header,
         height=image.shape[0],
         width=image.shape[1],
-        encoding="mono8" if image.ndim == 2 else "rgb8",
+        encoding=grey if image.ndim == 2 else "rgb8",
         step=image[0].nbytes,
         data=array("B", image.tobytes()),
     )

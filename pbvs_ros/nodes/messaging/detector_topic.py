@@ -36,14 +36,14 @@ def published_type(node: Node, topic: str) -> type | None:
 class DetectorTopic:
     """`inboxes` holds the subscription, once there is one; or else `problem` may say why not."""
 
-    def __init__(self, node: Node, topic: str, raw: bool = False) -> None:
-        self._node, self._raw, self._due = node, raw, -math.inf
+    def __init__(self, node: Node, topic: str) -> None:
+        self._node, self._due = node, -math.inf
         self.name: str = node.resolve_topic_name(topic)
         self.kind: type | None = None
         self.inboxes: list[Inbox] = []
         self.problem = ""
         if self.name == "/tf":
-            self.inboxes, self._due = [Inbox(node, TFMessage, "/tf", sensor(100), raw)], math.inf
+            self.inboxes, self._due = [Inbox(node, TFMessage, "/tf", sensor(100))], math.inf
 
     def look(self) -> None:
         """Call it often. It follows a detector that starts late, or again with another type."""
@@ -58,7 +58,7 @@ class DetectorTopic:
             for inbox in self.inboxes:
                 inbox.close()
             self.kind = kind
-            self.inboxes = [Inbox(self._node, kind, self.name, sensor(20), self._raw)]
+            self.inboxes = [Inbox(self._node, kind, self.name, sensor(20))]
 
     def take(self) -> Iterator[tuple[Any, float]]:
         for inbox in self.inboxes:

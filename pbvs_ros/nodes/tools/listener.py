@@ -18,10 +18,14 @@ from tf2_msgs.msg import TFMessage
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.config.targets.target import Target
+from pbvs_ros.diagnosis.depth import DEPTH_VIEWS
+from pbvs_ros.diagnosis.detector import DETECTOR
 from pbvs_ros.diagnosis.survey import Endpoint, Graph, Survey
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import View
+from pbvs_ros.estimation.depth.stream import DepthStream
 from pbvs_ros.geometry.messages import add_transforms, seconds
 from pbvs_ros.geometry.transform_tree import TransformTree
 from pbvs_ros.kinematics.chain import load_chain
@@ -30,9 +34,11 @@ from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.nodes.bringup.context import DISCOVERY, ros_context
 from pbvs_ros.nodes.messaging.commands import node_name
+from pbvs_ros.nodes.messaging.detector_topic import DetectorTopic
 from pbvs_ros.nodes.messaging.images import decode, image_type
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.messaging.manager import Manager, find_managers
+from pbvs_ros.vision.detections import read_detections
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
 
@@ -97,11 +103,17 @@ def look_around() -> tuple[Graph, Urdf | None]:
     """Who is on the network, and the URDF that is published there."""
     with ros_context([]):
         node = Node("pbvs_init", start_parameter_services=False)
+        moving = Inbox(node, TFMessage, "/tf", sensor(500))
         time.sleep(DISCOVERY)
         graph = read_graph(node)
         topics = graph.descriptions()
         description = read_description(node, topics[0]) if topics else ""
-    return graph, Urdf(description, topics[0]) if description else None
+        graph.frames = {
+            t.child_frame_id for message, _ in moving.take() for t in message.transforms
+        }
+    urdf = Urdf(description, topics[0]) if description else None
+    graph.frames -= set(urdf.links if urdf else ())
+    return graph, urdf
 
 
 class Listener(Node):
@@ -112,6 +124,11 @@ class Listener(Node):
         super().__init__("doctor", namespace=namespace, parameter_overrides=[sim_time])
         self._discovered = time.monotonic() + DISCOVERY
         self._cell, self._survey, self._tf = cell, Survey(), TransformTree()
+        self._target = target
+        self._depths = {
+            n: DepthStream(cell, n) for n, own in cell.camera.items() if own.depth_topic
+        }
+        self._unpaired: dict[str, Any] = {}  # the header of each camera's last view
         self._intrinsics = {name: Intrinsics(cell, name) for name in cell.cameras}
         self._trackers = {name: create_tracker(target, cell) for name in cell.cameras}
         if (first := self._trackers[cell.cameras[0]]) and cell.steers_camera:
@@ -132,7 +149,14 @@ class Listener(Node):
         moving = Inbox(self, TFMessage, "/tf", sensor(200))
         static = Inbox(self, TFMessage, "/tf_static", latched(100))
         reports = Inbox(self, DiagnosticArray, "/diagnostics", 50)
-        awaited = [inbox.topic for inbox in (*images.values(), *[joints] * cell.has_arm)]
+        depths = {name: self._depth_inboxes(name) for name in self._depths}
+        detector = (
+            DetectorTopic(self, self._target.topic)
+            if isinstance(self._target, DetectedTarget)
+            else None
+        )
+        awaited = [DETECTOR] if detector else [inbox.topic for inbox in images.values()]
+        awaited += [joints.topic] * cell.has_arm
         start = max(self._discovered, time.monotonic())
         while time.monotonic() < max(start + duration, self._discovered):
             if all(survey.streams[topic].stamps for topic in awaited):
@@ -143,6 +167,10 @@ class Listener(Node):
             self._take_transforms(static, is_static=True)
             for name in cell.cameras:
                 self._take_camera(name, infos[name], images[name])
+            for name, inboxes in depths.items():
+                self._take_depth(name, *inboxes)
+            if detector:
+                self._take_detections(detector)
             self._take_reports(reports)
         survey.graph = read_graph(self)
         return survey
@@ -178,6 +206,38 @@ class Listener(Node):
         if arrived := list(self._read(images)):
             self._look(name, arrived[-1])
 
+    def _depth_inboxes(self, name: str) -> tuple[Inbox, Inbox]:
+        own = self._cell.camera[name].of_depth
+        infos = Inbox(self, CameraInfo, own.camera_info_topic, sensor(1))
+        return infos, Inbox(self, image_type(own), own.image_topic, sensor(10))
+
+    def _take_depth(self, name: str, infos: Inbox, images: Inbox) -> None:
+        survey, stream = self._survey, self._depths[name]
+        if stream.info_topic and (info := infos.newest()) is not None:
+            stream.receive_info(info)
+        for message in self._read(images):
+            stream.receive(message)
+        if (header := self._unpaired.get(name)) and stream.has_reached(seconds(header.stamp)):
+            rig, view = survey.rig or Rig(self._cell, None, self._tf), survey.views[name][-1]
+            depth = stream.pair(self._unpaired.pop(name), view.camera, rig, view.stamp)
+            survey.views[name][-1] = replace(view, depth=depth)
+            if stream.problem:
+                survey.problems[f"{name} depth"] = stream.problem
+
+    def _take_detections(self, topic: DetectorTopic) -> None:
+        assert isinstance(self._target, DetectedTarget)
+        survey, stream = self._survey, self._survey.streams[DETECTOR]
+        topic.look()
+        survey.problems[DETECTOR] = topic.problem or survey.problems.get(DETECTOR, "")
+        try:
+            for message, arrival in topic.take():
+                for detections in read_detections(message, self._target, self._tf):
+                    survey.detections.append(detections)
+                    stream.stamps.append(detections.stamp)
+                    stream.arrivals.append(self._epoch() + arrival)
+        except InputError as error:
+            survey.problems[DETECTOR] = str(error)
+
     def _take_reports(self, inbox: Inbox) -> None:
         for report, _ in inbox.take():
             for status in (s for s in report.status if s.hardware_id == self.get_namespace()):
@@ -188,9 +248,12 @@ class Listener(Node):
     def _now(self) -> float:
         return float(self.get_clock().now().nanoseconds * 1e-9)
 
+    def _epoch(self) -> float:
+        return 0.0 if self._cell.use_sim_time else self._now() - time.monotonic()
+
     def _read(self, inbox: Inbox) -> Iterator[Any]:
         stream = self._survey.streams[inbox.topic]
-        epoch = 0.0 if self._cell.use_sim_time else self._now() - time.monotonic()
+        epoch = self._epoch()
         for message, arrival in inbox.take():
             stream.stamps.append(seconds(message.header.stamp))
             stream.arrivals.append(epoch + arrival)
@@ -214,3 +277,7 @@ class Listener(Node):
             view = replace(view, features=tracker.track(image, stamp, view.camera))
             survey.seen[name] = getattr(tracker, "seen", "") or survey.seen.get(name, "")
         survey.views[name].append(view)
+        if len(survey.views[name]) <= DEPTH_VIEWS:
+            self._unpaired[name] = message.header
+        else:
+            self._unpaired.pop(name, None)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,9 +18,13 @@ from pbvs_ros.config.cell import cell_text
 from pbvs_ros.config.files import write_text
 from pbvs_ros.config.names import with_full_topics
 from pbvs_ros.config.settings import Cell
+from pbvs_ros.config.target_file import cell_targets
+from pbvs_ros.config.targets.detected import DetectedTarget
+from pbvs_ros.errors import InputError
 from pbvs_ros.nodes.bringup.context import ros_context
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging.commands import MESSAGE_TYPES
+from pbvs_ros.nodes.messaging.detector_topic import published_type
 from pbvs_ros.nodes.messaging.images import image_type
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.recording.bags.writer import BagWriter
@@ -43,6 +47,9 @@ def cell_channels(cell: Cell) -> list[Channel]:
         channels.append(Channel(camera.image_topic, image_type(camera), 20))
         channels.append(Channel(camera.camera_info_topic, CameraInfo))
         channels.append(Channel(f"{name}/features", PointCloud2))
+        if camera.depth_topic:
+            channels.append(Channel(camera.depth_topic, image_type(camera.of_depth), 20))
+            channels.append(Channel(camera.of_depth.camera_info_topic, CameraInfo))
     if cell.has_arm:
         channels.append(Channel(cell.robot.joint_states_topic, JointState))
         channels.append(Channel(cell.robot.description_topic, String, 1, is_latched=True))
@@ -73,16 +80,29 @@ class Recorder(Node):
         self._bag, self._epoch = bag, time.time() - time.monotonic()
         self._inboxes: list[tuple[Channel, Inbox, str]] = []
         for channel in (*cell_channels(cell), *extra):
-            qos = latched(channel.depth) if channel.is_latched else sensor(channel.depth)
-            inbox = Inbox(self, channel.kind, channel.topic, qos, raw=True)
-            is_command = channel.topic == cell.arm.command_topic
-            topic = self.resolve_topic_name("commands") if is_command else inbox.topic
-            package = channel.kind.__module__.split(".")[0]
-            bag.add_topic(topic, f"{package}/msg/{channel.kind.__name__}", channel.is_latched)
-            self._inboxes.append((channel, inbox, topic))
+            self._add(channel, "commands" if channel.topic == cell.arm.command_topic else "")
+        detected = (target for target in cell_targets(cell) if isinstance(target, DetectedTarget))
+        self._awaited = {target.topic for target in detected if not target.frame}
+
+    def _add(self, channel: Channel, alias: str = "") -> None:
+        qos = latched(channel.depth) if channel.is_latched else sensor(channel.depth)
+        inbox = Inbox(self, channel.kind, channel.topic, qos, raw=True)
+        topic = self.resolve_topic_name(alias) if alias else inbox.topic
+        package = channel.kind.__module__.split(".")[0]
+        self._bag.add_topic(topic, f"{package}/msg/{channel.kind.__name__}", channel.is_latched)
+        self._inboxes.append((channel, inbox, topic))
+
+    def _add_detectors(self) -> None:
+        """A detector's type is known once it publishes. The estimator reports a wrong one."""
+        for topic in list(self._awaited):
+            with suppress(InputError):
+                if kind := published_type(self, self.resolve_topic_name(topic)):
+                    self._add(Channel(topic, kind))
+                    self._awaited.remove(topic)
 
     def poll(self) -> list[tuple[float, Channel, bytes]]:
         """Write what has arrived, and return it with its time."""
+        self._add_detectors()
         waiting = [
             (self._epoch + t, c, topic, data)
             for c, inbox, topic in self._inboxes

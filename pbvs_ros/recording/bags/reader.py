@@ -8,12 +8,22 @@ from typing import Any
 
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
 
 from pbvs_ros.config.files import natural_order
 from pbvs_ros.errors import InputError
 from pbvs_ros.recording.bags import salvage
+from pbvs_ros.recording.bags.vision_types import VISION_MSGS
 
 _SUFFIXES = (".bag", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+
+
+def ros2_types() -> Typestore:
+    """For bags that do not describe their own."""
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for name, fields in VISION_MSGS.items():
+        store.register(get_types_from_msg(fields.replace("; ", "\n"), f"vision_msgs/msg/{name}"))
+    return store
 
 
 def is_bag(path: Path) -> bool:
@@ -30,7 +40,7 @@ class BagReader:
         self.path, self.damage = path, ""
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
-        self._store = get_typestore(Stores.ROS2_JAZZY)
+        self._store = ros2_types()
         self._reader: AnyReader | None = None
         try:
             reader = AnyReader([path], default_typestore=self._store)

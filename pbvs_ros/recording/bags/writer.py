@@ -4,7 +4,8 @@ from pathlib import Path
 
 from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
+
+from pbvs_ros.recording.bags.reader import ros2_types
 
 
 class BagWriter:
@@ -12,7 +13,7 @@ class BagWriter:
 
     def __init__(self, folder: Path) -> None:
         self._writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
-        self._types = get_typestore(Stores.ROS2_JAZZY)
+        self._types = ros2_types()
         self._connections: dict[str, interfaces.Connection] = {}
 
     def __enter__(self) -> "BagWriter":

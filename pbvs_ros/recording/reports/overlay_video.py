@@ -20,7 +20,7 @@ class OverlayVideo:
         self._writer: Any = None
 
     def add(self, result: Result) -> None:
-        if result.shot.problem:
+        if result.shot.image is None:
             return
         if self._first is None:
             self._first = result

@@ -47,14 +47,14 @@ class ReplayReport:
 
     def add(self, result: Result) -> None:
         self.counts[result.status] += 1
-        shot = replace(result.shot, image=None, depth=None, colour=None)
+        shot = replace(result.shot, image=None, depth=None, colour=None, detections=None)
         self._rows.add(replace(result, shot=shot, view=None, estimate=None))
         if result.seen in self._seen or (result.seen and len(self._seen) < _SENTENCES):
             self._seen[result.seen] += 1
         if result.shot.problem:
             self.unusable += 1
             self.first_problem = self.first_problem or result.shot.problem
-        else:
+        elif result.shot.image is not None:
             self._pictures.add(result)
 
     @property

@@ -1,0 +1,1 @@
+"""Depth images: pairing them with the images, and fixing the tilt of a flat target by them."""

@@ -1,0 +1,91 @@
+"""Reading a bag in order, and placing each frame by the joint states and transforms around it."""
+
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from pbvs_ros.config.names import resolve_topic
+from pbvs_ros.config.settings import Cell
+from pbvs_ros.errors import InputError
+from pbvs_ros.geometry.messages import add_transforms, read_twist, seconds
+from pbvs_ros.kinematics.chain import Chain, load_chain
+from pbvs_ros.kinematics.rig import Rig
+from pbvs_ros.recording.bags.reader import BagReader
+from pbvs_ros.recording.source import Shot, Source
+
+_TWIST = resolve_topic("twist")
+_PATIENCE = 0.5  # seconds of recording that a frame waits for its joint states and its depth
+
+
+class PlacingSource(Source):
+    def __init__(self, path: Path, cell: Cell) -> None:
+        super().__init__(path)
+        self._bag, self._cell = BagReader(path), cell
+        self._joints = resolve_topic(cell.robot.joint_states_topic)
+        self.rig = self._rig = Rig(cell, self._chain())
+        for _, _, message in self._bag.messages(["/tf_static"]):
+            add_transforms(self._rig.tf, message, is_static=True)
+
+    @abstractmethod
+    def _frames(self, topic: str, message: Any) -> Iterable[Any]:
+        """Take a message of one of the source's own topics, and give the frames that it holds."""
+
+    @abstractmethod
+    def _shot(self, frame: Any, recorded: float, is_due: bool) -> Shot | None:
+        """The placed frame. None if it cannot be placed yet, and may wait."""
+
+    def _needs_tf(self) -> bool:
+        return self._rig.needs_live_tf()
+
+    def _placed(self, own: list[str]) -> Iterator[Shot]:
+        rig = self._rig
+        waiting: deque[tuple[Any, float]] = deque()
+        topics = [*own, "/tf", _TWIST, *[self._joints] * bool(rig.chain)]
+        for topic, recorded, message in self._bag.messages(topics):
+            if topic == "/tf" and self._needs_tf():
+                add_transforms(rig.tf, message, is_static=False)
+            if topic in own:
+                waiting.extend((frame, recorded) for frame in self._frames(topic, message))
+            elif topic == self._joints:
+                stamp = seconds(message.header.stamp) or recorded
+                rig.joints.add(stamp, message.name, message.position)
+            elif topic == _TWIST:
+                rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
+            while waiting and (
+                shot := self._shot(*waiting[0], recorded > waiting[0][1] + _PATIENCE)
+            ):
+                waiting.popleft()
+                yield shot
+        yield from filter(None, (self._shot(*entry, True) for entry in waiting))
+        self.notes += filter(None, [self._bag.damage])
+        self._bag.close()
+
+    def _find(self, field: str, name: str, *kinds: str) -> str:
+        bag, topic = self._bag, resolve_topic(name)
+        fitting = [other for other in bag.types if any(bag.has(other, kind) for kind in kinds)]
+        if topic not in fitting:
+            listing = ", ".join(fitting or bag.types) or "no topics"
+            names = " or ".join(kind.rpartition("/")[2] for kind in kinds)
+            raise InputError(
+                f'{field} "{topic}" has no {names} messages in {bag.path}. The bag has: {listing}.'
+            )
+        return topic
+
+    def _chain(self) -> Chain | None:
+        cell, bag = self._cell, self._bag
+        if not cell.has_arm:
+            return None
+        if not bag.has(self._joints, "JointState"):
+            self.notes.append(f"The bag has no {self._joints}, so the camera is the fixed frame.")
+            return None
+        if cell.robot.urdf:
+            return load_chain(cell)
+        topic = resolve_topic(cell.robot.description_topic)
+        if (description := bag.first(topic)) is None:
+            raise InputError(
+                f"{cell.source}: robot.urdf is missing, and {bag.path} has no {topic}. "
+                "Name the URDF file."
+            )
+        return load_chain(cell, description.data)
