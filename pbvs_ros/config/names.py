@@ -16,7 +16,11 @@ def with_full_topics(cell: Cell, namespace: str) -> Cell:
     full = partial(resolve_topic, namespace=namespace)
     cameras = {
         name: replace(
-            camera, image_topic=full(camera.image_topic), info_topic=full(camera.camera_info_topic)
+            camera,
+            image_topic=full(camera.image_topic),
+            info_topic=full(camera.camera_info_topic),
+            depth_topic=camera.depth_topic and full(camera.depth_topic),
+            depth_info_topic=camera.depth_topic and full(camera.of_depth.camera_info_topic),
         )
         for name, camera in cell.camera.items()
     }
@@ -36,7 +40,13 @@ def input_topics(cell: Cell, namespace: str) -> list[str]:
     topics = [
         topic
         for camera in cell.camera.values()
-        for topic in (camera.image_topic, camera.info_topic)
+        for topic in (
+            camera.image_topic,
+            camera.info_topic,
+            camera.depth_topic,
+            camera.depth_info_topic,
+        )
+        if topic
     ]
     return [
         *topics,

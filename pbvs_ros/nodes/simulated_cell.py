@@ -53,6 +53,11 @@ class SimulatedCell(CellNode):
             )
             for (name, camera), eye in zip(cell.camera.items(), self._world.eyes, strict=True)
         ]
+        self._depths = {
+            index: self.create_publisher(Image, camera.depth_topic, sensor(2))
+            for index, camera in enumerate(cell.camera.values())
+            if camera.depth_topic
+        }
         self._states = self.create_publisher(JointState, cell.robot.joint_states_topic, 10)
         self._truths = self.create_publisher(PoseStamped, "sim/truth", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
@@ -118,6 +123,8 @@ class SimulatedCell(CellNode):
         info.header = convert.to_header(frame.stamp, optical_frame)
         assert frame.image is not None
         infos.publish(info)
+        if frame.depth is not None:
+            self._depths[frame.camera_index].publish(convert.to_image(info.header, frame.depth))
         images.publish(convert.to_image(info.header, frame.image))
         if frame.camera_index == 0:
             header = convert.to_header(frame.exposed, optical_frame)

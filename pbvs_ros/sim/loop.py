@@ -16,6 +16,7 @@ from pbvs_ros.estimation.timing.camera_delays import CameraDelays
 from pbvs_ros.estimation.timing.frame_queue import PATIENCE
 from pbvs_ros.estimation.timing.stamp_checks import stamp_problem
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.joint_history import JointHistory
@@ -34,6 +35,7 @@ from pbvs_ros.supervision.receiver import Receiver
 from pbvs_ros.supervision.states import DRIVEN
 from pbvs_ros.supervision.supervisor import Supervisor
 from pbvs_ros.supervision.watchdog import SUPERVISION, Watchdog
+from pbvs_ros.vision.encodings import to_metres
 
 
 class Conditions:
@@ -296,7 +298,8 @@ class Loop:
         pose = rig.camera_pose(name, stamp, in_tip)
         twist = None if in_tip else rig.camera_twist(name, stamp)
         camera = self.conditions.camera(self.cameras[index], now)
-        return View(stamp, frame.features, camera, pose, index, frame.image, twist)
+        depth = None if frame.depth is None else Depth.aligned(to_metres(frame.depth), camera)
+        return View(stamp, frame.features, camera, pose, index, frame.image, twist, depth)
 
 
 def _next(now: float, period: float) -> float:

@@ -15,6 +15,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.sim.canvas import image_points
+from pbvs_ros.sim.depth_sensor import DepthSensor
 from pbvs_ros.sim.render import Renderer
 from pbvs_ros.sim.scenario import Optics, Placement, Scenario
 from pbvs_ros.sim.structure import Structure
@@ -33,6 +34,7 @@ class Frame:
     camera_index: int = 0
     features: Features = field(default_factory=Features)
     exposed: float = 0.0
+    depth: Array | None = None  # 16-bit millimetres, aligned to the image
 
 
 @dataclass(eq=False)
@@ -46,6 +48,7 @@ class Eye:
     random: np.random.Generator
     error: Array = field(default_factory=lambda: np.eye(4))  # of its calibrated mount
     is_covered: bool = False
+    depth_sensor: DepthSensor | None = None
     next_exposure: float = field(default=0.0, init=False)
     last_arrival: float = field(default=-math.inf, init=False)
 
@@ -97,6 +100,10 @@ class World:
             clock = 0 if scenario.is_synchronised else index
             timing = np.random.default_rng([scenario.seed, clock])
             self.eyes.append(Eye(optics, parent, mount, renderer, timing))
+            if cell.camera[cell.cameras[index]].depth_topic:
+                self.eyes[-1].depth_sensor = DepthSensor(
+                    optics, target, scenario.seed + index, held
+                )
         if scenario.has_arm_camera:
             self.eyes[0].error = scenario.mount_error.pose
         self._frames: list[tuple[float, int, Frame]] = []
@@ -145,7 +152,15 @@ class World:
             )
             arrival = eye.last_arrival = max(self.time + delay, eye.last_arrival + 0.001)
             stamp = arrival if optics.is_stamped_on_arrival else self.time
-            frame = Frame(stamp, image, self.truth(), self.eyes.index(eye), features, self.time)
+            frame = Frame(
+                stamp,
+                image,
+                self.truth(),
+                self.eyes.index(eye),
+                features,
+                self.time,
+                self._depth(eye),
+            )
             heapq.heappush(self._frames, (arrival, frame.camera_index, frame))
             jitter = optics.jitter * eye.random.uniform(-1, 1)
             eye.next_exposure += (1 + jitter) * self.slowdown / optics.rate
@@ -193,6 +208,12 @@ class World:
         inside = (pixels > margins) & (pixels < size - margins)
         ids = np.setdiff1d(np.flatnonzero(inside.all(axis=1)), self.hidden).astype(int)
         return Features(ids, self._noise.normal(pixels[ids], self.scenario.pixel_noise or 0.0))
+
+    def _depth(self, eye: Eye) -> Array | None:
+        if eye.depth_sensor is None or eye.is_covered:
+            return None
+        held = self._camera_M_base(eye, 0.0) @ self.chain.pose(self._links()) @ self._tip_M_held
+        return eye.depth_sensor.render(self._seen(eye), [held])
 
     def _expose(self, eye: Eye) -> Array | None:
         if eye.renderer is None:
