@@ -28,7 +28,7 @@ def detect(image: Image) -> None:
     grey = cv2.undistort(rows.mean(axis=2).astype(np.uint8), k, np.array(infos[0].d))
     # AprilTag puts the centre of the first pixel at (0.5, 0.5), and ROS at (0, 0).
     for tag in detector.detect(grey, True, (k[0, 0], k[1, 1], *k[:2, 2] + 0.5), size):
-        if tag.tag_id == tag_id:
+        if tag.tag_id == tag_id and rclpy.ok():
             message = PoseStamped(header=image.header)  # the image's stamp, and its frame
             p, q = message.pose.position, message.pose.orientation
             p.x, p.y, p.z = tag.pose_t.ravel()

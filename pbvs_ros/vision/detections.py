@@ -51,7 +51,20 @@ class Detections:
         return str(self.header.frame_id.lstrip("/"))
 
 
-def read_detections(message: Any, target: DetectedTarget, tree: TransformTree) -> list[Detections]:
+class DetectionReader:
+    """Passes over poses that are sent again with their old stamp, as relays to tf often do."""
+
+    def __init__(self, target: DetectedTarget) -> None:
+        self._target, self._stamp = target, math.nan
+
+    def read(self, message: Any, tree: TransformTree) -> Iterator[Detections]:
+        for detections in _read(message, self._target, tree):
+            if detections.stamp != self._stamp or not detections.stamp:
+                self._stamp = detections.stamp
+                yield detections
+
+
+def _read(message: Any, target: DetectedTarget, tree: TransformTree) -> list[Detections]:
     """Those of a message of any of the `TYPES`, or of a `TFMessage`, which mostly has none."""
     if hasattr(message, "transforms"):
         return list(_from_tf(message, target, tree))

@@ -54,7 +54,8 @@ def record(folder, kind, fields=TOPIC, frame="optical", tf=(), cell=CELL, second
     for time in np.arange(10.1, 10 + seconds, 0.25):
         base_M_frame = mount if parent == "base_link" else forward(joints(time)) @ mount
         pose = Flaws(flips=flips).spoil(se3.inverse(base_M_frame) @ TARGET, random)
-        records.append((time + 0.3, *detection(kind, time, pose, frame)))
+        for delay in (0.3, 0.4) if kind == "tf" else (0.3,):  # as a relay repeats it
+            records.append((time + delay, *detection(kind, time, pose, frame)))
     records += [(10, "/tf_static", transform(0, parent, frame, mount))] if tf else []
     config = write_cell(folder, cell.replace("dots.", "part."))
     (folder / "part.target.yaml").write_text(f"{{kind: detected, {fields}}}")

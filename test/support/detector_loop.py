@@ -62,6 +62,7 @@ class DetectorLoop(Loop):
         if estimate := self.intake.pace.due(now):
             self._control(estimate, now)
             self.controller.servo.stamp_doubt = self.intake.doubt
+        self.intake.learn(now)
         if self._ticks % 5 == 0:
             self.misses.append((now, *se3.separation(self.world.truth(), self.trace.camera_M_goal)))
 

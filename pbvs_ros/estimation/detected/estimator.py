@@ -13,7 +13,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.detections import Detection
 
-_MISCALIBRATION = 0.05  # share of the camera's motion by which a still target may seem to move
+_MISCALIBRATION = 0.02  # share of the camera's motion by which a still target may seem to move
 _STEADY = 1.5  # seconds after which a steady speed of the camera is taken for granted
 _ASIDE = 0.1  # share of a wrong stamp's variance that is across the camera's motion
 _LEAST_AGILITY = 1e-4

@@ -15,8 +15,9 @@ from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.estimation.timing.camera_delays import CALIBRATED, delay_values
 from pbvs_ros.estimation.timing.delay_meter import UNKNOWN, DelayMeter
 from pbvs_ros.estimation.timing.stamp_checks import stamp_problem
+from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.vision.detections import Detections
+from pbvs_ros.vision.detections import Detection, Detections
 
 _OLDEST = 1.0  # seconds
 _SPACING = 0.03  # seconds between the camera's poses for the delay meter
@@ -38,6 +39,7 @@ class Intake:
         self._is_measured = self._settings.measure_delay and cell.has_arm
         self._is_moving = False  # whether the detector's frame moves in that of the estimates
         self._sampled = -math.inf
+        self._unlearned: tuple[Rig, str, float, Detection, Array] | None = None
 
     @property
     def doubt(self) -> float:
@@ -45,7 +47,7 @@ class Intake:
         return max(self._meter.doubt * (self._is_measured and self._is_moving), CALIBRATED)
 
     def select(self, observer: Observer) -> None:
-        self.observer = observer
+        self.observer, self._unlearned = observer, None
         self._meter.set_target(observer.target)
         self.pace.reset()
 
@@ -56,10 +58,8 @@ class Intake:
         exposure = self._meter.exposure(stamp)
         base_M_frame = rig.detector_pose(frame, exposure, self._in_tip)
         self._is_moving = rig.is_detector_carried(frame, exposure) != self._in_tip
-        view, estimator = (
-            View.of_detections(exposure, detections.candidates, base_M_frame),
-            self.observer.estimator,
-        )
+        view = View.of_detections(exposure, detections.candidates, base_M_frame)
+        estimator = self.observer.estimator
         if isinstance(estimator, DetectionFilter):
             # Poses that come slowly, and yet seem new, are probably stamped when they are sent.
             is_suspect = self.doubt >= UNKNOWN and now - stamp < self.pace.period / 4
@@ -70,10 +70,16 @@ class Intake:
         self.pace.take(estimate, now)
         if self._is_measured and self._is_moving and isinstance(estimator, DetectionFilter):
             self._meter.note(stamp, view)
-            self._sample_poses(rig, frame, stamp, now)
             if estimate and estimator.taken:
-                with suppress(np.linalg.LinAlgError):
-                    self._meter.learn_detection(stamp, estimator.taken, base_M_frame)
+                self._unlearned = rig, frame, stamp, estimator.taken, base_M_frame
+
+    def learn(self, now: float) -> None:
+        """Measure the delay by the last pose. It can wait until the estimate is out."""
+        if self._unlearned:
+            (rig, frame, stamp, taken, base_M_frame), self._unlearned = self._unlearned, None
+            self._sample_poses(rig, frame, stamp, now)
+            with suppress(np.linalg.LinAlgError):
+                self._meter.learn_detection(stamp, taken, base_M_frame)
 
     def values(self) -> dict[str, str]:
         """What has been measured, for /diagnostics."""

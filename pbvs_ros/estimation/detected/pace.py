@@ -94,9 +94,7 @@ class Pace:
         is_awaited = 0 <= now - self._detected < self.patience - self._timeout
         if not (is_news or (is_awaited and now - self._sent_at >= _TICK)):
             return None
-        if (
-            sent and 0 <= sent.stamp - stamp < self._age
-        ):  # the delay varies, and stamps must not go back
+        if sent and 0 <= sent.stamp - stamp < self._age:  # stamps must keep their order
             stamp = sent.stamp + 0.001
         ahead = _predicted(estimate, stamp)
         if self._lag.any():

@@ -19,7 +19,7 @@ from pbvs_ros.nodes.inputs.base import Input, Publish
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.detector_topic import DetectorTopic
 from pbvs_ros.nodes.messaging.feeds import RigFeed
-from pbvs_ros.vision.detections import Detections, read_detections
+from pbvs_ros.vision.detections import DetectionReader, Detections
 from pbvs_ros.vision.features import Features
 
 _SETTLING = 1.0  # seconds for tf to place a frame, before it is taken for the first camera's
@@ -46,6 +46,7 @@ class DetectorInput(Input):
         target = observer.target
         assert isinstance(target, DetectedTarget)
         self.observer, self._target, self._seen = observer, target, ""
+        self._reader = DetectionReader(target)
         self._intake.select(observer)
         self._waiting.clear()
         if target.topic not in self._topics:
@@ -80,6 +81,7 @@ class DetectorInput(Input):
         self._topic.look()
         self.inboxes = self._topic.inboxes
         self.react()
+        self._intake.learn(self._node.now())
         if not self._is_named and (frame := self._feed.known().optical_frames[self._camera]):
             self.heard.add(self._camera)
             header = convert.to_header(self._node.now(), frame)
@@ -101,7 +103,7 @@ class DetectorInput(Input):
 
     def _read(self, now: float) -> None:
         for message, _ in self._topic.take():
-            for detections in read_detections(message, self._target, self._feed.known().tf):
+            for detections in self._reader.read(message, self._feed.known().tf):
                 self._intake.pace.hear(now)
                 self._first_heard, self._seen = min(self._first_heard, now), detections.seen
                 if detections.candidates:

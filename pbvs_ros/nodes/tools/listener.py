@@ -38,7 +38,7 @@ from pbvs_ros.nodes.messaging.detector_topic import DetectorTopic
 from pbvs_ros.nodes.messaging.images import decode, image_type
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.messaging.manager import Manager, find_managers
-from pbvs_ros.vision.detections import read_detections
+from pbvs_ros.vision.detections import DetectionReader
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
 
@@ -150,11 +150,9 @@ class Listener(Node):
         static = Inbox(self, TFMessage, "/tf_static", latched(100))
         reports = Inbox(self, DiagnosticArray, "/diagnostics", 50)
         depths = {name: self._depth_inboxes(name) for name in self._depths}
-        detector = (
-            DetectorTopic(self, self._target.topic)
-            if isinstance(self._target, DetectedTarget)
-            else None
-        )
+        detector = None
+        if isinstance(self._target, DetectedTarget):
+            detector = DetectorTopic(self, self._target.topic), DetectionReader(self._target)
         awaited = [DETECTOR] if detector else [inbox.topic for inbox in images.values()]
         awaited += [joints.topic] * cell.has_arm
         start = max(self._discovered, time.monotonic())
@@ -170,7 +168,7 @@ class Listener(Node):
             for name, inboxes in depths.items():
                 self._take_depth(name, *inboxes)
             if detector:
-                self._take_detections(detector)
+                self._take_detections(*detector)
             self._take_reports(reports)
         survey.graph = read_graph(self)
         return survey
@@ -224,14 +222,13 @@ class Listener(Node):
             if stream.problem:
                 survey.problems[f"{name} depth"] = stream.problem
 
-    def _take_detections(self, topic: DetectorTopic) -> None:
-        assert isinstance(self._target, DetectedTarget)
+    def _take_detections(self, topic: DetectorTopic, reader: DetectionReader) -> None:
         survey, stream = self._survey, self._survey.streams[DETECTOR]
         topic.look()
         survey.problems[DETECTOR] = topic.problem or survey.problems.get(DETECTOR, "")
         try:
             for message, arrival in topic.take():
-                for detections in read_detections(message, self._target, self._tf):
+                for detections in reader.read(message, self._tf):
                     survey.detections.append(detections)
                     stream.stamps.append(detections.stamp)
                     stream.arrivals.append(self._epoch() + arrival)

@@ -9,7 +9,7 @@ from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.recording.bags.placing import PlacingSource
 from pbvs_ros.recording.source import Shot
-from pbvs_ros.vision.detections import TYPES, Detections, read_detections
+from pbvs_ros.vision.detections import TYPES, DetectionReader, Detections
 
 
 class DetectionSource(PlacingSource):
@@ -20,6 +20,7 @@ class DetectionSource(PlacingSource):
         self._target, kinds = target, ("TFMessage",) if target.frame else TYPES
         self._topic = self._find(f"{cell.target}: topic", target.topic, *kinds)
         self.length = None if target.frame else self._bag.counts[self._topic]
+        self._reader = DetectionReader(target)
         self._others: set[str] = set()  # frames on /tf
 
     def shots(self, with_colour: bool = False) -> Iterator[Shot]:
@@ -39,7 +40,7 @@ class DetectionSource(PlacingSource):
     def _frames(self, topic: str, message: Any) -> Iterable[Detections]:
         self._others.update(item.child_frame_id for item in getattr(message, "transforms", ()))
         try:
-            return read_detections(message, self._target, self._rig.tf)
+            return list(self._reader.read(message, self._rig.tf))
         except InputError as error:
             raise InputError(f"{self._cell.target}: {error}.") from None
 
