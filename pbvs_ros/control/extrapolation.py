@@ -43,7 +43,10 @@ def fitting_time(period: float) -> float:
 
 
 class Extrapolator:
-    def __init__(self) -> None:
+    """An estimate that `is_averaged` is such a line already, and is taken as it is."""
+
+    def __init__(self, is_averaged: bool = False) -> None:
+        self._is_averaged = is_averaged
         self._estimates: deque[Estimate] = deque(maxlen=300)
         self._steady: _Line | None = None
 
@@ -62,6 +65,9 @@ class Extrapolator:
         last, steady = self._estimates[-1], self._steady
         recent = [e for e in self._estimates if last.stamp - e.stamp <= _ANCHOR]
         deviation = float(np.sqrt(np.abs(last.covariance.diagonal()[:3]).max()))
+        if self._is_averaged:
+            speed_doubt = float(np.sqrt(np.abs(last.covariance.diagonal()[6:9]).max()))
+            return Prediction(last, (deviation, speed_doubt, 0.0))
         if steady and last.stamp - steady.stamp < _STALE:
             misfit = se3.magnitudes(steady.misfit(recent))[0]
             line = steady if misfit < _AGREEMENT + _SIGNIFICANT * deviation else line

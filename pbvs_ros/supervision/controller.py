@@ -74,6 +74,10 @@ class Controller:
         self.servo.set_target(target)
 
     @property
+    def is_averaged(self) -> bool:
+        return self._target.is_averaged
+
+    @property
     def view(self) -> Array:
         """The target in the camera, when the last estimate or prediction was taken."""
         return self._views[-1][1]

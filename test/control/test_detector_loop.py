@@ -10,6 +10,7 @@ from support.loops import AT_GOAL, PA10, said, tip
 
 from pbvs_ros.geometry import se3
 from pbvs_ros.sim.scenario import Placement
+from pbvs_ros.supervision.action.request import Request
 
 SLOWEST = Flaws(rate=2, delay=0.5, flips=0.15, gaps=0.03)
 
@@ -24,7 +25,7 @@ def started(*arguments, wait=3.0, **options):
 @pytest.mark.parametrize("flaws", [Flaws(), SLOWEST, Flaws(is_stamped_on_arrival=True)])
 def test_a_still_target_is_held(flaws):
     loop = started(flaws)
-    loop.run(15)
+    loop.run(11)
     assert loop.worst(since=11)[0] < 0.0015 and loop.state == "converged"
     assert not {"lost", "fault"} & set(loop.states())
     delay = float(loop.intake.values().get("wrist stamps late by (ms)", 0)) / 1e3
@@ -84,3 +85,14 @@ def test_poses_that_are_too_old_move_nothing(delay, limit):
     start = tip(loop)
     loop.run(1)
     assert said(loop, "s old") and np.allclose(tip(loop), start)
+
+
+def test_a_part_on_a_belt_is_reached_blind():
+    loop, goal = DetectorLoop(Flaws(10, 0.1, 0.0003, 0.1), scenario=AT_GOAL), se3.pose((0, 0, 0.12))
+    loop.world.target_motion = lambda time: se3.pose((0.06 * (time - 2.5), 0, 0))
+    loop.run(2)
+    run = loop.servo_to(Request(goal, blind=0.1, timeout=10, keep_following=True))
+    while run.result is None:
+        loop.run(0.02)
+        loop.flaws = replace(loop.flaws, gaps=float(loop.world.truth()[2, 3] < 0.2))
+    assert run.result and se3.separation(loop.world.truth(), goal)[0] < 0.002

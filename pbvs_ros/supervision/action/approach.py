@@ -32,7 +32,8 @@ class Approach:
         options: GoalOptions,
         axis: Array,
     ) -> None:
-        self.goal, self.extrapolator, self.is_descending = goal, Extrapolator(), False
+        self.goal, self.is_descending = goal, False
+        self.extrapolator = Extrapolator(controller.is_averaged)
         self._controller, self._request, self._options = controller, request, options
         self._line = Funnel(axis)
         self._standoff = request.standoff or (request.blind and request.blind + _SEEN)
