@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from support.cells import VISP_IMAGES, needs_visp, sim_cell
 from support.flying import Flight, blobs, speckle, table
+from support.patterns import DATA, needs_data
 from support.scenes import SCATTER, SQUARE, assert_near, pose
 
+from pbvs_ros.config.camera_file import load_camera
 from pbvs_ros.config.goal import save_goal
 from pbvs_ros.config.groups.servoing import GoalSettings
 from pbvs_ros.config.settings import Cell
@@ -136,3 +138,38 @@ def test_the_turn_around_visps_castle_is_found_without_its_model():
         for turn, truth in zip(turns, truths, strict=True)
     ]
     assert np.degrees(np.median(errors)) < 1 and np.degrees(errors[-1]) < 1.5
+
+
+def fly(flight, estimator, step):
+    """Each pose's error in degrees, or NaN, as the camera makes a step in each of 24 frames."""
+    errors = []
+    for _ in range(24):
+        flight.pose = se3.pose(np.negative(step)) @ flight.pose
+        seen = flight.look(estimator)
+        errors.append(np.nan if seen is None else np.degrees(se3.separation(seen, np.eye(4))[1]))
+    return np.array(errors)
+
+
+@pytest.mark.parametrize("then", ["sideways", "rest"])
+def test_no_twin_of_a_flat_scene_is_reported_until_the_views_decide(then):
+    flight, estimator = Flight(table(), pose(z=0.5, turn=(0, 0.3, 0))), create()
+    flight.look(estimator)
+    flight.pose = se3.pose((0.03, 0, -0.09)) @ flight.pose  # any two views fit both twins
+    assert flight.look(estimator) is None and "more than one shape" in estimator.seen
+    step = (0, 0.004, 0) if then == "sideways" else (0, 0, 0)
+    errors = fly(flight, estimator, step)
+    assert np.nanmax(errors) < 3 and errors[-1] < 0.3 and not estimator.seen
+
+
+@needs_data
+@pytest.mark.parametrize("first", [10, 40, 60, 80])
+def test_a_real_desk_gives_the_cameras_turn_from_any_first_frame(first):
+    folder, estimator, errors = DATA / "visp-rbt", create(), []
+    camera, rows = load_camera(folder / "camera.yaml"), (folder / "motion.csv").read_text().split()
+    truths = [se3.pose(row[1:4], row[4:]) for row in np.loadtxt(rows[1:], delimiter=",")]
+    for frame in range(first, first + 19):
+        image = cv2.imread(str(folder / f"color/{frame:02}.jpg"), cv2.IMREAD_GRAYSCALE)
+        if estimate := estimator.correct(View(frame / 30, Features(), camera, image=image)):
+            truth = truths[frame] @ se3.inverse(truths[first])
+            errors.append(se3.separation(estimate.base_M_target, truth)[1])
+    assert len(errors) >= 12 and np.degrees(max(errors)) < 5 and np.degrees(errors[-1]) < 2

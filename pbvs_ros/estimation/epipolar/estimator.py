@@ -21,6 +21,7 @@ _SMOOTHING = 0.2  # time constant of the velocity, in seconds
 _PATIENCE = 1.0  # seconds after which a lost scene that no goal refers to is given up
 _MISFITS = 10  # views that belie the triangulated depths before those are given up
 _STEADYING = 15  # views over which taught points are averaged
+_DISPUTE = math.radians(2.5)  # between rivals' poses, beyond which neither is reported
 _PLENTY = 16  # points of the desired view that are enough to stay with it
 
 
@@ -32,12 +33,15 @@ class _Track:
     filter: ParticleFilter
     count: int = 0
     misfits: int = 0  # views in a row whose points gave no pose
+    revised: float = -math.inf  # when a view last added to the depths
 
     def update(self, view: View) -> bool:
         seen = self.anchor.reference.find(view)
         self.count = int(np.isfinite(seen[:, 0]).sum())
         fits = self.filter.update(view.stamp, seen, view.twist)
         self.misfits = 0 if fits else self.misfits + (self.count >= LEAST_POINTS)
+        if self.filter.is_revised:
+            self.revised = view.stamp
         return fits
 
     @property
@@ -70,6 +74,7 @@ class EpipolarFilter(Estimator):
         self._target = setup.target
         self._cell = setup.cell
         self.needs_images = isinstance(setup.target, Texture)
+        self.seen = ""  # why there is no pose, where that is known
         self._has_goal = False
         self._taught = load_taught(setup.cell, self.needs_images)
         self._desired: Anchor | None = None
@@ -113,15 +118,34 @@ class EpipolarFilter(Estimator):
     def correct(self, view: View) -> Estimate | None:
         if view.camera_index:
             return None
+        self.seen = ""
         track = self._home(view) or self._roam(view)
         if track is None:
             return None
         estimate = self._estimate(view, track)
         self._last = view, track, estimate
         self._recent.append(replace(view, image=None))
+        if self._withholds(view, track):
+            return None
         if track.count < (track.plenty if track is self._homing else track.size / 2):
             self._roaming = self._succeed(view, track) or self._roaming
         return estimate
+
+    def _withholds(self, view: View, track: _Track) -> bool:
+        """Whether rival shapes of the scene give poses so far apart that neither is reported.
+
+        Only motion can decide between them. With a goal there is none without a pose, and every
+        rival leads to the same taught image, so the likeliest is reported. With no goal, a camera
+        that has stopped short of a decision starts afresh, so that its view can be taught.
+        """
+        if self._has_goal or not self.needs_images or track.filter.dispute < _DISPUTE:
+            return False
+        self.seen = (
+            "The views so far fit more than one shape of the scene. Move the camera sideways."
+        )
+        if view.stamp - track.revised > _PATIENCE:
+            self._roaming = None
+        return True
 
     def _desire(self, anchor: Anchor) -> None:
         self._desired = anchor

@@ -62,6 +62,11 @@ class ParticleFilter:
         return self._spread * np.outer(units, units)
 
     @property
+    def dispute(self) -> float:
+        """The angle between this pose and the furthest that a rival shape of the scene gives."""
+        return self._scene.dispute(self._pose)
+
+    @property
     def points(self) -> Array:
         """The triangulated points, in metres in the reference view."""
         return self._scene.points * self._odometer.scale
@@ -77,7 +82,7 @@ class ParticleFilter:
             mode = self._follow(interval, seen, twist) if 0 <= interval < _GAP else None
             if (mode := mode or self._acquire(seen)) is None:
                 return False
-            if self._scene.is_new(self._pose, mode.resolution):
+            if self._scene.is_new(self._pose, mode.resolution, self._variance):
                 self._triangulate(seen)
         except np.linalg.LinAlgError:  # the reference's own points fix no pose
             return False
@@ -106,10 +111,8 @@ class ParticleFilter:
             return None
         if invert(doubt + mode.covariance).dot(miss).dot(miss) > _SURPRISE:
             self._unrest += 10 * np.outer(miss, miss) + np.diag(0.1 * miss**2)
-        cycle = self._cycle(mode, seen, step, interval, noise + self._unrest)
-        self._mean, spread = advance(self._particles, cycle, *self._white.draw())
+        self._mean, self._spread = self._advance(mode, seen, step, interval, noise + self._unrest)
         self._centre = mode.pose
-        self._spread = spread + 0.01 * cycle.root.dot(cycle.root.T)
         weight = min(0.3, 0.015 * (2 * len(mode.inliers) - 6))
         variance = self._variance + weight * (mode.variance - self._variance)
         self._variance = max(variance, self._least)
@@ -123,16 +126,19 @@ class ParticleFilter:
         angular = wander + _DISOBEDIENCE * math.hypot(*numbers[3:])
         return linear**2 * _LINEAR + angular**2 * _ANGULAR
 
-    def _cycle(self, mode: Mode, seen: Array, step: Array, interval: float, noise: Array) -> Cycle:
-        """Draw each particle where its own motion and the linearised likelihood agree.
+    def _advance(
+        self, mode: Mode, seen: Array, step: Array, interval: float, noise: Array
+    ) -> tuple[Array, Array]:
+        """The particles' mean about the `mode`, and their covariance, after one cycle.
 
-        Drawn from the motion alone, hardly one in a thousand would come within a pixel's noise.
+        Each is drawn where its own motion and the linearised likelihood agree. Drawn from the
+        motion alone, hardly one in a thousand would come within a pixel's noise.
         """
         precision = invert(noise)
         spread = invert(precision + mode.information)
         rays, rho = self._scene.rays, self._scene.inverse_depths
         points, epipole = tabulate(mode.pose, rays, rho, seen, mode.inliers, mode.excuses)
-        return Cycle(
+        cycle = Cycle(
             bridge=offset_between(mode.pose, self._centre),
             step=step,
             interval=interval,
@@ -144,6 +150,8 @@ class ParticleFilter:
             epipole=epipole,
             sharpness=1 / self._variance,
         )
+        mean, scatter = advance(self._particles, cycle, *self._white.draw())
+        return mean, scatter + 0.01 * spread
 
     def _acquire(self, seen: Array) -> Mode | None:
         """Find the pose with no help from the motion, and start the particles there."""

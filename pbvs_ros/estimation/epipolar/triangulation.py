@@ -2,30 +2,29 @@
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from pbvs_ros.estimation.epipolar.algebra import displace
 from pbvs_ros.estimation.epipolar.two_view import transfer
-from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-_RELIEF = 0.2  # doubt of a point's height above the plane, as a share of the points' spread
+_OUTLIER = 9.0  # squared standard deviations at which an error counts half
 
 
 class DepthPrior:
     """Points lie near some plane, whose inverse depth along a ray r is about `plane · r`.
 
-    `tilt` is the doubt of its slope. Images cannot give the scale, so the mean is held where it is.
+    `tilt` is the doubt of its slope, and `relief` that of a point's height above it, as a share of
+    the points' spread. Images cannot give the scale, so the mean is held where it is.
     """
 
-    def __init__(self, rays: Array, plane: Array, tilt: float) -> None:
+    def __init__(self, rays: Array, plane: Array, tilt: float, relief: float) -> None:
         self.mean = np.maximum(rays @ plane, 0.1 * np.linalg.norm(plane))
         self.nearness = float(self.mean.mean())
         slopes = rays - rays.mean(axis=0)
-        relief = np.eye(len(rays)) - (1 - 1e-4) / len(rays)
-        relief *= _RELIEF**2 * (slopes.var(axis=0).sum() + 1e-6)
-        covariance = self.nearness**2 * (tilt**2 * slopes @ slopes.T + relief)
+        heights = np.eye(len(rays)) - (1 - 1e-4) / len(rays)
+        heights *= relief**2 * (slopes.var(axis=0).sum() + 1e-6)
+        covariance = self.nearness**2 * (tilt**2 * slopes @ slopes.T + heights)
         self.variances = covariance.diagonal().copy()
         self.precision = np.linalg.inv(covariance)
 
@@ -34,8 +33,9 @@ class DepthPrior:
 class Structure:
     """Inverse depths with their variances, and the views' poses.
 
-    `misfit` is the robust mean squared error of a ray, over `freedom` degrees of freedom, and
-    `surprise` the cost in the prior.
+    `squares` are the rays' squared errors, and `misfit` their robust mean over `freedom` degrees of
+    freedom. `surprise` is the cost in the `prior`. Over a ray's variance, `gains` are how much the
+    views say of each depth, against what the prior does.
     """
 
     poses: Array
@@ -43,60 +43,67 @@ class Structure:
     variances: Array
     misfit: float
     freedom: int
+    squares: Array
+    prior: DepthPrior
     surprise: float
+    gains: Array
+
+    def cost(self, variance: float) -> float:
+        """−2 log of the chance of the views, by Laplace's method, but for a constant."""
+        misfit = _OUTLIER * np.log1p(self.squares / (_OUTLIER * variance)).sum()
+        narrowing = np.log1p(self.gains / variance).sum()
+        return float(np.nan_to_num(misfit + self.surprise + narrowing, nan=np.inf))
 
 
 def adjust(
     rays: Array, seen: Array, poses: Array, rho: Array, prior: DepthPrior, variance: float
 ) -> Structure:
-    """Bundle adjustment of k poses and n inverse depths. `seen` is k×n×2, and NaN where unseen."""
+    """Bundle adjustment of k poses and n inverse depths. `seen` is k×n×2, and NaN where unseen.
+
+    It minimises `Structure.cost`. Without the last term of that, it would always prefer a longer
+    baseline with less relief, and turn the cameras to make up for it.
+    """
     is_seen = np.isfinite(seen[..., 0])
-    views = len(poses)
+    views, reach = len(poses), 0.3 * prior.nearness
     unknowns = 6 * views + is_seen.any(axis=0).sum() - 1
-    freedom = max(2 * is_seen.sum() - unknowns, 1)
+    freedom, spread = max(2 * is_seen.sum() - unknowns, 1), np.inf
     for iteration in range(15):
         expected, by_pose, by_depth = transfer(poses, rays, rho)
         residuals = np.where(is_seen[..., None], seen - expected, 0.0)
         squares = (residuals**2).sum(axis=2)
-        spread = max(variance, float(np.median(squares[is_seen])))
-        weights = is_seen / (1 + squares / (9 * spread)) / spread
+        spread = min(spread, max(variance, float(np.median(squares[is_seen]))))
+        weights = is_seen / (1 + squares / (_OUTLIER * spread)) / spread
+        curvatures = (weights * (by_depth**2).sum(axis=2)).sum(axis=0)
         weighted = by_pose * weights[..., None, None]
         rows = weighted.reshape(views, -1, 6).transpose(0, 2, 1)
-        blocks = np.linalg.inv(rows @ by_pose.reshape(views, -1, 6) + 1e-3 * np.eye(6))
+        blocks = rows @ by_pose.reshape(views, -1, 6) + 1e-3 * np.eye(6)
         pulls = rows @ residuals.reshape(views, -1, 1)
+        # What is left of a depth's doubt adds to the error, in proportion to the baseline.
+        doubts = np.repeat(1 / (prior.precision.diagonal() + curvatures) / rho, 2)
+        pulls[:, :3] -= rows[:, :3] * doubts @ by_depth.reshape(views, -1, 1)
+        blocks[:, :3, :3] += (
+            rows[:, :3] * (doubts / np.repeat(rho, 2)) @ by_pose.reshape(views, -1, 6)[..., :3]
+        )
+        blocks = np.linalg.inv(blocks)
         coupling = (by_depth[:, :, None] @ weighted)[:, :, 0]
         carried = coupling @ blocks  # the poses are eliminated: Schur's complement
-        normal = prior.precision + np.diag((weights * (by_depth**2).sum(axis=2)).sum(axis=0))
+        normal = prior.precision + np.diag(curvatures)
         normal -= np.hstack(list(carried)) @ np.hstack(list(coupling)).T
         gradient = (weights * (by_depth * residuals).sum(axis=2)).sum(axis=0)
         gradient += prior.precision @ (prior.mean - rho) - (carried @ pulls).sum(axis=0)[:, 0]
         change = np.linalg.solve(normal, gradient)
-        change *= min(1.0, 0.3 * prior.nearness / (np.abs(change).max() + 1e-12))
-        steps = (blocks @ (pulls - (change @ coupling)[..., None]))[..., 0]
-        if iteration and change @ gradient + (steps * pulls[..., 0]).sum() < 0.01 * freedom + 0.05:
+        gain = change @ gradient + (pulls * (blocks @ pulls)).sum()
+        if iteration and gain < 0.01 * freedom + 0.05:
             break
+        change = change.clip(np.maximum(-reach, 0.01 * prior.nearness - rho), reach)
+        steps = (blocks @ (pulls - (change @ coupling)[..., None]))[..., 0]
         steps /= np.maximum(1.0, 3 * np.abs(steps[:, 3:]).max(axis=1, keepdims=True))
         poses = np.array([displace(pose, step) for pose, step in zip(poses, steps, strict=True)])
-        rho = np.maximum(rho + change, 0.01 * prior.nearness)
-    misfit = float(np.minimum(squares, 9 * spread).sum() / freedom)
+        scale = prior.nearness / (rho + change).mean()  # which the limits may have changed
+        rho = scale * (rho + change)
+        poses[:, :3, 3] /= scale
+    misfit = float(np.minimum(squares, _OUTLIER * spread).sum() / freedom)
     surprise = float((rho - prior.mean) @ prior.precision @ (rho - prior.mean))
     variances = np.linalg.inv(normal).diagonal().clip(0)
-    return Structure(poses, rho, variances, misfit, freedom, surprise)
-
-
-def decompose(rays: Array, seen: Array, nearness: float) -> list[tuple[Array, Array]]:
-    """The poses and inverse depths that the homography between two views allows: two at most."""
-    known = np.isfinite(seen[:, 0])
-    method = cv2.RANSAC if known.sum() > 8 else 0
-    homography, _ = cv2.findHomography(rays[known, :2], seen[known], method, 0.01)
-    if homography is None or not np.isfinite(homography).all():
-        return []
-    solutions = []
-    _, rotations, shifts, normals = cv2.decomposeHomographyMat(homography, np.eye(3))
-    for rotation, shift, normal in zip(rotations, shifts, normals, strict=True):
-        rho = rays @ normal.ravel()
-        if rho.mean() > 0 and (rho[known] > 0).all() and np.isfinite(shift).all():
-            scale = nearness / rho.mean()
-            pose = se3.inverse(se3.compose(rotation, shift.ravel() / scale))
-            solutions.append((pose, np.maximum(scale * rho, 0.01 * nearness)))
-    return solutions
+    gains = (is_seen * (by_depth**2).sum(axis=2)).sum(axis=0) / prior.precision.diagonal()
+    return Structure(poses, rho, variances, misfit, freedom, squares, prior, surprise, gains)
