@@ -32,7 +32,8 @@ from pbvs_ros.vision.edges.tracker import EdgeTracker
 
 _CORNERS = 0.05 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
 _OPTICS = Optics(500, 500, 800.0, (250.0, 250.0), (0, 0, 0, 0))
-_NOISE = 0.3
+_NOISE = 1.0  # pixels, as in the paper
+_KINDS, _UNFILTERED = ("points", "segments"), "epnp, unfiltered"
 _SETTLING = 1.5  # seconds before the errors of the hybrid cell count
 _CELLS = (  # name, number of cameras, and budget
     ("on the arm", 1, 0),
@@ -44,11 +45,13 @@ _NOTES = [
     "The spiral is the paper's set-up: a 10 cm square that spirals towards a fixed 500×500 "
     "camera with an 8 mm lens at 50 Hz, and an EKF on quaternions. The paper only plots its path "
     "and its errors, so the path is ours and the published figure is the bound of its plots. Our "
-    "images are rendered, on clutter, and the sides are measured in them. Points and segments "
-    "give nearly the same result, because both come from the same four lines.",
+    "images are rendered, on clutter, and the sides are measured in them. The paper's 1 px of "
+    "noise is then added to each corner. The paper bounds the error by ±2 px, which it also calls "
+    "the range of that noise, so the table gives the share of errors within it. Points and "
+    "segments give nearly the same result, because both come from the same four lines.",
     "The paper proposes, but does not try, moving and fixed cameras together. Here a camera 0.45 "
     "m from a swaying square is joined by two at 0.7 m, which are unsynchronised and 70 and 20 "
-    "ms late, so that their views arrive out of order. Features carry 0.3 px of noise. Errors "
+    "ms late, so that their views arrive out of order. Features carry 1 px of noise. Errors "
     "are those of the pose that the controller would use: predicted to the moment at which each "
     "of the first camera's frames arrives.",
 ]
@@ -72,19 +75,28 @@ def _spiral(outcome: Outcome, seed: int, duration: float) -> None:
     renderer, tracker = Renderer(_OPTICS, square, seed), EdgeTracker(square, Cell().dots)
     camera, stamps = calibration(_OPTICS), np.arange(0, duration, 0.02)
     found = (tracker.track(renderer.render([motion(t)]), t, camera) for t in stamps)
-    views = [View(t, features, camera) for t, features in zip(stamps, found, strict=True)]
-    rows, curves = [["published", "2", *["–"] * 6]], {}
-    for kind in ("points", "segments"):
-        filter_ = estimator("ekf", square, features=kind, orientation="quaternion")
+    random = np.random.default_rng(seed)
+    views = [
+        View(t, replace(features, pixels=random.normal(features.pixels, _NOISE)), camera)
+        for t, features in zip(stamps, found, strict=True)
+    ]
+    settings = {"orientation": "quaternion", "pixel_noise": _NOISE}
+    filters = {kind: estimator("ekf", square, features=kind, **settings) for kind in _KINDS}
+    filters[_UNFILTERED] = estimator("epnp", square, pixel_noise=_NOISE)
+    rows, curves, rms = [["published", "–", "2", "100", *["–"] * 6]], {}, {}
+    for name, filter_ in filters.items():
         result = follow(filter_, views, motion)
-        misses = np.full(len(stamps), np.inf)
+        misses = np.full((len(stamps), 4, 2), np.inf)
         for index, pose in enumerate(result.poses):
             if pose is not None:
-                misses[index] = np.abs(_imaged(pose) - _imaged(motion(stamps[index]))).max()
-        rows.append([kind, f"{misses.max():.2f}", *result.cells()])
-        curves[kind] = stamps, misses
-        outcome.claim(f"The image error with {kind} stays within ±2 px", misses.max() < 2)
-    columns = ["features", "worst image error (px)", *AXES]
+                misses[index] = np.abs(_imaged(pose) - _imaged(motion(stamps[index])))
+        rms[name], curves[name] = np.sqrt(np.mean(misses**2)), (stamps, misses.max(axis=(1, 2)))
+        figures = f"{rms[name]:.2f}", f"{misses.max():.2f}", f"{100 * np.mean(misses < 2):.1f}"
+        rows.append([name, *figures, *result.cells()])
+    for kind in _KINDS:
+        claim = f"With {kind}, the filter removes a fifth of the unfiltered image error"
+        outcome.claim(claim, rms[kind] < 0.8 * rms[_UNFILTERED] < np.inf)
+    columns = ["features", "RMS (px)", "worst (px)", "within ±2 px (%)", *AXES]
     outcome.add_table("The spiral: image error, and mean absolute pose error", columns, rows)
     outcome.figures["The spiral"] = error_curves(curves, "image error (px)")
 
@@ -110,7 +122,9 @@ def _hybrid(outcome: Outcome, seed: int, duration: float) -> None:
     arrivals.sort(key=lambda arrival: arrival[0])
     rows, runs = [], {}
     for name, count, budget in _CELLS:
-        observer = Observer(Setup(target, Cell(filter=FilterSettings(budget=budget))))
+        observer = Observer(
+            Setup(target, Cell(filter=FilterSettings(budget=budget, pixel_noise=_NOISE)))
+        )
         own = [(now, view) for now, view in arrivals if view.camera_index < count]
         runs[name], measured = _fuse(observer, own)
         rows.append([name, f"{measured / duration:.0f}", *runs[name].cells()])

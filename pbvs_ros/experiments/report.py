@@ -1,10 +1,11 @@
 """Writing the reruns' tables and plots."""
 
 import csv
+import io
 import re
 from pathlib import Path
 
-from pbvs_ros.config.files import replacing
+from pbvs_ros.config.files import replacing, write_bytes
 from pbvs_ros.experiments.outcome import Outcome, Table
 from pbvs_ros.recording.reports import page
 
@@ -24,7 +25,8 @@ def write_outcomes(folder: Path, outcomes: dict[str, Outcome], command: str) -> 
                 csv.writer(file).writerows([table.columns, *table.rows])
         parts.append(page.panels(outcome.figures))
         for title, figure in outcome.figures.items():
-            figure.savefig(folder / f"{name}-{_slug(title)}.png", dpi=130)
+            figure.savefig(picture := io.BytesIO(), format="png", dpi=130)
+            write_bytes(folder / f"{name}-{_slug(title)}.png", picture.getvalue())
     page.write_parts(folder / "report.html", "pbvs reproduce", parts)
 
 

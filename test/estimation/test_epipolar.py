@@ -21,7 +21,7 @@ from pbvs_ros.estimation.epipolar.algebra import cholesky, displace, invert
 from pbvs_ros.estimation.epipolar.filter import ParticleFilter
 from pbvs_ros.estimation.epipolar.odometer import chord
 from pbvs_ros.estimation.epipolar.two_view import transfer
-from pbvs_ros.experiments.particles import run
+from pbvs_ros.experiments.particles import NoParticles, run
 from pbvs_ros.geometry import se3
 from pbvs_ros.recording.replay import open_source, replay
 
@@ -249,5 +249,10 @@ def test_mire_2_agrees_with_the_pose_from_the_model():
 
 def test_the_papers_experiments_hold():
     outcome = run(quick=True)
-    assert len(outcome.claims) == 4 and all(outcome.claims.values()), outcome.tables
+    assert len(outcome.claims) == 5 and all(outcome.claims.values()), outcome.tables
     assert all(len(row) == len(table.columns) for table in outcome.tables for row in table.rows)
+
+
+def test_the_claim_for_the_particles_fails_without_them():
+    claims = run(quick=True, subject=NoParticles).claims
+    assert [held for claim, held in claims.items() if "particles" in claim] == [False]
