@@ -44,10 +44,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     import yaml
 
-    from pbvs_ros.config.files import make_folder, read_yaml, replacing, write_text
+    from pbvs_ros.config.files import (
+        check_replaceable,
+        make_folder,
+        read_yaml,
+        write_bytes,
+        write_text,
+    )
     from pbvs_ros.config.settings import FORMAT_VERSION
     from pbvs_ros.config.target_file import read_target
-    from pbvs_ros.recording.printout import printout
+    from pbvs_ros.recording.printout import CREATOR, printout
 
     out, is_new = options.out, options.what in _KINDS
     if out.suffix.lower() not in (".pdf", ".svg"):
@@ -55,6 +61,7 @@ def run(options: Namespace) -> int:
     if not is_new and not Path(options.what).is_file():
         hint = suggestion(options.what, _KINDS)
         raise InputError(f'"{options.what}" is neither a kind of target nor a file. {hint}')
+    check_replaceable(out, CREATOR.encode(), "a page of `pbvs target`")
     given = {key: getattr(options, key) for key in _OPTIONS if getattr(options, key) is not None}
     if stray := [key for key in given if key not in _KINDS.get(options.what, ())]:
         raise InputError(f"--{stray[0].replace('_', '-')} is not for {options.what}. Leave it out.")
@@ -70,9 +77,8 @@ def run(options: Namespace) -> int:
     target = read_target(content, path)
     page = printout(target, _caption(content), options.paper, out.suffix.lower()[1:])
     make_folder(out.parent)
-    with replacing(out) as file:
-        file.buffer.write(page)
-    if is_new:
+    write_bytes(out, page)
+    if is_new and not path.exists():
         text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None)
         write_text(path, f"# Printed by `pbvs target`. Lengths are in metres.\n{text}")
     print_facts({"Print at actual size": str(out), "Target file": str(path)})

@@ -8,14 +8,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
+from xml.etree import ElementTree
 
 import yaml
 
 from pbvs_ros.errors import InputError, JobError
 
 _MAX_BYTES = 16 << 20
-_MAX_YAML_BYTES = 1 << 20
+MAX_DOCUMENT = 1 << 20  # bytes of a file that is typed or saved by hand
 MAX_NESTING, MAX_ALIASES, _MAX_NODES = 32, 200, 50_000
+# An unclosed comment ends with its line, so that no text is searched twice.
+_COMMENT = re.compile(r"(^|\s)#.*|<!--.*?(-->|$)", re.MULTILINE)
 _PADDED = re.compile(r"^[-+]?0[0-9]+$")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -65,38 +68,38 @@ class _Loader(yaml.SafeLoader):
 
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float",
-    re.compile(r"^[-+]?(?:(?:\d+\.?\d*|\.\d+)[eE][-+]?\d+|\.\d+)$"),
+    re.compile(r"^[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)[eE][-+]?\d+|\.\d+)$"),
     list("-+.0123456789"),
 )
 _Loader.add_implicit_resolver("tag:yaml.org,2002:int", _PADDED, list("-+0"))
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = _MAX_BYTES) -> str:
     """The text of a file in UTF-8, or in the encoding that its byte-order mark names."""
     try:
         with path.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if len(data) > _MAX_BYTES:
-        raise InputError(f"{path}: is over {_MAX_BYTES >> 20} MB. Check that it is the right file.")
+    if len(data) > limit:
+        raise InputError(f"{path}: is over {limit >> 20} MB. Check that it is the right file.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     text = data.decode(encoding, errors="replace")
     # Another code page does no harm in a comment. Anywhere else it would be a guess.
-    if "\0" in text or "\ufffd" in re.sub(r"(^|\s)#.*|<!--.*?-->", "", text):
+    if "\0" in text or ("\ufffd" in text and "\ufffd" in _COMMENT.sub("", text)):
         raise InputError(f"{path}: is not UTF-8 text. Check the path, or save it as UTF-8.")
     return text
 
 
 def read_yaml(path: Path) -> dict[Any, Any]:
     """The mapping that a YAML file holds."""
-    return parse_yaml(read_text(path), path)
+    return parse_yaml(read_text(path, MAX_DOCUMENT), path)
 
 
 def parse_yaml(text: str, path: Path) -> dict[Any, Any]:
     """The mapping in `text`, which came from `path`."""
-    if len(text) > _MAX_YAML_BYTES:
+    if len(text) > MAX_DOCUMENT:
         raise InputError(f"{path}: is over 1 MB of YAML. Check that it is the right file.")
     try:
         content = yaml.load(text.replace("\xa0", " "), _Loader)  # as pasted from a web page
@@ -109,6 +112,18 @@ def parse_yaml(text: str, path: Path) -> dict[Any, Any]:
     if not isinstance(content, dict):
         raise InputError(f"{path}: is empty or has no `key: value` lines. Check the path.")
     return content
+
+
+def parse_xml(text: str, source: str) -> ElementTree.Element:
+    """The root element in `text`, which came from `source`."""
+    if len(text) > _MAX_BYTES:
+        raise InputError(f"{source}: is over {_MAX_BYTES >> 20} MB of XML. Check what it is.")
+    if "<!ENTITY" in text:  # a few of them can stand for gigabytes
+        raise InputError(f"{source}: declares XML entities. Write them out.")
+    try:
+        return ElementTree.fromstring(text.strip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{source}: is not valid XML ({error}). Correct it there.") from None
 
 
 @contextmanager
@@ -131,6 +146,26 @@ def replacing(path: Path) -> Iterator[TextIO]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text)
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with replacing(path) as file:
+        file.buffer.write(data)
+
+
+def check_replaceable(path: Path, signature: bytes, what: str) -> None:
+    """Refuse an `--out` that exists, unless it holds the `signature` of the command's own files."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES)
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be replaced ({error.strerror}). Choose another --out."
+        ) from None
+    if data and signature not in data:
+        raise InputError(f"{path}: holds something other than {what}. Choose another --out.")
 
 
 def natural_order(path: Path) -> list[str | int]:

@@ -4,10 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pbvs_ros.config.camera_file import load_camera
+from pbvs_ros.config.camera_file import cropped, read_camera
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.camera import Camera, camera_from_matrix, rectified_camera
+
+_OFF_CENTRE = 0.1  # of half the image; more may be a calibration for another size
 
 
 class Intrinsics:
@@ -20,10 +22,14 @@ class Intrinsics:
         self.topic = "" if settings.calibration else self._source
         self.note = ""  # a doubt that the user should hear of
         self._camera: Camera | None = None
+        self._has_size = True
         self._problem, self._is_rectified = "", settings.is_rectified
         if settings.calibration:
             try:
-                self._camera = load_camera(Path(settings.calibration), self._is_rectified)
+                names = name, settings.image_topic
+                self._camera, self._has_size = read_camera(
+                    Path(settings.calibration), self._is_rectified, names
+                )
             except InputError as error:
                 raise InputError(f"{cell.source}: {self._field}: {error}") from None
 
@@ -39,7 +45,8 @@ class Intrinsics:
                 whole = camera_from_matrix(
                     info.width, info.height, matrix, distortion, info.distortion_model
                 )
-            camera, self._problem = _cropped(whole, info), ""
+            region = info.roi.x_offset, info.roi.y_offset, info.roi.width, info.roi.height
+            camera, self._problem = cropped(whole, region, (info.binning_x, info.binning_y)), ""
             if camera != self._camera:  # the old one keeps what it has worked out
                 self._camera = camera
         except InputError as error:
@@ -51,6 +58,8 @@ class Intrinsics:
             raise InputError(self._problem)
         if (camera := self._camera) is None:
             raise Unavailable(f"no camera_info on {self.topic}: publish it, or set {self._field}")
+        if image_shape and not self._has_size:
+            camera = self._adopt(camera, *image_shape[:2])
         if image_shape and image_shape[:2] != (camera.height, camera.width):
             height, width = image_shape[:2]
             sizes = f"{self._source} is for {camera.width}×{camera.height} images"
@@ -61,16 +70,13 @@ class Intrinsics:
             return camera.resized(width, height)
         return camera
 
-
-def _cropped(camera: Camera, info: Any) -> Camera:
-    """The camera of the region of interest, after binning."""
-    roi, x, y = info.roi, max(info.binning_x, 1), max(info.binning_y, 1)
-    return replace(
-        camera,
-        width=(roi.width or camera.width) // x,
-        height=(roi.height or camera.height) // y,
-        fx=camera.fx / x,
-        fy=camera.fy / y,
-        cx=(camera.cx - roi.x_offset + 0.5) / x - 0.5,
-        cy=(camera.cy - roi.y_offset + 0.5) / y - 0.5,
-    )
+    def _adopt(self, camera: Camera, height: int, width: int) -> Camera:
+        """Give the first image's size to a camera whose file has none, if its centre allows."""
+        if max(abs(camera.width / width - 1), abs(camera.height / height - 1)) > _OFF_CENTRE:
+            raise InputError(
+                f"{self._source} gives no image size, and its principal point is far from the "
+                f"middle of these {width}×{height} images. Add image_width and image_height."
+            )
+        self.note = f"{self._source} gives no image size: it is taken to be for {width}×{height}"
+        self._camera, self._has_size = replace(camera, width=width, height=height), True
+        return self._camera

@@ -20,6 +20,7 @@ from pbvs_ros.geometry.se3 import Array
 
 # Lengths on the page are in millimetres.
 PAPERS = {"a4": (210.0, 297.0), "letter": (215.9, 279.4), "a3": (297.0, 420.0)}
+CREATOR = "Printed by pbvs target"  # in each page's metadata
 _EDGE, _FOOTER, _RULER = 6.0, 20.0, 100
 _SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 0]])
 
@@ -44,7 +45,9 @@ def printout(target: Target, caption: str, paper: str, file_format: str) -> byte
     file, date = io.BytesIO(), "CreationDate" if file_format == "pdf" else "Date"
     # The user's own settings could crop the page, and so change its scale.
     with matplotlib.rc_context({"savefig.bbox": "standard", "svg.hashsalt": "pbvs"}):
-        figure.savefig(file, format=file_format, facecolor="white", metadata={date: None})
+        figure.savefig(
+            file, format=file_format, facecolor="white", metadata={date: None, "Creator": CREATOR}
+        )
     return file.getvalue()
 
 

@@ -1,0 +1,155 @@
+"""Other programs' calibration files, and files that must not hang a parser or be replaced."""
+
+import random
+
+import cv2
+import numpy as np
+import pytest
+
+from pbvs_ros.cli.main import main
+from pbvs_ros.config.camera_file import load_camera
+from pbvs_ros.config.cell import load_cell
+from pbvs_ros.config.files import parse_xml, read_text, read_yaml
+from pbvs_ros.config.intrinsics import Intrinsics
+from pbvs_ros.errors import InputError
+
+MATRIX, LENS = np.array([[610.5, 0, 318], [0, 611, 243.5], [0, 0, 1]]), (0.1, -0.2, 0.001, 0.002)
+KALIBR = """cam0:
+  camera_model: pinhole
+  intrinsics: [610.5, 611, 318, 243.5]
+  distortion_model: radtan
+  distortion_coeffs: [0.1, -0.2, 0.001, 0.002]
+  resolution: [640, 480]
+  rostopic: /left/image
+"""
+STEREO = KALIBR + KALIBR.replace("cam0", "cam1").replace("left", "right").replace("610.5", "500")
+ECHO = f"""header: {{frame_id: camera}}
+height: 480
+width: 640
+distortion_model: plumb_bob
+d: {[*LENS, 0.0]}
+k: {MATRIX.ravel().tolist()}
+p: [600, 0, 318, 0, 0, 600, 243, 0, 0, 0, 1, 0]
+binning_x: 0
+roi: {{x_offset: 0, y_offset: 0, height: 0, width: 0}}
+---
+"""
+PINHOLE = "<px>610.5</px><py>611</py><u0>318</u0><v0>243.5</v0>"
+VISP = f"""<?xml version="1.0"?>
+<root><camera><name>Camera</name><image_width>640</image_width><image_height>480</image_height>
+<model><type>perspectiveProjWithoutDistortion</type>{PINHOLE.replace("611", "620")}</model>
+<model><type>perspectiveProjWithDistortion</type>{PINHOLE}<kud>0.1</kud><kdu>-0.09</kdu></model>
+</camera></root>"""
+
+
+def saved(folder, text):
+    (path := folder / "camera.txt").write_text(text)
+    return path
+
+
+def by_opencv(path, **more):
+    file = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE)
+    for key, value in {
+        "cameraMatrix": MATRIX,
+        "dist_coeffs": np.array([[*LENS, 0]]),
+        **more,
+    }.items():
+        file.write(key, value)
+    file.release()
+    return path
+
+
+def intrinsics(path, topic="image"):
+    camera = f"{{calibration: {path.name}, image_topic: {topic}}}"
+    (cell := path.with_name("cell.yaml")).write_text(
+        f"/**: {{ros__parameters: {{target: t.yaml, camera.wrist: {camera}}}}}"
+    )
+    return Intrinsics(load_cell([cell]), "wrist")
+
+
+def assert_ours(camera, lens=LENS):
+    assert (camera.width, camera.height, camera.fx, camera.fy) == (640, 480, 610.5, 611)
+    points = np.array([[0.3, -0.2, 1.0], [-0.1, 0.25, 1.0]])
+    pixels, _ = cv2.projectPoints(points, np.zeros(3), np.zeros(3), MATRIX, np.array(lens))
+    assert np.allclose(camera.project(points), pixels[:, 0])
+
+
+@pytest.mark.parametrize("text", [KALIBR, ECHO, "---\n" + 3 * ECHO, ECHO.replace("k:", "K:")])
+def test_kalibrs_file_and_a_saved_echo_are_read(tmp_path, text):
+    assert_ours(load_camera(saved(tmp_path, text)))
+
+
+def test_an_echo_gives_its_rectified_camera_and_its_binning(tmp_path):
+    camera = load_camera(saved(tmp_path, ECHO.replace("binning_x: 0", "binning_x: 2")), True)
+    assert (camera.width, camera.fx, camera.fy) == (320, 300, 600)
+
+
+def test_visps_model_with_distortion_is_taken(tmp_path):
+    assert_ours(load_camera(saved(tmp_path, VISP)), (0.1, 0, 0, 0))
+
+
+@pytest.mark.parametrize("suffix", ["xml", "yml"])
+def test_what_opencv_writes_is_read(tmp_path, suffix):
+    assert_ours(load_camera(by_opencv(tmp_path / f"c.{suffix}", image_width=640, image_height=480)))
+
+
+def test_a_file_with_no_size_takes_that_of_images_that_suit_it(tmp_path):
+    path = by_opencv(tmp_path / "c.yml")
+    assert_ours((source := intrinsics(path)).camera((480, 640)))
+    assert "no image size" in source.note
+    with pytest.raises(InputError, match="far from the middle of these 1280×960"):
+        intrinsics(path).camera((960, 1280))
+
+
+def test_of_several_cameras_that_with_the_cells_topic_is_taken(tmp_path):
+    assert intrinsics(saved(tmp_path, STEREO), "/right/image").camera().fx == 500
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (STEREO, "holds the cameras cam0, cam1"),
+        (KALIBR.replace("pinhole", "omni"), "omni-radtan, which is not supported"),
+        (KALIBR.replace("610.5, ", ""), "intrinsics must be"),
+        (VISP.replace("px>", "fx>"), "<px> is missing"),
+        (VISP[:-9], "not valid XML"),
+        ("<robot/>", "neither OpenCV's nor ViSP's"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entities"),
+    ],
+)
+def test_a_wrong_file_is_explained(tmp_path, text, words):
+    with pytest.raises(InputError, match=rf"camera\.txt: .*{words}"):
+        load_camera(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize("text", [STEREO, KALIBR, ECHO, VISP])
+def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path, text):
+    chance, refused = random.Random(0), 0
+    for _ in range(60):
+        start, junk = (
+            chance.randrange(len(text)),
+            chance.choice(["", "[", "x", "-", "nan", "1e999"]),
+        )
+        try:
+            load_camera(saved(tmp_path, text[:start] + junk + text[start + chance.randrange(9) :]))
+        except InputError:
+            refused += 1
+    assert refused > 10
+
+
+@pytest.mark.parametrize("unit", [b"<!--", b"\n"])
+def test_megabytes_of_one_token_are_refused_at_once(tmp_path, unit):
+    (path := tmp_path / "f").write_bytes(b"\xff" + unit * (2_000_000 // len(unit)))
+    for read in (read_yaml, load_camera):
+        with pytest.raises(InputError, match="is over 1 MB"):
+            read(path)
+    with pytest.raises(InputError, match="not UTF-8"):
+        parse_xml(read_text(path), "f")
+
+
+@pytest.mark.parametrize("name", ["page.pdf", "page.svg"])
+def test_a_page_replaces_only_an_earlier_page(tmp_path, name):
+    command = ["target", "markers", "--out", str(page := tmp_path / name)]
+    assert main(command) == main(command) == 0
+    page.write_text("%PDF-1.4 my thesis")
+    assert main(command) == 2 and page.read_text() == "%PDF-1.4 my thesis"
