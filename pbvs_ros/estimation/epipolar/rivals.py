@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import cv2
 import numpy as np
 
-from pbvs_ros.estimation.epipolar.triangulation import Structure
+from pbvs_ros.estimation.epipolar.triangulation import DepthPrior, Structure
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
@@ -87,13 +87,20 @@ def is_known(inverse_depths: Array, structures: Sequence[Structure]) -> bool:
     return any(np.std(inverse_depths - each.inverse_depths) < limit for each in structures)
 
 
-def survivors(structures: Sequence[Structure], variance: float) -> list[Structure]:
+def survivors(
+    structures: Sequence[Structure], variance: float, flat: DepthPrior
+) -> list[Structure]:
     """The likeliest, and then those others that the views do not rule out."""
-    ranked = sorted(structures, key=lambda each: each.cost(variance))
-    limit = ranked[0].cost(variance) + _MARGIN + _SYSTEMATIC * ranked[0].freedom
-    alive = ranked[:1]
-    for each in ranked[1:]:
-        if each.cost(variance) < limit and not is_known(each.inverse_depths, alive):
+    fits, charges = np.nan_to_num([each.costs(variance) for each in structures], nan=1e30).T
+    totals, is_flat = fits + charges, np.array([each.prior is flat for each in structures])
+    # A true plane uses none of its freedom, so the charge for that must not choose between twins.
+    costs = np.where(is_flat, fits + charges[is_flat].min(initial=1e30), totals)
+    leads = np.minimum(costs - costs.min(), totals - totals.min())
+    alive: list[Structure] = []
+    for index in costs.argsort():
+        each = structures[index]
+        is_close = leads[index] < _MARGIN + _SYSTEMATIC * each.freedom
+        if is_close and not is_known(each.inverse_depths, alive):
             alive.append(each)
     return alive[:_MOST]
 

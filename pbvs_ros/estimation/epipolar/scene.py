@@ -99,9 +99,8 @@ class Scene:
         views = [*self.views, view]
         structures = self._explain(view, np.array([each.seen for each in views]), variance)
         least = min(each.misfit for each in structures)
-        rivals = survivors(
-            structures, least if structures[0].freedom > 20 else max(least, variance)
-        )
+        noise = least if structures[0].freedom > 20 else max(least, variance)
+        rivals = survivors(structures, max(noise, variance / 100), self._flat)
         if not rivals[0].misfit < tolerance:
             return False
         self.inverse_depths, self._variances = rivals[0].inverse_depths, rivals[0].variances

@@ -48,11 +48,14 @@ class Structure:
     surprise: float
     gains: Array
 
-    def cost(self, variance: float) -> float:
-        """−2 log of the chance of the views, by Laplace's method, but for a constant."""
+    def costs(self, variance: float) -> tuple[float, float]:
+        """Two parts of −2 log of the chance of the views, by Laplace's method.
+
+        The first is the misfit and the surprise. The second charges for how far the views narrow
+        the depths down, since a shape with more freedom fits anything better.
+        """
         misfit = _OUTLIER * np.log1p(self.squares / (_OUTLIER * variance)).sum()
-        narrowing = np.log1p(self.gains / variance).sum()
-        return float(np.nan_to_num(misfit + self.surprise + narrowing, nan=np.inf))
+        return float(misfit + self.surprise), float(np.log1p(self.gains / variance).sum())
 
 
 def adjust(
@@ -60,7 +63,7 @@ def adjust(
 ) -> Structure:
     """Bundle adjustment of k poses and n inverse depths. `seen` is k×n×2, and NaN where unseen.
 
-    It minimises `Structure.cost`. Without the last term of that, it would always prefer a longer
+    It minimises the sum of `Structure.costs`. Without the second, it would always prefer a longer
     baseline with less relief, and turn the cameras to make up for it.
     """
     is_seen = np.isfinite(seen[..., 0])
