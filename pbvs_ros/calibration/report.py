@@ -11,6 +11,8 @@ from pbvs_ros.config.settings import FORMAT_VERSION
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
+SIGNATURE = "Written by `pbvs calibrate`."  # by which a later run knows the file
+
 
 @dataclass(frozen=True, eq=False)
 class Report:
@@ -37,7 +39,7 @@ class Report:
             values["calibration"] = self.lens_file
         named = {f"camera.{self.camera}.{key}": value for key, value in values.items()}
         facts = [f"{name}: {value}" for name, value in self.facts().items()]
-        lines = "\n".join(["Written by `pbvs calibrate`.", *facts, *self.notes]).splitlines()
+        lines = "\n".join([SIGNATURE, *facts, *self.notes]).splitlines()
         comments = "".join(f"# {line}\n" for line in lines)
         return comments + parameter_text({"format_version": FORMAT_VERSION} | named)
 

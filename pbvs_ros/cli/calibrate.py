@@ -55,8 +55,8 @@ def run(options: Namespace) -> int:
 
     namespace = check_namespace(options.namespace)
     cell = with_full_topics(load_cell(options.config, namespace=namespace), namespace)
-    _check_out(options.out)
     source, camera = options.input, chosen_camera(cell, options.camera)
+    _check_out(options.out, camera)
     word = "" if source.exists() else str(source)
     if word == "auto":
         from pbvs_ros.cli.calibrate_auto import calibrate_by_itself
@@ -95,23 +95,19 @@ def _record(options: Namespace, cell: "Cell", namespace: str) -> Path:
     return folder
 
 
-def _check_out(out: Path) -> None:
-    """Only an earlier calibration may be replaced, and never the cell's own file by a slip."""
+def _check_out(out: Path, camera: str) -> None:
+    """Only this camera's earlier calibration may be replaced, if nothing was added to it."""
+    from pbvs_ros.calibration.report import SIGNATURE
     from pbvs_ros.config.cell import read_values
+    from pbvs_ros.config.files import check_replaceable
 
-    if not out.exists() or (out.is_file() and not out.stat().st_size):
+    check_replaceable(out, SIGNATURE.encode(), "a calibration")
+    if not out.exists() or not out.stat().st_size:
         return
-    ours = (
-        "format_version",
-        "parent_frame",
-        "xyz",
-        "quaternion_xyzw",
-        "time_offset",
-        "calibration",
-    )
-    try:
-        names = [name.split(".", 2)[-1] for name in read_values(out)]
-    except InputError:
-        names = [""]
-    if not all(name in ours for name in names):
-        raise InputError(f"{out}: holds something other than a calibration. Choose another --out.")
+    keys = ("parent_frame", "xyz", "quaternion_xyzw", "time_offset", "calibration")
+    ours = {"format_version", *(f"camera.{camera}.{key}" for key in keys)}
+    if others := sorted(read_values(out).keys() - ours):
+        raise InputError(
+            f'{out}: holds {others[0]}, which is no part of the calibration of "{camera}". Choose '
+            "another --out."
+        )

@@ -277,6 +277,12 @@ def test_a_result_of_easy_handeye2_is_imported(tmp_path, capsys, kind, parent):
     assert np.allclose(settings.parent_M_camera, se3.pose((0.1, 0.2, 0.3), (0, 0.6, 0, 0.8)))
     run(source, cell, tmp_path / "mount.yaml")  # an earlier result may be replaced; the cell not
     assert main(["calibrate", str(source), "--config", str(cell), "--out", str(cell)]) == 2
+    ours = (out := tmp_path / "mount.yaml").read_text()
+    goal = "/**: {ros__parameters: {goal.xyz: [0.0, 0.0, 0.3]}}"
+    for text in (ours.replace("wrist", "other"), ours.split("\n", 1)[1], goal):
+        out.write_text(text)
+        assert main(["calibrate", str(source), "--config", str(cell), "--out", str(out)]) == 2
+        assert out.read_text() == text
 
 
 def test_a_scale_is_applied_only_beyond_three_of_its_printed_deviations():
