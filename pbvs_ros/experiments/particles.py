@@ -32,7 +32,7 @@ _NOTES = [
     "a real arm's joints, so they hold its calibration errors too, and our particles are drawn "
     "towards the image where the paper's are drawn from the command alone.",
     'The rows "no particles" are the same estimator with each frame\'s best-fitting pose in place '
-    "of the particles' mean. They meet the published figures too, so those figures come from the "
+    "of the particles' mean. They are as good as published too, so those figures come from the "
     "geometry, and do not show that particles are needed. The particles average the noise over "
     "frames. That helps in the turn, where the shape of the scene does not matter, and "
     "little under drift, where the error is mostly that of the depths.",

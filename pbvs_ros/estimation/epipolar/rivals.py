@@ -12,10 +12,10 @@ import cv2
 import numpy as np
 
 from pbvs_ros.estimation.epipolar.triangulation import DepthPrior, Structure
+from pbvs_ros.estimation.epipolar.two_view import MANY_POINTS
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-MANY_POINTS = 12  # that can tell a deep scene from a flat one
 _MOST = 3  # rivals that are kept
 _SAME = 0.05  # RMS gap between inverse depths, over their mean, within which two scenes are one
 _MARGIN = 12.0  # least lead in cost that decides

@@ -8,13 +8,13 @@ import numpy as np
 from pbvs_ros.estimation.epipolar.mode import Mode, find_mode
 from pbvs_ros.estimation.epipolar.odometer import Reading
 from pbvs_ros.estimation.epipolar.rivals import (
-    MANY_POINTS,
     deep_seeds,
     flat_seeds,
     is_known,
     survivors,
 )
 from pbvs_ros.estimation.epipolar.triangulation import DepthPrior, Structure, adjust
+from pbvs_ros.estimation.epipolar.two_view import MANY_POINTS
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
 

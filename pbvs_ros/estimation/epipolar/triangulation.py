@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbvs_ros.estimation.epipolar.algebra import displace
-from pbvs_ros.estimation.epipolar.two_view import transfer
+from pbvs_ros.estimation.epipolar.two_view import MANY_POINTS, transfer
 from pbvs_ros.geometry.se3 import Array
 
 _OUTLIER = 9.0  # squared standard deviations at which an error counts half
@@ -63,8 +63,8 @@ def adjust(
 ) -> Structure:
     """Bundle adjustment of k poses and n inverse depths. `seen` is k×n×2, and NaN where unseen.
 
-    It minimises the sum of `Structure.costs`. Without the second, it would always prefer a longer
-    baseline with less relief, and turn the cameras to make up for it.
+    It minimises the sum of `Structure.costs`. Without the second, many points would always prefer a
+    longer baseline with less relief, and turn the cameras to make up for it.
     """
     is_seen = np.isfinite(seen[..., 0])
     views, reach = len(poses), 0.3 * prior.nearness
@@ -81,12 +81,12 @@ def adjust(
         rows = weighted.reshape(views, -1, 6).transpose(0, 2, 1)
         blocks = rows @ by_pose.reshape(views, -1, 6) + 1e-3 * np.eye(6)
         pulls = rows @ residuals.reshape(views, -1, 1)
-        # What is left of a depth's doubt adds to the error, in proportion to the baseline.
-        doubts = np.repeat(1 / (prior.precision.diagonal() + curvatures) / rho, 2)
-        pulls[:, :3] -= rows[:, :3] * doubts @ by_depth.reshape(views, -1, 1)
-        blocks[:, :3, :3] += (
-            rows[:, :3] * (doubts / np.repeat(rho, 2)) @ by_pose.reshape(views, -1, 6)[..., :3]
-        )
+        if len(rays) >= MANY_POINTS:
+            # What is left of a depth's doubt adds to the error, in proportion to the baseline.
+            doubts = np.repeat(1 / (prior.precision.diagonal() + curvatures) / rho, 2)
+            blurred, by_shift = rows[:, :3] * doubts, by_pose.reshape(views, -1, 6)[..., :3]
+            pulls[:, :3] -= blurred @ by_depth.reshape(views, -1, 1)
+            blocks[:, :3, :3] += (blurred / np.repeat(rho, 2)) @ by_shift
         blocks = np.linalg.inv(blocks)
         coupling = (by_depth[:, :, None] @ weighted)[:, :, 0]
         carried = coupling @ blocks  # the poses are eliminated: Schur's complement

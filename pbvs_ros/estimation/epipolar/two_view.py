@@ -12,6 +12,7 @@ from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 LEAST_POINTS = 4
+MANY_POINTS = 12  # that can tell a deep scene from a flat one
 
 
 @kernel
