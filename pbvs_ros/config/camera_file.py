@@ -44,7 +44,7 @@ def read_camera(path: Path, is_rectified: bool, names: tuple[str, ...] = ()) -> 
 
     `names` are those by which a file of several cameras may know this one.
     """
-    text = read_text(path, MAX_DOCUMENT)
+    text = "\n".join(read_text(path, MAX_DOCUMENT).splitlines())
     root, fields = None, {}
     if text.lstrip().startswith("<"):
         root = parse_xml(text, str(path))

@@ -53,7 +53,8 @@ def read_camchain(fields: dict[Any, Any], names: tuple[str, ...]) -> dict[str, A
     """Kalibr's. Of several cameras, that whose name or topic is one of the `names` is taken."""
     entries = [(key, entry) for key, entry in fields.items() if isinstance(entry, dict)]
     camera = _pick([((key, entry.get("rostopic")), entry) for key, entry in entries], names)
-    projection, lens = camera.get("camera_model", "pinhole"), str(camera.get("distortion_model"))
+    projection = str(camera.get("camera_model", "pinhole")).lower()
+    lens = str(camera.get("distortion_model", "unnamed")).lower()
     if projection != "pinhole" or lens not in _KALIBR_MODELS:
         raise InputError(
             f"has the model {projection}-{lens}, which is not supported. Calibrate with "

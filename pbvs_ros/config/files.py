@@ -5,7 +5,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 from xml.etree import ElementTree
@@ -19,6 +19,7 @@ MAX_DOCUMENT = 1 << 20  # bytes of a file that is typed or saved by hand
 MAX_NESTING, MAX_ALIASES, _MAX_NODES = 32, 200, 50_000
 # An unclosed comment ends with its line, so that no text is searched twice.
 _COMMENT = re.compile(r"(^|\s)#.*|<!--.*?(-->|$)", re.MULTILINE)
+_DECLARED = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]{1,20})["']""")
 _PADDED = re.compile(r"^[-+]?0[0-9]+$")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -76,7 +77,7 @@ _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
 
 
 def read_text(path: Path, limit: int = _MAX_BYTES) -> str:
-    """The text of a file in UTF-8, or in the encoding that its byte-order mark names."""
+    """The text of a file: UTF-8, unless its byte-order mark or XML header says otherwise."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -84,12 +85,19 @@ def read_text(path: Path, limit: int = _MAX_BYTES) -> str:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if len(data) > limit:
         raise InputError(f"{path}: is over {limit >> 20} MB. Check that it is the right file.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    text = data.decode(encoding, errors="replace")
+    text = _decode(data)
     # Another code page does no harm in a comment. Anywhere else it would be a guess.
     if "\0" in text or ("\ufffd" in text and "\ufffd" in _COMMENT.sub("", text)):
         raise InputError(f"{path}: is not UTF-8 text. Check the path, or save it as UTF-8.")
     return text
+
+
+def _decode(data: bytes) -> str:
+    if (declared := _DECLARED.match(data)) and not declared[1].lower().startswith(b"utf"):
+        with suppress(LookupError, UnicodeError):
+            return data.decode(declared[1].decode(), errors="replace")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    return data.decode(encoding, errors="replace")
 
 
 def read_yaml(path: Path) -> dict[Any, Any]:

@@ -74,7 +74,9 @@ def assert_ours(camera, lens=LENS):
     assert np.allclose(camera.project(points), pixels[:, 0])
 
 
-@pytest.mark.parametrize("text", [KALIBR, ECHO, "---\n" + 3 * ECHO, ECHO.replace("k:", "K:")])
+@pytest.mark.parametrize(
+    "text", [KALIBR, ECHO, "---\n" + 3 * ECHO, ECHO.replace("k:", "K:").replace("\n", "\r")]
+)
 def test_kalibrs_file_and_a_saved_echo_are_read(tmp_path, text):
     assert_ours(load_camera(saved(tmp_path, text)))
 
@@ -86,6 +88,12 @@ def test_an_echo_gives_its_rectified_camera_and_its_binning(tmp_path):
 
 def test_visps_model_with_distortion_is_taken(tmp_path):
     assert_ours(load_camera(saved(tmp_path, VISP)), (0.1, 0, 0, 0))
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(tmp_path):
+    text = VISP.replace("?>", ' encoding="windows-1252"?>').replace("Camera", "Caméra")
+    (tmp_path / "c.xml").write_bytes(text.encode("cp1252"))
+    assert load_camera(tmp_path / "c.xml").fy == 611
 
 
 @pytest.mark.parametrize("suffix", ["xml", "yml"])
