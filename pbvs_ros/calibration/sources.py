@@ -40,7 +40,7 @@ def table_sights(
     """The sights of a CSV's images, and `base_M_tip` for each."""
     rows, tracker = read_poses(path, "image"), _tracker(target, cell)
     intrinsics = file_intrinsics(cell, camera, path)
-    sights, tips, missed = [], [], []
+    sights, tips, missed, seen = [], [], [], ""
     for index, row in enumerate(rows):
         try:
             image = decode_file((path.parent / row.key.replace("\\", "/")).read_bytes())
@@ -59,8 +59,10 @@ def table_sights(
             tips.append(row.pose)
         else:
             missed.append(row.key)
+            seen = getattr(tracker, "seen", "") or seen
     if missed:
-        notes.append(f"The target of {cell.target} was not found in {listing(missed)}.")
+        note = f"The target of {cell.target} was not found in {listing(missed)}. {seen}"
+        notes.append(note.strip())
     return sights, np.reshape(tips, (-1, 4, 4))
 
 

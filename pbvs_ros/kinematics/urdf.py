@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from pbvs_ros.config.files import parse_xml
 from pbvs_ros.errors import InputError
 
 
@@ -28,10 +29,7 @@ class Urdf:
 
     def __init__(self, text: str, source: str) -> None:
         self.source = source
-        try:
-            self._root = ElementTree.fromstring(text.strip())
-        except ElementTree.ParseError as error:
-            raise InputError(f"{source}: is not valid XML ({error}). Give a URDF file.") from None
+        self._root = parse_xml(text, source)
         self.links = [link.get("name", "") for link in self._root.findall("link")]
         if self._root.tag != "robot" or not self.links:
             raise InputError(f"{source}: has no <robot> with links. Give a URDF file.")
