@@ -70,6 +70,20 @@ def real_castle():
     return Clip(target, [Camera(640, 480, 615.167, 615.168, 312.189, 243.437)], frames)
 
 
+def scatter(clip, estimates):
+    """Millimetres and degrees by which each estimate on the desk is from the first, in the room."""
+    pairs = zip(clip.truths, estimates, strict=True)
+    poses = [se3.inverse(truth) @ estimate.base_M_target for truth, estimate in pairs if estimate]
+    return np.multiply([se3.separation(pose, poses[0]) for pose in poses], mesh_data.UNITS)
+
+
+def turns_behind_the_mug(estimates, first=0):
+    """Degrees from the resting cube's pose in frame 500, in frames 560 to 659 of its video."""
+    rest = estimates[500 - first].base_M_target
+    hidden = filter(None, estimates[560 - first : 660 - first])
+    return [np.degrees(se3.separation(estimate.base_M_target, rest)[1]) for estimate in hidden]
+
+
 def _raw_depth(path, unit):
     """The height and the width, then 16-bit values."""
     shape = np.fromfile(path, "<u4", 2)

@@ -11,14 +11,17 @@ from pbvs_ros.config.target_file import load_target
 from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.config.targets.mesh_file import Texture
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.sim.loop import calibration
+from pbvs_ros.sim.ray_caster import cast
 from pbvs_ros.sim.render import Renderer
 from pbvs_ros.sim.scenario import Optics
-from support.mesh_data import Clip
+from support.mesh_data import Clip, Shot
 
 OPTICS = Optics(focal=800)
 START = se3.compose(se3.exp_rotation(np.array([0.6, -0.4, 0.1])), (0.02, 0.01, 0.4))
 VELOCITY = np.array([0.04, -0.03, 0.03, 0.2, 0.3, -0.3])
+WALL = 0.6  # metres from the camera
 MOUNTS = [np.eye(4), se3.compose(se3.exp_rotation(np.array([0, -0.6, 0])), (0.24, 0, 0.06))]
 
 
@@ -54,6 +57,27 @@ def ribbed_block(ribs):
     fins = [box((0.05 / ribs, 0.07, 0.002)).apply_translation((x, 0, -0.016)) for x in places]
     block = trimesh.util.concatenate([box((0.1, 0.07, 0.03)), *fins])
     return MeshTarget.of(block.vertices, block.faces, START)
+
+
+def with_depth(clip):
+    """The clip with what a coarser depth camera, 3 cm to the side, sees of the target and a wall."""
+    camera, mount = clip.cameras[0].resized(240, 180), se3.pose((0.03, 0, 0))
+    rays = camera.rays(np.indices((180, 240))[::-1].reshape(2, -1).T)
+    random, frames = np.random.default_rng(0), []
+    for (image,), truth in zip(clip.frames, clip.truths, strict=True):
+        points = se3.transform(se3.inverse(mount) @ truth, clip.target.vertices)
+        metres = np.minimum(cast(points, clip.target.faces, rays)[1], WALL).reshape(180, 240)
+        metres += random.normal(0, 0.0005, metres.shape)
+        metres[random.random(metres.shape) < 0.03] = 0
+        frames.append([Shot(image, depth=Depth(metres.astype(np.float32), camera, mount))])
+    return replace(clip, frames=frames)
+
+
+def still(target, pose, count):
+    """One image and its depth, over and over."""
+    image = Renderer(OPTICS, target, 0).render([pose])
+    clip = with_depth(Clip(target, [calibration(OPTICS)], [[image]], truths=[pose]))
+    return replace(clip, frames=clip.frames * count, truths=[pose] * count)
 
 
 def film(target, count, cameras=1, velocity=VELOCITY, optics=OPTICS, seed=0):

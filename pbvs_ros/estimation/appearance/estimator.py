@@ -24,6 +24,7 @@ _BETTER = 4.0  # evidence by which a search must beat the fit that is being foll
 _CALIBRATION = 0.3  # pixels by which a good calibration is wrong over the whole object
 _HALVES = np.repeat(np.eye(2), 3, axis=0)  # spreads a linear and an angular value over a step
 _IDENTITY = np.eye(12)
+_SEARCHING = "The search of the depth image has not ended yet."
 _NO_START = "The mesh has no initial_pose, and no depth image has come. Give one or the other."
 
 
@@ -123,8 +124,10 @@ class VirtualServo(Estimator):
         is_covered = any(abs(stamp - then) < _MOMENT for then in others)
         if is_covered:
             return fit
-        if self._has_depth(views):
-            return fit or self._sweep(views, guess)
+        if fit is None and self._has_depth(views):
+            return self._sweep(views, guess)
+        if fit and any(term.depth and term.depth.met > 0.5 for term in fit.terms):
+            return fit
         if not self._schedule.is_due(stamp, is_tracking=fit is not None):
             return fit
         return self._search(views, stamp, guess, fit) or fit
@@ -157,7 +160,9 @@ class VirtualServo(Estimator):
         if fit:
             self._smoother.forget()  # it may be far from where it was, and has not flown there
             self._schedule = SearchSchedule()
-        elif not self._finder.is_sweeping:
+        elif self._finder.is_sweeping:
+            self.seen = _SEARCHING
+        else:
             self._schedule.note(views[0].stamp)
         return fit
 

@@ -11,6 +11,7 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.align import Aligner, Fit, Term
 from pbvs_ros.estimation.appearance.eye import Eye, Look
 from pbvs_ros.estimation.appearance.finding.evidence import ENOUGH, weigh
+from pbvs_ros.estimation.appearance.finding.symmetry import Shape
 from pbvs_ros.estimation.appearance.finding.verdict import Candidate, decide
 from pbvs_ros.estimation.appearance.model import SHARED, Model
 from pbvs_ros.estimation.appearance.patches.template import Template
@@ -36,6 +37,7 @@ class MeshTracker:
         self.needed = ENOUGH * max(min_support / _DEFAULT_SUPPORT, 0.75)
         self._backend = create_backend(backend, model)
         self._shader = Shader(model, model.texture) if model.texture else None
+        self.shape = Shape(model)
         self.aligner = Aligner(model, self._each)
         self._eyes: dict[int, Eye] = {}
         self._clear = np.zeros((3, 3))  # the orientation's covariance, when last in full view
@@ -77,7 +79,7 @@ class MeshTracker:
             return None
         if not is_following:
             candidate = Candidate.near(fit, guess, self._model.radius)
-            return fit if decide([candidate], self.needed).found else None
+            return fit if decide([candidate], self.needed, self.shape).found else None
         return fit if any(map(self.shows, fit.terms)) or self._holds(fit, 0.5) else None
 
     def shows(self, term: Term) -> bool:

@@ -10,10 +10,10 @@ from pbvs_ros.estimation.appearance.depth.cloud import scene_cloud
 from pbvs_ros.estimation.appearance.depth.point_pairs import PointPairs
 from pbvs_ros.estimation.appearance.finding import sliding
 from pbvs_ros.estimation.appearance.finding.evidence import weigh
-from pbvs_ros.estimation.appearance.finding.work import finish
 from pbvs_ros.estimation.appearance.model import Model
 from pbvs_ros.estimation.appearance.smoother import Smoother
 from pbvs_ros.estimation.appearance.tracker import MeshTracker
+from pbvs_ros.estimation.appearance.work import finish
 from pbvs_ros.estimation.interface import View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera

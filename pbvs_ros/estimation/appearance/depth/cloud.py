@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from pbvs_ros.estimation.appearance.depth.term import DepthImage, tolerance
-from pbvs_ros.estimation.appearance.finding.work import Work
 from pbvs_ros.estimation.appearance.model import Model
 from pbvs_ros.estimation.appearance.rendering.raster import rasterise
+from pbvs_ros.estimation.appearance.work import Work
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array

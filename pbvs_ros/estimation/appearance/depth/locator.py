@@ -6,11 +6,10 @@ import numpy as np
 
 from pbvs_ros.estimation.appearance.depth.cloud import mesh_cloud, scene_cloud, thin
 from pbvs_ros.estimation.appearance.depth.point_pairs import PointPairs
-from pbvs_ros.estimation.appearance.depth.symmetry import Symmetries, find_symmetries
 from pbvs_ros.estimation.appearance.depth.term import DepthImage, accumulate, depth_gaps, tolerance
 from pbvs_ros.estimation.appearance.descent import descend
-from pbvs_ros.estimation.appearance.finding.work import Work
 from pbvs_ros.estimation.appearance.model import Model, viewpoint
+from pbvs_ros.estimation.appearance.work import Work
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.jit import read_only
 from pbvs_ros.geometry.se3 import Array
@@ -23,16 +22,19 @@ _POSES = 8
 
 @dataclass(frozen=True, eq=False)
 class Locator:
-    """`cloud` holds points of the mesh, `step` metres apart, and their normals."""
+    """`cloud` holds points of the mesh, `step` metres apart, and their normals.
+
+    Poses that differ by one of the `symmetries` are proposed once.
+    """
 
     radius: float
     step: float
     cloud: Array
     pairs: PointPairs
-    symmetries: Symmetries
+    symmetries: list[Array]
 
     @classmethod
-    def prepare(cls, model: Model) -> Work["Locator"]:
+    def prepare(cls, model: Model, symmetries: list[Array]) -> Work["Locator"]:
         size = 2 * model.radius
         step = _STEP * size
         dense = yield from mesh_cloud(model, step)
@@ -41,7 +43,7 @@ class Locator:
             yield 5
         pairs = PointPairs(cloud, size)
         yield 40
-        return cls(model.radius, step, cloud, pairs, (yield from find_symmetries(model)))
+        return cls(model.radius, step, cloud, pairs, symmetries)
 
     def locate(self, image: DepthImage, seed: int) -> Work[list[Array]]:
         """The likeliest `base_M_body`, best first. Another `seed` tries other points."""
@@ -79,4 +81,4 @@ class Locator:
         if np.linalg.norm(one[:3, 3] - other[:3, 3]) > 0.3 * self.radius:
             return False
         turn = one[:3, :3].T @ other[:3, :3]
-        return any(np.vdot(turn, motion[:3, :3]) > 2.9 for motion in self.symmetries.exact)
+        return any(np.vdot(turn, motion[:3, :3]) > 2.9 for motion in self.symmetries)

@@ -9,7 +9,7 @@ from pbvs_ros.estimation.appearance.descent import marginalise
 from pbvs_ros.estimation.appearance.model import SHARED, Model, viewpoint
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.depth import Depth
-from pbvs_ros.geometry.jit import kernel, read_only
+from pbvs_ros.geometry.jit import helper, kernel, read_only
 from pbvs_ros.geometry.kernels import distort, place
 from pbvs_ros.geometry.se3 import Array
 
@@ -118,7 +118,7 @@ def _lift(
     return points[:count]
 
 
-@kernel
+@helper
 def _depth_at(metres: Array, lens: Array, x: float, y: float, z: float) -> float:
     """The measured depth on the ray to a point of the sensor's frame; NaN if there is none."""
     u, v = distort(lens, x / z, y / z)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.jit import helper, kernel
 from pbvs_ros.geometry.se3 import Array
 
 LENGTH = 7  # the column of a sample that holds the pixels of edge that it stands for
@@ -55,7 +55,7 @@ def classify(
                 samples[i, KIND] = INNER
 
 
-@kernel
+@helper
 def _is_broad(planes: Array, faces: Array) -> bool:
     for k in range(4):
         if faces[k] < 0 or abs(_cosine(planes, faces[0], faces[k])) < _SMOOTH:
@@ -63,6 +63,6 @@ def _is_broad(planes: Array, faces: Array) -> bool:
     return True
 
 
-@kernel
+@helper
 def _cosine(planes: Array, a: int, b: int) -> float:
     return planes[a, 0] * planes[b, 0] + planes[a, 1] * planes[b, 1] + planes[a, 2] * planes[b, 2]

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pbvs_ros.estimation.appearance.align import Aligner
-from pbvs_ros.estimation.appearance.depth.symmetry import Symmetries
 from pbvs_ros.estimation.appearance.eye import Look
 from pbvs_ros.estimation.appearance.finding.evidence import ENOUGH, weigh
 from pbvs_ros.estimation.appearance.finding.nearby import neighbours
+from pbvs_ros.estimation.appearance.finding.symmetry import Symmetries
 from pbvs_ros.estimation.appearance.finding.verdict import Candidate
-from pbvs_ros.estimation.appearance.finding.work import Work
+from pbvs_ros.estimation.appearance.work import Work
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
@@ -40,13 +40,13 @@ def search_anywhere(
 
 
 def orient(
-    aligner: Aligner, looks: Sequence[Look], pose: Array, symmetries: Symmetries, wanted: Array
+    aligner: Aligner, looks: Sequence[Look], pose: Array, symmetries: list[Array], wanted: Array
 ) -> Work[Array]:
     """Of the poses that are the same by symmetry, that whose surface looks as it should.
 
     If the looks do not decide, it is the one that is turned most like the `wanted` pose.
     """
-    poses = [pose @ motion for motion in symmetries.exact]
+    poses = [pose @ motion for motion in symmetries]
     poses.sort(key=lambda each: se3.separation(each, wanted)[1])
     likenesses = np.zeros(len(poses))
     for index, each in enumerate(poses if poses[1:] else ()):
@@ -72,4 +72,6 @@ def _fit(aligner: Aligner, looks: Sequence[Look], pose: Array) -> Work[list[Cand
 
 
 def _has_depth(candidate: Candidate) -> bool:
-    return candidate.evidence.depth > _LEAST_DEPTH
+    """A low part hardly stands out from its table, and so the image must show it beyond doubt."""
+    evidence = candidate.evidence
+    return evidence.depth > (0.0 if evidence.total > 2 * ENOUGH else _LEAST_DEPTH)

@@ -9,14 +9,16 @@ from pbvs_ros.estimation.appearance.depth.locator import Locator
 from pbvs_ros.estimation.appearance.depth.term import DepthImage
 from pbvs_ros.estimation.appearance.finding.anywhere import orient, search_anywhere
 from pbvs_ros.estimation.appearance.finding.nearby import search_nearby
+from pbvs_ros.estimation.appearance.finding.symmetry import Symmetries
 from pbvs_ros.estimation.appearance.finding.verdict import Candidate, Verdict, decide
-from pbvs_ros.estimation.appearance.finding.work import Work, advance, finish
 from pbvs_ros.estimation.appearance.model import Model
 from pbvs_ros.estimation.appearance.tracker import MeshTracker
+from pbvs_ros.estimation.appearance.work import Work, advance, finish
 from pbvs_ros.estimation.interface import View
+from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-_SHARE = 0.6  # of the time between frames, for a slice
+_SHARE = 0.4  # of the time between frames, for a slice
 _LONGEST = 0.1  # seconds between frames, beyond which a slice grows no more
 _EXTRA = 4.0  # evidence, for the many more poses that a search of the whole view tries
 _BACKLOG = 60  # frames
@@ -27,11 +29,11 @@ class Finder:
 
     def __init__(self, model: Model, tracker: MeshTracker) -> None:
         self._model, self._tracker = model, tracker
-        self._locator: Locator | None = None
-        self._preparation = Locator.prepare(model)
+        self._prepared: tuple[Locator, Symmetries] | None = None
+        self._preparation = self._prepare()
         self._backlog: deque[Sequence[View]] = deque(maxlen=_BACKLOG)
         self._rounds = 0
-        self._stamp = -math.inf
+        self._stamp, self._slice = -math.inf, 0.0
         self.stop()
 
     def stop(self) -> None:
@@ -46,7 +48,7 @@ class Finder:
 
     def prepare(self) -> None:
         """Do at once what the first search with depth would begin with."""
-        self._locator = self._locator or finish(self._preparation)
+        self._prepared = self._prepared or finish(self._preparation)
 
     def search(self, views: Sequence[View], guess: Array) -> Candidate | None:
         """The object within a few centimetres and some ten degrees of `guess`."""
@@ -65,12 +67,17 @@ class Finder:
             self._work = self._sweep(views, guess, wanted)
         else:
             self._backlog.append(views)
-        verdict = advance(self._work, 1000 * _SHARE * interval)
+        self._slice = 1000 * _SHARE * interval
+        verdict = advance(self._work, self._slice)
         if verdict is None:
             return None
         self.stop()
         self.seen = verdict.seen
         return verdict.found.fit if verdict.found else None
+
+    def _prepare(self) -> Work[tuple[Locator, Symmetries]]:
+        symmetries = yield from self._tracker.shape.symmetries()
+        return (yield from Locator.prepare(self._model, symmetries.exact)), symmetries
 
     def _sweep(self, views: Sequence[View], guess: Array | None, wanted: Array) -> Work[Verdict]:
         self._rounds += 1
@@ -86,23 +93,29 @@ class Finder:
         looks = tracker.looks(views, guess, 0.04 + 0.2 * self._model.radius)
         if not looks:
             return Verdict(None, "The place where the mesh is expected is outside the image.")
-        return decide((yield from search_nearby(tracker.aligner, looks, guess)), tracker.needed)
+        candidates = yield from search_nearby(tracker.aligner, looks, guess)
+        return decide(candidates, tracker.needed, tracker.shape)
 
     def _anywhere(self, views: Sequence[View], wanted: Array) -> Work[Verdict]:
-        while self._locator is None:  # not `yield from`, which would end it with this search
-            self._locator = advance(self._preparation, 5.0)
+        while self._prepared is None:  # not `yield from`, which would end it with this search
+            self._prepared = advance(self._preparation, 5.0)
             yield 6.0
-        tracker, symmetries = self._tracker, self._locator.symmetries
+        tracker, (locator, symmetries) = self._tracker, self._prepared
         images = [DepthImage(view.depth, view.base_M_camera) for view in views if view.depth]
-        poses = yield from self._locator.locate(images[self._rounds % len(images)], self._rounds)
+        poses = yield from locator.locate(images[self._rounds % len(images)], self._rounds)
         candidates = yield from search_anywhere(
             tracker.aligner, lambda pose: tracker.looks(views, pose), poses, symmetries
         )
-        verdict = decide(candidates, tracker.needed + _EXTRA)
+        verdict = decide(candidates, tracker.needed + _EXTRA, tracker.shape)
         if not verdict.found:
             return verdict
         looks = [term.look for term in verdict.found.fit.terms]
-        pose = yield from orient(tracker.aligner, looks, verdict.found.fit.pose, symmetries, wanted)
+        pose = verdict.found.fit.pose
+        spin = tracker.shape.nearest_symmetry(
+            se3.compose(pose[:3, :3].T @ wanted[:3, :3], (0, 0, 0))
+        )
+        turns = symmetries.exact + ([] if spin is None else [spin])
+        pose = yield from orient(tracker.aligner, looks, pose, turns, wanted)
         fit = tracker.aligner.fit(looks, [None] * len(looks), pose, is_close=True)
         return Verdict(Candidate(fit, verdict.found.evidence))
 
@@ -118,5 +131,5 @@ class Finder:
             elif not self._backlog:
                 return Verdict(None, "The mesh was found, but had moved on when the search ended.")
             if self._backlog:
-                yield tracker.aligner.cost(views)
+                yield min(tracker.aligner.cost(views), self._slice / 3)  # it must gain on them
         return Verdict(Candidate(fit, found.evidence))

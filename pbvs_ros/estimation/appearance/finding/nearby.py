@@ -10,8 +10,8 @@ from pbvs_ros.estimation.appearance.eye import Look
 from pbvs_ros.estimation.appearance.finding import sliding
 from pbvs_ros.estimation.appearance.finding.evidence import ENOUGH
 from pbvs_ros.estimation.appearance.finding.verdict import Candidate
-from pbvs_ros.estimation.appearance.finding.work import Work
 from pbvs_ros.estimation.appearance.model import moved
+from pbvs_ros.estimation.appearance.work import Work
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 

@@ -12,8 +12,8 @@ import numpy as np
 from pbvs_ros.estimation.appearance.edges.kinds import DETAIL, KIND
 from pbvs_ros.estimation.appearance.edges.outline import project_edges
 from pbvs_ros.estimation.appearance.eye import Look
-from pbvs_ros.estimation.appearance.finding.work import Work
 from pbvs_ros.estimation.appearance.images.window import LEVELS
+from pbvs_ros.estimation.appearance.work import Work
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array

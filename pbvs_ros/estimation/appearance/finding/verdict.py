@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from pbvs_ros.estimation.appearance.align import Fit
 from pbvs_ros.estimation.appearance.finding.evidence import Evidence, weigh
+from pbvs_ros.estimation.appearance.finding.symmetry import Shape
 from pbvs_ros.estimation.appearance.model import SHARED
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-_LEAD = 2.0  # evidence by which the best fit must beat a rival
+_LEAD = 2.0, 0.06  # evidence by which the best fit must beat a rival: at least, and as a share
 _RIVAL_TURN = np.radians(6)
 _FLAT_RANGE = 0.025, np.radians(12)  # how far from the expected pose a flat figure is believed
 _FLAT_CONFIRMED = 0.5, 0.85  # the share of its edges that must show: at that pose, and that far
@@ -51,7 +51,7 @@ class Verdict:
     seen: str = ""
 
 
-def decide(candidates: list[Candidate], needed: float) -> Verdict:
+def decide(candidates: list[Candidate], needed: float, shape: Shape) -> Verdict:
     """`needed` is the evidence that finds the object."""
     candidates = [candidate for candidate in candidates if candidate.penalty < np.inf]
     if not candidates:
@@ -69,8 +69,9 @@ def decide(candidates: list[Candidate], needed: float) -> Verdict:
     ):
         remedy = "Show a second face, or give a closer initial_pose."
         return Verdict(None, f"{shown}, but a flat shape would look the same. {remedy}")
+    lead = max(_LEAD[0], _LEAD[1] * evidence.total)
     for other in candidates:
-        if other.merit > best.merit - _LEAD and are_rivals(best.fit, other.fit):
+        if other.merit > best.merit - lead and _are_rivals(best.fit, other.fit.pose, shape):
             distance, angle = se3.separation(best.fit.pose, other.fit.pose)
             apart = f"{1000 * distance:.0f} mm and {np.degrees(angle):.0f}° away"
             remedy = "Change the view, or give a closer initial_pose."
@@ -78,22 +79,20 @@ def decide(candidates: list[Candidate], needed: float) -> Verdict:
     return Verdict(best)
 
 
-def are_rivals(one: Fit, other: Fit) -> bool:
-    """Whether two fits put the object in different places, and not just by a symmetry of it."""
-    look = one.terms[0].look
-    radius, range_ = look.eye.model.radius, abs(look.camera_M_base[2] @ one.pose[:, 3])
-    distance, angle = se3.separation(one.pose, other.pose)
-    if distance > max(0.25 * radius, 0.04 * range_):
-        return True
-    turn = se3.log_rotation(one.pose[:3, :3].T @ other.pose[:3, :3])
-    is_covered = turn @ np.linalg.solve(SHARED * one.covariance[3:, 3:], turn) < 6
-    if angle < (2 if is_covered else 1) * _RIVAL_TURN:
+def _are_rivals(fit: Fit, pose: Array, shape: Shape) -> bool:
+    """Whether a pose puts the object elsewhere than a fit does, and not just by a symmetry."""
+    if _covers(fit, pose):
         return False
-    ours, theirs = (
-        np.vstack([term.measurement.edges.points[:, :3] for term in fit.terms]) @ fit.pose[:3, :3].T
-        for fit in (one, other)
-    )
-    if min(len(ours), len(theirs)) < 10:
-        return True
-    gaps = cKDTree(ours - ours.mean(axis=0)).query(theirs - theirs.mean(axis=0))[0]
-    return bool(np.quantile(gaps, 0.9) > 0.04 * radius + 1.5 / look.pixels_per_metre(one.pose))
+    symmetry = shape.nearest_symmetry(se3.inverse(fit.pose) @ pose)
+    return symmetry is None or not _covers(fit, pose @ se3.inverse(symmetry))
+
+
+def _covers(fit: Fit, pose: Array) -> bool:
+    """Whether a pose is so close to a fit that they are one answer."""
+    look = fit.terms[0].look
+    radius, range_ = look.eye.model.radius, abs(look.camera_M_base[2] @ fit.pose[:, 3])
+    distance, angle = se3.separation(fit.pose, pose)
+    turn = se3.log_rotation(fit.pose[:3, :3].T @ pose[:3, :3])
+    is_likely = turn @ np.linalg.solve(SHARED * fit.covariance[3:, 3:], turn) < 6
+    is_near = distance < max(0.25 * radius, 0.04 * range_)
+    return is_near and angle < (2 if is_likely else 1) * _RIVAL_TURN

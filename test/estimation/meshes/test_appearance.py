@@ -186,13 +186,16 @@ def test_only_the_constructor_compiles_and_other_estimators_load_nothing():
 import sys
 import pbvs_ros.estimation
 assert not [name for name in sys.modules if "appearance" in name or name == "trimesh"]
-from support.mesh_scenes import film, printed_box
+from support.mesh_scenes import film, printed_box, with_depth
 clip = film(printed_box(), 3, cameras=2)
 estimator = clip.estimator("vvs_hybrid")
 modules = [module for name, module in sys.modules.items() if "appearance" in name]
 kernels = [k for module in modules for k in vars(module).values() if hasattr(k, "py_func")]
 before = [len(kernel.signatures) for kernel in kernels]
 assert all(clip.play(estimator))
+deep = with_depth(film(printed_box(), 1)).starting(None)
+deep.frames[0][0].colour = deep.frames[0][0].image[..., None].repeat(3, axis=2)
+assert deep.play(frames=deep.frames * 30)[-1]
 assert before and before == [len(kernel.signatures) for kernel in kernels]
 """
     path = f"import sys; sys.path[:0] = {[str(ROOT), str(ROOT / 'test')]}"
