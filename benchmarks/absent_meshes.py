@@ -21,20 +21,28 @@ from support.mesh_data import DATA, Shot
 
 def main():
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=15, help="for each scene")
+    parser.add_argument("--trials", type=int, default=10, help="for each scene")
     parser.add_argument("--frames", type=int, default=20, help="in each trial")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     if not (DATA.is_dir() and VISP_IMAGES.is_dir()):
         sys.exit("This needs Debian's visp-images-data, and the recordings in PBVS_DATA.")
     random, total, false = np.random.default_rng(options.seed), 0, 0
+    estimators = {}
     for scene in mesh_absent.SCENES:
         frames = found = 0
         for _ in range(options.trials):
             shape, clip = mesh_absent.trial(scene, random, options.frames)
-            has_depth = Shot.of(clip.frames[0][0]).depth is not None
-            for each in [clip, *[clip.without("depth"), clip.starting(None)] * has_depth]:
-                poses = sum(map(bool, each.play()))
+            cases = [clip]
+            if Shot.of(clip.frames[0][0]).depth:
+                cases += [clip.without("depth"), clip.starting(None)]
+            if shape not in estimators:
+                estimators[shape] = clip.starting(None).estimator()
+            for each in cases:
+                estimators[shape].reset()
+                if (start := each.target.initial_pose) is not None:
+                    estimators[shape].restart(start)
+                poses = sum(map(bool, each.play(estimators[shape])))
                 frames, found = frames + len(each.frames), found + poses
                 if poses:
                     print(f"  {shape} has a pose in {poses} frames")

@@ -30,7 +30,7 @@ VISP_MODES = {"edges": "edges", "hybrid": "edges and KLT", "depth": "edges, KLT 
 
 
 def timed(clip, name="vvs_wls"):
-    """Each frame's milliseconds, and its estimate. With one camera, no thread runs: it is CPU time."""
+    """Each frame's milliseconds, and its estimate. With one camera, it is CPU time."""
     clock = time.perf_counter if clip.cameras[1:] else time.thread_time
     estimator, times, estimates = clip.estimator(name), [], []
     for index, images in enumerate(clip.frames):

@@ -60,7 +60,7 @@ def ribbed_block(ribs):
 
 
 def with_depth(clip):
-    """The clip with what a coarser depth camera, 3 cm to the side, sees of the target and a wall."""
+    """The clip with what a coarse depth camera, 3 cm aside, sees of the target and a wall."""
     camera, mount = clip.cameras[0].resized(240, 180), se3.pose((0.03, 0, 0))
     rays = camera.rays(np.indices((180, 240))[::-1].reshape(2, -1).T)
     random, frames = np.random.default_rng(0), []

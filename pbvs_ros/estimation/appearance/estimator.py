@@ -125,7 +125,7 @@ class VirtualServo(Estimator):
         if is_covered:
             return fit
         if fit is None and self._has_depth(views):
-            return self._sweep(views, guess)
+            return self._tracker.recover(views, guess) or self._sweep(views, guess)
         if fit and any(term.depth and term.depth.met > 0.5 for term in fit.terms):
             return fit
         if not self._schedule.is_due(stamp, is_tracking=fit is not None):

@@ -10,6 +10,7 @@ import numpy as np
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.align import Aligner, Fit, Term
 from pbvs_ros.estimation.appearance.eye import Eye, Look
+from pbvs_ros.estimation.appearance.finding import sliding
 from pbvs_ros.estimation.appearance.finding.evidence import ENOUGH, weigh
 from pbvs_ros.estimation.appearance.finding.symmetry import Shape
 from pbvs_ros.estimation.appearance.finding.verdict import Candidate, decide
@@ -17,6 +18,7 @@ from pbvs_ros.estimation.appearance.model import SHARED, Model
 from pbvs_ros.estimation.appearance.patches.template import Template
 from pbvs_ros.estimation.appearance.rendering.backend import create_backend
 from pbvs_ros.estimation.appearance.rendering.texture import Shader
+from pbvs_ros.estimation.appearance.work import finish
 from pbvs_ros.estimation.interface import View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.kernels import minus
@@ -81,6 +83,14 @@ class MeshTracker:
             candidate = Candidate.near(fit, guess, self._model.radius)
             return fit if decide([candidate], self.needed, self.shape).found else None
         return fit if any(map(self.shows, fit.terms)) or self._holds(fit, 0.5) else None
+
+    def recover(self, views: Sequence[View], guess: Array) -> Fit | None:
+        """The object after a jump across the image. It must have all the evidence of a find."""
+        for look in self.looks(views, guess, 0.03)[:1]:
+            for start in finish(sliding.candidates(look, guess, 1, may_turn=False)):
+                fit = self.track(views, start, is_following=False)
+                return None if fit is None or weigh(fit).is_flat else fit
+        return None
 
     def shows(self, term: Term) -> bool:
         """Whether this camera sees the object much as it has lately."""

@@ -53,7 +53,10 @@ class Locator:
         scene, metres = thin(points, self.step), read_only(metres)
         yield 3
         scored = []
-        for reference in np.random.default_rng(seed).choice(points, _REFERENCES):
+        odds = 1 / points[:, 2]  # what is near is likelier to be the work
+        for reference in np.random.default_rng(seed).choice(
+            points, _REFERENCES, p=odds / odds.sum()
+        ):
             pose = self.pairs.match(reference, scene)
             scored.append(self._align(pose, metres, image.camera.lens))
             yield 0.4
@@ -73,9 +76,15 @@ class Locator:
             gaps = depth_gaps(points, pose, lens, metres)
             system = accumulate(points, gaps, pose, cutoff * max(self.step, limit), self.step)[0]
             pose = descend(system, self.step**-2, self.radius, pose)[0]
-        gaps = depth_gaps(points, pose, lens, metres) / limit
-        met = np.nansum(np.maximum(1 - gaps**2, 0))
-        return met - 1.5 * np.count_nonzero(gaps > 2) - 0.2 * len(points), pose
+        gaps = depth_gaps(points, pose, lens, metres)
+        met = np.nansum(np.maximum(1 - (gaps / min(limit, self.step)) ** 2, 0))
+        share = (met - 1.5 * np.count_nonzero(gaps > 2 * limit)) / max(len(points), 1) - 0.2
+        # A mesh fits on any larger surface, but that surface does not end at the mesh's rim.
+        rim = self.cloud[np.abs(cosines) < 0.2]
+        beyond = depth_gaps(rim[:, :3] + 2 * self.step * rim[:, 3:], pose, lens, metres)
+        flush = np.count_nonzero(np.abs(beyond) < 3 * limit) / max(len(rim), 1)
+        resolved = min(self.radius / (6 * limit), 1.0)  # from afar, all shapes fit
+        return share * len(points) * (1 - 0.7 * flush) * resolved, pose
 
     def _is_same(self, one: Array, other: Array) -> bool:
         if np.linalg.norm(one[:3, 3] - other[:3, 3]) > 0.3 * self.radius:

@@ -7,7 +7,7 @@ import numpy as np
 from pbvs_ros.estimation.appearance.align import Aligner
 from pbvs_ros.estimation.appearance.eye import Look
 from pbvs_ros.estimation.appearance.finding.evidence import ENOUGH, weigh
-from pbvs_ros.estimation.appearance.finding.nearby import neighbours
+from pbvs_ros.estimation.appearance.finding.nearby import neighbours, search_nearby
 from pbvs_ros.estimation.appearance.finding.symmetry import Symmetries
 from pbvs_ros.estimation.appearance.finding.verdict import Candidate
 from pbvs_ros.estimation.appearance.work import Work
@@ -27,6 +27,13 @@ def search_anywhere(
     found = []
     for pose in poses:
         found += yield from _fit(aligner, looks_at(pose), pose)
+    if (
+        poses
+        and not any(each.merit > 2 * ENOUGH for each in found)
+        and (looks := looks_at(poses[0]))
+    ):
+        # Depth can be rough, and while the camera moves it can lie several pixels beside the image.
+        found += _anywhere((yield from search_nearby(aligner, looks, poses[0])))
     best = max(found, key=lambda candidate: candidate.merit, default=None)
     if best is None or best.merit < ENOUGH / 2:
         return found
@@ -36,7 +43,7 @@ def search_anywhere(
     best = max(found, key=lambda candidate: candidate.merit)
     span = best.fit.terms[0].look.eye.model.radius
     more = yield from neighbours(aligner, best, best.fit.pose, span, nudges=(7, -7))
-    return found + [Candidate(c.fit, c.evidence) for c in more if _has_depth(c)]
+    return found + _anywhere(more)
 
 
 def orient(
@@ -66,9 +73,13 @@ def _fit(aligner: Aligner, looks: Sequence[Look], pose: Array) -> Work[list[Cand
     if not any(term.depth and term.depth.met > 0.3 for term in fit.terms):
         return []
     fit = aligner.fit(looks, none, fit.pose, is_close=True)
-    candidate = Candidate(fit, weigh(fit))
     yield aligner.cost(looks) + 1
-    return [candidate] if _has_depth(candidate) else []
+    return _anywhere([Candidate(fit, weigh(fit))])
+
+
+def _anywhere(candidates: list[Candidate]) -> list[Candidate]:
+    """Those that the depth supports, with no credit for being near any pose."""
+    return [Candidate(each.fit, each.evidence) for each in candidates if _has_depth(each)]
 
 
 def _has_depth(candidate: Candidate) -> bool:

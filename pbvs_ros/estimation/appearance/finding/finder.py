@@ -4,6 +4,8 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from pbvs_ros.estimation.appearance.align import Fit
 from pbvs_ros.estimation.appearance.depth.locator import Locator
 from pbvs_ros.estimation.appearance.depth.term import DepthImage
@@ -82,7 +84,8 @@ class Finder:
     def _sweep(self, views: Sequence[View], guess: Array | None, wanted: Array) -> Work[Verdict]:
         self._rounds += 1
         verdict = yield from self._anywhere(views, wanted)
-        if not verdict.found and guess is not None:  # depth misses dark, shiny and thin parts
+        # Depth misses dark, shiny and thin parts, so now and then the image has a turn.
+        if not verdict.found and guess is not None and self._rounds % 3 == 0:
             views = self._backlog[-1] if self._backlog else views
             self._backlog.clear()
             verdict = yield from self._nearby(views, guess)
@@ -123,10 +126,12 @@ class Finder:
         """Follow a find through the frames that came while it was being made."""
         tracker, fit = self._tracker, found.fit
         tracker.adopt(fit)
+        step = np.zeros(6)  # from one frame to the next
         while self._backlog:
-            views = self._backlog.popleft()
-            later = tracker.track(views, fit.pose, is_following=True)
+            views, guess = self._backlog.popleft(), se3.plus(fit.pose, step)
+            later = tracker.track(views, guess, is_following=True) or tracker.recover(views, guess)
             if later:
+                step[:3] = later.pose[:3, 3] - fit.pose[:3, 3]
                 tracker.learn(fit := later)
             elif not self._backlog:
                 return Verdict(None, "The mesh was found, but had moved on when the search ended.")

@@ -31,7 +31,7 @@ def search_range(look: Look, guess: Array) -> float:
     return max(_SHIFT + _TURN * lever, 25 / look.pixels_per_metre(guess))
 
 
-def candidates(look: Look, guess: Array, count: int) -> Work[list[Array]]:
+def candidates(look: Look, guess: Array, count: int, may_turn: bool = True) -> Work[list[Array]]:
     """The `count` likeliest poses `base_M_body` near `guess`, best first."""
     model = look.eye.model
     scale = look.pixels_per_metre(guess)
@@ -43,6 +43,7 @@ def candidates(look: Look, guess: Array, count: int) -> Work[list[Array]]:
     for _ in range(level):
         chroma = tuple(map(cv2.pyrDown, chroma))
     maps = _edge_maps((look.window.levels[level], *chroma), reach)
+    yield 4.0
     start = look.camera_M_base @ guess
     if start[2, 3] <= 0:
         return []
@@ -50,7 +51,7 @@ def candidates(look: Look, guess: Array, count: int) -> Work[list[Array]]:
     found = []
     offsets = np.square(np.arange(-reach, reach + 1) / reach)
     prior = 1 - 0.15 * (offsets + offsets[:, None])
-    for turn in _TURNS:
+    for turn in _TURNS if may_turn else _TURNS[:1]:
         yield model.cost + 0.5
         turned = se3.plus(start, np.append(np.zeros(3), turn))
         samples = look.outline(turned, 150, level)

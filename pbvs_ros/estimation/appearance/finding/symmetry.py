@@ -19,8 +19,9 @@ from pbvs_ros.geometry.se3 import Array
 _POINTS = 20_000
 _SPACING, _EXACT = 0.04, 0.012  # between the points, and the error allowed; as shares of the radius
 _STRAYS = 0.003  # the share of the surface that an exact symmetry may leave unmatched
+_LEEWAYS = np.geomspace(0.2, 0.005, 9)  # the misses that pull, in each step of an alignment
 _SAME = np.radians(10)
-_MOST, _GENERATORS = 64, 12
+_MOST, _TRIES = 64, 160
 _MOST_NEAR = 23  # as many as a cube with one mark has
 
 
@@ -51,16 +52,16 @@ class Shape:
         turns = np.vstack([Rotation.create_group(group).as_matrix() for group in "OI"])
         starts = [se3.compose(turn, centre - turn @ centre) for turn in axes @ turns @ axes.T]
         found = [(0.0, np.eye(4))]
-        while starts and len(found) < _MOST:
+        tries = 0
+        while starts and len(found) < _MOST and tries < _TRIES:
             start, known = starts.pop(0), [motion for _, motion in found]
             if _is_among(start, known):
                 continue
-            motion = self._align(start)
+            motion, tries = self._align(start), tries + 1
             yield 4
             if motion is not None and not _is_among(motion, known):
                 found.append((self._unmatched(motion), motion))
-                if len(found) < _GENERATORS:  # two symmetries make a third
-                    starts = [motion @ other for other in [*known, motion]] + starts
+                starts = [motion @ other for _, other in found] + starts  # two make a third
                 yield 8
         exact = [motion for unmatched, motion in found if unmatched < _STRAYS]
         near: list[Array] = []
@@ -83,18 +84,16 @@ class Shape:
     def _align(self, motion: Array) -> Array | None:
         """Point-to-plane alignment from a motion; None if under three quarters of it then meet."""
         (tree, normals), radius = self._surface, self._model.radius
-        for _ in range(12):
+        for leeway in _LEEWAYS:
             points = se3.transform(motion, tree.data[:100])
             distances, nearest = tree.query(points, eps=0.5)
             normal = normals[nearest]
             heights = ((tree.data[nearest] - points) * normal).sum(axis=1)
             rows = np.hstack([normal, np.cross(points, normal) / radius])
-            scale = 3 * np.median(np.abs(heights)) + 0.002 * radius
+            scale = 3 * np.median(np.abs(heights)) + leeway * radius
             weighted = rows.T / (1 + (heights / scale) ** 2)
             step = np.linalg.solve(weighted @ rows + 0.05 * np.eye(6), weighted @ heights)
             motion = se3.compose(se3.exp_rotation(step[3:] / radius), step[:3]) @ motion
-            if np.abs(step).max() < 1e-3 * radius:
-                break
         return motion if np.mean(distances < _SPACING * radius) > 0.75 else None
 
     def _unmatched(self, motion: Array) -> float:
