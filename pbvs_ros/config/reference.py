@@ -45,7 +45,7 @@ INTERFACE = [
         "nav_msgs/Odometry",
         "The target in the base frame, at the exposure time, with any measured delay taken "
         "off; its twist is in its own frame. Sent "
-        "only when measured, and also on `/tf`",
+        "when measured, and between the poses of a slow detector; also on `/tf`",
     ),
     (
         "twist",
