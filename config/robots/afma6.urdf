@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <!--
   The Afma6 gantry, from the dimensions and limits that ViSP documents. The fifth joint also turns
-  the sixth axis a little, which the mimic joint models. The visuals and the efforts are placeholders.
+  the sixth axis a little, which the mimic joint models. The shapes and the efforts are placeholders.
 -->
 <robot name="afma6">
   <material name="shell"><color rgba="0.85 0.86 0.88 1"/></material>
@@ -32,6 +32,10 @@
       <geometry><box size="0.08 1.5 0.06"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.75"/>
+      <geometry><box size="0.08 1.5 0.06"/></geometry>
+    </collision>
   </link>
   <joint name="y" type="prismatic">
     <parent link="bridge"/>
@@ -46,6 +50,10 @@
       <geometry><box size="0.16 0.16 0.12"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.75"/>
+      <geometry><box size="0.16 0.16 0.12"/></geometry>
+    </collision>
   </link>
   <joint name="z" type="prismatic">
     <parent link="carriage"/>
@@ -60,6 +68,10 @@
       <geometry><box size="0.06 0.06 1.3"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.7"/>
+      <geometry><box size="0.06 0.06 1.3"/></geometry>
+    </collision>
   </link>
   <joint name="a" type="revolute">
     <parent link="column"/>
@@ -74,6 +86,10 @@
       <geometry><cylinder radius="0.04" length="0.1"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.04" length="0.1"/></geometry>
+    </collision>
   </link>
   <joint name="b" type="revolute">
     <parent link="a_link"/>
@@ -88,6 +104,10 @@
       <geometry><cylinder radius="0.03" length="0.07"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0" rpy="0 1.5708 0"/>
+      <geometry><cylinder radius="0.03" length="0.07"/></geometry>
+    </collision>
   </link>
   <joint name="coupling" type="revolute">
     <parent link="b_link"/>
@@ -111,5 +131,9 @@
       <geometry><cylinder radius="0.025" length="0.04"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.02" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.025" length="0.04"/></geometry>
+    </collision>
   </link>
 </robot>

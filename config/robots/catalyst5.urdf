@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <!--
   CRS Catalyst-5T, from the DH parameters and position limits of Abdelhameed, Marey and Taie.
-  They give no speeds: 1 rad/s is our choice. The visuals and the efforts are placeholders.
+  They give no speeds: 1 rad/s is our choice. The shapes and the efforts are placeholders.
 -->
 <robot name="catalyst5">
   <material name="shell"><color rgba="0.85 0.86 0.88 1"/></material>
@@ -13,6 +13,10 @@
       <geometry><cylinder radius="0.072" length="0.04"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.02" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.072" length="0.04"/></geometry>
+    </collision>
   </link>
   <joint name="waist" type="revolute">
     <parent link="base_link"/>
@@ -27,6 +31,10 @@
       <geometry><cylinder radius="0.04" length="0.254"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.127" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.04" length="0.254"/></geometry>
+    </collision>
   </link>
   <joint name="shoulder" type="revolute">
     <parent link="waist_link"/>
@@ -41,11 +49,19 @@
       <geometry><cylinder radius="0.041" length="0.072"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.041" length="0.072"/></geometry>
+    </collision>
     <visual>
       <origin xyz="0.127 0 0" rpy="0 1.5708 0"/>
       <geometry><cylinder radius="0.036" length="0.254"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0.127 0 0" rpy="0 1.5708 0"/>
+      <geometry><cylinder radius="0.036" length="0.254"/></geometry>
+    </collision>
   </link>
   <joint name="elbow" type="revolute">
     <parent link="shoulder_link"/>
@@ -60,11 +76,19 @@
       <geometry><cylinder radius="0.037" length="0.064"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.037" length="0.064"/></geometry>
+    </collision>
     <visual>
       <origin xyz="0.127 0 0" rpy="0 1.5708 0"/>
       <geometry><cylinder radius="0.032" length="0.254"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0.127 0 0" rpy="0 1.5708 0"/>
+      <geometry><cylinder radius="0.032" length="0.254"/></geometry>
+    </collision>
   </link>
   <joint name="wrist_pitch" type="revolute">
     <parent link="elbow_link"/>
@@ -79,6 +103,10 @@
       <geometry><cylinder radius="0.033" length="0.058"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.033" length="0.058"/></geometry>
+    </collision>
   </link>
   <joint name="wrist_roll" type="revolute">
     <parent link="wrist_pitch_link"/>
@@ -93,6 +121,10 @@
       <geometry><cylinder radius="0.026" length="0.0508"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.0254" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.026" length="0.0508"/></geometry>
+    </collision>
   </link>
   <joint name="flange" type="fixed">
     <parent link="wrist_roll_link"/>

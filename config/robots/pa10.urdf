@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <!--
   Mitsubishi PA10-7C, from the DH parameters and limits in ubi-agni/pa10_7c_description.
-  The visuals and the efforts are placeholders.
+  The shapes and the efforts are placeholders.
 -->
 <robot name="pa10">
   <material name="shell"><color rgba="0.85 0.86 0.88 1"/></material>
@@ -13,6 +13,10 @@
       <geometry><cylinder radius="0.126" length="0.04"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.02" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.126" length="0.04"/></geometry>
+    </collision>
   </link>
   <joint name="s1" type="revolute">
     <parent link="base_link"/>
@@ -27,6 +31,10 @@
       <geometry><cylinder radius="0.07" length="0.317"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.1585" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.07" length="0.317"/></geometry>
+    </collision>
   </link>
   <joint name="s2" type="revolute">
     <parent link="s1_link"/>
@@ -41,6 +49,10 @@
       <geometry><cylinder radius="0.072" length="0.126"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.072" length="0.126"/></geometry>
+    </collision>
   </link>
   <joint name="s3" type="revolute">
     <parent link="s2_link"/>
@@ -55,6 +67,10 @@
       <geometry><cylinder radius="0.057" length="0.45"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.225" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.057" length="0.45"/></geometry>
+    </collision>
   </link>
   <joint name="e1" type="revolute">
     <parent link="s3_link"/>
@@ -69,6 +85,10 @@
       <geometry><cylinder radius="0.059" length="0.102"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.059" length="0.102"/></geometry>
+    </collision>
   </link>
   <joint name="e2" type="revolute">
     <parent link="e1_link"/>
@@ -83,6 +103,10 @@
       <geometry><cylinder radius="0.046" length="0.48"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.24" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.046" length="0.48"/></geometry>
+    </collision>
   </link>
   <joint name="w1" type="revolute">
     <parent link="e2_link"/>
@@ -97,6 +121,10 @@
       <geometry><cylinder radius="0.047" length="0.082"/></geometry>
       <material name="hub"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.047" length="0.082"/></geometry>
+    </collision>
   </link>
   <joint name="w2" type="revolute">
     <parent link="w1_link"/>
@@ -111,6 +139,10 @@
       <geometry><cylinder radius="0.037" length="0.07"/></geometry>
       <material name="shell"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.035" rpy="0 0 0"/>
+      <geometry><cylinder radius="0.037" length="0.07"/></geometry>
+    </collision>
   </link>
   <joint name="flange" type="fixed">
     <parent link="w2_link"/>

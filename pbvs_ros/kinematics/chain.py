@@ -31,7 +31,8 @@ class Chain:
 
     def __init__(self, urdf: Urdf, settings: RobotSettings) -> None:
         self.base, self.tip, self.links = settings.base_frame, settings.tip_frame, urdf.links
-        path = _path(urdf, settings)
+        self.urdf = urdf
+        self.path = path = _path(urdf, settings)  # its movable joints from base to tip, mimics too
         joints = _command_order([joint for joint in path if not joint.mimic], settings)
         self.names = [joint.name for joint in joints]
         self.is_angular = np.array([joint.kind != "prismatic" for joint in joints])
@@ -41,7 +42,7 @@ class Chain:
         except (ValueError, RuntimeError):
             raise InputError(f"{urdf.source} is not a valid URDF. Run check_urdf on it.") from None
         self._data = self._model.createData()
-        self.coupling, self._offsets = _coupling(path, self.names)
+        self.coupling, self.offsets = _coupling(path, self.names)
         self._is_plain = np.array_equal(self.coupling, np.eye(len(path)))  # no mimics, in order
         slots = [self._model.joints[self._model.getJointId(joint.name)] for joint in path]
         self._spread = np.zeros((self._model.nv, len(joints)))  # our velocities to Pinocchio's
@@ -90,7 +91,7 @@ class Chain:
 
     def _expand(self, q: Array) -> Array:
         configuration = self._configuration
-        configuration[self._slots] = q if self._is_plain else self.coupling @ q + self._offsets
+        configuration[self._slots] = q if self._is_plain else self.coupling @ q + self.offsets
         for slot in self._circles:
             angle = configuration[slot]
             configuration[slot], configuration[slot + 1] = np.cos(angle), np.sin(angle)

@@ -33,6 +33,7 @@ class Urdf:
         self.links = [link.get("name", "") for link in self._root.findall("link")]
         if self._root.tag != "robot" or not self.links:
             raise InputError(f"{source}: has no <robot> with links. Give a URDF file.")
+        self.name = self._root.get("name", "")
         self.above: dict[str, Joint] = {}
         for element in self._root.findall("joint"):
             child = self._link(element, "child")
@@ -42,6 +43,9 @@ class Urdf:
         roots = [link for link in self.links if link not in self.above]
         if len(roots) != 1 or len(set(self.links)) < len(self.links):
             raise InputError(f"{source}: the links do not form one tree. Check their joints.")
+
+    def element(self, link: str) -> Element:
+        return self._root.findall("link")[self.links.index(link)]
 
     def path(self, link: str) -> list[Joint]:
         """The movable joints from the root to `link`."""

@@ -9,6 +9,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain, Limits
 from pbvs_ros.kinematics.urdf import Urdf
+from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.constraints.interface import LOOK, Posture, Setting
 from pbvs_ros.motion.constraints.registry import Constraints
 from pbvs_ros.motion.feedback import Hindrance
@@ -19,7 +20,9 @@ from pbvs_ros.motion.profile import VariableCycleProfile
 from pbvs_ros.motion.slowing import share_that_stops, share_within_speeds
 from pbvs_ros.motion.task import Task
 
-_ARM = """<robot><link name="a"/><link name="b"/><link name="c"/>
+_ARM = """<robot><link name="b"/>
+<link name="a"><collision><geometry><sphere radius="1"/></geometry></collision></link>
+<link name="c"><collision><geometry><sphere radius="1"/></geometry></collision></link>
 <joint name="ab" type="continuous"><parent link="a"/><child link="b"/><limit velocity="1"/></joint>
 <joint name="bc" type="continuous"><parent link="b"/><child link="c"/><limit velocity="1"/></joint>
 </robot>"""
@@ -34,7 +37,13 @@ class TrajectoryGenerator:
     """
 
     def __init__(
-        self, chain: Chain, cell: Cell, start: Array, dt: float, limits: Limits | None = None
+        self,
+        chain: Chain,
+        cell: Cell,
+        start: Array,
+        dt: float,
+        limits: Limits | None = None,
+        surroundings: Surroundings | None = None,
     ) -> None:
         self.chain, self.dt = chain, dt
         limits = limits or chain.limits
@@ -46,7 +55,8 @@ class TrajectoryGenerator:
         self._profile, self._ik, self._task = VariableCycleProfile(dt), InverseKinematics(), Task()
         self._is_following = self._is_brisk = False
         self._destination: Array | None = None
-        self._constraints = Constraints(Setting(chain, cell, start, dt))
+        surroundings = surroundings or Surroundings(chain, cell)
+        self._constraints = Constraints(Setting(chain, cell, start, dt, surroundings))
         self._hindrances = HindranceFilter(self._constraints, len(start))
         self._look, self._steps = max(1, round(2 * LOOK / dt)), 0
         self._brakes = np.array([limits.acceleration, limits.jerk])
@@ -97,6 +107,7 @@ class TrajectoryGenerator:
         """Go to these joint positions as quickly as the joint limits allow, and hold."""
         self.halt()
         self._destination = positions
+        self._constraints.allow(positions)
 
     def step(self) -> Array:
         """Advance by `dt`. Returns the positions, velocities and accelerations, 3×n."""
@@ -140,9 +151,11 @@ def compile_kernels() -> None:
     """Compile, or load from the cache, all that a step calls, so that no step waits for it."""
     chain = Chain(Urdf(_ARM, "a small arm"), RobotSettings(base_frame="a", tip_frame="c"))
     guard = GuardSettings(workspace_min=(-1.0,) * 3, workspace_max=(1.0,) * 3)
-    generator = TrajectoryGenerator(chain, Cell(guard=guard), np.zeros(2), 0.001)
+    surroundings = Surroundings(chain, cell := Cell(guard=guard))
+    generator = TrajectoryGenerator(chain, cell, np.zeros(2), 0.001, None, surroundings)
     generator.follow(np.ones(6), 0.01)
     for _ in range(3):
         generator.step()
     generator.limiter.stop_knots()
     generator.limiter.brake()
+    surroundings.scene.motions(generator.limiter.position)

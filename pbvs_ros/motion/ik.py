@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.jit import helper, kernel
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.constraints.interface import CLOSING, LEVER, URGE
+from pbvs_ros.motion.constraints.rows import CLOSING, LEVER, URGE
 from pbvs_ros.motion.qp import minimise
 from pbvs_ros.motion.task import Task
 
@@ -128,7 +128,7 @@ def _solve(
     return point_left / speed, turning_left / speed
 
 
-@kernel
+@helper
 def _use_freedom(task: Array, n: int, away: Array, rows: Array, bounds: Array, x: Array) -> None:
     """Move along `away` as far as leaves the task as it is, in step with the tip's speed."""
     made, moved, weights = np.zeros(6), np.zeros(6), np.ones(6 + len(x))
@@ -145,7 +145,7 @@ def _use_freedom(task: Array, n: int, away: Array, rows: Array, bounds: Array, x
             x[j] = away[j]
 
 
-@kernel
+@helper
 def _at_the_point(jacobian: Array, twist: Array, point: Array, free: Array) -> tuple[Array, Array]:
     """`[J₁; J₂]` and `[v, ω]`, with a radian counted as `LEVER`."""
     n = jacobian.shape[1]
@@ -162,7 +162,7 @@ def _at_the_point(jacobian: Array, twist: Array, point: Array, free: Array) -> t
     return task, wanted
 
 
-@kernel
+@helper
 def _carry(twist: Array, point: Array, out: Array) -> None:
     for i in range(3):
         j, k = (i + 1) % 3, (i + 2) % 3
@@ -170,7 +170,7 @@ def _carry(twist: Array, point: Array, out: Array) -> None:
         out[3 + i] = LEVER * twist[3 + i]
 
 
-@kernel
+@helper
 def _left_over(task: Array, x: Array, wanted: Array, made: Array) -> float:
     """Fill `made` with `task x`. Returns how far that is from `wanted`."""
     square = 0.0
@@ -182,7 +182,7 @@ def _left_over(task: Array, x: Array, wanted: Array, made: Array) -> float:
     return max(math.sqrt(square) - 1e-4 * _length(x), 0.0)  # less what the weights cost
 
 
-@kernel
+@helper
 def _length(vector: Array) -> float:
     square = 0.0
     for value in vector:

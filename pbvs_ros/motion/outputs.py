@@ -10,6 +10,7 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
+from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.generator import TrajectoryGenerator
 from pbvs_ros.motion.pacer import LONG_STALL
 
@@ -48,8 +49,17 @@ class Output(ABC):
     # After a pause of this many seconds the arm stands, and the old speed would jerk it on.
     stands_after: ClassVar[float] = 0.1
 
-    def __init__(self, chain: Chain, cell: Cell, start: Array, timing: Timing) -> None:
-        self.generator = TrajectoryGenerator(chain, cell, start, 1 / cell.arm.rate)
+    def __init__(
+        self,
+        chain: Chain,
+        cell: Cell,
+        start: Array,
+        timing: Timing,
+        surroundings: Surroundings | None,
+    ) -> None:
+        self.generator = TrajectoryGenerator(
+            chain, cell, start, 1 / cell.arm.rate, None, surroundings
+        )
         self.time, self.lead = timing.now, 0.0
 
     def command(self, now: float) -> Command:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.jit import helper, kernel
 from pbvs_ros.geometry.se3 import Array
 
 _TOLERANCE = 1e-7  # by which a constraint may be broken
@@ -36,7 +36,7 @@ def minimise(
     new = _most_broken(rows, bounds, x)
     if new < 0:
         return True
-    active, count = np.zeros(n + 1, np.int64), np.int64(0)
+    active, count = np.zeros(n + 1, np.int64), 0
     basis, triangle, shift = np.zeros((n + 1, n)), np.zeros((n + 1, n + 1)), np.zeros(n + 1)
     for _ in range(_MOST_STEPS):
         active[count] = new
@@ -69,7 +69,7 @@ def minimise(
     return False
 
 
-@kernel
+@helper
 def _factorise(task: Array, weights: Array) -> Array:
     """The lower Cholesky factor of the cost's Hessian."""
     n = task.shape[1]
@@ -85,7 +85,7 @@ def _factorise(task: Array, weights: Array) -> Array:
     return factor
 
 
-@kernel
+@helper
 def _orthogonalise(factor: Array, row: Array, basis: Array, triangle: Array, k: int) -> None:
     """Gram-Schmidt: `factor⁻¹ row` is `triangle[k] @ basis`. A dependent row adds no length."""
     vector = basis[k]
@@ -103,7 +103,7 @@ def _orthogonalise(factor: Array, row: Array, basis: Array, triangle: Array, k: 
         vector[j] /= max(length, 1e-300)
 
 
-@kernel
+@helper
 def _most_broken(rows: Array, bounds: Array, x: Array) -> int:
     worst, most = -1, _TOLERANCE
     for i in range(len(rows)):
@@ -115,7 +115,7 @@ def _most_broken(rows: Array, bounds: Array, x: Array) -> int:
     return worst
 
 
-@kernel
+@helper
 def _solve_lower(lower: Array, x: Array) -> None:
     """`x ← lower⁻¹ x`."""
     for i in range(len(x)):
@@ -124,7 +124,7 @@ def _solve_lower(lower: Array, x: Array) -> None:
         x[i] /= lower[i, i]
 
 
-@kernel
+@helper
 def _solve_upper(lower: Array, x: Array, n: int) -> None:
     """`x ← lower⁻ᵀ x`, in the first `n` of each."""
     for i in range(n - 1, -1, -1):
@@ -133,7 +133,7 @@ def _solve_upper(lower: Array, x: Array, n: int) -> None:
         x[i] /= lower[i, i]
 
 
-@kernel
+@helper
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.jit import helper, kernel
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.constraints.interface import ROOM
+from pbvs_ros.motion.constraints.rows import ROOM
 
 _USED = 0.6  # share of a row's room that a stop is planned to take
 _LEAST = 0.02  # share that is always left; the limiter still checks each step
@@ -44,7 +44,7 @@ def share_that_stops(velocities: Array, most: float, rows: Array, brakes: Array)
     return low
 
 
-@kernel
+@helper
 def _fits(velocities: Array, share: float, rows: Array, brakes: Array) -> bool:
     """At three moments of the stop, taken as an even deceleration of each joint."""
     n, longest = len(velocities), 0.0
@@ -67,7 +67,7 @@ def _fits(velocities: Array, share: float, rows: Array, brakes: Array) -> bool:
     return True
 
 
-@kernel
+@helper
 def _usage(jacobian: Array, velocities: Array, linear: float, angular: float) -> float:
     most = 0.0
     for first, limit in ((0, linear), (3, angular)):

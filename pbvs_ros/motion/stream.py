@@ -6,6 +6,7 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.motion import outputs
+from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.following import Follower, PositionFollower, VelocityFollower
 from pbvs_ros.motion.lag import LagMeter
 from pbvs_ros.motion.trajectory_output import JointTrajectory
@@ -24,9 +25,15 @@ class Stream:
     """A generator, the output that sends its states, and the follower that watches the arm."""
 
     def __init__(
-        self, chain: Chain, cell: Cell, start: Array, timing: outputs.Timing, meter: LagMeter
+        self,
+        chain: Chain,
+        cell: Cell,
+        start: Array,
+        timing: outputs.Timing,
+        meter: LagMeter,
+        surroundings: Surroundings | None = None,
     ) -> None:
-        self.output = output = _OUTPUTS[cell.arm.output](chain, cell, start, timing)
+        self.output = output = _OUTPUTS[cell.arm.output](chain, cell, start, timing, surroundings)
         self.generator, self._meter = output.generator, meter
         is_cartesian = cell.arm.output in ("twist", "pose")
         self.follower: Follower = (

@@ -9,6 +9,7 @@ import numpy as np
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
+from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.generator import TrajectoryGenerator
 from pbvs_ros.motion.outputs import Output, Timing, Trajectory
 
@@ -29,14 +30,21 @@ class JointTrajectory(Output):
     messages short, and makes it rare for a stall to catch a new one on its way out.
     """
 
-    def __init__(self, chain: Chain, cell: Cell, start: Array, timing: Timing) -> None:
+    def __init__(
+        self,
+        chain: Chain,
+        cell: Cell,
+        start: Array,
+        timing: Timing,
+        surroundings: Surroundings | None,
+    ) -> None:
         tick = 1 / cell.arm.rate
         self._spacing = _nanoseconds(max(1, round(_KNOT_SPACING / tick)) * tick)
         dt = 1e-9 * self._spacing
         # The spline overshoots an acceleration that changes within one of its segments.
         jerk = np.minimum(chain.limits.jerk, chain.limits.acceleration / (2 * dt))
         limits = replace(chain.limits, jerk=jerk)
-        self.generator = TrajectoryGenerator(chain, cell, start, dt, limits)
+        self.generator = TrajectoryGenerator(chain, cell, start, dt, limits, surroundings)
         # From Jazzy on, the controller samples one of its periods ahead.
         self._ahead = _nanoseconds(timing.period + cell.arm.lookahead)
         self._least_ahead = _nanoseconds(timing.period + cell.arm.lookahead / 2)

@@ -8,6 +8,7 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.kinematics.joint_history import JointHistory
+from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.motion.feedback import Feedback
 from pbvs_ros.motion.following import Trouble
@@ -31,7 +32,7 @@ class Watchdog:
     """Call `tick` at the command rate while there is a `stream`, and `supervise` all the time.
 
     All times are on one steady clock. `reason` says why the arm is not being moved. The caller
-    keeps `receiver` and `own_speeds` up to date.
+    keeps `receiver`, `own_speeds`, the `surroundings` and `obstacle_problem` up to date.
     """
 
     def __init__(self, chain: Chain, cell: Cell, joints: JointHistory) -> None:
@@ -42,6 +43,8 @@ class Watchdog:
         self.receiver, self.twists = Receiver(), Cycle()
         self.own_speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
         self.chain, self._cell, self._joints = chain, cell, joints
+        self.surroundings = Surroundings(chain, cell)
+        self.obstacle_problem: Reason | None = None
         self._machine, self._checks = (
             Machine(PHASES, Phase.DISARMED),
             JointChecks(chain, cell, joints),
@@ -157,6 +160,8 @@ class Watchdog:
             return Reason(Cause.SECOND_NODE, "pbvs_controller")
         if not self._machine.allows(Signal.ARM):
             return Reason(Cause.STILL_STOPPING)
+        if self.obstacle_problem:
+            return self.obstacle_problem
         if self.stream:  # one that is winding down goes on from where it is
             return None
         return self._checks.before_arming(now, epoch) or self.receiver.problem
@@ -169,7 +174,7 @@ class Watchdog:
         period = 1 / self.receiver.rate if self.receiver.rate else Timing.period
         timing = Timing(now, period, self._joints.stamp_offset - epoch)
         start = self._checks.start(self._last_command)
-        self.stream = Stream(self.chain, self._cell, start, timing, self._meter)
+        self.stream = Stream(self.chain, self._cell, start, timing, self._meter, self.surroundings)
         self._instruct(self.stream)
         self._began = self._ticked = now
         self._executed, self._is_blind = (), False
@@ -189,6 +194,8 @@ class Watchdog:
         elif self._permit.ticket != self._served:
             if self._fire(Signal.RELEASE, Reason(Cause.NOT_ENABLED)):
                 stream.generator.halt()
+        elif self.phase in ARMED and self.obstacle_problem:
+            self._fail(self.obstacle_problem)
         elif self.phase in ARMED and now - self._heard > self._cell.control.resume_within + 0.5:
             self._fail(Reason(Cause.CONTROLLER_SILENT))
         if self.phase in ENDING and stream.wind_down(now, measured):

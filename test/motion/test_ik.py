@@ -10,8 +10,10 @@ from support.driving import about, drive, generator_of, last_speed, places, towa
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.kinematics.chain import load_chain
-from pbvs_ros.motion.constraints.interface import CLOSING, Posture, Setting
+from pbvs_ros.motion.collision.surroundings import Surroundings
+from pbvs_ros.motion.constraints.interface import Posture, Setting
 from pbvs_ros.motion.constraints.registry import Constraints
+from pbvs_ros.motion.constraints.rows import CLOSING
 from pbvs_ros.motion.constraints.singularity import Singularity
 from pbvs_ros.motion.feedback import Hindrance
 from pbvs_ros.motion.ik import InverseKinematics, least_singular_value
@@ -32,7 +34,9 @@ def home(robot):
 def solve(q, twist, **settings):
     chain = load_chain(cell := sim_cell(**settings))
     jacobian = chain.jacobian(q)
-    rows = Constraints(Setting(chain, cell, q, 0.001)).rows(Posture(q, jacobian, twist))
+    rows = Constraints(Setting(chain, cell, q, 0.001, Surroundings(chain, cell))).rows(
+        Posture(q, jacobian, twist)
+    )
     return jacobian, InverseKinematics().solve(jacobian, twist, rows).velocities
 
 
@@ -86,7 +90,9 @@ def test_it_is_damped_near_a_singularity(bend):
 @pytest.mark.parametrize("robot", ["pa10", "afma6", "catalyst5"])
 def test_the_singular_values_gradient_is_its_finite_difference(robot):
     chain, q = load_chain(cell := sim_cell(robot)), np.array(SCENARIOS[robot].start_joints)
-    rows = Singularity(Setting(chain, cell, q, 0.001)).rows(Posture(q, chain.jacobian(q), TWIST))
+    rows = Singularity(Setting(chain, cell, q, 0.001, Surroundings(chain, cell))).rows(
+        Posture(q, chain.jacobian(q), TWIST)
+    )
     weighted = [
         np.diag([1, 1, 1, 0.3, 0.3, 0.3]) @ chain.jacobian(p)
         for p in (q, *(q + 1e-7 * np.eye(len(q))))

@@ -17,6 +17,12 @@ _COMMAND_TOPICS = {
 class RobotSettings:
     urdf: str = parameter("", "URDF or xacro file. Default: description_topic.", is_path=True)
     xacro_arguments: tuple[str, ...] = parameter((), "For a xacro file, each as name:=value.", str)
+    srdf: str = parameter(
+        "",
+        "SRDF file, whose disable_collisions pairs are not guarded. Default: this robot's own, if "
+        "it is beside robot.urdf or in ../srdf.",
+        is_path=True,
+    )
     description_topic: str = parameter("/robot_description", "Where the URDF is published.")
     base_frame: str = parameter("", "Link in which the target is estimated.")
     tip_frame: str = parameter("", "Link that carries the camera.")

@@ -1,25 +1,15 @@
-"""What a constraint gives the quadratic program, and what the limiter asks of it.
-
-A constraint is a set of distances `h(q)`, each of which is a row of a table: first `∂h/∂q`, with
-one entry a joint, and then the three columns named below.
-"""
+"""What a constraint gives the quadratic program, and what the limiter asks of it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
+from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.feedback import Hindrance
 
-CLOSING = -3  # the most speed at which `h` may fall. Below zero it should rise, if the arm moves
-ROOM = -2  # how far `h` may fall during a stop. The arm goes slowly enough for that
-URGE = -1  # how keenly spare freedom raises `h`; about 1 when it is nearly used up
-
-LEVER = 0.3  # metres that one radian counts as
 LOOK = 0.005  # seconds for which a row that changes slowly may be used again
 
 
@@ -31,6 +21,7 @@ class Setting:
     cell: Cell
     start: Array
     dt: float
+    surroundings: Surroundings
 
     @property
     def picks_joints(self) -> bool:
@@ -74,9 +65,5 @@ class Constraint(ABC):
         """Whether the limiter may take a step that has this stop."""
         return True
 
-
-def empty_rows(count: int, joints: int) -> Array:
-    """Rows that bind nothing yet."""
-    rows = np.zeros((count, joints + 3))
-    rows[:, CLOSING] = rows[:, ROOM] = np.inf
-    return rows
+    def allow(self, q: Array) -> None:  # noqa: B027
+        """Learn that the arm is really at `q`, so that its command must be able to go there."""

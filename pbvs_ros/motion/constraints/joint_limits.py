@@ -6,15 +6,8 @@ import numpy as np
 
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.constraints.interface import (
-    CLOSING,
-    ROOM,
-    URGE,
-    Constraint,
-    Posture,
-    Setting,
-    empty_rows,
-)
+from pbvs_ros.motion.constraints.interface import Constraint, Posture, Setting
+from pbvs_ros.motion.constraints.rows import CLOSING, ROOM, URGE, empty_rows
 from pbvs_ros.motion.feedback import Hindrance
 
 _MARGIN = 0.005  # share of a joint's range that is left unused at each end

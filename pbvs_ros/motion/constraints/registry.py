@@ -3,6 +3,7 @@
 import numpy as np
 
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.motion.constraints.collision import Collision
 from pbvs_ros.motion.constraints.interface import Constraint, Posture, Setting, Stop
 from pbvs_ros.motion.constraints.joint_limits import JointLimits
 from pbvs_ros.motion.constraints.singularity import Singularity
@@ -11,7 +12,7 @@ from pbvs_ros.motion.constraints.workspace import Workspace
 from pbvs_ros.motion.feedback import Hindrance
 
 # Of several that hold the arm back, the first is reported.
-CONSTRAINTS: list[type[Constraint]] = [Workspace, JointLimits, Singularity, SpareJoints]
+CONSTRAINTS: list[type[Constraint]] = [Collision, Workspace, JointLimits, Singularity, SpareJoints]
 
 
 class Constraints:
@@ -35,6 +36,10 @@ class Constraints:
             if len(own) and own[row := int(own.argmax())] > least:
                 return member.hindrance(row)
         return Hindrance.NONE, ""
+
+    def allow(self, q: Array) -> None:
+        for guard in self._guards:
+            guard.allow(q)
 
     def admits(self, stop: Stop) -> bool:
         return all(guard.admits(stop) for guard in self._guards)

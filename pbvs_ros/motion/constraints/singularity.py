@@ -6,17 +6,8 @@ import numpy as np
 
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.constraints.interface import (
-    CLOSING,
-    LEVER,
-    LOOK,
-    ROOM,
-    URGE,
-    Constraint,
-    Posture,
-    Setting,
-    empty_rows,
-)
+from pbvs_ros.motion.constraints.interface import LOOK, Constraint, Posture, Setting
+from pbvs_ros.motion.constraints.rows import CLOSING, LEVER, ROOM, URGE, empty_rows
 from pbvs_ros.motion.feedback import Hindrance
 
 _APPROACH = 3.0  # 1/s; rate at which a singular value closes on its margin

@@ -3,14 +3,8 @@
 import numpy as np
 
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.constraints.interface import (
-    CLOSING,
-    LOOK,
-    Constraint,
-    Posture,
-    Setting,
-    empty_rows,
-)
+from pbvs_ros.motion.constraints.interface import LOOK, Constraint, Posture, Setting
+from pbvs_ros.motion.constraints.rows import CLOSING, empty_rows
 from pbvs_ros.motion.feedback import Hindrance
 
 

@@ -3,15 +3,8 @@
 import numpy as np
 
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.constraints.interface import (
-    CLOSING,
-    ROOM,
-    Constraint,
-    Posture,
-    Setting,
-    Stop,
-    empty_rows,
-)
+from pbvs_ros.motion.constraints.interface import Constraint, Posture, Setting, Stop
+from pbvs_ros.motion.constraints.rows import CLOSING, ROOM, empty_rows
 from pbvs_ros.motion.feedback import Hindrance
 
 _APPROACH = 3.0  # 1/s; rate at which the tip closes on a wall

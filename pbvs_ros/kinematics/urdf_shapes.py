@@ -1,0 +1,113 @@
+"""A URDF's collision shapes, the files of their meshes, and the SRDF's pairs to leave out."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from scipy.spatial.transform import Rotation
+
+from pbvs_ros.config.groups.robot import RobotSettings
+from pbvs_ros.config.obstacle_file import Form, Solid
+from pbvs_ros.errors import InputError
+from pbvs_ros.geometry import se3
+from pbvs_ros.kinematics.urdf import Urdf
+from pbvs_ros.kinematics.xacro_file import read_description
+
+_SIZES = {
+    "box": (("size", 3),),
+    "sphere": (("radius", 1),),
+    "cylinder": (("radius", 1), ("length", 1)),
+}
+
+
+def link_solids(urdf: Urdf, link: str) -> list[Solid]:
+    """Each is named after the link."""
+    solids = []
+    for collision in urdf.element(link).findall("collision"):
+        origin, shape = collision.find("origin"), collision.find("geometry/*")
+        if shape is None or shape.tag not in Form.__members__:
+            raise InputError(f"it has a shape that is none of {', '.join(Form.__members__)}.")
+        turn = Rotation.from_euler("xyz", _numbers(origin, "rpy", 3, "0 0 0")).as_matrix()
+        pose = se3.compose(turn, _numbers(origin, "xyz", 3, "0 0 0"))
+        if shape.tag == "mesh":
+            size = _numbers(shape, "scale", 3, "1 1 1")
+        else:
+            size = tuple(abs(x) for field in _SIZES[shape.tag] for x in _numbers(shape, *field))
+        if any(size):
+            solids.append(Solid(link, Form[shape.tag], size, pose, link, shape.get("filename", "")))
+    return solids
+
+
+def find_mesh(address: str, beside: Path | None) -> Path:
+    """The file of a path or a `package://` address, as it is given in the file `beside`."""
+    if not address.startswith("package://"):
+        return (beside.parent if beside else Path()) / address.removeprefix("file://")
+    package, _, rest = address.removeprefix("package://").partition("/")
+    for folder in _package_folders(package, beside):
+        if (folder / rest).is_file():
+            return folder / rest
+    raise InputError(
+        f"mesh {address} was not found. Source the workspace that has {package}, or add the "
+        "folder above that package to ROS_PACKAGE_PATH."
+    )
+
+
+def disabled_pairs(urdf: Urdf, settings: RobotSettings) -> tuple[set[frozenset[str]], str]:
+    """The links that the SRDF says need no check against each other, and its file.
+
+    With no `robot.srdf`, one beside the URDF or in `../srdf` counts if it is surely this robot's.
+    """
+    if settings.srdf:
+        return _read_srdf(Path(settings.srdf), urdf, settings)[1], settings.srdf
+    folders = [Path(settings.urdf).parent] if settings.urdf else []
+    folders += [folder.parent / "srdf" for folder in folders]
+    found = []
+    for path in sorted({path for folder in folders for path in folder.glob("*.srdf")}):
+        try:
+            name, pairs = _read_srdf(path, urdf, settings)
+        except InputError:
+            continue
+        if name == urdf.name and all(pair <= set(urdf.links) for pair in pairs):
+            found.append((pairs, str(path)))
+    return found[0] if len(found) == 1 else (set(), "")
+
+
+def _read_srdf(path: Path, urdf: Urdf, settings: RobotSettings) -> tuple[str, set[frozenset[str]]]:
+    try:
+        root = ElementTree.fromstring(read_description(path, settings.xacro_arguments).strip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path}: is not valid XML ({error}). Give an SRDF file.") from None
+    entries = root.findall("disable_collisions")
+    pairs = {frozenset((entry.get("link1", ""), entry.get("link2", ""))) for entry in entries}
+    if not any(pair <= set(urdf.links) for pair in pairs) and (
+        pairs or root.find("link") is not None
+    ):
+        raise InputError(f"{path}: names no pair of links of {urdf.source}. Give this arm's SRDF.")
+    return root.get("name", ""), pairs
+
+
+def _package_folders(package: str, beside: Path | None) -> Iterator[Path]:
+    """By the ament index's prefixes, by ROS 1's search path, and then around the file."""
+    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
+        yield Path(prefix, "share", package)
+    roots = [
+        Path(root) for root in os.environ.get("ROS_PACKAGE_PATH", "").split(os.pathsep) if root
+    ]
+    for root in (*roots, *(beside.absolute().parents if beside else ())):
+        yield root if root.name == package else root / package
+    if beside:  # a copy of the package under another name
+        yield from (beside.parent, beside.parent.parent)
+
+
+def _numbers(element: Element | None, key: str, count: int, default: str = "") -> tuple[float, ...]:
+    text = default if element is None else element.get(key, default)
+    try:
+        values = tuple(float(word) for word in text.split())
+    except ValueError:
+        values = ()
+    if len(values) != count or not all(map(math.isfinite, values)):
+        raise InputError(f'{key}="{text[:40]}" of a shape must be {count} number(s).')
+    return values
