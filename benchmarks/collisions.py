@@ -2,6 +2,7 @@
 
     collisions.py starts [COUNT]   random starts among a table and three obstacles
     collisions.py ticks            the cost of a tick, by the number of obstacles
+    collisions.py self_hit         a move in which the Panda's camera swings into its first link
 
 The loop is kinematic. The target's pose is exact, nothing is rendered, and nothing hides it.
 The law runs at 33 Hz, the generator at 100 Hz, and the joints lag by 30 ms. Coal judges the lagging
@@ -12,6 +13,8 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import re
+import shutil
 import sys
 import tempfile
 import time
@@ -27,6 +30,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 from support.judge import Judge
 
+from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.groups.robot import RobotSettings
 from pbvs_ros.config.groups.servoing import GuardSettings
 from pbvs_ros.config.obstacle_file import Form, Solid
@@ -39,6 +43,8 @@ from pbvs_ros.motion.collision.pieces import primitive
 from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.generator import TrajectoryGenerator, compile_kernels
 from pbvs_ros.motion.task import Task
+from pbvs_ros.sim.loop import Loop
+from pbvs_ros.sim.scenario import Scenario, cell_file
 from pbvs_ros.supervision.link import Permit
 from pbvs_ros.supervision.watchdog import Watchdog
 
@@ -67,6 +73,9 @@ MOUNT, GOAL = se3.pose(CAMERA["xyz"]), se3.pose([0, 0, 0.3])
 TASK = Task(tuple((MOUNT @ GOAL)[:3, 3].tolist()))
 DT, FRAME, LAG, GAIN, LONGEST = 0.01, 3, 0.03, 3.0, 20.0
 ARRIVED = 0.001, np.radians(0.5)
+SQUARE = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-0.6, 1, 0]])
+BRACKET = """<link name="bracket"/><joint name="mount" type="fixed"><parent link="panda_link8"/>
+<child link="bracket"/><origin rpy="0 0 2.3562"/></joint>"""
 GUARDS = ("ours", "none", "only slows")
 
 
@@ -101,15 +110,16 @@ class Rig:
     def is_clear(self, q):
         return self.judge.first_within([q], self.cell.guard.clearance) is None
 
-    def solve(self, q, base_M_camera):
+    def solve(self, q, base_M_camera, mount=MOUNT):
         """Joints near `q` that put the camera there, or None."""
-        limits, wanted = self.chain.limits, base_M_camera @ se3.inverse(MOUNT)
-        for _ in range(60):
-            error = se3.minus(se3.inverse(self.chain.pose(q)) @ wanted, np.eye(4))
+        limits, to_camera = self.chain.limits, se3.adjoint(se3.inverse(mount))
+        for _ in range(300):
+            error = se3.minus(se3.inverse(self.chain.pose(q) @ mount) @ base_M_camera, np.eye(4))
             if np.abs(error).max() < 1e-6:
-                return q if ((q > limits.lower + 0.05) & (q < limits.upper - 0.05)).all() else None
-            step = np.linalg.pinv(self.chain.jacobian(q), 1e-3) @ error
-            q = q + step / max(np.abs(step).max() / 0.2, 1.0)
+                return q
+            step = np.linalg.pinv(to_camera @ self.chain.jacobian(q), 1e-3) @ error
+            q = q + step / max(np.abs(step).max() / 0.1, 1.0)
+            q = np.clip(q, limits.lower + 0.1, limits.upper - 0.1)
         return None
 
     def draw(self, random):
@@ -283,9 +293,64 @@ def armed(rig, start, surroundings):
     return watchdog
 
 
+def self_hit():
+    """The whole simulated loop, on noisy features. The goal is 11 cm over a target."""
+    rig, folder = Rig("Panda"), Path(tempfile.mkdtemp())
+    text = Path(rig.cell.robot.urdf).read_text().replace("</robot>", BRACKET + "</robot>")
+    text = re.sub(
+        r'<link name="panda_(hand|\w+finger)">.*?</link>',
+        r'<link name="panda_\1"/>',
+        text,
+        flags=re.S,
+    )
+    (urdf := folder / "arm.urdf").write_text(text)
+    (folder / "tag.yaml").write_text(f"kind: dots\ndots: {(0.025 * SQUARE).tolist()}")
+    camera = {"name": "camera", "box": [0.09, 0.025, 0.025], "xyz": [0, -0.06, 0.027]}
+    (folder / "shapes.yaml").write_text(
+        yaml.safe_dump({"obstacles": [TABLE, camera | {"frame": "bracket"}]})
+    )
+    settings = {
+        "robot.urdf": str(urdf),
+        "robot.base_frame": "panda_link0",
+        "robot.tip_frame": "bracket",
+    }
+    settings |= {"target": str(folder / "tag.yaml"), "goal.xyz": [0, 0, 0.11], "arm.rate": 250}
+    rig.chain, mount = (
+        load_chain(load_cell([cell_file("pa10")], settings)),
+        se3.pose([0, -0.06, 0.04]),
+    )
+    home, pivot = np.array([0, -0.3, 0, -2, 0, 1.7, -0.7853]), se3.pose([0, 0, 0.11])
+    at_goal = rig.chain.pose(home) @ mount
+    at_goal[:3, 3] = *(0.38 * at_goal[:2, 3] / np.linalg.norm(at_goal[:2, 3])), 0.111
+    swung = se3.plus(pivot, np.radians([0, 0, 0, 42.118, 66.735, -146.625])) @ se3.inverse(pivot)
+    goal = rig.solve(home, at_goal, mount)
+    start = rig.solve(goal, at_goal @ swung @ se3.pose([-0.05, 0.018, -0.42]), mount)
+    scenario = Scenario(tuple(start), tuple(goal), (0, -0.06, 0.04), pixel_noise=0.05)
+    judge = Judge(
+        urdf, [SHARE], SHARE / "example-robot-data/robots/panda_description/srdf/panda.srdf"
+    )
+    judge.add("camera", camera, se3.pose(camera["xyz"]), "bracket", 5)
+    header("The camera's shape", "Least distance (mm)", "At the end")
+    for shapes in ("", str(folder / "shapes.yaml")):
+        cell = load_cell([cell_file("pa10")], settings | {"guard.obstacles": shapes})
+        loop, distances = Loop(cell, scenario), []
+        loop.enable()
+        for _ in range(300):
+            loop.run(0.04)
+            distances.append(judge.distance(loop.world.joints))
+        end = f"{loop.state} {loop.supervisor.reason or ''}"
+        print(
+            f"| {'given' if shapes else 'not given'} | {1e3 * min(distances):.1f} | {end} |",
+            flush=True,
+        )
+    shutil.rmtree(folder)
+
+
 if __name__ == "__main__":
     compile_kernels()
-    what = sys.argv[1:2] or ["ticks", "starts"]
+    what = sys.argv[1:2] or ["self_hit", "ticks", "starts"]
+    if "self_hit" in what:
+        self_hit()
     if "ticks" in what:
         ticks()
     if "starts" in what:

@@ -86,10 +86,6 @@
       <geometry><cylinder radius="0.04" length="0.1"/></geometry>
       <material name="hub"/>
     </visual>
-    <collision>
-      <origin xyz="0 0 0" rpy="0 0 0"/>
-      <geometry><cylinder radius="0.04" length="0.1"/></geometry>
-    </collision>
   </link>
   <joint name="b" type="revolute">
     <parent link="a_link"/>

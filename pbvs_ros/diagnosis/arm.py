@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
+from pbvs_ros.diagnosis.collisions import check_collisions
 from pbvs_ros.diagnosis.survey import Finding, Survey, fail, ok, warn
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry import pnp, se3
@@ -27,6 +28,8 @@ def check_joints(cell: Cell, survey: Survey) -> Iterator[Finding]:
         fact = f"there is no URDF on {cell.robot.description_topic}"
         yield fail("URDF", fact, "Start robot_state_publisher, or set robot.urdf.")
         return
+    is_placed = not survey.rig.joints.silent(-np.inf)
+    yield from check_collisions(cell, chain, survey.rig.joints.latest() if is_placed else None)
     if not survey.joint_names:
         return
     if missing := survey.rig.joints.silent(-np.inf):

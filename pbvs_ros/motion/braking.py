@@ -69,12 +69,14 @@ def sample_stop(state: Array, acceleration: Array, jerk: Array) -> tuple[Array, 
         duration = max(duration, ramp + hold + release)
         speeds[i] = max(abs(v), abs(v + a * abs(a) / (2 * jerk[i])))
         accelerations[i] = max(abs(a), abs(a + j * ramp))
-    interval, state = duration / _INTERVALS, state.copy()
-    for k in range(_INTERVALS + 1):
-        for i in range(n):
-            positions[k, i] = state[0, i]
-        brake(state, acceleration, jerk, interval)
+    interval = duration / _INTERVALS
     for i in range(n):
+        j, ramp, hold, release = _plan(state[1, i], state[2, i], acceleration[i], jerk[i])
+        for k in range(_INTERVALS + 1):
+            time = k * interval
+            p, v, a = _advance(state[0, i], state[1, i], state[2, i], j, min(time, ramp))
+            p, v, a = _advance(p, v, a, 0.0, min(max(time - ramp, 0.0), hold))
+            positions[k, i] = _advance(p, v, a, -j, min(max(time - ramp - hold, 0.0), release))[0]
         speeds[i] *= interval
         accelerations[i] *= interval**2
     return positions, speeds, accelerations

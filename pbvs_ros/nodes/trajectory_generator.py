@@ -22,13 +22,16 @@ from pbvs_ros.nodes.messaging.commands import CommandPublisher
 from pbvs_ros.nodes.messaging.feeds import RigFeed
 from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
 from pbvs_ros.nodes.messaging.lifeline import Lifeline
+from pbvs_ros.nodes.messaging.obstacles import ObstacleFeed
 from pbvs_ros.nodes.messaging.parameters import lowered_speeds
 from pbvs_ros.nodes.messaging.receiver_watch import ReceiverWatch
+from pbvs_ros.nodes.messaging.shapes import ShapeMarkers
 from pbvs_ros.supervision import link
 from pbvs_ros.supervision.causes import Cause, Reason
 from pbvs_ros.supervision.watchdog import SUPERVISION, Watchdog
 
 _CHORES = 0.05  # seconds between services, diagnostics and garbage collections
+_SPARE = 0.2  # share of a period that is given to reading obstacles
 _ORDINARY = (Cause.NOT_ENABLED, Cause.ZERO_TWIST)  # reasons not to move that are no trouble
 _PAUSED = 1.0  # seconds for which simulated time may stand still while we are ending
 
@@ -54,6 +57,8 @@ class GeneratorNode(CellNode):
         self._due = 0.0
         self._twists = Inbox(self, TwistStamped, "twist", sensor(5))
         self._permits = Inbox(self, String, "permit", sensor(10))
+        self._obstacles = ObstacleFeed(self)
+        self._shapes: ShapeMarkers | None = None
         self._commands = CommandPublisher(self)
         self._receivers = ReceiverWatch(self, self._commands)
         self._reports = self.create_publisher(String, "arm_report", sensor(5))
@@ -81,6 +86,10 @@ class GeneratorNode(CellNode):
             return ERROR, str(watchdog.fault), values
         troubles = [feedback.sentence, watchdog.notice(now), watchdog.receiver.advice]
         troubles.append(self._feed.clock_warning())
+        if self.cell.guard.obstacles or self._obstacles.count:
+            values["obstacle markers"] = str(self._obstacles.count)
+            if (shapes := watchdog.surroundings).unguarded or not shapes.is_guarded:
+                troubles.append("some of the arm is unguarded against collisions: run pbvs doctor")
         if self._lifeline and not self._lifeline.is_watched:
             troubles.append("no velocity_watchdog is running, to stop the arm should this node die")
         text = "; ".join(map(str, filter(None, [watchdog.reason, *troubles]))) or "moving the arm"
@@ -111,12 +120,19 @@ class GeneratorNode(CellNode):
                 self.spin(0.0)
                 self.report(may_log=False)  # a terminal or a pipe can block
                 gc.collect(1)
+                self._tend_shapes(watchdog)
+            elif not is_due or period > 0.002:
+                self._obstacles.work(_SPARE * period)
 
     def _rest(self) -> None:
         """One round with no stream. It may end by arming one."""
         self.spin(SUPERVISION)
         self.report()
         gc.collect()
+        if self._watchdog and self._shapes:
+            self._tend_shapes(self._watchdog)
+            self._obstacles.work(1.0)
+            self._shapes.show_shapes()
         self._twists.newest()  # none from before an enable may count
         self._supervise()
         self._pacer.restart()
@@ -160,7 +176,11 @@ class GeneratorNode(CellNode):
         except Unavailable as error:
             return self._tell(link.Report(0, blocker=Reason(Cause.INPUT, error)))
         assert rig.chain is not None
-        watchdog = self._watchdog = watchdog or Watchdog(rig.chain, self.cell, rig.joints)
+        if watchdog is None:
+            watchdog = self._watchdog = Watchdog(rig.chain, self.cell, rig.joints)
+            self._shapes = ShapeMarkers(self, rig.chain, watchdog.surroundings)
+        problem = self._obstacles.problem
+        watchdog.obstacle_problem = Reason(Cause.INPUT, problem) if problem else None
         for message, arrival in self._permits.take():
             if permit := link.Permit.read(message.data):
                 watchdog.hear(permit, arrival)
@@ -171,6 +191,14 @@ class GeneratorNode(CellNode):
         if self._lifeline:
             self._lifeline.accept()
         return self._tell(watchdog.report())
+
+    def _tend_shapes(self, watchdog: Watchdog) -> None:
+        """Queue the obstacles that have come, and show the nearest pair."""
+        with suppress(Unavailable):
+            q = self._feed.known().joints.latest()
+            self._obstacles.poll(watchdog.surroundings, q)
+            if self._shapes:
+                self._shapes.show_nearest(q)
 
     def _keep_in_phase(self, watchdog: Watchdog, cycle: float) -> None:
         """A forward controller does not interpolate, so each of its cycles needs one command."""

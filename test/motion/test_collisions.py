@@ -115,15 +115,12 @@ def test_the_table_that_it_stands_on_does_not_hinder_it(tmp_path):
     assert np.allclose(drive(generator, ASIDE, 1.0)[0], drive(free, ASIDE, 1.0)[0], atol=1e-5)
 
 
-def test_the_camera_does_not_hit_the_arms_own_shoulder(tmp_path):
-    generator, judge = arm_among(
-        tmp_path, CAMERA | {"xyz": [0, 0, 0.1]}, start=[0, 0.2, 0, 2.0, 0, 2.4, 0]
-    )
-    goal = generator.chain.pose(generator.limiter.position)
-    goal[:3, 3] = 0, 0, 0.3
-    positions, said = drive(generator, towards(generator, goal), 4.0)
-    assert 0.01 < least(judge, positions) < 0.015
-    assert said[-1][0] is Hindrance.COLLISION and said[-1][1].startswith("camera and s")
+def test_a_tool_does_not_hit_the_arms_own_shoulder(tmp_path):
+    tool = {"name": "tool", "cylinder": [0.02, 0.25], "xyz": [0, 0, 0.125], "frame": "tool0"}
+    generator, judge = arm_among(tmp_path, tool, start=[0, 0.2, 0, 2.0, 0, 2.4, 0])
+    positions, said = drive(generator, DOWN, 1.5)
+    assert 0.01 < least(judge, positions) < 0.02
+    assert (Hindrance.COLLISION, "tool and s3_link") in said
 
 
 def test_it_reaches_into_a_concave_mesh_down_to_its_floor(tmp_path):

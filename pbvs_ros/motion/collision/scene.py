@@ -17,6 +17,7 @@ _BATCH = 32  # pairs that are measured at a time in the search for the nearest
 
 class Nearest(NamedTuple):
     distance: float
+    clearance: float
     names: str
     points: Array  # 2×3, in the base frame
 
@@ -99,6 +100,6 @@ class Scene:
             results = measure_pairs(*self.arrays[:3], self.pairs[batch], q)
             spare = results[:, 0] - self.clearances[batch]
             if spare[index := spare.argmin()] < least:
-                distance, points = results[index, 0], results[index, 1:].reshape(2, 3)
-                best, least = Nearest(distance, self.names(batch[index]), points), spare[index]
+                pair, points, least = batch[index], results[index, 1:].reshape(2, 3), spare[index]
+                best = Nearest(results[index, 0], self.clearances[pair], self.names(pair), points)
         return best

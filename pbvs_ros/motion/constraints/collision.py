@@ -46,7 +46,8 @@ class Collision(Constraint):
         return setting.surroundings.is_guarded
 
     def rows(self, posture: Posture) -> Array:
-        rows = self._find(posture.q)
+        if not len(rows := self._find(posture.q)):
+            return rows
         linear, angular = se3.magnitudes(posture.twist)
         _bound(rows, 1.2 * ALLOWANCE + _MARGIN * min((linear + LEVER * angular) / _BRISK, 1.0))
         return rows

@@ -9,7 +9,7 @@ from pbvs_ros.config.cell import cell_text
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation.timing.camera_delays import DELAY
-from pbvs_ros.recording.reports import plots
+from pbvs_ros.recording.reports import clearance_plots, plots
 from pbvs_ros.recording.reports.page import write_page
 from pbvs_ros.recording.reports.plots import Series
 from pbvs_ros.recording.trace import Trace, error_text
@@ -57,8 +57,13 @@ def write_demo_report(path: Path, trace: Trace, cell: Cell, target: Target) -> N
     if truths:
         poses = np.linalg.inv([pose for _, pose in truths])
         panels["3D path of the camera"] = plots.camera_path(poses, target.points)
+    facts = demo_facts(trace)
+    if run := clearance_plots.measure_clearances(trace, cell):
+        panels["The shapes, when they were nearest"] = clearance_plots.shapes_plot(run)
+        panels["Distance of the nearest pair"] = clearance_plots.distance_plot(run, start)
+        facts |= run.fact
     notes = [
         f"A simulated {cell.sim.scenario} and camera, servoed with the {cell.estimator} estimator. "
         "Errors are measured against the simulator's truth, which the servo loop does not see."
     ]
-    write_page(path, "pbvs demo", notes, demo_facts(trace), panels, cell_text(cell))
+    write_page(path, "pbvs demo", notes, facts, panels, cell_text(cell))
