@@ -64,7 +64,7 @@ def test_a_wall_from_the_topic_holds_the_arm_back_until_it_is_deleted(bench, tmp
     start, goal = (outside_arm.forward(q)[:3, 3] for q in (bench.joints(), outside_arm.GOAL_JOINTS))
     middle, way = (start + goal) / 2, (goal - start) / np.linalg.norm(goal - start)
     place = pose(*middle)
-    place[:3, :3] = np.linalg.svd(way[None])[2].T  # its x is along the way
+    place[:3, :3] = (axes := np.linalg.svd(way[None])[2].T) * np.linalg.det(axes)  # x: the way
     wall = marker("wall", Marker.CUBE, (0.001, 3, 3), place)
     label = marker("label", Marker.TEXT_VIEW_FACING, (1, 1, 1), pose(*start))
     publisher.publish(MarkerArray(markers=[Marker(action=Marker.DELETEALL), wall, label]))
