@@ -13,6 +13,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import gc
 import re
 import shutil
 import sys
@@ -41,6 +42,7 @@ from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.motion.collision.pieces import primitive
 from pbvs_ros.motion.collision.surroundings import Surroundings
+from pbvs_ros.motion.feedback import Hindrance
 from pbvs_ros.motion.generator import TrajectoryGenerator, compile_kernels
 from pbvs_ros.motion.task import Task
 from pbvs_ros.sim.loop import Loop
@@ -247,29 +249,40 @@ def starts(count, seed=1):
             print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def ticks(runs=12):
-    """All that the node does in a tick but to send the command, in CPU time."""
+def ticks(runs=8, repeats=3):
+    """All that the node does in a tick but to send the command, in CPU time.
+
+    Runs repeat exactly, so each tick counts with its least time, which leaves out a shared host's.
+    """
     rig = Rig("Panda")
     print(f"Reading the Panda's shapes took {rig.loading:.2f} s.\n")
     header("Obstacles", "Pairs", "Median (ms)", "99th percentile", "Most", "Ticks held back")
+    gc.disable()  # as in the node
     for count in (None, 10, 100):
-        times, held = [], 0
+        results = []
         for run in range(runs):
             random = np.random.default_rng([2, run])
             target, _, start = rig.draw(random)
-            watchdog = armed(rig, start, scatter(rig, random, start, count))
-            for tick in range(3000):
-                generator = watchdog.stream.generator
-                twist = None if tick % 33 else rig.twist(generator.limiter.position, target)[0]
-                began = time.thread_time()
-                if twist is not None:
-                    watchdog.receive(twist, "", 0.0, tick / 1000)
-                watchdog.tick(tick / 1000)
-                times.append(1e3 * (time.thread_time() - began))
-                held += generator.hindrance[0].name == "COLLISION"
-        figures = " | ".join(f"{value:.3f}" for value in np.percentile(times, (50, 99, 100)))
+            shapes = scatter(rig, random, start, count)
+            tries = [list(timed(rig, armed(rig, start, shapes), target)) for _ in range(repeats)]
+            results.append(np.min(tries, axis=0))
+        times, held = np.concatenate(results).T
+        figures = " | ".join(f"{1e3 * value:.3f}" for value in np.percentile(times, (50, 99, 100)))
         pairs = len(rig.surroundings.scene.pairs) if count else 0
-        print(f"| {count or 'no shapes'} | {pairs} | {figures} | {100 * held / len(times):.0f} % |")
+        print(f"| {count or 'no shapes'} | {pairs} | {figures} | {100 * held.mean():.0f} % |")
+    gc.enable()
+
+
+def timed(rig, watchdog, target):
+    """For each tick of 2.5 s: its time, and whether a pair of shapes held the arm back."""
+    generator = watchdog.stream.generator
+    for tick in range(2500):
+        twist = None if tick % 33 else rig.twist(generator.limiter.position, target)[0]
+        began = time.thread_time()
+        if twist is not None:
+            watchdog.receive(twist, "", 0.0, tick / 1000)
+        watchdog.tick(tick / 1000)
+        yield time.thread_time() - began, generator.hindrance[0] is Hindrance.COLLISION
 
 
 def scatter(rig, random, start, count):

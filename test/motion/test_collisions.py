@@ -101,7 +101,7 @@ def test_it_goes_round_what_is_in_its_way(tmp_path, obstacle):
 def test_from_inside_the_clearance_it_slides_and_leaves_but_gets_no_closer(tmp_path, gap):
     generator, _ = arm_among(tmp_path, TABLE, shelf(gap, 0.1))
     heights = places(generator, drive(generator, DOWN, 1.0)[0])[:, 2] - Z
-    assert -2e-4 < heights.min() <= heights.max() < 0.004
+    assert heights.min() > -2e-4 and -gap < heights[-1] < max(-gap, 0) + 0.004
     assert np.ptp(places(generator, drive(generator, ASIDE, 1.0)[0])[:, 1]) > 0.07
     assert places(generator, drive(generator, UP, 1.0)[0])[-1, 2] > Z + 0.08
     assert (
@@ -138,10 +138,10 @@ def test_the_limiter_alone_stops_short_of_a_thin_wall(tmp_path, acceleration):
     wall = {"name": "wall", "box": [0.1, 1e-4, 0.1], "xyz": [0.45 * X, 0.89 * X, Z - 0.07]}
     needle = {"name": "needle", "cylinder": [1e-4, 0.1], "frame": "tool0", "xyz": [0, 0, 0.05]}
     generator, judge = arm_among(
-        tmp_path, wall, needle, robot__max_acceleration=acceleration, guard__clearance=0.001
+        tmp_path, wall, needle, robot__max_acceleration=acceleration, guard__clearance=1e-4
     )
     positions = np.array([generator.limiter.follow(np.eye(7)[0]) for _ in range(1000)])
-    assert 1.0 < positions[:, 0].max() < 1.11 and least(judge, positions) > 0.00099
+    assert 1.0 < positions[:, 0].max() < 1.11 and least(judge, positions) > 9e-5
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -116,6 +116,13 @@ def ball_gap(table: Array, centres: Array, a: int, b: int) -> float:
 
 
 @helper
+def remember(memory: Array, pair: int, distance: float, normal: Vector, point: Vector) -> None:
+    v.write(memory, pair, NORMAL, normal)
+    v.write(memory, pair, POINT, point)
+    memory[pair, DISTANCE] = distance
+
+
+@helper
 def _measure(shapes: Shapes, a: int, b: int, pose: Pose, memory: Array, reach: float) -> float:
     """The distance of one pair, or a little less. Its floor gives way if the pair is below it."""
     normal = v.read(memory, 0, NORMAL)
@@ -123,9 +130,7 @@ def _measure(shapes: Shapes, a: int, b: int, pose: Pose, memory: Array, reach: f
     room = distance - memory[0, CLEARANCE]
     if room < _CLOSE or (room < reach and abs(distance - memory[0, DISTANCE]) > _STALE * room):
         distance, normal, point = nearest(shapes, a, b, pose, normal)
-        v.write(memory, 0, NORMAL, normal)
-        v.write(memory, 0, POINT, point)
-        memory[0, DISTANCE] = distance
+        remember(memory, 0, distance, normal, point)
     if distance < memory[0, FLOOR]:
         memory[0, FLOOR] = distance - (
             min(ALLOWANCE, distance / 2) if distance > 1e-4 else ALLOWANCE

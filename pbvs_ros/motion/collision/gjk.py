@@ -135,12 +135,12 @@ def _support(shapes: Shapes, a: int, b: int, pose: Pose, normal: Vector) -> tupl
 @helper
 def _farthest(shapes: Shapes, piece: int, way: Vector) -> Vector:
     table, points = shapes
-    best, most = 0, -math.inf
-    for i in range(int(table[piece, FIRST]), int(table[piece, END])):
+    best, most = np.uint64(0), -math.inf  # unsigned, so that no index is tested for wrapping
+    for i in range(np.uint64(table[piece, FIRST]), np.uint64(table[piece, END])):
         along = points[i, 0] * way[0] + points[i, 1] * way[1] + points[i, 2] * way[2]
         if along > most:
-            best, most = i, along
-    point = v.read(points, best, 0)
+            best, most = i, along  # type: ignore[assignment]
+    point = points[best, 0], points[best, 1], points[best, 2]
     if table[piece, DISC] > 0:
         axis = v.read(table, piece, AXIS)
         across = v.cross(axis, v.cross(way, axis))

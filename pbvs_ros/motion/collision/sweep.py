@@ -10,14 +10,25 @@ So in between, the pair is at least
 apart. A piece that passes through a thin wall turns the normal round, and fails this test.
 """
 
+import math
+
 import numpy as np
 
 from pbvs_ros.geometry.jit import helper, kernel
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.collision import vectors as v
-from pbvs_ros.motion.collision.contacts import FLOOR, NORMAL, ball_gap, moved_centres
+from pbvs_ros.motion.collision.contacts import (
+    DISTANCE,
+    FLOOR,
+    NORMAL,
+    ball_gap,
+    moved_centres,
+    remember,
+)
 from pbvs_ros.motion.collision.frames import ANGULAR, COUPLING, place, relative, velocity
 from pbvs_ros.motion.collision.gjk import BODY, RADIUS, gap, nearest
+
+_STALE = 0.3  # share of its room by which a gap may have changed since its normal was found
 
 
 @kernel
@@ -32,25 +43,34 @@ def is_clear(
     accelerations: Array,
 ) -> bool:
     """The last three are those of a `Stop`."""
-    shapes, start, last = (table, points), place(joints, positions[0]), len(positions) - 1
-    centres = moved_centres(table, start)
-    bounds = _motion_bounds(joints, table, start, centres, speeds, accelerations, last)
+    shapes, last = (table, points), len(positions) - 1
+    frames = [place(joints, positions[0])]  # the rest only if some pair needs them
+    centres = moved_centres(table, frames[0])
+    bounds = _motion_bounds(joints, table, frames[0], centres, positions, speeds, accelerations)
     for pair in range(len(pairs)):
         a, b, floor = pairs[pair, 0], pairs[pair, 1], memory[pair, FLOOR]
         body, reference = int(table[a, BODY]), int(table[b, BODY])
-        speed, bend = bounds[a, reference, 0], bounds[a, reference, 1]
-        if ball_gap(table, centres, a, b) - speed * last > floor:
+        travel, speed, bend = v.read(bounds[a], reference, 0)
+        if ball_gap(table, centres, a, b) - travel > floor:
             continue
-        pose, normal = relative(start, body, reference), v.read(memory, pair, NORMAL)
-        if gap(shapes, a, b, pose, normal) - speed * last > floor:
+        pose, normal = relative(frames[0], body, reference), v.read(memory, pair, NORMAL)
+        distance = gap(shapes, a, b, pose, normal)
+        if distance - travel > floor:
             continue
-        distance, normal, _ = nearest(shapes, a, b, pose, normal)
+        if not abs(distance - memory[pair, DISTANCE]) < _STALE * (distance - floor):
+            distance, normal, point = nearest(shapes, a, b, pose, normal)
+            remember(memory, pair, distance, normal, point)
         done, stride = 0, last
         while done < last and not distance - speed * (last - done) > floor:
-            stride = min(stride, last - done)
-            pose = relative(place(joints, positions[done + stride]), body, reference)
-            later, turned, _ = nearest(shapes, a, b, pose, normal)
-            dip = stride * (2 * v.length(v.plus(turned, -1.0, normal)) * speed + stride * bend) / 8
+            affordable = math.sqrt(6 * max(distance - floor, 0.0) / (bend + 1e-30))
+            stride = max(int(min(stride, last - done, affordable)), 1)
+            while len(frames) <= done + stride:
+                frames.append(place(joints, positions[len(frames)]))
+            pose, turned = relative(frames[done + stride], body, reference), normal
+            later, dip = gap(shapes, a, b, pose, normal), stride * stride * bend / 8
+            if later - dip < floor + (distance - floor) / 4:  # the old normal will not do
+                later, turned, _ = nearest(shapes, a, b, pose, normal)
+                dip += stride * v.length(v.plus(turned, -1.0, normal)) * speed / 4
             if min(distance, later) - dip >= floor:
                 done, stride, distance, normal = done + stride, 2 * stride, later, turned
             elif stride > 1 and later >= floor:
@@ -66,23 +86,28 @@ def _motion_bounds(
     table: Array,
     frames: Array,
     centres: Array,
+    positions: Array,
     speeds: Array,
     accelerations: Array,
-    intervals: int,
 ) -> Array:
-    """For each piece, as seen from each body before its own: `s` and `b` over one interval."""
-    bounds = np.empty((len(table), len(joints), 2))
+    """For each piece, as seen from each body before its own: how far it goes, `s` and `b`."""
+    motions = np.zeros((len(joints), 3))  # the same of each joint
+    for j in range(len(speeds)):
+        way = 0.0
+        for k in range(len(positions)):
+            way = max(way, abs(positions[k, j] - positions[0, j]) + accelerations[j] / 8)
+        own = way, speeds[j], accelerations[j]
+        for k in range(len(joints)):
+            v.write(motions, k, 0, v.plus(v.read(motions, k, 0), abs(joints[k, COUPLING + j]), own))
+    bounds = np.empty((len(table), len(joints), 3))
     for piece in range(len(table)):
-        speed = bend = 0.0
+        travel = speed = bend = 0.0
         for k in range(int(table[piece, BODY]) - 1, -1, -1):
-            rate = change = 0.0
-            for j in range(len(speeds)):
-                rate += abs(joints[k, COUPLING + j]) * speeds[j]
-                change += abs(joints[k, COUPLING + j]) * accelerations[j]
+            way, rate, change = v.read(motions, k, 0)
             lever = v.length(velocity(joints, frames, k, v.read(centres, piece, 0)))
             if v.length(v.read(joints, k, ANGULAR)) > 0.5:
-                lever += table[piece, RADIUS] + speed * intervals
+                lever += table[piece, RADIUS] + travel
                 bend += rate * (rate * lever + 2 * speed)  # centripetal and Coriolis
-            speed, bend = speed + rate * lever, bend + change * lever
-            bounds[piece, k, 0], bounds[piece, k, 1] = speed, bend
+            travel, speed, bend = v.plus((travel, speed, bend), lever, (way, rate, change))
+            v.write(bounds[piece], k, 0, (travel, speed, bend))
     return bounds

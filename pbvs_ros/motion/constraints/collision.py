@@ -8,7 +8,6 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.collision.contacts import ALLOWANCE, FLOOR, find_contacts, fresh_memory
-from pbvs_ros.motion.collision.scene import Scene
 from pbvs_ros.motion.collision.sweep import is_clear
 from pbvs_ros.motion.constraints.interface import Constraint, Posture, Setting, Stop
 from pbvs_ros.motion.constraints.rows import CLOSING, LEVER, ROOM, URGE, empty_rows
@@ -26,7 +25,8 @@ _MOST_ROWS = 200
 class Collision(Constraint):
     """Rows for each pair of pieces that is near. Only their closing is held back, never a retreat.
 
-    A pair that is found inside its clearance, or in contact, may get no closer than it was then.
+    A pair that is found inside its clearance may get no closer than it was then. One that overlaps
+    is also parted, whenever the arm moves.
     """
 
     guards_stops = True
@@ -38,18 +38,22 @@ class Collision(Constraint):
             np.zeros(_MOST_ROWS, np.int64),
         )
         self._reach = max(_REACH, 2 * setting.cell.control.max_linear_speed / _APPROACH)
-        self._adopt(setting.surroundings.scene)
-        self._find(setting.start)
+        self._adopt(setting.start)
 
     @classmethod
     def applies(cls, setting: Setting) -> bool:
         return setting.surroundings.is_guarded
 
     def rows(self, posture: Posture) -> Array:
+        if self._setting.surroundings.scene is not self._scene:
+            self._adopt(posture.q)
         if not len(rows := self._find(posture.q)):
             return rows
         linear, angular = se3.magnitudes(posture.twist)
         _bound(rows, 1.2 * ALLOWANCE + _MARGIN * min((linear + LEVER * angular) / _BRISK, 1.0))
+        if self._has_overlaps:  # a hull's hollow may hide the real surface, so these must part
+            floors = self._memory[self._owners[: len(rows)], FLOOR]
+            rows[:, CLOSING] += _APPROACH * np.minimum(floors, 0.0)
         return rows
 
     def hindrance(self, row: int) -> tuple[Hindrance, str]:
@@ -60,19 +64,17 @@ class Collision(Constraint):
 
     def allow(self, q: Array) -> None:
         before = self._memory[:, FLOOR].copy()
-        self._find(q, may_adopt=False)
+        self._find(q)
         np.minimum(self._memory[:, FLOOR], before, out=self._memory[:, FLOOR])
 
-    def _adopt(self, scene: Scene) -> None:
-        self._scene, self._arrays, self._memory = (
-            scene,
-            scene.arrays,
-            fresh_memory(scene.clearances),
-        )
+    def _adopt(self, q: Array) -> None:
+        """Take the present scene, and note which pairs are too close at `q`."""
+        self._scene = scene = self._setting.surroundings.scene
+        self._arrays, self._memory = scene.arrays, fresh_memory(scene.clearances)
+        self._find(q)
+        self._has_overlaps = bool((self._memory[:, FLOOR] < 0).any())
 
-    def _find(self, q: Array, may_adopt: bool = True) -> Array:
-        if may_adopt and (scene := self._setting.surroundings.scene) is not self._scene:
-            self._adopt(scene)
+    def _find(self, q: Array) -> Array:
         count = find_contacts(*self._arrays, self._memory, q, self._reach, self._rows, self._owners)
         return self._rows[:count]
 
