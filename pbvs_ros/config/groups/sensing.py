@@ -93,7 +93,7 @@ class AppearanceSettings:
     )
     min_support: float = parameter(
         0.45,
-        "Share of a mesh's visible edges that an image must confirm for it to be found.",
+        "Scales the evidence that finds a mesh: 0.9 asks for twice the default's.",
         low=0.05,
         high=0.95,
     )
