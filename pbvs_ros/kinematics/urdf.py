@@ -47,6 +47,9 @@ class Urdf:
     def element(self, link: str) -> Element:
         return self._root.findall("link")[self.links.index(link)]
 
+    def materials(self) -> list[Element]:
+        return list(self._root.iter("material"))
+
     def path(self, link: str) -> list[Joint]:
         """The movable joints from the root to `link`."""
         joints: list[Joint] = []

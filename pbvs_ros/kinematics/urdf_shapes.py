@@ -25,20 +25,23 @@ _SIZES = {
 
 def link_solids(urdf: Urdf, link: str) -> list[Solid]:
     """Each is named after the link."""
-    solids = []
-    for collision in urdf.element(link).findall("collision"):
-        origin, shape = collision.find("origin"), collision.find("geometry/*")
-        if shape is None or shape.tag not in Form.__members__:
-            raise InputError(f"it has a shape that is none of {', '.join(Form.__members__)}.")
-        turn = Rotation.from_euler("xyz", _numbers(origin, "rpy", 3, "0 0 0")).as_matrix()
-        pose = se3.compose(turn, _numbers(origin, "xyz", 3, "0 0 0"))
-        if shape.tag == "mesh":
-            size = _numbers(shape, "scale", 3, "1 1 1")
-        else:
-            size = tuple(abs(x) for field in _SIZES[shape.tag] for x in _numbers(shape, *field))
-        if any(size):
-            solids.append(Solid(link, Form[shape.tag], size, pose, link, shape.get("filename", "")))
-    return solids
+    elements = urdf.element(link).findall("collision")
+    return [solid for element in elements if (solid := read_solid(element, link))]
+
+
+def read_solid(element: Element, link: str) -> Solid | None:
+    """The shape of a <collision> or a <visual>, unless it has no size."""
+    origin, shape = element.find("origin"), element.find("geometry/*")
+    if shape is None or shape.tag not in Form.__members__:
+        raise InputError(f"it has a shape that is none of {', '.join(Form.__members__)}.")
+    turn = Rotation.from_euler("xyz", _numbers(origin, "rpy", 3, "0 0 0")).as_matrix()
+    pose = se3.compose(turn, _numbers(origin, "xyz", 3, "0 0 0"))
+    if shape.tag == "mesh":
+        size = _numbers(shape, "scale", 3, "1 1 1")
+    else:
+        size = tuple(abs(x) for field in _SIZES[shape.tag] for x in _numbers(shape, *field))
+    solid = Solid(link, Form[shape.tag], size, pose, link, shape.get("filename", ""))
+    return solid if any(size) else None
 
 
 def find_mesh(address: str, beside: Path | None) -> Path:
