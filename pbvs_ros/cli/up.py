@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from pbvs_ros.cli.options import add_config, add_estimator, add_namespace, overrides
+from pbvs_ros.cli.view import add_live_view, live_view
 from pbvs_ros.errors import InputError
 
 
@@ -30,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="save a bag (default: pbvs_DATE_TIME)",
     )
+    add_live_view(parser)
 
 
 def run(options: Namespace) -> int:
@@ -42,8 +44,9 @@ def run(options: Namespace) -> int:
     from pbvs_ros.nodes.bringup.processes import NodeProcesses
     from pbvs_ros.nodes.bringup.signals import StopRequest
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
+    from pbvs_ros.nodes.tools.viewer.process import ViewerProcess
 
-    namespace = check_namespace(options.namespace)
+    namespace, view = check_namespace(options.namespace), live_view(options)
     cell = load_cell(options.config, overrides(options), namespace)
     bag = (
         Path(f"pbvs_{datetime.now():%Y%m%d_%H%M%S}") if options.record == Path() else options.record
@@ -59,6 +62,7 @@ def run(options: Namespace) -> int:
         for note in limit_notes(cell, options.config, namespace):
             print(f"Warning: {note}")
         stop = stack.enter_context(StopRequest(is_ending=True))
+        viewer = view and stack.enter_context(ViewerProcess(view, cell, namespace, folder, stop))
         print(f"Starting {', '.join(node.name for node in nodes)}. Ctrl-C brakes and ends them.")
         print("Nothing moves until the enable service is called: pbvs call enable", flush=True)
         recorder = None
@@ -72,4 +76,6 @@ def run(options: Namespace) -> int:
             processes.check()
             if recorder:
                 recorder.poll()
+            if viewer:
+                viewer.check()
     return 0
