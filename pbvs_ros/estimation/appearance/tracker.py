@@ -152,7 +152,7 @@ class MeshTracker:
             rate = 0.1 if term.support > usual else 0.02  # slow to accept less
             eye.support = max(usual + rate * (term.support - usual), 0.2)
             occlusion = term.measurement.occlusion
-            # Behind an occluder the object is as it was, unless its edges show there after all.
+            # Patches that an occluder hides are not out of date.
             is_alike = term.matched >= 0.6 * term.patches or term.measurement.edges.hidden > 0.1
             if old and old.suits(look.camera_M_base @ fit.pose) and is_alike:
                 eye.template = old

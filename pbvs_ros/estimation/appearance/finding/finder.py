@@ -132,7 +132,8 @@ class Finder:
             later = tracker.track(views, guess, is_following=True) or tracker.recover(views, guess)
             if later:
                 step[:3] = later.pose[:3, 3] - fit.pose[:3, 3]
-                tracker.learn(fit := later)
+                fit = later
+                tracker.learn(fit)
             elif not self._backlog:
                 return Verdict(None, "The mesh was found, but had moved on when the search ended.")
             if self._backlog:
