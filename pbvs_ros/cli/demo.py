@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pbvs_ros.cli.options import add_estimator, overrides, print_facts
+from pbvs_ros.cli.view import add_live_view, live_view
 from pbvs_ros.errors import JobError
+from pbvs_ros.viewer import Rights
 
 if TYPE_CHECKING:
     from pbvs_ros.config.settings import Cell
@@ -22,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "obstacle (a lamp in the way), hybrid (three cameras) or plug",
     )
     add_estimator(parser)
+    add_live_view(parser)
     parser.add_argument(
         "--out", type=Path, default=Path("pbvs_demo"), metavar="DIR", help="default: %(default)s"
     )
@@ -33,6 +36,7 @@ def run(options: Namespace) -> int:
     from pbvs_ros.nodes.tools.demo import run_demo
     from pbvs_ros.sim.scenario import SCENARIOS, cell_file
 
+    view = live_view(options)
     needs_mesh = (options.estimator or "").lower().startswith("vvs")
     scenario = options.scenario or ("plug" if needs_mesh else options.robot)
     # No goal file, so that a goal taught in `sim.launch.py` does not change the demo.
@@ -42,8 +46,8 @@ def run(options: Namespace) -> int:
         source="--estimator",
     )
     if SCENARIOS[cell.sim.scenario].belt_speed:
-        return _pick(cell, options.out)
-    trace, bag, failure = run_demo(cell, options.out)
+        return _pick(cell, options.out, view)
+    trace, bag, failure = run_demo(cell, options.out, view=view)
     from pbvs_ros.recording.reports.demo_report import demo_facts, write_demo_report
 
     report = options.out / "report.html"
@@ -55,11 +59,11 @@ def run(options: Namespace) -> int:
     return 0
 
 
-def _pick(cell: "Cell", out: Path) -> int:
+def _pick(cell: "Cell", out: Path, view: Rights | None) -> int:
     from pbvs_ros.nodes.tools.demo import run_demo
     from pbvs_ros.recording.reports.pick_report import PickLog, pick_facts, write_pick_report
 
-    trace, bag, failure = run_demo(cell, out, log := PickLog())
+    trace, bag, failure = run_demo(cell, out, log := PickLog(), view)
     write_pick_report(report := out / "report.html", trace, log, cell)
     print_facts(pick_facts(trace, log) | {"Report": str(report), "Bag": str(bag)})
     if failure:

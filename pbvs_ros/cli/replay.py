@@ -2,15 +2,18 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
 from pbvs_ros.cli.options import add_estimator, add_recording, overrides, print_facts, progress
 from pbvs_ros.errors import JobError
+from pbvs_ros.viewer import require_viser
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_recording(parser, "for poses.csv and report.html")
     add_estimator(parser)
     parser.add_argument("--video", action="store_true", help="also write overlay.mp4")
+    parser.add_argument("--view", action="store_true", help="then play it in the browser")
 
 
 def run(options: Namespace) -> int:
@@ -22,9 +25,12 @@ def run(options: Namespace) -> int:
     from pbvs_ros.recording.reports.overlay_video import OverlayVideo
     from pbvs_ros.recording.reports.replay_report import ReplayReport
 
+    if options.view:
+        require_viser()
     cell = load_cell(options.config, overrides(options))
     target = cell_target(cell)
-    source = open_source(options.input, cell, options.fps, options.depth, target)
+    reopen = partial(open_source, options.input, cell, options.fps, options.depth, target)
+    source = reopen()
     report = ReplayReport(cell, target)
     make_folder(options.out)
     video = OverlayVideo(options.out / "overlay.mp4", target)
@@ -46,6 +52,10 @@ def run(options: Namespace) -> int:
     for note in notes:
         print(note, file=sys.stderr)
     print_facts(report.facts() | {"Report": str(options.out / "report.html")})
+    if options.view:
+        from pbvs_ros.viewer.playback import play
+
+        play(cell, target, reopen)
     if not report.counts[Status.TRACKING]:
         seen = f": {report.seen.rstrip('.')}" if report.seen else ""
         raise JobError(

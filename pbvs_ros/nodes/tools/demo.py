@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,8 +16,10 @@ from pbvs_ros.nodes.bringup.layout import PARTS, lay_out
 from pbvs_ros.nodes.bringup.processes import NodeProcesses
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.bringup.standalone import ensure_ros
+from pbvs_ros.nodes.tools.viewer.process import ViewerProcess
 from pbvs_ros.recording.trace import Trace, error_text
 from pbvs_ros.sim.scenario import SCENARIOS, robot_name
+from pbvs_ros.viewer import Rights
 
 if TYPE_CHECKING:
     from pbvs_ros.nodes.tools.demo_operator import DemoOperator
@@ -26,10 +29,13 @@ _START_LIMIT, _SERVO_LIMIT = 120.0, 25.0  # seconds; the first start compiles
 _HOLD = 1.5  # seconds that the run goes on once it has converged
 
 
-def run_demo(cell: Cell, out: Path, picks: "PickLog | None" = None) -> tuple[Trace, Path, str]:
+def run_demo(
+    cell: Cell, out: Path, picks: "PickLog | None" = None, view: Rights | None = None
+) -> tuple[Trace, Path, str]:
     """The run's trace, its bag, and why it was cut short if it was. An older bag is kept.
 
-    With `picks`, the example script moves the arm, and they are filled in.
+    With `picks`, the example script moves the arm, and they are filled in. With `view`, the run
+    waits for a browser, and the nodes stay up afterwards until Ctrl-C.
     """
     assert cell.goal.camera_M_goal is not None
     trace = Trace(cell.goal.camera_M_goal, SCENARIOS[robot_name(cell.sim.scenario)].bounds)
@@ -40,14 +46,21 @@ def run_demo(cell: Cell, out: Path, picks: "PickLog | None" = None) -> tuple[Tra
         from pbvs_ros.nodes.tools.demo_operator import TRUTH, DemoOperator
         from pbvs_ros.nodes.tools.recorder import recording
 
-        bag_folder = unused(out / "bag")
+        bag_folder, failure = unused(out / "bag"), ""
         with (
             StopRequest(is_ending=True) as stop,
             private_domain() as domain,
             (out / "nodes.log").open("w") as log,
-            recording(cell, DEFAULT_NAMESPACE, bag_folder, (TRUTH,)) as recorder,
-            NodeProcesses(nodes, stop, log) as processes,
+            ViewerProcess(view, cell, DEFAULT_NAMESPACE, Path(folder), stop, awaits_browser=True)
+            if view
+            else nullcontext(),
+            ExitStack() as taping,
+            ExitStack() as running,
         ):
+            recorder = taping.enter_context(
+                recording(cell, DEFAULT_NAMESPACE, bag_folder, (TRUTH,))
+            )
+            processes = running.enter_context(NodeProcesses(nodes, stop, log))
             print(f"Starting the nodes on this host only, in ROS domain {domain}.", flush=True)
             try:
                 if picks:
@@ -57,8 +70,14 @@ def run_demo(cell: Cell, out: Path, picks: "PickLog | None" = None) -> tuple[Tra
                 else:
                     _operate(DemoOperator(cell, recorder, trace), processes, trace)
             except (InputError, JobError) as error:
-                return trace, bag_folder, str(error)
-    return trace, bag_folder, ""
+                failure = str(error)
+            if view:
+                taping.close()
+                print(f"The run is over{f': {failure}' if failure else '.'}")
+                print("The view stays up. Ctrl-C ends it, and writes the report.", flush=True)
+                while not stop.wait(0.1):
+                    pass
+    return trace, bag_folder, failure
 
 
 def _operate(operator: "DemoOperator", processes: NodeProcesses, trace: Trace) -> None:
