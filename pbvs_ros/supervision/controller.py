@@ -32,6 +32,7 @@ from pbvs_ros.supervision.supervisor import Supervisor
 _GRASP_LIFE = 1.0  # seconds for which an unseen held object is trusted to stay in the gripper
 _GRASP_SMOOTHING = 0.2  # seconds; with late stamps, it seems to slip as the arm moves
 _LEAP_LIFE = 0.3  # seconds of refused poses after which a leap is a fault
+_AFTERMATH = 3.0  # seconds in which an oscillation explains a target that comes back elsewhere
 _TOO_FINE = "the tolerances are finer than this cell can reach: raise them, or set them to 0"
 _SAME_GOAL, _NEW_GOAL = 1e-6, (0.01, 0.04)  # changes of the goal, in metres and radians
 _TEACH_SPAN = 0.5  # seconds of views that a taught goal averages
@@ -263,9 +264,11 @@ class Controller:
                     supervisor.fail(Reason(Cause.ERROR_GREW, culprit.value))
         supervisor.watch(now)
 
-    def _oscillation(self, now: float) -> Oscillation | None:
-        """One that goes on. It comes before the guards' own guesses at a cause."""
-        return self.servo.caution.oscillation if self.servo.caution.is_oscillating(now) else None
+    def _oscillation(self, now: float, since: float = 0.0) -> Oscillation | None:
+        """One that goes on, or did `since` seconds ago. It comes before the guards' own guesses."""
+        last = self.servo.caution.oscillation
+        is_recent = last and (self.servo.caution.is_oscillating(now) or now - last.time < since)
+        return last if is_recent else None
 
     def _review(
         self, now: float, estimate: Estimate, moment: float, twist: Array | None, is_seen: bool
@@ -348,7 +351,7 @@ class Controller:
             return leap
         is_back = bool(supervisor.blindness(now))
         if elsewhere := self._returns.check(estimate, self.base_M_camera, is_back):
-            swing = self._oscillation(now)
+            swing = self._oscillation(now, _AFTERMATH)
             supervisor.give_up(Reason(Cause.LOST_IN_OSCILLATION, swing) if swing else elsewhere)
         return elsewhere
 
