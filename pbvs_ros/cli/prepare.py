@@ -1,10 +1,12 @@
 """Do the one-off compilation now, and not at the first start."""
 
+import sys
 from argparse import ArgumentParser, Namespace
+from concurrent.futures import ThreadPoolExecutor
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """There are none."""
+    parser.add_argument("--verbose", action="store_true", help="say what is being compiled")
 
 
 def run(options: Namespace) -> int:
@@ -13,8 +15,12 @@ def run(options: Namespace) -> int:
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
     from pbvs_ros.vision import trackers
 
-    trackers.compile_kernels()
-    generator.compile_kernels()
-    ordinary_step.compile_kernels()
-    ensure_ros(is_strict=True)
+    with ThreadPoolExecutor(1) as pool:  # the messages are built by other processes
+        messages = pool.submit(ensure_ros, is_strict=True)
+        parts = {"trackers": trackers, "generator": generator, "filter": ordinary_step}
+        for name, module in parts.items():
+            if options.verbose:
+                print(f"Compiling the {name}...", file=sys.stderr, flush=True)
+            module.compile_kernels()
+        messages.result()
     return 0
