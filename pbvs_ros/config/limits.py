@@ -26,6 +26,8 @@ LIMITS: dict[str, Callable[[float, float], float]] = {
     "guard.max_leap": min,
     "guard.max_leap_angle": min,
     "guard.max_return": min,
+    "guard.max_blind_time": min,
+    "guard.max_blind_error": min,
     "guard.max_growth": min,
 }
 

@@ -134,7 +134,7 @@ class ProgressGuard:
         twist: Array,
         is_hindered: bool,
     ) -> Reason | None:
-        """An arm that `is_hindered` may stand still, and may give up one part of the error."""
+        """An arm that `is_hindered` may stand still. It may trade one part of the error too."""
         errors = np.array([np.hypot(*error[:2]), abs(error[2]), _LEVER * se3.magnitudes(error)[1]])
         samples = self._samples
         if samples and now - samples[-1].time < 0.02:
@@ -151,9 +151,11 @@ class ProgressGuard:
             )
         )
         growth, duration, culprit = self.growth()
-        is_explained = is_hindered and culprit is Culprit.OUT_OF_REACH
-        if growth > self._max_growth and duration > _PUSH and not is_explained:
-            return Reason(Cause.ERROR_GROWS, culprit.value)
+        if growth > self._max_growth and duration > _PUSH:
+            onset = next(sample for sample in samples if now - sample.time <= duration + 1e-6)
+            is_gaining = np.linalg.norm(samples[-1].errors) < np.linalg.norm(onset.errors)
+            if culprit is not Culprit.OUT_OF_REACH or not (is_hindered or is_gaining):
+                return Reason(Cause.ERROR_GROWS, culprit.value)
         if now - samples[0].time < _STALL_SPAN:
             return None
         start = samples.popleft()

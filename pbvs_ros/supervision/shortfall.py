@@ -54,7 +54,8 @@ class Shortfall:
         self._is_following = bool(servo.motion.is_moving.any())
         if self.hindrance:
             change = servo.history.last(_GAP).error.mean(axis=0) - self._error
-            if (np.linalg.norm(change, axis=1) > _MOVED * still).any():
+            least = np.maximum(still, 2 * _WORTHWHILE * np.linalg.norm(self._error, axis=1))
+            if (np.linalg.norm(change, axis=1) > _MOVED * least).any():
                 self.reset()
             return
         if servo.arm.hindrance in (Hindrance.NONE, Hindrance.SLOW_ARM):
@@ -68,7 +69,7 @@ class Shortfall:
             change = np.linalg.norm(last - first, axis=1)
         else:
             before, left = np.linalg.norm([first, last], axis=2)
-            change, still = np.abs(before - left), np.maximum(still, _WORTHWHILE * left)
+            change, still = before - left, np.maximum(still, _WORTHWHILE * left)
         if (change > still).any():
             return
         if servo.put_position_first():

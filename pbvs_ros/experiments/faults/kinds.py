@@ -247,7 +247,7 @@ KINDS = [
     Kind("stray joint states", Joints, "stray", "two sources", duration=1.0),
     Kind("camera_info zero", Calibration, "zero", "not calibrated"),
     Kind("camera_info changes", Calibration, "change", "calibration changed"),
-    Kind("goal unreachable", Goal, "far", "out of reach", is_cut=False, duration=14.0),
+    Kind("goal unreachable", Goal, "far", "left over", is_cut=False, duration=14.0),
     Kind("goal refused", Goal, "nan", "not finite"),
     Kind("goal lost in a restart", LostGoal, "pbvs_controller", "goal was lost", duration=1.0),
     Kind("arm held", Hold, "", "does not follow", False, 0.1, _POSITIONS),
