@@ -32,7 +32,8 @@ from pbvs_ros.supervision.supervisor import Supervisor
 _GRASP_LIFE = 1.0  # seconds for which an unseen held object is trusted to stay in the gripper
 _GRASP_SMOOTHING = 0.2  # seconds; with late stamps, it seems to slip as the arm moves
 _LEAP_LIFE = 0.3  # seconds of refused poses after which a leap is a fault
-_AFTERMATH = 3.0  # seconds in which an oscillation explains a target that comes back elsewhere
+_AFTERMATH = 3.0  # seconds in which an oscillation explains a lost target
+_GAP = 0.3  # seconds of missing frames that a busy host explains; the arm brakes meanwhile
 _TOO_FINE = "the tolerances are finer than this cell can reach: raise them, or set them to 0"
 _SAME_GOAL, _NEW_GOAL = 1e-6, (0.01, 0.04)  # changes of the goal, in metres and radians
 _TEACH_SPAN = 0.5  # seconds of views that a taught goal averages
@@ -253,12 +254,13 @@ class Controller:
     def watch(self, now: float) -> None:
         """Notice that estimates, or the watchdog's reports, have stopped. Call it often."""
         supervisor = self.supervisor
-        if supervisor.state is State.SERVOING and supervisor.blindness(now):
+        unseen = now - supervisor.sightings.last - supervisor.sightings.period
+        if supervisor.state is State.INTERRUPTED and supervisor.blindness(now) and unseen > _GAP:
             growth, _, culprit = self._progress.growth()
             if self.servo.motion.is_moving.any():  # which explains a change of the error's sign
                 culprit = Culprit.WRONG_MOUNT
             if growth > self._cell.guard.max_growth / 3:
-                if swing := self._oscillation(now):
+                if swing := self._oscillation(now, _AFTERMATH):
                     supervisor.give_up(Reason(Cause.LOST_IN_OSCILLATION, swing))
                 else:
                     supervisor.fail(Reason(Cause.ERROR_GREW, culprit.value))

@@ -12,6 +12,7 @@ import pytest
 from _pytest.runner import runtestprotocol
 
 STOLEN = 0.01  # share of the time; a quiet host takes under a tenth of this
+PAUSE = 25  # hundredths of a second; one theft of this length faults the generator
 RERUNS, LONGEST_WAIT = 2, 40  # of one test; and seconds before each
 
 
@@ -47,10 +48,11 @@ def pytest_runtest_protocol(item, nextitem):
         before = ticks()
         reports = runtestprotocol(item, log=False, nextitem=nextitem)
         stolen = stolen_since(before)
-        if not (left and stolen > STOLEN and any(report.failed for report in reports)):
+        is_busy = stolen > STOLEN or ticks()[0] - before[0] > PAUSE
+        if not (left and is_busy and any(report.failed for report in reports)):
             break
         warnings.warn(
-            f"{item.nodeid} failed while {stolen:.0%} of the CPU was stolen", stacklevel=1
+            f"{item.nodeid} failed while {stolen:.1%} of the CPU was stolen", stacklevel=1
         )
         wait_for_quiet()
     for report in reports:

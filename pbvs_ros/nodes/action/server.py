@@ -19,6 +19,7 @@ from pbvs_ros.supervision.action.runner import Runner
 from pbvs_ros.supervision.causes import Cause
 
 _PERIOD = 0.1  # seconds between feedback messages, and between looks for the caller
+_STALL = 0.2  # seconds; after so long without twists, the arm has braked
 _SPINS = 4  # rounds of the executor that a result takes to leave
 
 
@@ -41,6 +42,7 @@ class GoalServer:
         self._node, self._runner = node, runner
         self._goals: list[_Goal] = []
         self._beats, self._looked = Inbox(node, UUID, messages.HEARTBEAT, sensor(20)), -math.inf
+        self._listened = -math.inf
         self._heard: deque[tuple[bytes, float]] = deque(maxlen=20)
         self._feedback = node.resolve_topic_name(f"{messages.ACTION}/_action/feedback")
         self.waitable = ActionServer(
@@ -57,9 +59,13 @@ class GoalServer:
         """Take the heartbeats. Call it before the runner's step."""
         epoch = self._node.epoch()
         self._heard += [(bytes(beat.uuid), arrival + epoch) for beat, arrival in self._beats.take()]
+        now = self._node.now()
+        pause, self._listened = now - self._listened, now
         for goal in self._goals:
+            if _STALL < pause < math.inf:  # the caller's host may have stood still too
+                goal.run.heard = min(goal.run.heard + pause, now)
             times = (time for beat, time in self._heard if beat == goal.id)
-            goal.run.heard = max(times, default=goal.run.heard)
+            goal.run.heard = max([goal.run.heard, *times])
 
     def answer(self) -> None:
         """Send what is due. Call it after the runner's step, and never inside a callback."""
