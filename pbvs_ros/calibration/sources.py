@@ -38,7 +38,7 @@ def table_sights(
     path: Path, cell: Cell, camera: str, target: Target, notes: list[str]
 ) -> tuple[list[Sight], Array]:
     """The sights of a CSV's images, and `base_M_tip` for each."""
-    rows, tracker = read_poses(path, "image"), _tracker(target, cell)
+    rows, tracker = read_poses(path, "image"), feature_tracker(target, cell)
     intrinsics = file_intrinsics(cell, camera, path)
     sights, tips, missed, seen = [], [], [], ""
     for index, row in enumerate(rows):
@@ -74,7 +74,7 @@ def bag_sights(
     alone = replace(cell, cameras=(camera,), camera={camera: settings}, robot=RobotSettings())
     if isinstance(target, DetectedTarget):
         return detected_sights(path, alone, target, MAX_SIGHTS)
-    source, tracker = BagSource(path, alone), _tracker(target, cell)
+    source, tracker = BagSource(path, alone), feature_tracker(target, cell)
     kept, last, problems, found = [], Features(), [], 0
     for shot in source.shots():
         if shot.image is None or shot.camera is None:
@@ -162,7 +162,7 @@ def _by_tf(bag: BagReader, base: str, tip: str) -> tuple[list[float], list[Array
     return list(tips), list(tips.values())
 
 
-def _tracker(target: Target, cell: Cell) -> Tracker:
+def feature_tracker(target: Target, cell: Cell) -> Tracker:
     if (tracker := create_tracker(target, cell)) is None:
         raise InputError(
             f"{cell.source}: target has no features to calibrate with. Print a board with "

@@ -11,35 +11,34 @@ from pbvs_ros.calibration.auto.observations import Observations
 from pbvs_ros.calibration.calibrate import report_of
 from pbvs_ros.calibration.lens import MARK, check_board
 from pbvs_ros.calibration.report import Report
+from pbvs_ros.calibration.sources import feature_tracker
 from pbvs_ros.config.files import make_folder, read_text, write_text
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.bringup.claims import check_unclaimed
 from pbvs_ros.nodes.bringup.layout import lay_out
 from pbvs_ros.nodes.bringup.processes import NodeProcesses
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.bringup.standalone import ensure_ros
-from pbvs_ros.vision.trackers import compile_kernels, create_tracker
+from pbvs_ros.vision.trackers import Tracker, compile_kernels
 
 
 def calibrate_by_itself(options: Namespace, cell: Cell, camera: str, namespace: str) -> Report:
     if not cell.has_arm:
         raise InputError(f"{cell.source}: robot is missing, so there is no arm to move.")
+    target = cell_target(cell)
     lens_file = options.out.with_name(f"{options.out.stem}.camera.yaml")
     if options.intrinsics:
-        check_board(cell_target(cell))
+        check_board(target)
         if lens_file.exists() and not read_text(lens_file).startswith(MARK):
             raise InputError(f"{lens_file}: is not one that calibrate wrote. Choose another --out.")
-    if create_tracker(cell_target(cell), cell) is None:
-        raise InputError(
-            f"{cell.source}: target has no features to calibrate with. Print a board with "
-            "`pbvs target charuco`, and name its file as target in a further --config."
-        )
+    tracker = feature_tracker(target, cell)
     check_unclaimed(cell, namespace, ("generator", "controller"))
     if not options.yes:
         _confirm(cell)
-    observations = _observe(cell, camera, namespace, options.intrinsics)
+    observations = _observe(cell, camera, namespace, target, tracker, options.intrinsics)
     print("The arm is back, and disabled. Solving...", flush=True)
     settings = cell.camera[camera]
     lens = observations.fit_lens(settings.is_rectified) if options.intrinsics else None
@@ -67,12 +66,14 @@ def _confirm(cell: Cell) -> None:
         raise JobError("the arm was not moved. Answer y, or give --yes.")
 
 
-def _observe(cell: Cell, camera: str, namespace: str, fits_lens: bool) -> Observations:
+def _observe(
+    cell: Cell, camera: str, namespace: str, target: Target, tracker: Tracker, fits_lens: bool
+) -> Observations:
     ensure_ros()
     from pbvs_ros.nodes.bringup.context import ros_context
     from pbvs_ros.nodes.tools.calibration_pilot import CalibrationPilot
 
-    compile_kernels(target := cell_target(cell))
+    compile_kernels(target)
     with tempfile.TemporaryDirectory(prefix="pbvs_") as folder, StopRequest() as stop:
         nodes = lay_out(cell, namespace, Path(folder), ["generator"])
         arguments = ["--ros-args", "-r", f"__ns:={namespace}", *nodes[0].parameter_arguments]
@@ -83,7 +84,7 @@ def _observe(cell: Cell, camera: str, namespace: str, fits_lens: bool) -> Observ
             processes.check()
 
         with NodeProcesses(nodes, stop) as processes, ros_context(arguments):
-            pilot = CalibrationPilot(camera, target, fits_lens)
+            pilot = CalibrationPilot(camera, target, tracker, fits_lens)
             try:
                 return pilot.lead(check)
             finally:

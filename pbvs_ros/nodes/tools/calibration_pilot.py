@@ -26,7 +26,7 @@ from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
 from pbvs_ros.supervision import link
 from pbvs_ros.supervision.causes import Refusal
 from pbvs_ros.supervision.supervisor import Supervisor
-from pbvs_ros.vision.trackers import create_tracker
+from pbvs_ros.vision.trackers import Tracker
 
 _PATIENCE, _LONGEST = 25.0, 300.0  # seconds to become ready, and of a tour
 _PERIOD, _POLL = 0.03, 0.004  # seconds between twists, and between looks for an image
@@ -35,10 +35,10 @@ _PERIOD, _POLL = 0.03, 0.004  # seconds between twists, and between looks for an
 class CalibrationPilot(CellNode):
     """The generator's watchdog and guards work as they do under `pbvs_controller`."""
 
-    def __init__(self, camera: str, target: Target, fits_lens: bool) -> None:
+    def __init__(self, camera: str, target: Target, tracker: Tracker, fits_lens: bool) -> None:
         super().__init__("pbvs_calibrate")
         cell, self._target, self._fits_lens = self.cell, target, fits_lens
-        self._tracker = create_tracker(target, cell)
+        self._tracker = tracker
         self._claim = node_claim("pbvs_controller", self.get_namespace()).take()
         self._settings, self._camera = cell.camera[camera], CameraFeed(self, camera)
         self._images, self._feed = (
@@ -154,7 +154,6 @@ class CalibrationPilot(CellNode):
         camera = self._tour.observations.camera
         if image.shape[:2] != (camera.height, camera.width):
             raise JobError("the images' size has changed.")
-        assert self._tracker is not None
         self._tour.see(stamp, self._tracker.track(image, stamp, camera), self.now())
 
     def _model(self, shape: tuple[int, ...]) -> Camera:
