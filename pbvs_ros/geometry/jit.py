@@ -1,56 +1,39 @@
-"""Compiling kernels that call kernels of other files."""
+"""Compiling functions with Numba, and keeping the machine code on disk."""
 
-import zlib
-from collections.abc import Callable
-from pathlib import Path
+import hashlib
+from collections.abc import Callable, Iterator
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.core.caching import FunctionCache
+from numba.extending import is_jitted, register_jitable
 
 from pbvs_ros.geometry.se3 import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parents[1]
-_SHARED = (
-    "geometry/kernels.py",
-    "vision/dots/blobs.py",
-    "vision/following.py",
-    "vision/patterns/homography.py",
-    "estimation/noise.py",
-    "estimation/kalman/kalman_kernels.py",
-    "estimation/kalman/motion_model.py",
-    "estimation/kalman/gating.py",
-    "estimation/kalman/flip.py",
-    "motion/qp.py",
-    "motion/constraints/rows.py",
-    "motion/collision/vectors.py",
-    "motion/collision/frames.py",
-    "motion/collision/gjk.py",
-    "motion/collision/contacts.py",
-)
-_VERSION = zlib.crc32(b"".join((_PACKAGE / name).read_bytes() for name in _SHARED))
 
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """A compiled function that Python may call. It is cached on disk, and releases the GIL.
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """`numba.njit`, cached on disk.
-
-    Numba notices a change only to a kernel's own file, and would go on running an old copy of what
-    it calls. So the cache is kept apart for each version of the files that kernels share.
+    Division by zero gives infinity or NaN, as in NumPy. `options` are those of `numba.njit`.
     """
-    own = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(Path(own or _PACKAGE / "__pycache__", f"kernels-{_VERSION:08x}"))
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    finally:
-        numba.config.CACHE_DIR = own
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
+    if is_jitted(compiled):  # NUMBA_DISABLE_JIT=1 leaves it plain, for a debugger
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 def helper(function: F) -> F:
-    """A function that only kernels call. With no wrapper for Python, it compiles much sooner."""
-    return cast(F, register_jitable(error_model="numpy")(function))
+    """A function that is compiled into the kernels that call it, and stays plain Python otherwise.
+
+    It needs no wrapper for Python, so it compiles sooner than a kernel.
+    """
+    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 def read_only(image: Array) -> Array:
@@ -58,3 +41,58 @@ def read_only(image: Array) -> Array:
     pixels = np.ascontiguousarray(image).view()
     pixels.setflags(write=False)
     return pixels
+
+
+def fingerprint(function: Callable[..., Any]) -> str:
+    """A hash of a function's code, and of the functions and constants that it uses, at any depth.
+
+    It follows the names in the bytecode within the function's own package. Comments, docstrings
+    and the rest of each file do not count.
+    """
+    package, digest = function.__module__.partition(".")[0], hashlib.sha256()
+    pending: list[Any] = [function]
+    seen = set()
+    while pending:
+        value = pending.pop()
+        value = value.py_func if is_jitted(value) else value
+        if isinstance(value, FunctionType) and value.__module__.partition(".")[0] == package:
+            digest.update(value.__qualname__.encode())
+            if value not in seen:
+                seen.add(value)
+                pending += [value.__defaults__, *_contents(value.__code__, value, package)]
+        elif isinstance(value, tuple):
+            pending += [len(value), *value]
+        elif isinstance(value, np.ndarray):
+            pending += [value.shape, value.dtype.str, value.tobytes()]
+        elif isinstance(value, (int, float, complex, str, bytes, frozenset, np.generic)):
+            digest.update(repr(value).encode())
+        else:  # a class, or something of a library's
+            digest.update(
+                repr([getattr(value, key, "") for key in ("__name__", "_fields")]).encode()
+            )
+    return digest.hexdigest()
+
+
+def _contents(code: CodeType, function: FunctionType, package: str) -> Iterator[Any]:
+    """The bytecode, its literals, and the values of the global names that it reads."""
+    yield code.co_code, code.co_names
+    for literal in code.co_consts:
+        if isinstance(literal, CodeType):
+            yield from _contents(literal, function, package)
+        elif literal is not function.__doc__:
+            yield literal
+    for name in code.co_names:
+        yield (value := function.__globals__.get(name))
+        if isinstance(value, ModuleType) and value.__name__.partition(".")[0] == package:
+            yield from (vars(value).get(attribute) for attribute in code.co_names)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, with the kernel's `fingerprint` in its key.
+
+    By itself Numba notices a change only to a kernel's own file, and would go on running an old
+    copy of what the kernel calls from other files. It has no public hook for this.
+    """
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return super()._index_key(signature, codegen), fingerprint(self._py_func)
