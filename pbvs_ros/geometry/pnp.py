@@ -7,10 +7,11 @@ import numpy as np
 
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.planar import NEARLY_FLAT as NEARLY_FLAT
+from pbvs_ros.geometry.planar import mirrored as mirrored
+from pbvs_ros.geometry.planar import plane_normal as plane_normal
 from pbvs_ros.geometry.se3 import Array
 
-_FLAT = 0.02  # thickness over width, below which points count as coplanar
-NEARLY_FLAT = 0.2  # and below which their mirror image may still fit an image as well
 _SAME_POSE = 0.02  # radians within which two minima are one
 
 
@@ -119,22 +120,6 @@ def without_worst(sighting: Sighting, fit: Fit) -> Sighting:
     return min(trials, key=lambda trial: refine(trial, fit.camera_M_target).cost)
 
 
-def plane_normal(points: Array, flatness: float = _FLAT) -> Array | None:
-    """The unit normal, with z ≥ 0, of points that are coplanar; None for others."""
-    _, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    if spread[2] > flatness * spread[0]:
-        return None
-    return axes[2] if axes[2, 2] >= 0 else -axes[2]
-
-
-def mirrored(camera_M_target: Array, centre: Array, normal: Array) -> Array:
-    """The other pose of a flat target: tilted as far to the other side of the line of sight."""
-    rotation, seen = camera_M_target[:3, :3], se3.transform(camera_M_target, centre)
-    sight = seen / np.linalg.norm(seen)
-    flipped = _reflection(sight) @ rotation @ _reflection(normal)
-    return se3.compose(flipped, seen - flipped @ centre)
-
-
 def solve(sighting: Sighting) -> list[Fit]:
     """The distinct poses that explain four or more points, best first, with no starting guess.
 
@@ -180,7 +165,3 @@ def _closed_form(sighting: Sighting, flag: int) -> Array | None:
         return None
     rotation = se3.exp_rotation(theta_u.ravel())
     return se3.compose(rotation, size * xyz.ravel() - rotation @ centre)
-
-
-def _reflection(normal: Array) -> Array:
-    return np.eye(3) - 2 * np.outer(normal, normal)
