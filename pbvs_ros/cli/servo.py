@@ -53,7 +53,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from pbvs_ros.client import Client, Code
+    from pbvs_ros.nodes.bringup.standalone import ensure_ros
+    from pbvs_ros.nodes.bringup.transport import use_sockets
 
+    ensure_ros()
+    use_sockets()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # which cancels the goal
     numbers = {name: getattr(options, name) for name in (n.replace("-", "_") for n in _NUMBERS)}
     with Client(options.namespace) as client:

@@ -8,7 +8,10 @@ from functools import partial
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.bringup.standalone import ensure_ros
+from pbvs_ros.nodes.bringup.transport import keep_sockets_on_localhost, use_sockets
 from pbvs_ros.process import configure_libraries
+
+_WITHOUT_IMAGES = "pbvs_controller", "trajectory_generator", "velocity_watchdog"
 
 
 def run(executable: str) -> int:
@@ -28,6 +31,9 @@ def _run(executable: str, stop: StopRequest) -> None:
     ensure_ros()
     from pbvs_ros.nodes.bringup.context import discovering, ros_context
 
+    if executable in _WITHOUT_IMAGES:  # also under `ros2 run`, which has no launcher to say so
+        use_sockets()
+    keep_sockets_on_localhost()
     with ros_context(sys.argv):
         with discovering():
             node = importlib.import_module(f"pbvs_ros.nodes.{executable}").NODE(executable)

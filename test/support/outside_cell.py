@@ -22,6 +22,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
+from pbvs_ros.nodes.bringup.transport import use_sockets
 from support import receivers
 from support.outside_arm import GOAL_JOINTS, NAMES, forward, matrix, urdf
 from support.outside_camera import CameraProcess, stamp
@@ -166,10 +167,18 @@ class Arm:
         }
 
 
+def keep_off_shared_memory():
+    if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST":
+        os.environ.pop("FASTDDS_DEFAULT_PROFILES_FILE", None)
+        use_sockets()
+
+
 def main(log, output, *faults):
     signals = []
     signal.signal(signal.SIGTERM, lambda *_: signals.append(1))
     camera = CameraProcess(LATCHED if "latched_info" in faults else None)
+    if "stock" not in faults:  # as the docs advise for an arm's driver
+        keep_off_shared_memory()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("outside_cell")
     joints = node.create_publisher(JointState, "/joint_states", 10)
