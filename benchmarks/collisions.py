@@ -42,7 +42,7 @@ from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.motion.collision.pieces import primitive
 from pbvs_ros.motion.collision.surroundings import Surroundings
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 from pbvs_ros.motion.generator import TrajectoryGenerator, compile_kernels
 from pbvs_ros.motion.task import Task
 from pbvs_ros.sim.loop import Loop
@@ -282,7 +282,7 @@ def timed(rig, watchdog, target):
         if twist is not None:
             watchdog.receive(twist, "", 0.0, tick / 1000)
         watchdog.tick(tick / 1000)
-        yield time.thread_time() - began, generator.hindrance[0] is Hindrance.COLLISION
+        yield time.thread_time() - began, generator.active_limit[0] is ActiveLimit.COLLISION
 
 
 def scatter(rig, random, start, count):

@@ -2,7 +2,7 @@
 
 There are two loops. The inner one takes the arm's commanded pose to the goal, which it can do
 quickly on any arm, since it closes through the generator alone. The outer one moves that goal with
-what the camera sees, and is only as quick as `Caution` allows.
+what the camera sees, and is only as quick as `GainSchedule` allows.
 """
 
 import math
@@ -14,8 +14,8 @@ import numpy as np
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.control.arm_response import ArmResponse
-from pbvs_ros.control.caution import FIRST_GAIN, Caution
 from pbvs_ros.control.freedom import Freedom
+from pbvs_ros.control.gain_schedule import FIRST_GAIN, GainSchedule
 from pbvs_ros.control.history import History
 from pbvs_ros.control.law import servo_twist, straight_twist
 from pbvs_ros.control.motion_detector import MotionDetector
@@ -29,7 +29,7 @@ from pbvs_ros.estimation.timing.delay_meter import UNKNOWN
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.feedback import Feedback, Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit, Feedback
 
 _LEVER = 0.4  # metres of the tip's travel for a radian of a joint's, roughly
 _BRAKING, _EASING = 1.2, 0.8  # below the 2 and 1 of a stop at the acceleration or the jerk limit
@@ -61,7 +61,7 @@ class Servo:
         self.camera: Camera | None = None
         self.arm, self.stamp_doubt = Feedback(), UNKNOWN
         self.response = ArmResponse(cell.arm.output in ("joint_velocity", "twist"))
-        self.caution, self.gain = Caution(), min(cell.control.gain, FIRST_GAIN)
+        self.schedule, self.gain = GainSchedule(), min(cell.control.gain, FIRST_GAIN)
         self.uncertainty: Uncertainty
         self.is_blind = False  # whether the estimates are predictions
         self.is_held_back = False  # by a speed limit, or by the generator
@@ -110,7 +110,7 @@ class Servo:
 
     def begin_move(self) -> None:
         """Forget what hindered the last one, and what it took up."""
-        self.arm, self._path = replace(self.arm, hindrance=Hindrance.NONE), _Path.USUAL
+        self.arm, self._path = replace(self.arm, active_limit=ActiveLimit.NONE), _Path.USUAL
         self._weighting.begin_move()
         self._swings.reset()
 
@@ -141,7 +141,7 @@ class Servo:
         self._unreviewed = estimate, base_M_camera
         if not 0 < estimate.stamp - self._filter.stamp < _FRESH:  # or else it can wait
             self._note_uncertainty()
-        bandwidths = self.caution.bandwidths(self._age + self.lag, period)
+        bandwidths = self.schedule.bandwidths(self._age + self.lag, period)
         if isinstance(self._filter, AveragedTargetFilter):
             self._filter.velocity = velocity = estimate.velocity.reshape(2, 3)
             variances = estimate.covariance.diagonal()[6:].reshape(2, 3)
@@ -183,7 +183,7 @@ class Servo:
         vagueness = 1 + (doubts**2).sum() / _VAGUE**2
         limits = self.max_speeds[0] / vagueness, self.max_speeds[1] / vagueness
         excess = se3.overspeed(twist := self.gain * way + freedom.without(carried, seen), *limits)
-        self.is_held_back = excess > 1 or self.arm.hindrance is not Hindrance.NONE
+        self.is_held_back = excess > 1 or self.arm.active_limit is not ActiveLimit.NONE
         twist /= excess
         # A straight descent from a pose that sees the target loses no more of it than its goal.
         if self._view and not isinstance(funnel, Descent):
@@ -196,7 +196,9 @@ class Servo:
 
     def measure_arm(self, base_M_tip: Array, time: float) -> None:
         given = self.settings.arm_lag - self._bridging if self.settings.arm_lag else None
-        self.response.measure(base_M_tip, time, given, self.arm.hindrance is Hindrance.SLOW_ARM)
+        self.response.measure(
+            base_M_tip, time, given, self.arm.active_limit is ActiveLimit.SLOW_ARM
+        )
 
     def review(
         self, now: float, base_M_camera: Array, error: Array, is_steering: bool
@@ -212,17 +214,19 @@ class Servo:
         has_moved = self.response.is_known or math.isfinite(self.response.slowed)
         doubt = self.stamp_doubt if has_moved else UNKNOWN
         is_following = is_steering and bool(self.motion.is_moving.any())
-        self.caution.advance(max(self._period, 0.02), doubt, is_following)
-        if self.caution.is_swaying(now):
+        self.schedule.advance(max(self._period, 0.02), doubt, is_following)
+        if self.schedule.is_swaying(now):
             self.motion.reset()
         elif self._has_arm and self._has_scale and self.uncertainty.share == 1:
-            stamp_doubt = max(self.stamp_doubt, self.caution.suspicion)
-            self.motion.update(self.history, self.uncertainty, stamp_doubt, self.caution.is_damping)
+            stamp_doubt = max(self.stamp_doubt, self.schedule.suspicion)
+            self.motion.update(
+                self.history, self.uncertainty, stamp_doubt, self.schedule.is_damping
+            )
         if not is_steering:
             return None
         axes = base_M_camera[:3, :3]
         swing = self._swings.update(now, self.history, axes, self.uncertainty, self.stamp_doubt)
-        return swing if swing and self.caution.damp(swing) else None
+        return swing if swing and self.schedule.damp(swing) else None
 
     def _note_uncertainty(self) -> None:
         if self._unreviewed:
@@ -260,14 +264,14 @@ class Servo:
         Keeping the target centred swings the camera round it, which can stretch the arm to its
         end. A straight line between two poses within reach seldom does.
         """
-        if self.arm.hindrance is Hindrance.TURNING:
+        if self.arm.active_limit is ActiveLimit.TURNING:
             self.put_position_first()
         if self._path is _Path.POSITION_FIRST:
             # A turn that cannot be made must not use up the speed limits.
             shift = np.append(seen[:3, 3] - goal[:3, 3], np.zeros(3))
             turn = servo_twist(seen, goal, np.zeros(3), 1.0) - shift
             return shift + se3.saturate(turn, *(0.5 * top / self.gain for top in self.max_speeds))
-        if self.settings.law == "auto" and self.arm.hindrance is Hindrance.SINGULARITY:
+        if self.settings.law == "auto" and self.arm.active_limit is ActiveLimit.SINGULARITY:
             self._path = _Path.DETOUR
         if self._goes_straight or self._path is _Path.DETOUR:
             return straight_twist(seen, goal, 1.0)
@@ -281,7 +285,7 @@ class Servo:
             math.sqrt(_BRAKING * self._acceleration / remaining),
             _EASING * (self._jerk / remaining) ** (1 / 3),
         )
-        caution = self.caution.blind_gain if self.is_blind else self.caution.gain
-        gain = min(self.settings.gain, caution, braking, 0.6 / self._period)
+        scheduled = self.schedule.blind_gain if self.is_blind else self.schedule.gain
+        gain = min(self.settings.gain, scheduled, braking, 0.6 / self._period)
         delay = self.lag if self._has_arm else self._age + self.lag
         return gain if self._is_predicted else min(gain, 0.4 / delay)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pbvs_ros.control.caution import Bandwidths
+from pbvs_ros.control.gain_schedule import Bandwidths
 from pbvs_ros.control.uncertainty import SURE, Uncertainty
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array

@@ -17,7 +17,7 @@ from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.motion import ik
-from pbvs_ros.motion.pacer import Pacer
+from pbvs_ros.motion.rate import Rate
 from pbvs_ros.supervision.causes import Cause, Reason
 
 _REACHED = (0.002, 0.02)  # metres and radians
@@ -104,9 +104,9 @@ def _spoken(distance: float, angle: float) -> str:
 
 def check_host(rate: float) -> Finding:
     """Run the generator's empty loop for a second."""
-    pacer, times = Pacer(1 / rate), []
+    ticks, times = Rate(1 / rate), []
     for _ in range(round(rate)):
-        pacer.wait()
+        ticks.wait()
         times.append(time.monotonic())
     worst = np.percentile(np.abs(np.diff(times) - 1 / rate), 99)
     fact = f"at {rate:.0f} Hz, 99 % of the periods are within {1e3 * worst:.2f} ms"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 
-class Hindrance(Enum):
+class ActiveLimit(Enum):
     """What keeps the arm from making the whole of a twist."""
 
     NONE = ""
@@ -21,10 +21,10 @@ class Hindrance(Enum):
 @dataclass(frozen=True)
 class Feedback:
     executed: tuple[float, ...] = ()  # the reading of the `Odometer`, while there is a stream
-    hindrance: Hindrance = Hindrance.NONE
+    active_limit: ActiveLimit = ActiveLimit.NONE
     joint: str = ""  # the one that is hindered; or for a collision, "SHAPE and SHAPE"
     max_speeds: tuple[float, float] = (math.inf, math.inf)  # linear and angular, as now in force
 
     @property
     def sentence(self) -> str:
-        return self.hindrance.value.format(self.joint)
+        return self.active_limit.value.format(self.joint)

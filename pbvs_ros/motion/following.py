@@ -8,9 +8,9 @@ import numpy as np
 
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
-from pbvs_ros.motion.governor import SpeedGovernor
 from pbvs_ros.motion.lag import LONGEST_LAG, LagMeter
 from pbvs_ros.motion.outputs import Output
+from pbvs_ros.motion.speed_scaling import SpeedScaling
 
 _SLACK = 0.2  # share of robot.max_gap that backlash and sag may take
 _HELD = 0.25  # seconds for which a trailing joint may stand still
@@ -36,7 +36,7 @@ def resolution(chain: Chain) -> Array:
     return np.where(chain.is_angular, 0.002, 0.0005)
 
 
-class Follower:
+class FollowingMonitor:
     """What the two kinds of follower share: the recent commands, and when each joint last moved."""
 
     def __init__(self, output: Output, measured: Array, now: float) -> None:
@@ -106,7 +106,7 @@ class Follower:
         return FollowingError(trouble, joint, distance) if distance > bounds[joint] else None
 
 
-class PositionFollower(Follower):
+class PositionMonitor(FollowingMonitor):
     """For an arm that goes to the positions that it is sent, however far they have run ahead.
 
     A joint trails when it is further behind than its lag explains. The governor then leads it
@@ -124,7 +124,7 @@ class PositionFollower(Follower):
         self._on_path = measured  # where each joint last kept up
         self._waited, self._progress = np.zeros(len(measured)), measured
         self._creep = 100 * self._resolution  # a speed that is surely measured
-        self._governor = SpeedGovernor(self._generator.chain.limits.velocity, self._creep)
+        self._scaling = SpeedScaling(self._generator.chain.limits.velocity, self._creep)
 
     def retreat(self, measured: Array) -> Array | None:
         # Never after an arm that has gone its own way: with joints out of order, that has no end.
@@ -171,7 +171,7 @@ class PositionFollower(Follower):
         start, state = next(
             (entry for entry in reversed(self._history) if entry[0] <= self._now), self._history[0]
         )
-        if (ahead := self._now - start) < 0.025 and not self._governor.is_probing:
+        if (ahead := self._now - start) < 0.025 and not self._scaling.is_probing:
             command = state[0] + self._shifted + (ahead * state[1] if self._output.lead else 0.0)
             self._meter.add(command, state[1], measured, elapsed)
 
@@ -180,24 +180,22 @@ class PositionFollower(Follower):
         direction = np.sign(self._generator.limiter.position - measured)
         velocities = (after - before) / max(end - start, 1e-3)
         speeds = np.maximum(velocities * direction, 0.0)
-        if (joint := self._governor.update(trail, speeds, elapsed)) is not None:
+        if (joint := self._scaling.update(trail, speeds, elapsed)) is not None:
             place, allowance = measured[joint] - self._shifted[joint], self._meter.allowance
             passed = (t for t, s in self._history if (s[0, joint] - place) * direction[joint] > 0)
             delay = end - next(passed, end)
             self._meter.prove(delay)
             if delay > allowance:
-                self._governor.release()
+                self._scaling.release()
         # A joint is not sent a speed that is far beyond its own, or a stop would carry the command
         # a long way past an arm that turns out to be slow.
         late = self._meter.allowance / 2 + self._output.lead + _SPEED_SPAN
         limits = self._generator.chain.limits
         margin = np.maximum(late * limits.acceleration, self._creep)
         ceiling = np.abs(velocities) + margin if self._has_answered else self._creep * 0.75
-        governed = self._governor.speeds
-        self._generator.is_governed = governed is not None
-        self._generator.joint_speeds = (
-            ceiling if governed is None else np.minimum(ceiling, governed)
-        )
+        scaled = self._scaling.speeds
+        self._generator.is_speed_scaled = scaled is not None
+        self._generator.joint_speeds = ceiling if scaled is None else np.minimum(ceiling, scaled)
 
     def _follow_spare_joints(self, measured: Array, elapsed: float) -> None:
         """A tip's pose leaves them to the receiver, and our limits must keep their meaning."""
@@ -206,7 +204,7 @@ class PositionFollower(Follower):
         self._shift(min(20 * elapsed, 0.5) * spare.T @ spare @ (measured - newest))
 
 
-class VelocityFollower(Follower):
+class VelocityMonitor(FollowingMonitor):
     """For an arm that is sent velocities, and may make only a share of them.
 
     Nothing winds up in such an arm, so the planned joints are simply kept with the measured ones.

@@ -9,11 +9,11 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain, Limits
 from pbvs_ros.kinematics.urdf import Urdf
+from pbvs_ros.motion.active_limit import ActiveLimitFilter
 from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.constraints.interface import LOOK, Posture, Setting
 from pbvs_ros.motion.constraints.registry import Constraints
-from pbvs_ros.motion.feedback import Hindrance
-from pbvs_ros.motion.hindrances import HindranceFilter
+from pbvs_ros.motion.feedback import ActiveLimit
 from pbvs_ros.motion.ik import InverseKinematics
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
@@ -50,14 +50,14 @@ class TrajectoryGenerator:
         self.limiter = Limiter(limits, start, dt)
         self.max_speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
         self.joint_speeds: Array | None = None
-        self.is_governed = False  # whether those are low because the arm trails
+        self.is_speed_scaled = False  # whether those are low because the arm trails
         self._slow_joint: int | None = None  # the one for which they hold the arm back
         self._profile, self._ik, self._task = VariableCycleProfile(dt), InverseKinematics(), Task()
         self._is_following = self._is_brisk = False
         self._destination: Array | None = None
         surroundings = surroundings or Surroundings(chain, cell)
         self._constraints = Constraints(Setting(chain, cell, start, dt, surroundings))
-        self._hindrances = HindranceFilter(self._constraints, len(start))
+        self._active_limits = ActiveLimitFilter(self._constraints, len(start))
         self._look, self._steps = max(1, round(2 * LOOK / dt)), 0
         self._brakes = np.array([limits.acceleration, limits.jerk])
         if self._constraints.guards_stops:
@@ -74,11 +74,11 @@ class TrajectoryGenerator:
             self._ik.set_task(task)
 
     @property
-    def hindrance(self) -> tuple[Hindrance, str]:
+    def active_limit(self) -> tuple[ActiveLimit, str]:
         """What held the arm back while it last followed a twist, and which part of it."""
         if self._slow_joint is not None:
-            return Hindrance.SLOW_ARM, self.chain.names[self._slow_joint]
-        return self._hindrances.hindrance, self._hindrances.part
+            return ActiveLimit.SLOW_ARM, self.chain.names[self._slow_joint]
+        return self._active_limits.active_limit, self._active_limits.part
 
     @property
     def has_stopped(self) -> bool:
@@ -127,7 +127,7 @@ class TrajectoryGenerator:
         rows = self._constraints.rows(Posture(q, jacobian, twist))
         solution = self._ik.solve(jacobian, twist, rows)
         if self._steps % self._look == 0:
-            self._hindrances.update(solution, self._look * self.dt)
+            self._active_limits.update(solution, self._look * self.dt)
         # From here on all joints slow alike, which keeps the tip's direction.
         velocities, limits = solution.velocities, self.chain.limits.velocity
         share, usage = share_within_speeds(velocities, present, jacobian, limits, *self.max_speeds)
@@ -142,7 +142,7 @@ class TrajectoryGenerator:
         shares = np.abs(velocities) / (self.joint_speeds + 1e-9)
         if shares[joint := int(shares.argmax())] <= 1:
             return velocities
-        if self.is_governed:
+        if self.is_speed_scaled:
             self._slow_joint = joint
         return velocities / shares[joint]
 

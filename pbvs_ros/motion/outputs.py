@@ -12,7 +12,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.generator import TrajectoryGenerator
-from pbvs_ros.motion.pacer import LONG_STALL
+from pbvs_ros.motion.rate import LONG_STALL
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.motion import outputs
 from pbvs_ros.motion.collision.surroundings import Surroundings
-from pbvs_ros.motion.following import Follower, PositionFollower, VelocityFollower
+from pbvs_ros.motion.following import FollowingMonitor, PositionMonitor, VelocityMonitor
 from pbvs_ros.motion.lag import LagMeter
 from pbvs_ros.motion.trajectory_output import JointTrajectory
 
@@ -36,10 +36,10 @@ class Stream:
         self.output = output = _OUTPUTS[cell.arm.output](chain, cell, start, timing, surroundings)
         self.generator, self._meter = output.generator, meter
         is_cartesian = cell.arm.output in ("twist", "pose")
-        self.follower: Follower = (
-            VelocityFollower(output, start, timing.now, is_cartesian)
+        self.monitor: FollowingMonitor = (
+            VelocityMonitor(output, start, timing.now, is_cartesian)
             if output.is_velocity
-            else PositionFollower(output, start, timing.now, meter, is_cartesian)
+            else PositionMonitor(output, start, timing.now, meter, is_cartesian)
         )
         self._moving_until = self._ticked = timing.now
         self._retreat: Array | None = None  # where the command is being taken back to
@@ -58,7 +58,7 @@ class Stream:
 
     def take_back(self, measured: Array) -> None:
         """Return the command to a held arm, which then has nowhere to go when it is let go."""
-        self._retreat = self.follower.retreat(measured)
+        self._retreat = self.monitor.retreat(measured)
         if self._retreat is None:
             self.generator.halt()
         else:
@@ -81,11 +81,11 @@ class Stream:
             return False
         if measured is None:
             return True
-        if self.follower.still_for < _LINGER and rested < _LONGEST_LINGER:
+        if self.monitor.still_for < _LINGER and rested < _LONGEST_LINGER:
             return False
         if self._retreat is None and not self._has_checked:
             self._has_checked = True
-            if (positions := self.follower.unfollowed(measured)) is not None:
+            if (positions := self.monitor.unfollowed(measured)) is not None:
                 self.generator.return_to(positions)
                 return False
         return True

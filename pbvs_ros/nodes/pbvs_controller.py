@@ -42,7 +42,7 @@ from pbvs_ros.supervision import link
 from pbvs_ros.supervision.action.request import Code
 from pbvs_ros.supervision.action.runner import Runner
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
-from pbvs_ros.supervision.controller import Controller, Placement
+from pbvs_ros.supervision.controller import ArmPose, Controller
 from pbvs_ros.supervision.learned import learned
 from pbvs_ros.supervision.states import DRIVEN, State
 
@@ -96,9 +96,7 @@ class PbvsController(PipelineNode):
         self._goals = Goals(
             self, self._controller, self._feed, self._rig, lambda: choice.is_default
         )
-        surroundings = CellSurroundings(
-            self, self._goals, self._choice, self._placement, self._send
-        )
+        surroundings = CellSurroundings(self, self._goals, self._choice, self._arm_pose, self._send)
         self._runner = Runner(self._controller, cell, surroundings)
         self._server = GoalServer(self, self._runner) if messages.ServoTo else None
         self.action_servers = [self._server.waitable] if self._server else []
@@ -118,7 +116,7 @@ class PbvsController(PipelineNode):
         values |= learned(controller)
         parts = [state.label, supervisor.reason]
         if state in (State.SERVOING, State.FAULT):
-            parts.append(controller.hindrance)
+            parts.append(controller.active_limit)
         is_news = problem and problem.cause is not Cause.NO_GOAL and problem != supervisor.reason
         warning = problem if is_news else self._refusal or controller.notice(self.now())
         level = _LEVELS.get(state, WARN)
@@ -177,15 +175,16 @@ class PbvsController(PipelineNode):
 
     def _steer(self, estimate: Estimate) -> None:
         try:
-            base_M_tip, tip_M_steered, age = self._placement()
+            arm = self._arm_pose()
         except (InputError, Unavailable) as error:
             self._supervisor.pass_over(Reason(Cause.INPUT, error))
             return
         if self._grasps and (grasp := self._grasps.newest()) is not None:
             self._controller.hold(convert.from_odometry(grasp))
         self._hear_the_generator()
-        now = self.now()
-        twist = self._controller.update(estimate, now, base_M_tip, tip_M_steered, self._send, age)
+        if (twist := self._controller.steer(estimate, self.now(), arm)) is not None:
+            self._send(twist)
+        self._controller.review()
         self._markers.note(estimate, twist)
 
     def _take_goal(self) -> None:
@@ -203,12 +202,12 @@ class PbvsController(PipelineNode):
                 self._frames.pop(camera).close()
         return rig
 
-    def _placement(self) -> Placement:
+    def _arm_pose(self) -> ArmPose:
         if self._tip_M_steered is None:
             self._tip_M_steered = self._rig().tip_M_steered(self.now())
         rig, now = self._feed.read_joints(), self.steady()
         base_M_tip = rig.tip_pose(now - self.cell.control.timeout)
-        return Placement(base_M_tip, self._tip_M_steered, rig.joint_age(now))
+        return ArmPose(base_M_tip, self._tip_M_steered, rig.joint_age(now))
 
     def _send(self, twist: Array) -> None:
         now, frame = convert.nanoseconds(self.now()), self._feed.known().tip_frame
@@ -259,7 +258,7 @@ class PbvsController(PipelineNode):
             self._runner.check_free()
             if supervisor.goal is not None and not supervisor.is_enabled:
                 self._rig()
-                self._placement()
+                self._arm_pose()
             self._controller.enable(self.now())
         except Refusal as refusal:
             if refusal.reason is supervisor.goal_problem and not self._goals.pending:

@@ -14,7 +14,7 @@ from std_msgs.msg import String
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.messages import read_twist, seconds
 from pbvs_ros.motion.generator import compile_kernels
-from pbvs_ros.motion.pacer import CyclePhase, Pacer
+from pbvs_ros.motion.rate import CyclePhase, Rate
 from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
 from pbvs_ros.nodes.bringup.claims import arm_claim, node_claim
 from pbvs_ros.nodes.bringup.signals import StopRequest
@@ -53,7 +53,7 @@ class GeneratorNode(CellNode):
         self._feed = RigFeed(self, with_tf=False)
         self._watchdog: Watchdog | None = None  # until the URDF is known
         self._speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
-        self._pacer, self._phase = Pacer(1 / cell.arm.rate), CyclePhase(1 / cell.arm.rate)
+        self._ticks, self._phase = Rate(1 / cell.arm.rate), CyclePhase(1 / cell.arm.rate)
         self._due = 0.0
         self._twists = Inbox(self, TwistStamped, "twist", sensor(5))
         self._permits = Inbox(self, String, "permit", sensor(10))
@@ -74,14 +74,14 @@ class GeneratorNode(CellNode):
         now, watchdog = self.steady(), self._watchdog
         if abs(now - self._counted) >= 1.0:
             self._rate, self._sent, self._counted = self._sent / abs(now - self._counted), 0, now
-        values = {"rate (Hz)": f"{self._rate:.1f}", "overruns": str(self._pacer.overruns)}
+        values = {"rate (Hz)": f"{self._rate:.1f}", "overruns": str(self._ticks.overruns)}
         if watchdog is None or (watchdog.blocker and not watchdog.stream):
             return WARN, str(self._told.blocker), values
         feedback = watchdog.feedback
         values["twist cycle (ms)"] = f"{1e3 * watchdog.twists.period:.1f}"
         values["arm lag (ms)"] = f"{1e3 * watchdog.lag:.0f}"
         values["speed limits (m/s, rad/s)"] = "{:g}, {:g}".format(*feedback.max_speeds)
-        values["in phase"] = str(self._pacer.is_aligned).lower()
+        values["in phase"] = str(self._ticks.is_aligned).lower()
         if watchdog.fault:
             return ERROR, str(watchdog.fault), values
         troubles = [feedback.sentence, watchdog.notice(now), watchdog.receiver.advice]
@@ -135,13 +135,13 @@ class GeneratorNode(CellNode):
             self._shapes.show_shapes()
         self._twists.newest()  # none from before an enable may count
         self._supervise()
-        self._pacer.restart()
+        self._ticks.restart()
         self._due, self._commands.epoch = self.steady(), round(1e9 * self.epoch())
 
     def _wait(self, watchdog: Watchdog, stop: StopRequest) -> bool:
         """Until the next tick. False if we are to stop, and a simulation's clock stands still."""
         if not self.cell.use_sim_time:
-            self._pacer.wait(
+            self._ticks.wait(
                 watchdog.stream.generator.may_hurry if watchdog.stream else lambda: True
             )
             return True
@@ -206,7 +206,7 @@ class GeneratorNode(CellNode):
         if is_forward and not self.cell.use_sim_time and math.isfinite(cycle):
             self._phase.add(cycle)
             if (phase := self._phase.cycle) is not None:
-                self._pacer.align(phase, drops_missed=bool(watchdog.receiver.rate))
+                self._ticks.align(phase, drops_missed=bool(watchdog.receiver.rate))
 
     def _tell(self, report: link.Report) -> None:
         now = self.steady()

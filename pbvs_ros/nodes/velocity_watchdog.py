@@ -9,7 +9,7 @@ import time
 
 from std_msgs.msg import Float64MultiArray
 
-from pbvs_ros.motion.pacer import LONG_STALL
+from pbvs_ros.motion.rate import LONG_STALL
 from pbvs_ros.nodes.base import OK, WARN, CellNode, Health
 from pbvs_ros.nodes.bringup.claims import arm_claim
 from pbvs_ros.nodes.bringup.signals import StopRequest

@@ -22,15 +22,15 @@ from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.recording.trace import Trace
+from pbvs_ros.sim.action_context import LoopContext
 from pbvs_ros.sim.driver import Driver
 from pbvs_ros.sim.scenario import Optics, Scenario
-from pbvs_ros.sim.surroundings import LoopSurroundings
 from pbvs_ros.sim.world import Frame, World
 from pbvs_ros.supervision.action.request import Request
 from pbvs_ros.supervision.action.run import Run
 from pbvs_ros.supervision.action.runner import Runner
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
-from pbvs_ros.supervision.controller import Controller, Placement
+from pbvs_ros.supervision.controller import ArmPose, Controller
 from pbvs_ros.supervision.receiver import Receiver
 from pbvs_ros.supervision.states import DRIVEN
 from pbvs_ros.supervision.supervisor import Supervisor
@@ -123,10 +123,10 @@ class Loop:
         """Make the controller anew, as a restart of its node does."""
         self.controller, self._is_steering = self._make_controller(), False
         self.controller.start_with(StoredGoal(self._stored, ""))
-        surroundings = LoopSurroundings(
-            self._rig, self._announce, self._placement, lambda twist: self._steer(twist, self.now)
+        context = LoopContext(
+            self._rig, self._announce, self._arm_pose, lambda twist: self._steer(twist, self.now)
         )
-        self.runner = Runner(self.controller, self.cell, surroundings)
+        self.runner = Runner(self.controller, self.cell, context)
 
     def start_generator(self) -> None:
         """The same for the generator, which has seen no joint state yet."""
@@ -208,7 +208,7 @@ class Loop:
                 self.controller.hear(watchdog.report(), now)
         reasons = supervisor.reason, watchdog.reason, watchdog.notice(now)
         self.causes.update([*map(str, filter(None, reasons)), watchdog.feedback.sentence])
-        self.causes.add(str(self.controller.servo.caution.oscillation or ""))
+        self.causes.add(str(self.controller.servo.schedule.oscillation or ""))
         if not self.trace.states or self.trace.states[-1][1] != self.state:
             self.trace.states.append((now, self.state))
 
@@ -268,8 +268,7 @@ class Loop:
 
     def _control(self, estimate: Estimate, now: float) -> None:
         self.controller.set_camera(self.conditions.camera(self.cameras[0], now))
-        base_M_tip, tip_M_steered, age = self._placement()
-        twist = self.controller.update(estimate, now, base_M_tip, tip_M_steered, tip_age=age)
+        twist = self.controller.update(estimate, now, self._arm_pose())
         if twist is not None:
             self._steer(twist, now)
         self.runner.step(now)
@@ -279,10 +278,10 @@ class Loop:
         self._rig.twists.add(now, twist)
         self.trace.twists.append((now, twist))
 
-    def _placement(self) -> Placement:
+    def _arm_pose(self) -> ArmPose:
         rig, now = self._rig, self.now
         base_M_tip = rig.tip_pose(now - self.cell.control.timeout)
-        return Placement(base_M_tip, rig.tip_M_steered(now), rig.joint_age(now))
+        return ArmPose(base_M_tip, rig.tip_M_steered(now), rig.joint_age(now))
 
     def _announce(self, goal: Array) -> None:
         if self.cell.steers_camera:

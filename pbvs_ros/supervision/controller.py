@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,9 +22,9 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.task import Task
 from pbvs_ros.supervision.causes import Cause, Reason
 from pbvs_ros.supervision.convergence import Convergence
-from pbvs_ros.supervision.guards import Culprit, LeapGuard, ProgressGuard, ReturnGuard
+from pbvs_ros.supervision.guards import LeapGuard, LikelyCause, ProgressGuard, ReturnGuard
 from pbvs_ros.supervision.link import Report
-from pbvs_ros.supervision.shortfall import Shortfall
+from pbvs_ros.supervision.stall import StallDetector
 from pbvs_ros.supervision.states import MOVING, State
 from pbvs_ros.supervision.supervisor import Supervisor
 
@@ -40,12 +39,21 @@ _TEACH_SPAN = 0.5  # seconds of views that a taught goal averages
 _TEACH_SPREAD = (0.002, 0.01)  # views further than this from the newest are of another pose
 
 
-class Placement(NamedTuple):
+class ArmPose(NamedTuple):
     """Where the tip was `age` seconds ago, and where on it the frame is that holds the goal."""
 
     base_M_tip: Array
     tip_M_camera: Array
-    age: float
+    age: float = 0.0
+
+
+class _Step(NamedTuple):
+    """An estimate that has been acted on, and waits for its review."""
+
+    estimate: Estimate
+    now: float
+    arm: ArmPose
+    twist: Array | None
 
 
 class Controller:
@@ -59,8 +67,8 @@ class Controller:
         self.error: Array | None = None  # the target's pose in the camera, `se3.minus` the goal
         self.grasp: Estimate | None = None  # the held object in the tip frame
         self.base_M_camera = np.eye(4)
-        self.hindrance = ""  # what last slowed the arm while it was enabled
-        self.convergence, self.shortfall, self._cell = Convergence(), Shortfall(), cell
+        self.active_limit = ""  # what last slowed the arm while it was enabled
+        self.convergence, self.stall, self._cell = Convergence(), StallDetector(), cell
         self._leapt, self._judged_goal = math.inf, np.eye(4)
         self.set_target(target)
 
@@ -73,6 +81,7 @@ class Controller:
         self._progress = ProgressGuard(guard, target)
         self._views: deque[tuple[float, Array]] = deque(maxlen=100)
         self.estimate: Estimate | None = None  # the last that was good
+        self._unreviewed: _Step | None = None
         self.servo.set_target(target)
 
     @property
@@ -114,14 +123,14 @@ class Controller:
         self.servo.options = options or GoalOptions(Freedom(self._cell.goal.free))
         self.supervisor.goal_speeds = self.servo.options.max_speeds
         self.convergence.reset()
-        self.shortfall.reset()
+        self.stall.reset()
         if (goal := self.supervisor.goal) is not None:
             self._aim(goal, last)
 
     def _aim(self, goal: Array, last: Array | None) -> None:
         if last is None or max(se3.separation(goal, last)) > _SAME_GOAL:
             self.convergence.reset()
-            self.shortfall.reset()
+            self.stall.reset()
         # A goal that is repeated, or that creeps, must not keep the guards from ever judging.
         if np.greater(se3.separation(goal, self._judged_goal), _NEW_GOAL).any():
             self._judged_goal = goal
@@ -154,15 +163,15 @@ class Controller:
             self._returns.reset()
             self._leapt = math.inf
             self.servo.start_here()
-            self.servo.caution.relax()
+            self.servo.schedule.relax()
             self.convergence.reset()
-            self.shortfall.reset()
+            self.stall.reset()
 
     def hear(self, report: Report, now: float) -> None:
         self.supervisor.hear(report, now)
         self.servo.hear(report.feedback, now)
         if self.supervisor.is_enabled:
-            self.hindrance = report.feedback.sentence
+            self.active_limit = report.feedback.sentence
 
     def hold(self, grasp: Estimate) -> None:
         """Take an estimate of the held object, whose frame is then steered as a camera would be."""
@@ -185,63 +194,63 @@ class Controller:
         close = [step for step in steps if np.less(se3.magnitudes(step), _TEACH_SPREAD).all()]
         return se3.plus(newest, np.mean(close or [np.zeros(6)], axis=0))
 
-    def update(
-        self,
-        estimate: Estimate,
-        now: float,
-        base_M_tip: Array,
-        tip_M_camera: Array,
-        send: Callable[[Array], None] | None = None,
-        tip_age: float = 0.0,
-    ) -> Array | None:
+    def update(self, estimate: Estimate, now: float, arm: ArmPose) -> Array | None:
+        """`steer` and `review` in one, for a caller that is in no hurry to send the twist."""
+        twist = self.steer(estimate, now, arm)
+        self.review()
+        return twist if self.supervisor.may_steer else None
+
+    def steer(self, estimate: Estimate, now: float, arm: ArmPose) -> Array | None:
         """The tip's twist, in its own frame. None if the estimate is not to be acted on.
 
-        `send` gets the twist at once, ahead of the slow judgement of progress. If that then finds
-        a fault, the caller must follow the twist with a stop. The tip's pose is `tip_age` old.
+        This does only what the twist depends on. Send the twist, and then call `review`.
         """
-        supervisor = self.supervisor
         self.watch(now)
         if complaint := self._judge(estimate, now) or self._judge_place(estimate, now):
-            supervisor.pass_over(complaint)
+            self.supervisor.pass_over(complaint)
             return None
-        supervisor.sight(now)
-        self.estimate = estimate
-        return self._steer(estimate, now, Placement(base_M_tip, tip_M_camera, tip_age), send, True)
+        self.supervisor.sight(now)
+        self.estimate, self.servo.is_blind = estimate, False
+        return self._twist(estimate, now, arm)
 
-    def predict(
-        self, prediction: Estimate, now: float, placement: Placement, send: Callable[[Array], None]
-    ) -> None:
-        """Steer by a prediction, in place of an estimate that has not come."""
+    def steer_blind(self, prediction: Estimate, now: float, arm: ArmPose) -> Array | None:
+        """The same for a prediction, in place of an estimate that has not come."""
+        self.review()
         self.supervisor.predicted(now)
         self._leaps.check(prediction, self.base_M_camera)  # a target that returns is held to it
-        self._steer(prediction, now, placement, send, False)
+        self.servo.is_blind = True
+        return self._twist(prediction, now, arm)
 
-    def _steer(
-        self,
-        estimate: Estimate,
-        now: float,
-        placement: Placement,
-        send: Callable[[Array], None] | None,
-        is_seen: bool,
-    ) -> Array | None:
+    def review(self) -> None:
+        """Learn from the last estimate, and judge arrival, progress and oscillation.
+
+        It may wait some milliseconds, but `error`, `view` and the state are stale until then. If it
+        finds a fault, the caller must follow the twist with a stop. A second call does nothing.
+        """
+        step, self._unreviewed = self._unreviewed, None
+        if step is None:
+            return
+        supervisor, moment = self.supervisor, step.now - step.arm.age
+        self.servo.measure_arm(step.arm.base_M_tip, moment)
+        self._review(step.now, step.estimate, moment, step.twist)
+        if supervisor.may_steer and supervisor.goal is not None:
+            freedom = self.servo.options.freedom
+            supervisor.task = _task(freedom, step.arm.tip_M_camera, supervisor.goal, self.view)
+
+    def _twist(self, estimate: Estimate, now: float, arm: ArmPose) -> Array | None:
         supervisor, servo, twist = self.supervisor, self.servo, None
-        tip_M_camera = self.grasp.base_M_target if self.grasp else placement.tip_M_camera
-        self.base_M_camera, moment = placement.base_M_tip @ tip_M_camera, now - placement.age
-        servo.is_blind = not is_seen
+        if self.grasp:
+            arm = arm._replace(tip_M_camera=self.grasp.base_M_target)
+        self.base_M_camera = arm.base_M_tip @ arm.tip_M_camera
         servo.observe(estimate, supervisor.sightings.period, self.base_M_camera)
         if supervisor.may_steer and (goal := supervisor.goal) is not None:
-            may_rest = self.convergence.may_rest or self.shortfall.may_rest
+            may_rest = self.convergence.may_rest or self.stall.may_rest
             if may_rest and supervisor.state in MOVING:
                 twist = np.zeros(6)
             else:
-                twist = servo.twist(estimate, now, self.base_M_camera, goal, tip_M_camera)
-            if send:
-                send(twist)
-        servo.measure_arm(placement.base_M_tip, moment)
-        self._review(now, estimate, moment, twist, is_seen)
-        if supervisor.may_steer and supervisor.goal is not None:
-            supervisor.task = _task(servo.options.freedom, tip_M_camera, supervisor.goal, self.view)
-        return twist if supervisor.may_steer else None
+                twist = servo.twist(estimate, now, self.base_M_camera, goal, arm.tip_M_camera)
+        self._unreviewed = _Step(estimate, now, arm, twist)
+        return twist
 
     def notice(self, now: float) -> str:
         """What the user should know of an arm that is being servoed all the same."""
@@ -253,28 +262,27 @@ class Controller:
 
     def watch(self, now: float) -> None:
         """Notice that estimates, or the watchdog's reports, have stopped. Call it often."""
+        self.review()
         supervisor = self.supervisor
         unseen = now - supervisor.sightings.last - supervisor.sightings.period
         if supervisor.state is State.INTERRUPTED and supervisor.blindness(now) and unseen > _GAP:
-            growth, _, culprit = self._progress.growth()
+            growth, _, cause = self._progress.growth()
             if self.servo.motion.is_moving.any():  # which explains a change of the error's sign
-                culprit = Culprit.WRONG_MOUNT
+                cause = LikelyCause.WRONG_MOUNT
             if growth > self._cell.guard.max_growth / 3:
                 if swing := self._oscillation(now, _AFTERMATH):
                     supervisor.give_up(Reason(Cause.LOST_IN_OSCILLATION, swing))
                 else:
-                    supervisor.fail(Reason(Cause.ERROR_GREW, culprit.value))
+                    supervisor.fail(Reason(Cause.ERROR_GREW, cause.value))
         supervisor.watch(now)
 
     def _oscillation(self, now: float, since: float = 0.0) -> Oscillation | None:
         """One that goes on, or did `since` seconds ago. It comes before the guards' own guesses."""
-        last = self.servo.caution.oscillation
-        is_recent = last and (self.servo.caution.is_oscillating(now) or now - last.time < since)
+        last = self.servo.schedule.oscillation
+        is_recent = last and (self.servo.schedule.is_oscillating(now) or now - last.time < since)
         return last if is_recent else None
 
-    def _review(
-        self, now: float, estimate: Estimate, moment: float, twist: Array | None, is_seen: bool
-    ) -> None:
+    def _review(self, now: float, estimate: Estimate, moment: float, twist: Array | None) -> None:
         """Note the error at the `moment` of the camera's pose, and let the servo learn from it."""
         servo, goal, base_M_camera = self.servo, self.supervisor.goal, self.base_M_camera
         believed, velocity = servo.believed(moment)
@@ -297,21 +305,21 @@ class Controller:
         ):
             self.supervisor.fail(Reason(Cause.OSCILLATION, swing))
         elif twist is not None:
-            self._judge_arrival(now, is_seen)
+            self._judge_arrival(now)
             # A small target's own tilt is too noisy to judge progress by.
             self._judge_progress(now, se3.compose(believed[:3, :3], centre[:3, 3]), wanted, twist)
 
-    def _judge_arrival(self, now: float, is_seen: bool) -> None:
+    def _judge_arrival(self, now: float) -> None:
         supervisor, servo, convergence = self.supervisor, self.servo, self.convergence
         if supervisor.state not in MOVING:
             convergence.reset()
-            self.shortfall.reset()
+            self.stall.reset()
             self._progress.reset()
         assert self.error is not None
         convergence.update(now, self.error, servo)
-        self.shortfall.update(now, self.error, servo)
-        if is_seen:
-            supervisor.steered(convergence.is_reached, self.shortfall.reason())
+        self.stall.update(now, self.error, servo)
+        if not servo.is_blind:
+            supervisor.steered(convergence.is_reached, self.stall.reason())
         if convergence.may_rest:
             servo.begin_move()
 
@@ -319,8 +327,8 @@ class Controller:
         if not self._cell.has_arm:  # there are no joints to tell whether the camera moves
             return
         error = (se3.minus(centre, wanted).reshape(2, 3) @ self.base_M_camera[:3, :3]).ravel()
-        is_hindered = self.shortfall.is_hindered(now)
-        reason = self._progress.check(now, error, self.base_M_camera, centre, twist, is_hindered)
+        is_limited = self.stall.is_limited(now)
+        reason = self._progress.check(now, error, self.base_M_camera, centre, twist, is_limited)
         if not (swing := self._oscillation(now)) and reason:
             self.supervisor.fail(reason)
         elif reason and reason.cause is Cause.ERROR_GROWS:

@@ -65,7 +65,7 @@ class Convergence:
         self._best = min(self._best, now) if is_best else math.inf
         self._met = min(self._met, now) if self.is_reached else math.inf
         self.is_too_fine = not self.is_reached and now - self._best > _STALL
-        patience = _STALL if servo.caution.is_damping else _PATIENCE
+        patience = _STALL if servo.schedule.is_damping else _PATIENCE
         self.may_rest = now - max(self._best, self._met) >= _REST or now - self._best > patience
         worst = np.sqrt((parts**2).mean(axis=0)) + 2 * uncertainty.claimed
         self.accuracy = se3.magnitudes(worst.ravel()) if self.is_reached else None

@@ -28,7 +28,7 @@ _LINEAR = np.repeat([1.0, 0.0], 3)
 _DRIFTED = "; the target has seemed to move too, as it does if the mount is wrong"
 
 
-class Culprit(Enum):
+class LikelyCause(Enum):
     """The likely cause of an error that grows."""
 
     OUT_OF_REACH = "the goal is out of reach, or the arm is not following"
@@ -132,9 +132,9 @@ class ProgressGuard:
         base_M_camera: Array,
         base_M_target: Array,
         twist: Array,
-        is_hindered: bool,
+        is_limited: bool,
     ) -> Reason | None:
-        """An arm that `is_hindered` may stand still. It may trade one part of the error too."""
+        """An arm that `is_limited` may stand still. It may trade one part of the error too."""
         errors = np.array([np.hypot(*error[:2]), abs(error[2]), _LEVER * se3.magnitudes(error)[1]])
         samples = self._samples
         if samples and now - samples[-1].time < 0.02:
@@ -147,31 +147,33 @@ class ProgressGuard:
                 errors * self._counted,
                 base_M_camera,
                 base_M_target,
-                0.0 if is_hindered else _length(twist),
+                0.0 if is_limited else _length(twist),
             )
         )
-        growth, duration, culprit = self.growth()
+        growth, duration, cause = self.growth()
         if growth > self._max_growth and duration > _PUSH:
             onset = next(sample for sample in samples if now - sample.time <= duration + 1e-6)
             is_gaining = np.linalg.norm(samples[-1].errors) < np.linalg.norm(onset.errors)
-            if culprit is not Culprit.OUT_OF_REACH or not (is_hindered or is_gaining):
-                return Reason(Cause.ERROR_GROWS, culprit.value)
+            if cause is not LikelyCause.OUT_OF_REACH or not (is_limited or is_gaining):
+                return Reason(Cause.ERROR_GROWS, cause.value)
         if now - samples[0].time < _STALL_SPAN:
             return None
         start = samples.popleft()
         asked = min(sample.speed for sample in samples) * _STALL_SPAN
         if asked > 0.02 and _length(se3.minus(base_M_camera, start.base_M_camera)) < 0.02 * asked:
             has_drifted = _length(se3.minus(base_M_target, self._first)) > self._max_growth
-            return Reason(Cause.NO_PROGRESS, Culprit.OUT_OF_REACH.value + _DRIFTED * has_drifted)
+            return Reason(
+                Cause.NO_PROGRESS, LikelyCause.OUT_OF_REACH.value + _DRIFTED * has_drifted
+            )
         return None
 
-    def growth(self) -> tuple[float, float, Culprit]:
+    def growth(self) -> tuple[float, float, LikelyCause]:
         """How much some part of the error has grown while the arm moved, for how long, and why."""
         if self._samples and self._samples[-1].errors.max() < self._max_growth / 4:
-            return 0.0, 0.0, Culprit.OUT_OF_REACH
+            return 0.0, 0.0, LikelyCause.OUT_OF_REACH
         recent = [s for s in self._samples if 0.25 < self._samples[-1].time - s.time < _GROWTH_SPAN]
         if len(self._samples) < 3 or not recent:
-            return 0.0, 0.0, Culprit.OUT_OF_REACH
+            return 0.0, 0.0, LikelyCause.OUT_OF_REACH
         now = self._samples[-1]
         errors = np.array([sample.errors for sample in recent])
         growths = (now.errors - errors.min(axis=0)) * (now.errors > self._samples[-3].errors)
@@ -182,10 +184,10 @@ class ProgressGuard:
         moved = _length(se3.minus(now.base_M_camera, then.base_M_camera))
         # Through a wrong mount, a still target seems to move with the arm.
         drift = _length(se3.minus(now.base_M_target, then.base_M_target))
-        culprit = Culprit.WRONG_MOUNT if drift > growths[part] / 2 else Culprit.OUT_OF_REACH
+        cause = LikelyCause.WRONG_MOUNT if drift > growths[part] / 2 else LikelyCause.OUT_OF_REACH
         opposite = min(sample.error @ now.error for sample in self._samples)
-        culprit = Culprit.OVERSHOOT if opposite < -0.5 * now.error @ now.error else culprit
-        return float(min(growths[part], 2 * moved)), now.time - onset, culprit
+        cause = LikelyCause.OVERSHOOT if opposite < -0.5 * now.error @ now.error else cause
+        return float(min(growths[part], 2 * moved)), now.time - onset, cause
 
 
 def _change(target: Target, new: Array, old: Array, base_M_camera: Array) -> tuple[float, float]:

@@ -15,7 +15,7 @@ def learned(controller: Controller) -> dict[str, str]:
     if servo.response.is_known:
         values[ARM_LAG] = f"{1e3 * servo.lag:.0f}"
         values[ARM_SHARE] = f"{servo.response.share.min():.2f}"
-    if swing := servo.caution.oscillation:
+    if swing := servo.schedule.oscillation:
         values[OSCILLATION] = str(swing)
     if len(servo.history):
         values["target moves"] = str(servo.motion.is_moving.any()).lower()

@@ -10,7 +10,7 @@ import math
 import secrets
 from dataclasses import dataclass, replace
 
-from pbvs_ros.motion.feedback import Feedback, Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit, Feedback
 from pbvs_ros.motion.task import Task
 from pbvs_ros.supervision.causes import Cause, Reason
 
@@ -79,19 +79,19 @@ class Report:
     def text(self) -> str:
         reasons = [r and [r.cause.name, *r.facts] for r in (self.fault, self.blocker)]
         arm = self.feedback
-        feedback = [arm.executed, arm.hindrance.name, arm.joint, arm.max_speeds]
+        feedback = [arm.executed, arm.active_limit.name, arm.joint, arm.max_speeds]
         numbers = [self.sender, self.offered, self.served]
         return json.dumps([numbers, reasons, self.is_goal_stored, feedback])
 
     @staticmethod
     def read(text: str) -> "Report | None":
         try:
-            numbers, reasons, is_stored, (executed, hindrance, joint, speeds) = json.loads(text)
+            numbers, reasons, is_stored, (executed, active_limit, joint, speeds) = json.loads(text)
             sender, offered, served = map(int, numbers)
             fault, blocker = (r and Reason(Cause[r[0]], *r[1:]) for r in reasons)
             str(fault), str(blocker)  # which fails if facts are missing
             feedback = Feedback(
-                _odometer(executed), Hindrance[hindrance], str(joint), _speeds(speeds)
+                _odometer(executed), ActiveLimit[active_limit], str(joint), _speeds(speeds)
             )
         except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
             return None

@@ -122,9 +122,9 @@ class Supervisor:
         self._complaint = None
         self.sightings.tick(now)
 
-    def steered(self, is_reached: bool, shortfall: Reason | None = None) -> None:
-        if shortfall and not is_reached:
-            self._fire(Event.FALL_SHORT, shortfall)
+    def steered(self, is_reached: bool, stall: Reason | None = None) -> None:
+        if stall and not is_reached:
+            self._fire(Event.FALL_SHORT, stall)
         else:
             self._fire(Event.ARRIVE if is_reached else Event.STEER, None)
 

@@ -15,7 +15,7 @@ from pbvs_ros.motion.following import Trouble
 from pbvs_ros.motion.lag import LagMeter
 from pbvs_ros.motion.odometer import Odometer
 from pbvs_ros.motion.outputs import Command, Timing
-from pbvs_ros.motion.pacer import LONG_STALL
+from pbvs_ros.motion.rate import LONG_STALL
 from pbvs_ros.motion.stream import Stream
 from pbvs_ros.supervision import link
 from pbvs_ros.supervision.arming import JointChecks
@@ -77,7 +77,7 @@ class Watchdog:
     def feedback(self) -> Feedback:
         if self.stream is None:
             return Feedback(max_speeds=self._max_speeds())
-        return Feedback(self._executed, *self.stream.generator.hindrance, self._max_speeds())
+        return Feedback(self._executed, *self.stream.generator.active_limit, self._max_speeds())
 
     def report(self) -> link.Report:
         """A held arm is reported once its command is back, so that it is then safe to let go."""
@@ -187,7 +187,7 @@ class Watchdog:
         self._instruct(stream)
         measured = self._watch_the_arm(stream, now, epoch)
         age = min(now + stream.output.lead - stream.output.time, 2 * SUPERVISION)
-        state, corrections = stream.generator.limiter.state, stream.follower.corrections
+        state, corrections = stream.generator.limiter.state, stream.monitor.corrections
         self._executed = self._odometer.read(state, corrections, age)
         if self._supervisors.are_several(now):
             self._fail(Reason(Cause.SECOND_NODE, "pbvs_controller"))
@@ -213,7 +213,7 @@ class Watchdog:
         if now - self._ticked > 2 * SUPERVISION + 1 / self._cell.arm.rate:
             return None  # after a stall, the generator first has to catch up with the arm
         measured = self._joints.latest()
-        if error := stream.follower.update(now, measured, self._checks.age(now)):
+        if error := stream.monitor.update(now, measured, self._checks.age(now)):
             facts = self.chain.names[error.joint], f"{error.distance:.3f}"
             if error.trouble is Trouble.DISPLACED:
                 self._fail(Reason(Cause.ARM_DISPLACED, *facts))

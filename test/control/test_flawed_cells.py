@@ -7,7 +7,7 @@ import pytest
 from support.loops import AT_GOAL, OUTPUTS, PA10, enabled, motion, said
 from support.scenes import pose
 
-from pbvs_ros.control import caution
+from pbvs_ros.control import gain_schedule
 from pbvs_ros.control.oscillation import Source
 from pbvs_ros.experiments.envelope import targets
 from pbvs_ros.experiments.envelope.cells import TagCell, draw
@@ -75,7 +75,7 @@ def test_true_stamps_are_left_alone_even_if_the_target_swings():
     loop.world.target_motion = lambda time: pose(0.02 * np.sin(2 * time), z=0)
     loop.run(8.0)
     assert loop.delays.meters["wrist"].delay == 0 and loop.supervisor.is_enabled
-    assert not loop.controller.servo.caution.is_damping and result(loop).distance < 0.006
+    assert not loop.controller.servo.schedule.is_damping and result(loop).distance < 0.006
 
 
 @pytest.mark.parametrize("output", OUTPUTS)
@@ -100,7 +100,7 @@ def test_the_gain_starts_low_and_rises_to_its_ceiling(ceiling):
     for _ in range(40):
         loop.run(0.05)
         gains.append(loop.controller.servo.gain)
-    assert max(gains[:5]) <= caution.FIRST_GAIN and max(gains) == ceiling
+    assert max(gains[:5]) <= gain_schedule.FIRST_GAIN and max(gains) == ceiling
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_the_arm_comes_to_rest_after_following_a_belt(flaws, source):
     loop = enabled(replace(PA10, mechanics=flaws))
     loop.world.target_motion = belt(4.0, 6.0)
     loop.run(20.0)
-    swing = loop.controller.servo.caution.oscillation
+    swing = loop.controller.servo.schedule.oscillation
     assert loop.state == "converged" and result(loop).wander < 1e-4
     assert source is None or swing.source is source
 
@@ -129,7 +129,7 @@ def swaying_cell():
 
 def test_an_oscillation_is_noticed_within_three_swings_and_damped():
     loop = swaying_cell()
-    while not loop.controller.servo.caution.is_damping:
+    while not loop.controller.servo.schedule.is_damping:
         assert loop.run(0.05) and loop.now < 10
     errors = [
         truth[0, 3] for time, truth in loop.trace.truths if time > 4 and abs(truth[0, 3]) > 1e-3

@@ -15,7 +15,7 @@ from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.constraints.collision import Collision
 from pbvs_ros.motion.constraints.interface import Posture, Setting
 from pbvs_ros.motion.constraints.rows import CLOSING, ROOM
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 from pbvs_ros.sim.scenario import SCENARIOS
 
 HOME = np.array(SCENARIOS["pa10"].goal_joints, float)
@@ -48,7 +48,7 @@ def test_the_rows_are_the_distances_and_their_finite_differences(tmp_path):
     chain = load_chain(cell := cell_with(tmp_path, lamp))
     constraint = Collision(Setting(chain, cell, HOME, 0.001, Surroundings(chain, cell)))
     rows = constraint.rows(Posture(HOME, chain.jacobian(HOME), DOWN))
-    row = next(i for i in np.argsort(rows[:, ROOM]) if "lamp" in constraint.hindrance(i)[1])
+    row = next(i for i in np.argsort(rows[:, ROOM]) if "lamp" in constraint.active_limit(i)[1])
     judge = judge_of(cell, lamp)
     slopes = [
         (judge.distance(HOME + d) - judge.distance(HOME - d)) / 2e-3 for d in 1e-3 * np.eye(7)
@@ -63,9 +63,9 @@ def test_it_rests_at_the_clearance_names_the_shapes_and_retreats_at_full_speed(t
     positions, said = drive(generator, DOWN, 4.0)
     assert clearance < least(judge, positions) < clearance + 0.004
     assert last_speed(generator, positions) < 2e-3
-    assert said[1:] == [(Hindrance.COLLISION, "camera and shelf")]
+    assert said[1:] == [(ActiveLimit.COLLISION, "camera and shelf")]
     positions, said = drive(generator, UP, 0.6)
-    assert np.ptp(places(generator, positions)[:, 2]) > 0.048 and said[-1][0] is Hindrance.NONE
+    assert np.ptp(places(generator, positions)[:, 2]) > 0.048 and said[-1][0] is ActiveLimit.NONE
 
 
 def test_a_flat_face_slides_along_another_without_rocking(tmp_path):
@@ -120,7 +120,7 @@ def test_a_tool_does_not_hit_the_arms_own_shoulder(tmp_path):
     generator, judge = arm_among(tmp_path, tool, start=[0, 0.2, 0, 2.0, 0, 2.4, 0])
     positions, said = drive(generator, DOWN, 1.5)
     assert 0.01 < least(judge, positions) < 0.02
-    assert (Hindrance.COLLISION, "tool and s3_link") in said
+    assert (ActiveLimit.COLLISION, "tool and s3_link") in said
 
 
 def test_it_reaches_into_a_concave_mesh_down_to_its_floor(tmp_path):

@@ -12,7 +12,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.motion.lag import LagMeter
 from pbvs_ros.motion.outputs import Timing
-from pbvs_ros.motion.pacer import CyclePhase
+from pbvs_ros.motion.rate import CyclePhase
 from pbvs_ros.motion.stream import Stream
 from pbvs_ros.sim.receivers import Points, TrajectoryController
 from pbvs_ros.sim.scenario import Drive

@@ -15,7 +15,7 @@ from pbvs_ros.motion.constraints.interface import Posture, Setting
 from pbvs_ros.motion.constraints.registry import Constraints
 from pbvs_ros.motion.constraints.rows import CLOSING
 from pbvs_ros.motion.constraints.singularity import Singularity
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 from pbvs_ros.motion.ik import InverseKinematics, least_singular_value
 from pbvs_ros.motion.qp import minimise
 from pbvs_ros.motion.task import Task
@@ -24,7 +24,7 @@ from pbvs_ros.sim.scenario import SCENARIOS
 TWIST = np.array([0.05, -0.02, 0.04, 0.1, 0.2, -0.1])
 BENT = np.array([0.3, 1.3, 2.6, 0.7, 0.2, 1.0, 0.1])
 LOOKING = Task((0.0, -0.05, 0.38))
-NOTHING = (Hindrance.NONE, "")
+NOTHING = (ActiveLimit.NONE, "")
 
 
 def home(robot):
@@ -108,7 +108,7 @@ def test_a_turn_that_cannot_be_made_ends_at_rest_and_the_point_stays(task, omega
     positions, said = drive(generator, about(task.point, (0, 0, 0), omega), 16.0)
     assert np.ptp(places(generator, positions[::20]), axis=0).max() < 1e-3
     assert last_speed(generator, positions) < 1e-3
-    assert said[-1][0] in (Hindrance.TURNING, Hindrance.JOINT_LIMIT) and len(said) <= 5
+    assert said[-1][0] in (ActiveLimit.TURNING, ActiveLimit.JOINT_LIMIT) and len(said) <= 5
 
 
 @pytest.mark.parametrize("delay", [0.0, 0.1])
@@ -119,7 +119,7 @@ def test_five_joints_reach_the_position_and_say_that_the_turn_is_left(turn, dela
     wanted = se3.plus(generator.chain.pose(home("catalyst5")) @ point, np.array([0, 0, 0, *turn]))
     positions, said = drive(generator, towards(generator, wanted @ se3.inverse(point)), 6.0, delay)
     assert np.linalg.norm(places(generator, positions[-1:]) - wanted[:3, 3]) < 1e-5
-    assert last_speed(generator, positions) < 1e-3 and said[-1] == (Hindrance.TURNING, "")
+    assert last_speed(generator, positions) < 1e-3 and said[-1] == (ActiveLimit.TURNING, "")
 
 
 @pytest.mark.parametrize("delay", [0.0, 0.1])
@@ -135,7 +135,7 @@ def test_out_of_reach_it_rests_at_the_nearest_point(task, beyond, delay):
     goal[:3, 3] = wanted - goal[:3, :3] @ point
     positions, said = drive(generator, towards(generator, goal), 16.0, delay)
     assert np.linalg.norm(places(generator, positions[-1:]) - wanted) < beyond + 0.004
-    assert said[-1] == (Hindrance.REACH, "") and len(said) <= 3
+    assert said[-1] == (ActiveLimit.REACH, "") and len(said) <= 3
     assert np.ptp(places(generator, positions[-250:]), axis=0).max() < 1e-3
     assert (
         np.ptp(np.diff(positions[-250:], axis=0), axis=0).max() < 3e-3 * generator.dt
@@ -173,5 +173,8 @@ def test_the_tip_slides_along_a_wall_of_the_workspace_without_stutter():
     generator = generator_of(cell, home("pa10"))
     positions, said = drive(generator, [0, 0.1, 0.1, 0, 0, 0], 3.0)
     path = places(generator, positions)
-    assert floor < path[:, 2].min() < floor + 0.005 and said == [NOTHING, (Hindrance.WORKSPACE, "")]
+    assert floor < path[:, 2].min() < floor + 0.005 and said == [
+        NOTHING,
+        (ActiveLimit.WORKSPACE, ""),
+    ]
     assert np.linalg.norm(np.diff(path[100:], axis=0), axis=1).min() > 0.08 * generator.dt

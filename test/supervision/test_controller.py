@@ -10,7 +10,7 @@ from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
-from pbvs_ros.supervision.controller import Controller
+from pbvs_ros.supervision.controller import ArmPose, Controller
 
 GOAL = pose(z=0.35)
 
@@ -28,7 +28,7 @@ def state(controller):
 
 def show(controller, camera_M_target, now, age=0.04):
     estimate = Estimate(now - age, camera_M_target, np.zeros(6), 1e-9 * np.eye(12))
-    return controller.update(estimate, now, np.eye(4), np.eye(4))
+    return controller.update(estimate, now, ArmPose(np.eye(4), np.eye(4)))
 
 
 def test_states_through_a_short_and_a_long_loss(controller):

@@ -12,7 +12,7 @@ from support.scenes import pose
 
 from pbvs_ros.errors import InputError
 from pbvs_ros.experiments.faults.kinds import CutLink
-from pbvs_ros.motion.feedback import Feedback, Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit, Feedback
 from pbvs_ros.sim.loop import Conditions
 from pbvs_ros.sim.scenario import Drive
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
@@ -49,7 +49,7 @@ def test_only_an_enable_lets_the_arm_move_and_a_disable_always_ends_that():
 
 
 def test_the_links_messages_survive_their_text():
-    feedback = Feedback((0.05,) * 12, Hindrance.JOINT_LIMIT, "{elbow}", (0.1, np.inf))
+    feedback = Feedback((0.05,) * 12, ActiveLimit.JOINT_LIMIT, "{elbow}", (0.1, np.inf))
     report = Report(1, 2, 3, Reason(Cause.INPUT, '"{0}"'), Reason(Cause.NO_TWIST), False, feedback)
     permit = Permit(1, 2**48, False, (0.1, 0.2))
     assert (Report.read(report.text()), Permit.read(permit.text())) == (report, permit)

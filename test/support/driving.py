@@ -42,8 +42,8 @@ def drive(generator, twist, seconds, delay=0.0):
             seen = positions[max(step - round(delay / generator.dt), 0)]
             generator.follow(twist(seen) if callable(twist) else np.array(twist, float), FRAME)
         positions.append(generator.step()[0])
-        if said[-1:] != [generator.hindrance]:
-            said.append(generator.hindrance)
+        if said[-1:] != [generator.active_limit]:
+            said.append(generator.active_limit)
     return np.array(positions), said
 
 

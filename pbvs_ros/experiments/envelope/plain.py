@@ -1,6 +1,5 @@
 """The textbook scheme: each frame's own pose in the camera, times a gain, through our generator."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.sim.loop import Loop
 from pbvs_ros.sim.scenario import Scenario
 from pbvs_ros.sim.world import World
-from pbvs_ros.supervision.controller import Controller
+from pbvs_ros.supervision.controller import ArmPose, Controller
 
 
 @dataclass(frozen=True)
@@ -60,15 +59,7 @@ class _PlainController(Controller):
         super().__init__(cell, target)
         self._tuning, self._rig = tuning, rig
 
-    def update(
-        self,
-        estimate: Estimate,
-        now: float,
-        base_M_tip: Array,
-        tip_M_camera: Array,
-        send: Callable[[Array], None] | None = None,
-        tip_age: float = 0.0,
-    ) -> Array | None:
+    def update(self, estimate: Estimate, now: float, arm: ArmPose) -> Array | None:
         supervisor, speeds = self.supervisor, self.servo.max_speeds
         supervisor.sight(now)
         if not supervisor.may_steer or supervisor.goal is None:
@@ -77,4 +68,4 @@ class _PlainController(Controller):
         camera = self._rig.camera_pose(self._cell.cameras[0], estimate.stamp)
         seen = se3.inverse(camera) @ estimate.base_M_target
         twist = self._tuning.twist(seen, supervisor.goal, self._target.centre)
-        return se3.saturate(se3.carry(tip_M_camera, se3.saturate(twist, *speeds)), *speeds)
+        return se3.saturate(se3.carry(arm.tip_M_camera, se3.saturate(twist, *speeds)), *speeds)

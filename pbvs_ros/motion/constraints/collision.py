@@ -11,7 +11,7 @@ from pbvs_ros.motion.collision.contacts import ALLOWANCE, FLOOR, find_contacts, 
 from pbvs_ros.motion.collision.sweep import is_clear
 from pbvs_ros.motion.constraints.interface import Constraint, Posture, Setting, Stop
 from pbvs_ros.motion.constraints.rows import CLOSING, LEVER, ROOM, URGE, empty_rows
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 
 _APPROACH = 4.0  # 1/s; rate at which a pair closes on its margin
 _MARGIN, _BRISK = 0.003, 0.05  # metres kept beyond the clearance, to slide in, from this speed on
@@ -56,8 +56,8 @@ class Collision(Constraint):
             rows[:, CLOSING] += _APPROACH * np.minimum(floors, 0.0)
         return rows
 
-    def hindrance(self, row: int) -> tuple[Hindrance, str]:
-        return Hindrance.COLLISION, self._scene.names(self._owners[row])
+    def active_limit(self, row: int) -> tuple[ActiveLimit, str]:
+        return ActiveLimit.COLLISION, self._scene.names(self._owners[row])
 
     def admits(self, stop: Stop) -> bool:
         return bool(is_clear(*self._arrays, self._memory, *stop))

@@ -8,7 +8,7 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.motion.collision.surroundings import Surroundings
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 
 LOOK = 0.005  # seconds for which a row that changes slowly may be used again
 
@@ -58,7 +58,7 @@ class Constraint(ABC):
         """The table for this step."""
 
     @abstractmethod
-    def hindrance(self, row: int) -> tuple[Hindrance, str]:
+    def active_limit(self, row: int) -> tuple[ActiveLimit, str]:
         """What to report when a row of the last table holds the arm back, and of which part."""
 
     def admits(self, stop: Stop) -> bool:

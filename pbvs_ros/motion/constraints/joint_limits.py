@@ -8,7 +8,7 @@ from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.constraints.interface import Constraint, Posture, Setting
 from pbvs_ros.motion.constraints.rows import CLOSING, ROOM, URGE, empty_rows
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 
 _MARGIN = 0.005  # share of a joint's range that is left unused at each end
 _APPROACH = 4.0  # 1/s; rate at which a joint closes on that margin
@@ -29,8 +29,8 @@ class JointLimits(Constraint):
         _fill(self._rows, posture.q, self._limits)
         return self._rows
 
-    def hindrance(self, row: int) -> tuple[Hindrance, str]:
-        return Hindrance.JOINT_LIMIT, self._setting.chain.names[row // 2]
+    def active_limit(self, row: int) -> tuple[ActiveLimit, str]:
+        return ActiveLimit.JOINT_LIMIT, self._setting.chain.names[row // 2]
 
 
 @kernel

@@ -9,7 +9,7 @@ from pbvs_ros.motion.constraints.joint_limits import JointLimits
 from pbvs_ros.motion.constraints.singularity import Singularity
 from pbvs_ros.motion.constraints.spare_joints import SpareJoints
 from pbvs_ros.motion.constraints.workspace import Workspace
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 
 # Of several that hold the arm back, the first is reported.
 CONSTRAINTS: list[type[Constraint]] = [Collision, Workspace, JointLimits, Singularity, SpareJoints]
@@ -28,14 +28,14 @@ class Constraints:
         self._tables = [member.rows(posture) for member in self._members]
         return np.concatenate(self._tables)
 
-    def hindrance(self, forces: Array) -> tuple[Hindrance, str]:
+    def active_limit(self, forces: Array) -> tuple[ActiveLimit, str]:
         """Of the first constraint with a real share in the `forces` on the last rows."""
         least = 0.1 * forces.max(initial=0.0)
         for member, table in zip(self._members, self._tables, strict=True):
             own, forces = forces[: len(table)], forces[len(table) :]
             if len(own) and own[row := int(own.argmax())] > least:
-                return member.hindrance(row)
-        return Hindrance.NONE, ""
+                return member.active_limit(row)
+        return ActiveLimit.NONE, ""
 
     def allow(self, q: Array) -> None:
         for guard in self._guards:

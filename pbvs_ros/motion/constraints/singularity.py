@@ -8,7 +8,7 @@ from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.constraints.interface import LOOK, Constraint, Posture, Setting
 from pbvs_ros.motion.constraints.rows import CLOSING, LEVER, ROOM, URGE, empty_rows
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 
 _APPROACH = 3.0  # 1/s; rate at which a singular value closes on its margin
 _NEAR = 0.08  # m/rad, below which spare freedom is used to raise it
@@ -41,8 +41,8 @@ class Singularity(Constraint):
             self._look(posture)
         return self._rows
 
-    def hindrance(self, row: int) -> tuple[Hindrance, str]:
-        return Hindrance.SINGULARITY, ""
+    def active_limit(self, row: int) -> tuple[ActiveLimit, str]:
+        return ActiveLimit.SINGULARITY, ""
 
     def _look(self, posture: Posture) -> None:
         setting, chain = self._setting, self._setting.chain

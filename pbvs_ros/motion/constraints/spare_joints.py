@@ -5,7 +5,7 @@ import numpy as np
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.constraints.interface import LOOK, Constraint, Posture, Setting
 from pbvs_ros.motion.constraints.rows import CLOSING, empty_rows
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 
 
 class SpareJoints(Constraint):
@@ -32,5 +32,5 @@ class SpareJoints(Constraint):
         self._steps += 1
         return self._rows
 
-    def hindrance(self, row: int) -> tuple[Hindrance, str]:
-        return Hindrance.NONE, ""
+    def active_limit(self, row: int) -> tuple[ActiveLimit, str]:
+        return ActiveLimit.NONE, ""

@@ -5,7 +5,7 @@ import numpy as np
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.constraints.interface import Constraint, Posture, Setting, Stop
 from pbvs_ros.motion.constraints.rows import CLOSING, ROOM, empty_rows
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 
 _APPROACH = 3.0  # 1/s; rate at which the tip closes on a wall
 _MARGIN = 0.002  # metres, for the curve of a stop's path; and as much again to slide in
@@ -35,8 +35,8 @@ class Workspace(Constraint):
         rows[:, CLOSING] = _APPROACH * (rows[:, ROOM] - _MARGIN)
         return rows
 
-    def hindrance(self, row: int) -> tuple[Hindrance, str]:
-        return Hindrance.WORKSPACE, ""
+    def active_limit(self, row: int) -> tuple[ActiveLimit, str]:
+        return ActiveLimit.WORKSPACE, ""
 
     def admits(self, stop: Stop) -> bool:
         place = self._setting.chain.pose(stop.positions[-1])[:3, 3]

@@ -9,23 +9,23 @@ from pbvs_ros.nodes.action.switching import ControllerSwitch
 from pbvs_ros.nodes.action.target_choice import TargetChoice
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.messaging.goals import Goals
-from pbvs_ros.supervision.controller import Placement
+from pbvs_ros.supervision.controller import ArmPose
 
 _STILL, _WAIT = 0.001, 0.2  # metres or radians; seconds for which the arm must keep within them
 
 
 class CellSurroundings:
-    """The `Surroundings` of `pbvs_controller`."""
+    """The `ActionContext` of `pbvs_controller`."""
 
     def __init__(
         self,
         node: CellNode,
         goals: Goals,
         choice: TargetChoice,
-        placement: Callable[[], Placement],
+        arm_pose: Callable[[], ArmPose],
         send: Callable[[Array], None],
     ) -> None:
-        self._node, self._goals, self._placement, self._send = node, goals, placement, send
+        self._node, self._goals, self._arm_pose, self._send = node, goals, arm_pose, send
         self._choice = choice
         self._switch = ControllerSwitch(node) if node.cell.control.switch_controllers else None
         self._rest: tuple[float, Array] | None = None  # since when the tip has been where
@@ -51,15 +51,15 @@ class CellSurroundings:
         if self._switch:
             self._switch.give_back()
 
-    def placement(self) -> Placement:
-        return self._placement()
+    def arm_pose(self) -> ArmPose:
+        return self._arm_pose()
 
     def send(self, twist: Array) -> None:
         self._send(twist)
 
     def _wait_for_rest(self) -> None:
         """A controller that is deactivated in mid-move stops the arm dead."""
-        now, tip = self._node.now(), self.placement().base_M_tip
+        now, tip = self._node.now(), self.arm_pose().base_M_tip
         if self._rest is None or max(se3.separation(tip, self._rest[1])) > _STILL:
             self._rest = now, tip
         if abs(now - self._rest[0]) < _WAIT:

@@ -5,7 +5,7 @@ import math
 from pbvs_ros.config.groups.servoing import GuardSettings
 from pbvs_ros.control.extrapolation import Prediction
 from pbvs_ros.supervision.action.approach import Approach
-from pbvs_ros.supervision.action.surroundings import Surroundings
+from pbvs_ros.supervision.action.context import ActionContext
 from pbvs_ros.supervision.causes import Cause, Reason
 from pbvs_ros.supervision.controller import Controller
 
@@ -34,7 +34,7 @@ class BlindFinish:
     def is_too_far(self) -> bool:
         return 0 < self._allowed < self.distance
 
-    def step(self, now: float, surroundings: Surroundings) -> Reason | None:
+    def step(self, now: float, context: ActionContext) -> Reason | None:
         """Steer, if a frame is missing. Returns the limit that forbids going on, if one does."""
         controller, supervisor = self._controller, self._controller.supervisor
         sighted, period = supervisor.sightings.last, supervisor.sightings.period
@@ -56,6 +56,8 @@ class BlindFinish:
             return None  # the frame may only be late
         self._count = max(self._count + 1, math.floor((now - sighted) / period))
         estimate = prediction.at(prediction.start.stamp + self._count * period)
-        controller.predict(estimate, now, surroundings.placement(), surroundings.send)
+        if (twist := controller.steer_blind(estimate, now, context.arm_pose())) is not None:
+            context.send(twist)
+        controller.review()
         self.has_predicted = True
         return None

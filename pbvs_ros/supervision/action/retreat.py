@@ -8,7 +8,7 @@ from pbvs_ros.control.law import straight_twist
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.task import Task
-from pbvs_ros.supervision.action.surroundings import Surroundings
+from pbvs_ros.supervision.action.context import ActionContext
 from pbvs_ros.supervision.controller import Controller
 
 _PERIOD, _GAIN = 0.03, 5.0  # seconds between twists, and 1/s
@@ -31,27 +31,27 @@ class Retreat:
     def is_stuck(self, now: float) -> bool:
         return now - self._progressed > _PATIENCE
 
-    def step(self, now: float, surroundings: Surroundings) -> None:
+    def step(self, now: float, context: ActionContext) -> None:
         if abs(now - self._sent) < _PERIOD:
             return
-        controller, servo, placement = (
+        controller, servo, arm_pose = (
             self._controller,
             self._controller.servo,
-            surroundings.placement(),
+            context.arm_pose(),
         )
-        servo.measure_arm(placement.base_M_tip, now - placement.age)
+        servo.measure_arm(arm_pose.base_M_tip, now - arm_pose.age)
         bound_for = servo.response.destination(now + _PERIOD)
         gain = _GAIN if bound_for is not None else min(_GAIN, 0.4 / servo.lag)
-        base_M_tip = placement.base_M_tip if bound_for is None else bound_for
+        base_M_tip = arm_pose.base_M_tip if bound_for is None else bound_for
         if self._base_M_end is None:
             tip_M_steered = (
-                controller.grasp.base_M_target if controller.grasp else placement.tip_M_camera
+                controller.grasp.base_M_target if controller.grasp else arm_pose.tip_M_camera
             )
             self._base_M_end = base_M_tip @ se3.pose(tip_M_steered[:3, :3] @ self._step)
             controller.supervisor.task = Task()
         twist = straight_twist(se3.inverse(base_M_tip) @ self._base_M_end, np.eye(4), gain)
-        surroundings.send(se3.saturate(twist, *servo.max_speeds))
+        context.send(se3.saturate(twist, *servo.max_speeds))
         self._sent = now
-        self.remaining = se3.separation(placement.base_M_tip, self._base_M_end)[0]
+        self.remaining = se3.separation(arm_pose.base_M_tip, self._base_M_end)[0]
         if self.remaining < self._best - _PROGRESS:
             self._best, self._progressed = self.remaining, now

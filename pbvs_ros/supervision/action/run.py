@@ -11,12 +11,12 @@ from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.motion.feedback import Hindrance
+from pbvs_ros.motion.feedback import ActiveLimit
 from pbvs_ros.supervision.action.approach import Approach
 from pbvs_ros.supervision.action.blind import BlindFinish
+from pbvs_ros.supervision.action.context import ActionContext
 from pbvs_ros.supervision.action.request import Code, Phase, Progress, Request, Result
 from pbvs_ros.supervision.action.retreat import Retreat
-from pbvs_ros.supervision.action.surroundings import Surroundings
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
 from pbvs_ros.supervision.controller import Controller
 from pbvs_ros.supervision.states import MOVING, State
@@ -41,7 +41,7 @@ class Run:
 
     @property
     def progress(self) -> Progress:
-        message = str(self._supervisor.reason or self._controller.hindrance)
+        message = str(self._supervisor.reason or self._controller.active_limit)
         return Progress(self.phase, *self._errors, self._supervisor.state is State.BLIND, message)
 
     def outcome(self, code: Code, reason: Reason, now: float) -> Result:
@@ -49,18 +49,18 @@ class Run:
         distance = blind.distance if blind else 0.0
         return Result(code, str(reason), *self._errors, blind is not None, distance)
 
-    def step(self, now: float, surroundings: Surroundings) -> _Ending | None:
+    def step(self, now: float, context: ActionContext) -> _Ending | None:
         """Go on. Returns how the goal has ended, if it has."""
         if ending := self._interruption(now):
             return ending
         if self.phase is Phase.PREPARING:
-            return self._prepare(now, surroundings)
+            return self._prepare(now, context)
         if not self._supervisor.is_enabled:
             return self._stoppage()
         try:
             if self._retreat:
-                return self._back_away(self._retreat, now, surroundings)
-            return self._steer(now, surroundings)
+                return self._back_away(self._retreat, now, context)
+            return self._steer(now, context)
         except (InputError, Unavailable):  # no twist is sent, and the watchdog names the cause
             return None
 
@@ -78,9 +78,9 @@ class Run:
             return Code.TIMED_OUT, Reason(Cause.TIMED_OUT, f"{request.timeout:g}")
         return None
 
-    def _prepare(self, now: float, surroundings: Surroundings) -> _Ending | None:
+    def _prepare(self, now: float, context: ActionContext) -> _Ending | None:
         try:
-            self._set_off(now, surroundings)
+            self._set_off(now, context)
         except InputError as error:
             return Code.INVALID_GOAL, Reason(Cause.INPUT, error)
         except JobError as error:
@@ -95,38 +95,38 @@ class Run:
                 self._supervisor.disable()  # an earlier goal is no longer wanted
         return None
 
-    def _set_off(self, now: float, surroundings: Surroundings) -> None:
+    def _set_off(self, now: float, context: ActionContext) -> None:
         request, controller = self.request, self._controller
         request.check()
-        steered_M_frame = surroundings.steered_M_frame(request.frame)
+        steered_M_frame = context.steered_M_frame(request.frame)
         options, axis = self._options(), self._axis(steered_M_frame)
         if request.heartbeat_timeout and not math.isfinite(self.heard):
             raise _Unheard("no heartbeat has come")
         if request.retreat:
             if not self._cell.has_arm:
                 raise InputError("a cell with no arm cannot retreat")
-            self._enable(np.eye(4), options, now, surroundings)
+            self._enable(np.eye(4), options, now, context)
             self._supervisor.retreat()
             self._retreat, self.phase = Retreat(controller, axis, request.retreat), Phase.RETREATING
             return
         goal = self._goal(steered_M_frame)
-        surroundings.select(request.target, request.tag_id)
+        context.select(request.target, request.tag_id)
         if self._supervisor.state is State.RETREATING:  # an enable starts the guards anew
             self._supervisor.disable()
         if request.blind and not self._cell.has_arm:
             raise InputError("a cell with no arm cannot go on blind")
         approach = Approach(controller, request, goal, options, axis)
-        self._enable(goal, options, now, surroundings)
+        self._enable(goal, options, now, context)
         approach.begin()
-        surroundings.announce(goal)
+        context.announce(goal)
         self._blind = BlindFinish(controller, approach, request.blind, self._cell.guard)
         self._approach, self.phase, self._noted = approach, Phase.SEARCHING, controller.estimate
 
     def _enable(
-        self, goal: Array, options: GoalOptions, now: float, surroundings: Surroundings
+        self, goal: Array, options: GoalOptions, now: float, context: ActionContext
     ) -> None:
-        surroundings.placement()
-        surroundings.take_arm()
+        context.arm_pose()
+        context.take_arm()
         self._controller.set_action_goal(goal, options)
         self._controller.enable(now)
 
@@ -154,7 +154,7 @@ class Run:
             return axis
         return np.asarray(axis * np.sign(axis[2]) if abs(axis[2]) > 0.3 else np.eye(3)[2])
 
-    def _steer(self, now: float, surroundings: Surroundings) -> _Ending | None:
+    def _steer(self, now: float, context: ActionContext) -> _Ending | None:
         controller, approach, blind = self._controller, self._approach, self._blind
         assert approach is not None and blind is not None
         if controller.estimate is not self._noted and controller.estimate is not None:
@@ -163,7 +163,7 @@ class Run:
             self.phase = max(self.phase, Phase.APPROACHING)
         if self.phase is Phase.SEARCHING:
             return None
-        if limit := blind.step(now, surroundings):
+        if limit := blind.step(now, context):
             self._supervisor.give_up(limit)
             return Code.BLIND_LIMIT, limit
         if self._supervisor.state not in MOVING:
@@ -180,21 +180,19 @@ class Run:
             return Code.REACHED, Reason(Cause.REACHED)
         if approach.is_descending:
             self.phase = Phase.DESCENDING
-        if reason := self._controller.shortfall.reason():
+        if reason := self._controller.stall.reason():
             return Code.BLOCKED if reason.cause is Cause.BLOCKED else Code.OUT_OF_REACH, reason
         return None
 
-    def _back_away(
-        self, retreat: Retreat, now: float, surroundings: Surroundings
-    ) -> _Ending | None:
-        retreat.step(now, surroundings)
+    def _back_away(self, retreat: Retreat, now: float, context: ActionContext) -> _Ending | None:
+        retreat.step(now, context)
         self._errors, arm = (retreat.remaining, 0.0), self._controller.servo.arm
         if retreat.is_done:
             return Code.REACHED, Reason(Cause.RETREATED)
         if not retreat.is_stuck(now):
             return None
         facts = f"{1e3 * retreat.remaining:.1f}", "0.0", arm.sentence or "the arm does not follow"
-        if arm.hindrance is Hindrance.COLLISION:
+        if arm.active_limit is ActiveLimit.COLLISION:
             return Code.BLOCKED, Reason(Cause.BLOCKED, *facts)
         return Code.OUT_OF_REACH, Reason(Cause.OUT_OF_REACH, *facts)
 

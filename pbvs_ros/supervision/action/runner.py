@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, JobError, Unavailable
+from pbvs_ros.supervision.action.context import ActionContext
 from pbvs_ros.supervision.action.request import Code, Phase, Request, Result
 from pbvs_ros.supervision.action.run import Run
-from pbvs_ros.supervision.action.surroundings import Surroundings
 from pbvs_ros.supervision.causes import Cause, Reason, Refusal
 from pbvs_ros.supervision.controller import Controller
 
@@ -20,10 +20,10 @@ class Runner:
     goal that is pre-empted, or that keeps following, gives it sooner.
     """
 
-    def __init__(self, controller: Controller, cell: Cell, surroundings: Surroundings) -> None:
+    def __init__(self, controller: Controller, cell: Cell, context: ActionContext) -> None:
         self.run: Run | None = None
         self._controller, self._supervisor = controller, controller.supervisor
-        self._cell, self._surroundings = cell, surroundings
+        self._cell, self._context = cell, context
         self._outcome, self._stopped = Result(Code.UNKNOWN, ""), 0.0
 
     def start(self, request: Request, now: float) -> Run:
@@ -48,7 +48,7 @@ class Runner:
             return
         if run.phase is Phase.STOPPING:
             self._wind_up(run, now)
-        elif ending := run.step(now, self._surroundings):
+        elif ending := run.step(now, self._context):
             outcome = run.outcome(*ending, now)
             if outcome and run.request.keep_following:
                 run.result, run.phase = outcome, Phase.FOLLOWING
@@ -76,11 +76,11 @@ class Runner:
         self._finish(run, outcome)
 
     def _restore(self) -> None:
-        surroundings, goal = self._surroundings, self._supervisor.cell_goal
-        surroundings.return_arm()
-        surroundings.select("", -1)
+        context, goal = self._context, self._supervisor.cell_goal
+        context.return_arm()
+        context.select("", -1)
         if goal is not None:
-            surroundings.announce(goal)
+            context.announce(goal)
 
     def _finish(self, run: Run, outcome: Result) -> None:
         run.result = outcome if run.result is None else run.result

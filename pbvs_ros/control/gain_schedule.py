@@ -23,7 +23,7 @@ class Bandwidths:
     ring_filter: float  # seconds
 
 
-class Caution:
+class GainSchedule:
     """`doubt` is how far the loop's delays may be from what is believed, in seconds."""
 
     def __init__(self) -> None:

@@ -3,10 +3,10 @@
 from typing import Protocol
 
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.supervision.controller import Placement
+from pbvs_ros.supervision.controller import ArmPose
 
 
-class Surroundings(Protocol):
+class ActionContext(Protocol):
     """No method waits. Each raises `Unavailable` for what has not come, or is not done, yet."""
 
     def steered_M_frame(self, frame: str) -> Array:
@@ -24,6 +24,6 @@ class Surroundings(Protocol):
     def return_arm(self) -> None:
         """Undo `take_arm`."""
 
-    def placement(self) -> Placement: ...
+    def arm_pose(self) -> ArmPose: ...
 
     def send(self, twist: Array) -> None: ...

@@ -19,7 +19,7 @@ class _Probe:
     peak: float = 0.0
 
 
-class SpeedGovernor:
+class SpeedScaling:
     """`speeds` is the most that each joint is to be sent, or None while the arm keeps up.
 
     A joint may trail because the arm has a long lag, or because a speed slider limits it. The two

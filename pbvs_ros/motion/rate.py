@@ -33,7 +33,7 @@ class CyclePhase:
         return cmath.phase(self._mean) / math.tau * self._period if is_steady else None
 
 
-class Pacer:
+class Rate:
     """Sleeps to absolute deadlines, so that errors do not add up.
 
     After a stall the missed ticks follow a little faster than usual, not all at once: a controller

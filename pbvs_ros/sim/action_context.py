@@ -9,16 +9,16 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.supervision.controller import Placement
+from pbvs_ros.supervision.controller import ArmPose
 
 
 @dataclass
-class LoopSurroundings:
+class LoopContext:
     """The simulated cell has one target, and one controller."""
 
     rig: Rig
     announce: Callable[[Array], None]
-    placement: Callable[[], Placement]
+    arm_pose: Callable[[], ArmPose]
     send: Callable[[Array], None]
 
     def steered_M_frame(self, frame: str) -> Array:
