@@ -10,7 +10,7 @@ import numpy as np
 from pbvs_ros.config.groups.servoing import GuardSettings
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation import Estimate
-from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry import planar, se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.supervision.causes import Cause, Reason
 
@@ -196,7 +196,7 @@ def _change(target: Target, new: Array, old: Array, base_M_camera: Array) -> tup
     if angle > 0.1 and target.normal is not None:
         seen = se3.inverse(base_M_camera) @ old
         if np.abs(target.points - target.centre).max() < _SMALL * np.linalg.norm(seen[:3, 3]):
-            mirror = base_M_camera @ pnp.mirrored(seen, np.zeros(3), target.normal)
+            mirror = base_M_camera @ planar.mirrored(seen, np.zeros(3), target.normal)
             angle = min(angle, se3.separation(new, mirror)[1])
     return distance, angle
 

@@ -13,7 +13,7 @@ from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.dots import DotTarget, read_dots
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
-from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry import planar, se3
 from pbvs_ros.geometry.se3 import Array
 
 MAX_VERTICES = MAX_FACES = 200
@@ -95,7 +95,7 @@ def read_polyhedron(content: dict[str, Any], folder: Path) -> Polyhedron:
 
 
 def _is_convex(vertices: Array, face: list[int]) -> bool:
-    if len(set(face)) < max(len(face), 3) or pnp.plane_normal(vertices[face]) is None:
+    if len(set(face)) < max(len(face), 3) or planar.plane_normal(vertices[face]) is None:
         return False
     sides = np.diff(vertices[[*face, face[0]]], axis=0)
     turns = np.cross(sides, np.roll(sides, -1, axis=0)) @ face_normal(vertices, face)

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pbvs_ros.geometry import se3
-from pbvs_ros.geometry.pnp import plane_normal
+from pbvs_ros.geometry.planar import plane_normal
 from pbvs_ros.geometry.se3 import Array
 
 _GRAZING = 0.25  # cosine of the steepest angle at which a feature is still measured well
