@@ -52,7 +52,7 @@ class Sight:
         carry[:3, 3:] = -se3.skew(pose[:3, 3] - self.camera_M_target[:3, 3])
         if sighting is not None:
             points = se3.transform(se3.inverse(symmetry), sighting.points)
-            sighting = replace(sighting, points=points)
+            sighting = Sighting(points, sighting.rays, sighting.scales, sighting.ids)
         covariance = carry @ self.covariance @ carry.T
         return replace(self, camera_M_target=pose, covariance=covariance, sighting=sighting)
 
