@@ -4,7 +4,7 @@ import csv
 import sys
 from argparse import ArgumentParser, Namespace
 
-from pbvs_ros.cli.options import add_recording, progress
+from pbvs_ros.cli.options import add_recording, progress, recording_configs
 from pbvs_ros.errors import InputError, JobError
 
 
@@ -34,7 +34,7 @@ def run(options: Namespace) -> int:
     from pbvs_ros.recording.replay import open_source, replay
     from pbvs_ros.recording.reports.comparison_report import ranking, write_comparison
 
-    cell, tracks = load_cell(options.config), {}
+    cell, tracks = load_cell(recording_configs(options)), {}
     target = cell_target(cell)
     make_folder(options.out)
     for name in options.estimator or estimator_names():

@@ -7,17 +7,21 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
+from pbvs_ros.errors import InputError
+
 T = TypeVar("T")
 
 
-def add_config(parser: ArgumentParser) -> None:
+def add_config(parser: ArgumentParser, default: str = "") -> None:
+    """`default` says, for the help, what is used if the flag is left out."""
     parser.add_argument(
         "--config",
         type=Path,
         action="append",
-        required=True,
+        required=not default,
         metavar="FILE",
-        help="the cell's parameter file; may be repeated, and later files win",
+        help="the cell's parameter file; may be repeated, and later files win"
+        + (f" (default: {default})" if default else ""),
     )
 
 
@@ -46,7 +50,7 @@ def add_recording(parser: ArgumentParser, out_help: str) -> None:
     parser.add_argument(
         "input", type=Path, metavar="INPUT", help="a bag, a video or a folder of images"
     )
-    add_config(parser)
+    add_config(parser, default="the cell.yaml of a bag that pbvs recorded")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help=out_help)
     parser.add_argument(
         "--fps", type=float, metavar="N", help="frame rate of a folder (default: 30) or a video"
@@ -57,6 +61,20 @@ def add_recording(parser: ArgumentParser, out_help: str) -> None:
         metavar="FOLDER",
         help="16-bit PNGs in millimetres, aligned to the images and in the same order",
     )
+
+
+def recording_configs(options: Namespace) -> list[Path]:
+    """The parameter files for the flags of `add_recording`."""
+    from pbvs_ros.recording.bundle import CELL_FILE
+    from pbvs_ros.recording.source import check_readable
+
+    if options.config:
+        return list(options.config)
+    check_readable(options.input)
+    own = (options.input if options.input.is_dir() else options.input.parent) / CELL_FILE
+    if not own.is_file():
+        raise InputError(f"{options.input}: has no {CELL_FILE} of its own. Give --config.")
+    return [own]
 
 
 def progress(items: Iterable[T], label: str, total: int | None) -> Iterator[T]:

@@ -4,7 +4,14 @@ import sys
 from argparse import ArgumentParser, Namespace
 from functools import partial
 
-from pbvs_ros.cli.options import add_estimator, add_recording, overrides, print_facts, progress
+from pbvs_ros.cli.options import (
+    add_estimator,
+    add_recording,
+    overrides,
+    print_facts,
+    progress,
+    recording_configs,
+)
 from pbvs_ros.errors import JobError
 from pbvs_ros.viewer import require_viser
 
@@ -27,7 +34,7 @@ def run(options: Namespace) -> int:
 
     if options.view:
         require_viser()
-    cell = load_cell(options.config, overrides(options))
+    cell = load_cell(recording_configs(options), overrides(options))
     target = cell_target(cell)
     reopen = partial(open_source, options.input, cell, options.fps, options.depth, target)
     source = reopen()

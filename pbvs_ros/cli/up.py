@@ -31,6 +31,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="save a bag (default: pbvs_DATE_TIME)",
     )
+    parser.add_argument(
+        "--compress",
+        nargs="?",
+        const="zstd",
+        default="none",
+        choices=("none", "zstd", "jpeg"),
+        help="the bag: zstd (if no word follows) loses nothing; jpeg is several times smaller",
+    )
     add_live_view(parser)
 
 
@@ -51,6 +59,8 @@ def run(options: Namespace) -> int:
     bag = (
         Path(f"pbvs_{datetime.now():%Y%m%d_%H%M%S}") if options.record == Path() else options.record
     )
+    if options.compress != "none" and not bag:
+        raise InputError("--compress is for a recording. Give --record too.")
     if bag and bag.exists():
         raise InputError(f"{bag}: exists already. Give --record a new folder.")
     with ExitStack() as stack:
@@ -68,8 +78,10 @@ def run(options: Namespace) -> int:
         recorder = None
         if bag:
             from pbvs_ros.nodes.tools.recorder import recording
+            from pbvs_ros.recording.bags.writer import Compression
 
-            recorder = stack.enter_context(recording(cell, namespace, bag))
+            compression = Compression(options.compress)
+            recorder = stack.enter_context(recording(cell, namespace, bag, (), compression))
             print(f"Recording to {bag}.", flush=True)
         processes = stack.enter_context(NodeProcesses(nodes, stop))
         while not stop.wait(0.03 if recorder else 0.1):

@@ -76,16 +76,27 @@ _Loader.add_implicit_resolver("tag:yaml.org,2002:int", _PADDED, list("-+0"))
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
 
 
+def read_bytes(path: Path, limit: int = _MAX_BYTES) -> bytes:
+    """The content of a file, if it is no longer than `limit`. A pipe with no writer is empty."""
+    try:
+        with open(
+            path, "rb", opener=lambda name, mode: os.open(name, mode | os.O_NONBLOCK)
+        ) as file:
+            os.set_blocking(file.fileno(), True)
+            size = os.fstat(file.fileno()).st_size
+            data = b"" if size > limit else file.read((size or limit) + 1)
+    except (OSError, ValueError) as error:  # the latter for a path with a NUL
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read ({cause}). Check the path.") from None
+    if max(size, len(data)) > limit:
+        most = f"{limit >> 20} MB" if limit >> 20 else f"{limit >> 10} kB"
+        raise InputError(f"{path}: is over {most}. Check that it is the right file.")
+    return data
+
+
 def read_text(path: Path, limit: int = _MAX_BYTES) -> str:
     """The text of a file: UTF-8, unless its byte-order mark or XML header says otherwise."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if len(data) > limit:
-        raise InputError(f"{path}: is over {limit >> 20} MB. Check that it is the right file.")
-    text = _decode(data)
+    text = _decode(read_bytes(path, limit))
     # Another code page does no harm in a comment. Anywhere else it would be a guess.
     if "\0" in text or ("\ufffd" in text and "\ufffd" in _COMMENT.sub("", text)):
         raise InputError(f"{path}: is not UTF-8 text. Check the path, or save it as UTF-8.")

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from pbvs_ros.config.targets.mesh_assets import MeshAssets
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.se3 import Array
 
 MAX_TRIANGLES = 1_000_000
 _MAX_BYTES = 256 << 20
-_SUFFIXES = (".obj", ".stl", ".ply", ".gltf", ".glb", ".dae")
+MESH_SUFFIXES = (".obj", ".stl", ".ply", ".gltf", ".glb", ".dae")
 _RAMP = np.arange(256, dtype=np.uint8)[None]  # vertex colours are places in this image
 
 
@@ -32,7 +33,7 @@ class Texture:
 
 def read_mesh_file(path: Path) -> tuple[Array, Array, Texture | None]:
     """The vertices, triangles and texture of all the parts in a file, each in its place."""
-    parts = _load_parts(path)
+    parts = _load_parts(path, MeshAssets(path))
     count = sum(len(part.faces) for part, _ in parts)
     if not 0 < count <= MAX_TRIANGLES:
         remedy = "Decimate it." if count else "Export it with faces, not as points or lines."
@@ -59,11 +60,17 @@ def read_mesh_file(path: Path) -> tuple[Array, Array, Texture | None]:
     return np.concatenate(vertices), np.concatenate(faces), texture
 
 
-def _load_parts(path: Path) -> list[tuple[Any, Array]]:
+def mesh_assets(path: Path) -> dict[str, Path]:
+    """The other files that a mesh needs, by the paths from its folder at which it seeks them."""
+    _load_parts(path, assets := MeshAssets(path))
+    return assets.found
+
+
+def _load_parts(path: Path, assets: Any) -> list[tuple[Any, Array]]:
     import trimesh  # slow to import, and only mesh targets need it
 
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"mesh {path} is of an unknown kind. Use {', '.join(_SUFFIXES)}.")
+    if path.suffix.lower() not in MESH_SUFFIXES:
+        raise InputError(f"mesh {path} is of an unknown kind. Use {', '.join(MESH_SUFFIXES)}.")
     if not path.is_file():
         raise InputError(f"mesh {path} is not a file. Check the path.")
     if path.stat().st_size > _MAX_BYTES:
@@ -75,7 +82,7 @@ def _load_parts(path: Path) -> list[tuple[Any, Array]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            scene: Any = trimesh.load(str(path), force="scene", process=False)
+            scene: Any = trimesh.load(str(path), resolver=assets, force="scene", process=False)
         placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
         parts = [(scene.geometry[name], placement) for placement, name in placed]
         if is_collada:

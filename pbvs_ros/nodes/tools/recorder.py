@@ -1,21 +1,20 @@
 """Recording a cell's topics to a bag."""
 
+import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import CameraInfo, JointState, PointCloud2
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, JointState, PointCloud2
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
-from pbvs_ros.config.cell import cell_text
-from pbvs_ros.config.files import write_text
 from pbvs_ros.config.names import with_full_topics
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_targets
@@ -25,14 +24,17 @@ from pbvs_ros.nodes.bringup.context import ros_context
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging.commands import MESSAGE_TYPES
 from pbvs_ros.nodes.messaging.detector_topic import published_type
-from pbvs_ros.nodes.messaging.images import image_type
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
-from pbvs_ros.recording.bags.writer import BagWriter
+from pbvs_ros.recording.bags.background import BackgroundWriter
+from pbvs_ros.recording.bags.writer import BagWriter, Compression, compressed_topic
+from pbvs_ros.recording.bundle import Bundle
+
+_IMAGES_WAITING = 20
 
 
 @dataclass(frozen=True)
 class Channel:
-    """`depth` messages may wait between two polls."""
+    """A topic to record. `depth` messages may wait between two polls."""
 
     topic: str
     kind: type
@@ -40,15 +42,16 @@ class Channel:
     is_latched: bool = False
 
 
+_GOALS = Channel("active_goal", PoseStamped, is_latched=True)
+
+
 def cell_channels(cell: Cell) -> list[Channel]:
-    """All that replay needs, and what the nodes made of it."""
+    """All that replay needs and what the nodes made of it, but for topics of several types."""
     channels = []
     for name, camera in cell.camera.items():
-        channels.append(Channel(camera.image_topic, image_type(camera), 20))
         channels.append(Channel(camera.camera_info_topic, CameraInfo))
         channels.append(Channel(f"{name}/features", PointCloud2))
         if camera.depth_topic:
-            channels.append(Channel(camera.depth_topic, image_type(camera.of_depth), 20))
             channels.append(Channel(camera.of_depth.camera_info_topic, CameraInfo))
     if cell.has_arm:
         channels.append(Channel(cell.robot.joint_states_topic, JointState))
@@ -60,6 +63,7 @@ def cell_channels(cell: Cell) -> list[Channel]:
         Channel("target", Odometry),
         Channel("twist", TwistStamped),
         Channel("state", String, is_latched=True),
+        _GOALS,
         Channel("/tf", TFMessage),
         Channel("/tf_static", TFMessage, is_latched=True),
         Channel("/diagnostics", DiagnosticArray),
@@ -74,35 +78,47 @@ class Recorder(Node):
     """
 
     def __init__(
-        self, cell: Cell, namespace: str, bag: BagWriter, extra: tuple[Channel, ...] = ()
+        self, cell: Cell, namespace: str, bag: BackgroundWriter, extra: tuple[Channel, ...] = ()
     ) -> None:
         super().__init__("recorder", namespace=namespace, start_parameter_services=False)
+        self.on_goal: Callable[[], None] = lambda: None
         self._bag, self._epoch = bag, time.time() - time.monotonic()
         self._inboxes: list[tuple[Channel, Inbox, str]] = []
+        self._cameras = {camera.image_topic for camera in cell.camera.values()}
         for channel in (*cell_channels(cell), *extra):
             self._add(channel, "commands" if channel.topic == cell.arm.command_topic else "")
+        # The types of these topics are taken from their publishers, once there are any.
+        self._images = self._cameras | {c.depth_topic for c in cell.camera.values()} - {""}
         detected = (target for target in cell_targets(cell) if isinstance(target, DetectedTarget))
-        self._awaited = {target.topic for target in detected if not target.frame}
+        self._detectors = {target.topic for target in detected if not target.frame}
 
     def _add(self, channel: Channel, alias: str = "") -> None:
         qos = latched(channel.depth) if channel.is_latched else sensor(channel.depth)
         inbox = Inbox(self, channel.kind, channel.topic, qos, raw=True)
         topic = self.resolve_topic_name(alias) if alias else inbox.topic
-        package = channel.kind.__module__.split(".")[0]
-        self._bag.add_topic(topic, f"{package}/msg/{channel.kind.__name__}", channel.is_latched)
+        if channel.topic in self._cameras:
+            self._bag.add_camera(topic, _type_name(channel.kind))
+        else:
+            self._bag.add_topic(topic, _type_name(channel.kind), channel.is_latched)
         self._inboxes.append((channel, inbox, topic))
 
-    def _add_detectors(self) -> None:
-        """A detector's type is known once it publishes. The estimator reports a wrong one."""
-        for topic in list(self._awaited):
+    def _add_published(self) -> None:
+        """Subscribe to the images and detectors that have come. The nodes report a wrong type."""
+        for topic in list(self._images):
+            publishers = self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
+            offered = {publisher.topic_type for publisher in publishers}
+            if kinds := [kind for kind in (Image, CompressedImage) if _type_name(kind) in offered]:
+                self._add(Channel(topic, kinds[0], _IMAGES_WAITING))
+                self._images.remove(topic)
+        for topic in list(self._detectors):
             with suppress(InputError):
                 if kind := published_type(self, self.resolve_topic_name(topic)):
                     self._add(Channel(topic, kind))
-                    self._awaited.remove(topic)
+                    self._detectors.remove(topic)
 
     def poll(self) -> list[tuple[float, Channel, bytes]]:
-        """Write what has arrived, and return it with its time."""
-        self._add_detectors()
+        """Write what has arrived, and return it with its time. Goals go to `on_goal` instead."""
+        self._add_published()
         waiting = [
             (self._epoch + t, c, topic, data)
             for c, inbox, topic in self._inboxes
@@ -111,17 +127,27 @@ class Recorder(Node):
         waiting.sort(key=lambda entry: entry[0])
         for stamp, _, topic, data in waiting:
             self._bag.write(topic, stamp, data)
-        return [(stamp, channel, data) for stamp, channel, _, data in waiting]
+        if any(channel is _GOALS for _, channel, _, _ in waiting):
+            self.on_goal()
+        return [(t, channel, data) for t, channel, _, data in waiting if channel is not _GOALS]
 
 
 @contextmanager
 def recording(
-    cell: Cell, namespace: str, folder: Path, extra: tuple[Channel, ...] = ()
+    cell: Cell,
+    namespace: str,
+    folder: Path,
+    extra: tuple[Channel, ...] = (),
+    compression: Compression = Compression.NONE,
 ) -> Iterator[Recorder]:
-    """A recorder to poll. The cell's settings are saved in the bag's folder, for replay."""
-    with BagWriter(folder) as bag, ros_context([]):
-        write_text(folder / "cell.yaml", cell_text(with_full_topics(cell, namespace)))
+    """A recorder to poll. The cell's settings and files are saved in the bag's folder."""
+    with BackgroundWriter(BagWriter(folder, compression)) as bag, ros_context([]):
+        bundle = Bundle(_as_recorded(cell, namespace, compression), folder)
+        bundle.save()
+        for note in bundle.notes:
+            print(f"Warning: {note}", file=sys.stderr)
         recorder = Recorder(cell, namespace, bag, extra)
+        recorder.on_goal = bundle.save_goal
         try:
             yield recorder
         finally:
@@ -135,3 +161,19 @@ def record_until_stopped(cell: Cell, namespace: str, folder: Path, duration: flo
         deadline = time.monotonic() + duration
         while time.monotonic() < deadline and not stop.wait(0.03):
             recorder.poll()
+
+
+def _as_recorded(cell: Cell, namespace: str, compression: Compression) -> Cell:
+    """The cell whose topics are those of the bag."""
+    cell = with_full_topics(cell, namespace)
+    if compression is not Compression.JPEG:
+        return cell
+    cameras = {
+        name: replace(camera, image_topic=compressed_topic(camera.image_topic))
+        for name, camera in cell.camera.items()
+    }
+    return replace(cell, camera=cameras)
+
+
+def _type_name(kind: type) -> str:
+    return f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"

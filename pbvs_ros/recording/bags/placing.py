@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,6 @@ from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.recording.bags.reader import BagReader
 from pbvs_ros.recording.source import Shot, Source
 
-_TWIST = resolve_topic("twist")
 _PATIENCE = 0.5  # seconds of recording that a frame waits for its joint states and its depth
 
 
@@ -42,7 +41,8 @@ class PlacingSource(Source):
     def _placed(self, own: list[str]) -> Iterator[Shot]:
         rig = self._rig
         waiting: deque[tuple[Any, float]] = deque()
-        topics = [*own, "/tf", _TWIST, *[self._joints] * bool(rig.chain)]
+        twists = self._recorded_as("twist", ["TwistStamped"])
+        topics = [*own, "/tf", twists, *[self._joints] * bool(rig.chain)]
         for topic, recorded, message in self._bag.messages(topics):
             if topic == "/tf" and self._needs_tf():
                 add_transforms(rig.tf, message, is_static=False)
@@ -51,7 +51,7 @@ class PlacingSource(Source):
             elif topic == self._joints:
                 stamp = seconds(message.header.stamp) or recorded
                 rig.joints.add(stamp, message.name, message.position)
-            elif topic == _TWIST:
+            elif topic == twists and self._bag.has(topic, "TwistStamped"):
                 rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
             while waiting and (
                 shot := self._shot(*waiting[0], recorded > waiting[0][1] + _PATIENCE)
@@ -62,9 +62,23 @@ class PlacingSource(Source):
         self.notes += filter(None, [self._bag.damage])
         self._bag.close()
 
+    def _recorded_as(self, name: str, kinds: Sequence[str]) -> str:
+        """The bag's name for a topic, which may be in another namespace or be compressed."""
+        fitting = self._bag.topics(kinds)
+        for spelling in (name, f"{name}/compressed", f"{name}/compressedDepth"):
+            if (topic := resolve_topic(spelling)) in fitting:
+                return topic
+            if (
+                len(elsewhere := [other for other in fitting if other.endswith(f"/{spelling}")])
+                == 1
+            ):
+                return elsewhere[0]
+        return resolve_topic(name)
+
     def _find(self, field: str, name: str, *kinds: str) -> str:
-        bag, topic = self._bag, resolve_topic(name)
-        fitting = [other for other in bag.types if any(bag.has(other, kind) for kind in kinds)]
+        """The same, for a topic that must be there. `field` is the parameter that names it."""
+        bag, topic = self._bag, self._recorded_as(name, kinds)
+        fitting = bag.topics(kinds)
         if topic not in fitting:
             listing = ", ".join(fitting or bag.types) or "no topics"
             names = " or ".join(kind.rpartition("/")[2] for kind in kinds)

@@ -78,6 +78,10 @@ class BagReader:
         """Whether the topic has messages of a type whose name ends so."""
         return self.counts[topic] > 0 and self.types[topic].endswith(kind)
 
+    def topics(self, kinds: Collection[str]) -> list[str]:
+        """Those that have messages of any of these kinds."""
+        return [topic for topic in self.types if any(self.has(topic, kind) for kind in kinds)]
+
     def first(self, topic: str) -> Any:
         """The topic's first message, or None."""
         return next((message for _, _, message in self.messages([topic])), None)
