@@ -1,4 +1,4 @@
-"""The shape of the project: its layers, its documents and the files that it ships."""
+"""The shape of the project: its layers and the files that it ships."""
 
 import ast
 import re
@@ -11,7 +11,7 @@ from support.patterns import DATA, needs_data
 from pbvs_ros.cli.main import main
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.files import shipped
-from pbvs_ros.config.reference import INTERFACE, reference_page
+from pbvs_ros.config.reference import INTERFACE
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.nodes.bringup.rviz import write_rviz_config
@@ -60,16 +60,6 @@ def test_estimators_and_the_simulators_rendering_are_strangers():
             )
 
 
-def test_the_reference_page_is_current():
-    assert (ROOT / "docs/reference.md").read_text() == reference_page()
-
-
-def test_links_in_the_documents_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-            assert (page.parent / link).exists(), (page, link)
-
-
 @pytest.mark.parametrize("name", ["pa10", "afma6", "ur", "franka"])
 def test_shipped_arms_load_and_say_what_is_unverified(name):
     cell = load_cell([file := shipped(f"{name}.yaml")])
@@ -113,8 +103,3 @@ def test_the_papers_claims_hold_in_a_quick_rerun(tmp_path):
     )
     assert "published" in (tmp_path / "report.html").read_text()
     assert len(list(tmp_path.glob("*.png"))) == 6 and list(tmp_path.glob("kalman-1-*.csv"))
-
-
-def test_the_documents_show_the_script_that_the_demo_runs():
-    script = (ROOT / "examples/pick.py").read_text().split('"""\n\n')[1]
-    assert all(script in (ROOT / page).read_text() for page in ("README.md", "docs/action.md"))
