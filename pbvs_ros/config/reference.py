@@ -11,7 +11,7 @@ INTERFACE = [
     (
         "enable",
         "std_srvs/SetBool",
-        "Service. Nothing is sent to the arm before `true`. A refusal says why",
+        "Service. `true` lets the arm move, and `false` stops it. A refusal gives the reason",
     ),
     (
         "servo_to",
@@ -21,52 +21,72 @@ INTERFACE = [
     (
         "servo_to/heartbeat",
         "unique_identifier_msgs/UUID",
-        "In. The id of a goal whose caller is alive",
+        "Input. The action's caller repeats its goal's id here, to show that it is alive",
     ),
     ("teach", "std_srvs/Trigger", "Service. Makes the present view the goal, and saves it"),
     (
         "goal",
         "geometry_msgs/PoseStamped",
-        "In. Where the target should be, in a frame that moves with the tip. One that is refused "
-        "leaves no goal",
+        "Input. Where the target should be, in a frame that moves with the tip. If it is refused, "
+        "the old goal is cleared too",
     ),
     (
         "initial_pose",
         "geometry_msgs/PoseStamped",
-        "In. Restarts the estimator from a rough pose, as `/initialpose` does for a mesh",
+        "Input. Restarts the estimator from a rough pose. For a mesh, RViz's `/initialpose` does "
+        "the same",
     ),
     (
         "state",
         "std_msgs/String",
-        "Transient local. `idle`, `searching`, `servoing`, `converged`, `lost` or `fault`",
+        "[The state](safety.md#states): `idle`, `searching`, `servoing`, `converged`, `lost` or "
+        "`fault`. Transient local",
     ),
     (
         "target",
         "nav_msgs/Odometry",
-        "The target in the base frame, at the exposure time, with any measured delay taken "
-        "off; its twist is in its own frame. Sent "
-        "when measured, and between the poses of a slow detector; also on `/tf`",
+        "The target's pose in the base frame, stamped with the exposure time. Its twist is in the "
+        "target's own frame. It is sent for each measurement, and between the poses of a slow "
+        "detector. The pose is also on `/tf`",
     ),
     (
         "twist",
         "geometry_msgs/TwistStamped",
-        "The tip's commanded twist in `robot.tip_frame`; with no arm, the first camera's",
+        "The tip's commanded twist, in `robot.tip_frame`. In a cell with no arm, it is the first "
+        "camera's",
     ),
     (
         "active_goal",
         "geometry_msgs/PoseStamped",
-        "Transient local. The goal, once it has been sent or taught",
+        "The goal, once it has been sent or taught. Transient local",
     ),
     (
         "CAMERA/features",
         "sensor_msgs/PointCloud2",
-        "Stamped like the image. Fields `id`, pixels `u` and `v`, and the ray `x`, `y`, `z` at 1 m",
+        "The features in one image, with its stamp. The fields are `id`, the pixel `u`, `v`, and "
+        "the ray `x`, `y`, `z` at 1 m",
     ),
-    ("CAMERA/overlay", "sensor_msgs/Image", "For RViz; made only while someone subscribes"),
-    ("markers", "visualization_msgs/MarkerArray", "The same"),
-    ("shapes", "visualization_msgs/MarkerArray", "The same: the collision guard's shapes"),
-    ("nearest", "visualization_msgs/MarkerArray", "The same: the nearest pair of shapes"),
-    ("obstacles", "visualization_msgs/MarkerArray", "In. [Shapes](collisions.md) to keep clear of"),
+    (
+        "CAMERA/overlay",
+        "sensor_msgs/Image",
+        "The image with the features drawn on it. It is made only while something subscribes",
+    ),
+    (
+        "markers",
+        "visualization_msgs/MarkerArray",
+        "The cameras, the target, the goal, the path and the twist, for RViz",
+    ),
+    (
+        "shapes",
+        "visualization_msgs/MarkerArray",
+        "The shapes that are checked for collisions, for RViz",
+    ),
+    ("nearest", "visualization_msgs/MarkerArray", "The nearest pair of those shapes, for RViz"),
+    (
+        "obstacles",
+        "visualization_msgs/MarkerArray",
+        "Input. [Obstacles that change](collisions.md#obstacles-that-change)",
+    ),
 ]
 INTERNAL = [
     "permit",
@@ -83,23 +103,24 @@ INTERNAL = [
 
 _PAGE = """# Reference
 
-Generated from the declarations by `python -m pbvs_ros.config.reference > docs/reference.md`.
+This page is generated from the code by `python -m pbvs_ros.config.reference > docs/reference.md`.
 
 ## Topics and services
 
-They are in the cell's namespace, `/pbvs` by default. A held object's nodes are in `held/` below
-it. Each node also reports on `/diagnostics`.
+These names are in the cell's namespace, which is `/pbvs` by default. `CAMERA` stands for a camera's
+name. A held object's nodes are in `held/` below it. Each node also reports on `/diagnostics`.
 
 | Name | Type | Meaning |
 |---|---|---|
 {interface}
 
-Between the nodes, and not for other programs:
+These are internal to the nodes, and may change:
 {internal}.
 
 ## Parameters
 
-Paths are relative to the file that gives them. Only those marked live can be set while running.
+Set these in [the cell file](concepts.md#the-cell-file). Paths are relative to the file that gives
+them. Only the parameters that are marked "Live" can be changed while the nodes run.
 
 | Name | Default | Allowed | Meaning |
 |---|---|---|---|

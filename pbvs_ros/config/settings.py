@@ -25,18 +25,19 @@ DEFAULT_NAMESPACE = "/pbvs"
 
 @dataclass(frozen=True)
 class SimSettings:
-    scenario: str = parameter("pa10", "Arm that simulated_cell plays.")
+    scenario: str = parameter("pa10", "Simulated arm and scene that simulated_cell runs.")
 
 
 @dataclass(frozen=True)
 class Cell:
     """One arm, its cameras and its target."""
 
-    target: str = parameter("", "Target file.", is_path=True)
+    target: str = parameter(
+        "", "Target file, which describes what the cameras look at.", is_path=True
+    )
     targets: tuple[str, ...] = parameter(
         (),
-        "Further target files, which a goal of servo_to may choose by the file's name without "
-        ".target.yaml.",
+        "Further target files. A servo_to goal chooses one by its file name, without .target.yaml.",
         str,
         is_path=True,
     )
@@ -44,13 +45,20 @@ class Cell:
     estimator: str = parameter("iaekf", "Pose estimator, by name.")
     estimate_in: str = parameter(
         "base",
-        "Frame in which the target is still. Launchers set tip for a held object.",
+        "Frame in which the target's pose is filtered. pbvs up sets tip for a held object.",
         choices=("base", "tip"),
     )
-    cameras: tuple[str, ...] = parameter(("wrist",), "Camera names. The goal is in the first.")
+    cameras: tuple[str, ...] = parameter(
+        ("wrist",),
+        "Names of the cameras, each with its own camera.NAME parameters. The goal is given in the "
+        "first one's frame.",
+    )
     use_sim_time: bool = parameter(False, "Take the time from /clock.")
     format_version: int = parameter(
-        FORMAT_VERSION, "Version of a file that pbvs_ros wrote.", low=1, high=FORMAT_VERSION
+        FORMAT_VERSION,
+        "Version of the file format, in files that pbvs_ros wrote.",
+        low=1,
+        high=FORMAT_VERSION,
     )
     camera: dict[str, CameraSettings] = field(default_factory=dict)
     dots: DotSettings = section(DotSettings)

@@ -15,19 +15,33 @@ _COMMAND_TOPICS = {
 
 @dataclass(frozen=True)
 class RobotSettings:
-    urdf: str = parameter("", "URDF or xacro file. Default: description_topic.", is_path=True)
-    xacro_arguments: tuple[str, ...] = parameter((), "For a xacro file, each as name:=value.", str)
+    urdf: str = parameter(
+        "",
+        "URDF or xacro file. Without it, the URDF is read from robot.description_topic.",
+        is_path=True,
+    )
+    xacro_arguments: tuple[str, ...] = parameter(
+        (), "Arguments for a xacro file, each as name:=value.", str
+    )
     srdf: str = parameter(
         "",
-        "SRDF file, whose disable_collisions pairs are not guarded. Default: this robot's own, if "
+        "SRDF file, whose disable_collisions pairs are not checked. Default: this robot's own, if "
         "it is beside robot.urdf or in ../srdf.",
         is_path=True,
     )
     description_topic: str = parameter("/robot_description", "Where the URDF is published.")
-    base_frame: str = parameter("", "Link in which the target is estimated.")
-    tip_frame: str = parameter("", "Link that carries the camera.")
+    base_frame: str = parameter(
+        "", "Link at the base of the arm. The target is estimated in this frame."
+    )
+    tip_frame: str = parameter(
+        "", "Link at the end of the arm, such as the flange, which carries the camera or the tool."
+    )
     joint_states_topic: str = parameter("/joint_states", "JointState topic.")
-    joints: tuple[str, ...] = parameter((), "Order of a command. Default: base to tip.", str)
+    joints: tuple[str, ...] = parameter(
+        (),
+        "Joint names, in the order that the arm's controller expects. Default: from base to tip.",
+        str,
+    )
     max_velocity: tuple[float, ...] = parameter(
         (),
         "Lowers the URDF's velocity limits: one value, or one per joint.",
@@ -36,23 +50,27 @@ class RobotSettings:
         high=100,
     )
     max_acceleration: tuple[float, ...] = parameter(
-        (4.0,), "One value, or one per joint (rad/s² or m/s²).", low=1e-2, high=1e3
+        (4.0,),
+        "Acceleration limit: one value, or one per joint (rad/s² or m/s²).",
+        low=1e-2,
+        high=1e3,
     )
     max_jerk: tuple[float, ...] = parameter(
-        (80.0,), "One value, or one per joint (rad/s³ or m/s³).", low=1e-1, high=1e6
+        (80.0,), "Jerk limit: one value, or one per joint (rad/s³ or m/s³).", low=1e-1, high=1e6
     )
     max_gap: tuple[float, ...] = parameter(
         (),
-        "How far a joint may be from all of its last 0.3 s of commands before that is a fault: one "
-        "value, or one per joint. A fifth of it is allowed for backlash and sag. Default: 0.1 rad "
-        "or 0.03 m.",
+        "Following error that is a fault: how far a joint may be from every command of the last "
+        "0.3 s. One value, or one per joint. A fifth of it is allowed for backlash and sag. "
+        "Default: 0.1 rad or 0.03 m.",
         float,
         low=1e-4,
         high=100,
     )
     joint_states_timeout: float = parameter(
         0.5,
-        "Silence of the joint states that is a fault (s). The arm brakes after control.timeout.",
+        "Time without joint states that is a fault (s). The arm brakes sooner, after "
+        "control.timeout.",
         low=0.01,
         high=5,
     )
@@ -60,9 +78,13 @@ class RobotSettings:
 
 @dataclass(frozen=True)
 class ArmSettings:
-    output: str = parameter("joint_position", "Kind of command.", choices=tuple(_COMMAND_TOPICS))
-    topic: str = parameter("", "Command topic. Default: the usual one of the output's receiver.")
-    rate: float = parameter(1000.0, "Commands a second.", low=100, high=1000)
+    output: str = parameter(
+        "joint_position",
+        "Kind of command that is sent to the arm's controller.",
+        choices=tuple(_COMMAND_TOPICS),
+    )
+    topic: str = parameter("", "Topic for the commands. Default: the usual one for arm.output.")
+    rate: float = parameter(1000.0, "Rate of the commands (Hz).", low=100, high=1000)
     lookahead: float = parameter(
         0.024,
         "For joint_trajectory: how long a message may take to reach the controller (s). The arm "
@@ -70,8 +92,15 @@ class ArmSettings:
         low=0.004,
         high=0.2,
     )
-    priority: int = parameter(0, "SCHED_FIFO priority of the generator. 0: none.", low=0, high=99)
-    cpu: int = parameter(-1, "CPU to pin the generator to. -1: none.", low=-1, high=4095)
+    priority: int = parameter(
+        0,
+        "Real-time (SCHED_FIFO) priority of trajectory_generator. 0: normal scheduling.",
+        low=0,
+        high=99,
+    )
+    cpu: int = parameter(
+        -1, "CPU core to pin trajectory_generator to. -1: any core.", low=-1, high=4095
+    )
 
     @property
     def command_topic(self) -> str:

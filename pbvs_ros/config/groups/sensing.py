@@ -20,11 +20,18 @@ class CameraSettings:
     )
     depth_info_topic: str = parameter(
         "",
-        "Their CameraInfo, which aligned depth can do without. Default: camera_info beside them.",
+        "CameraInfo topic of the depth, which aligned depth does not need. Default: camera_info "
+        "beside the depth images.",
     )
-    calibration: str = parameter("", "A camera_info YAML file. Wins over the topic.", is_path=True)
+    calibration: str = parameter(
+        "",
+        "File with the camera's intrinsics. It is used in place of the CameraInfo topic.",
+        is_path=True,
+    )
     parent_frame: str = parameter(
-        "", "Frame in which xyz and quaternion_xyzw place the camera. Without them, tf does."
+        "",
+        "Frame that the camera is mounted on. If xyz and quaternion_xyzw are not given, the mount "
+        "is read from tf.",
     )
     xyz: tuple[float, ...] = parameter(
         (), "Origin of the optical frame in parent_frame (m).", float, length=3, low=-50, high=50
@@ -33,15 +40,19 @@ class CameraSettings:
         (), "Orientation of the optical frame in parent_frame.", float, length=4
     )
     time_offset: float = parameter(
-        0.0, "Added to an image's stamp to get its exposure time (s).", low=-2, high=2
+        0.0,
+        "Added to an image's stamp to get its exposure time (s). It is negative if the stamps are "
+        "late.",
+        low=-2,
+        high=2,
     )
     measure_delay: bool = parameter(
-        True, "Measure what is left of the stamps' delay from the arm's motion, and correct it."
+        True, "Measure any remaining latency of the stamps while the arm moves, and correct it."
     )
     image: str = parameter(
         "auto",
-        "A raw image takes K and D; a rectified one takes P. auto: rectified if the topic's name "
-        "holds image_rect.",
+        "Whether the images are raw (K and D apply) or rectified (P applies). auto: rectified if "
+        "the topic's name contains image_rect.",
         choices=("auto", "raw", "rectified"),
     )
     publish_mount: bool = parameter(
@@ -75,11 +86,14 @@ class CameraSettings:
 @dataclass(frozen=True)
 class DotSettings:
     min_contrast: float = parameter(
-        20.0, "Least difference between a dot and its ground (grey levels of 255).", low=2, high=250
+        20.0,
+        "Minimum contrast between a dot and its background, in grey levels out of 255.",
+        low=2,
+        high=250,
     )
     max_error: float = parameter(
         0.02,
-        "Greatest RMS misfit of the dots to the model, as a share of the target's size in the "
+        "Maximum RMS reprojection error of the dots, as a fraction of the target's size in the "
         "image.",
         low=0.001,
         high=0.1,
@@ -89,11 +103,13 @@ class DotSettings:
 @dataclass(frozen=True)
 class AppearanceSettings:
     backend: str = parameter(
-        "cpu", "Where vvs_wls and vvs_hybrid render and compare.", choices=("cpu", "opengl")
+        "cpu",
+        "Whether vvs_wls and vvs_hybrid render the mesh on the CPU or with OpenGL.",
+        choices=("cpu", "opengl"),
     )
     min_support: float = parameter(
         0.45,
-        "Scales the evidence that finds a mesh: 0.9 asks for twice the default's.",
+        "How much evidence is needed to detect a mesh. 0.9 asks for twice as much as the default.",
         low=0.05,
         high=0.95,
     )
@@ -102,7 +118,11 @@ class AppearanceSettings:
 @dataclass(frozen=True)
 class FilterSettings:
     pixel_noise: float = parameter(
-        0.3, "Noise of a feature (px). Adaptive filters only start from it.", low=0.001, high=20
+        0.3,
+        "Measurement noise of a feature (px). The adaptive filters start from it, and then "
+        "measure it.",
+        low=0.001,
+        high=20,
     )
     pixel_bias: float = parameter(
         0.06,
@@ -113,38 +133,50 @@ class FilterSettings:
     )
     linear_noise: float = parameter(
         0.1,
-        "Random change of the target's velocity in one second (m/s). Adaptive filters only start "
-        "from it.",
+        "Process noise: the random change of the target's velocity in one second (m/s). The "
+        "adaptive filters start from it, and then measure it.",
         low=0,
         high=100,
     )
     angular_noise: float = parameter(
-        0.5, "The same for its angular velocity (rad/s).", low=0, high=100
+        0.5, "Process noise of the target's angular velocity (rad/s).", low=0, high=100
     )
-    window: int = parameter(20, "Frames over which noise is measured.", low=2, high=1000)
-    iterations: int = parameter(10, "Most iterations of iekf and iaekf.", low=1, high=100)
+    window: int = parameter(
+        20, "Number of frames over which the adaptive filters measure noise.", low=2, high=1000
+    )
+    iterations: int = parameter(
+        10, "Maximum number of iterations in an update of iekf or iaekf.", low=1, high=100
+    )
     settled: float = parameter(
-        0.03, "Iteration stops at a step of fewer standard deviations than this.", low=0, high=10
+        0.03,
+        "The iterations stop when a step is smaller than this many standard deviations.",
+        low=0,
+        high=10,
     )
     update: str = parameter(
         "standard",
-        "printed is the paper's iteration (22), which forgets the prior.",
+        "Form of the iterated update. printed is equation (22) of Janabi-Sharifi and Marey, which "
+        "drops the prior.",
         choices=("standard", "printed"),
     )
     adaptation: str = parameter(
         "matched",
-        "How aekf and iaekf measure Q and R. printed is the paper's (19)-(28).",
+        "How aekf and iaekf measure Q and R: by covariance matching, or as printed in equations "
+        "(19) to (28) of Janabi-Sharifi and Marey.",
         choices=("matched", "printed"),
     )
-    fading: int = parameter(5, "η of the printed adaptation's fading memory (28).", low=0, high=100)
+    fading: int = parameter(
+        5, "Fading memory η of equation (28), if filter.adaptation is printed.", low=0, high=100
+    )
     orientation: str = parameter(
         "rotation_error",
-        "Coordinates of the orientation in the filter.",
+        "How the Kalman filters represent orientation.",
         choices=("rotation_error", "quaternion", "roll_pitch_yaw"),
     )
     features: str = parameter(
         "mixed",
-        "How a polyhedron is measured: by its edges, its corners and dots, or both.",
+        "How a polyhedron is measured: by its corners and dots (points), its edges (segments), or "
+        "both (mixed).",
         choices=("mixed", "points", "segments"),
     )
     recover: bool = parameter(
@@ -160,7 +192,7 @@ class FilterSettings:
     )
     budget: int = parameter(
         0,
-        "Most features measured over all cameras together, at least 4. 0: no limit.",
+        "Maximum number of features measured over all cameras, at least 4. 0: no limit.",
         low=0,
         high=1000,
     )
@@ -171,12 +203,17 @@ class FilterSettings:
 
 @dataclass(frozen=True)
 class ExtractorSettings:
-    camera: str = parameter("", "Camera that this feature_extractor serves. Launchers set it.")
+    camera: str = parameter(
+        "", "Camera that this feature_extractor serves. pbvs up and the launch files set it."
+    )
 
 
 @dataclass(frozen=True)
 class EpipolarSettings:
-    particles: int = parameter(1000, "Particles of epipolar_pf.", low=50, high=100_000)
+    particles: int = parameter(1000, "Number of particles of epipolar_pf.", low=50, high=100_000)
     lag: float = parameter(
-        0.08, "Rough time by which the arm's motion trails its command (s).", low=0, high=2
+        0.08,
+        "Rough lag between a command and the arm's motion, for epipolar_pf (s).",
+        low=0,
+        high=2,
     )

@@ -13,18 +13,18 @@ AXES = ("x", "y", "z", "rx", "ry", "rz")
 class ControlSettings:
     gain: float = parameter(
         10.0,
-        "Most rate at which a small error decays (1/s). It starts at 2.5, and rises towards "
-        "this as the cell is measured.",
+        "Upper limit of the proportional gain (1/s). The gain starts at 2.5, and rises towards "
+        "this once the latency and the arm's lag have been measured.",
         low=0.01,
         high=20,
         is_live=True,
     )
     feed_forward: float = parameter(
-        1.0, "Share of the target's velocity that is fed forward.", low=0, high=1, is_live=True
+        1.0, "Fraction of the target's velocity that is fed forward.", low=0, high=1, is_live=True
     )
     arm_lag: float = parameter(
         0.0,
-        "Time from a twist to the arm's moving with it (s). 0: it is measured.",
+        "Lag between a commanded twist and the arm's motion (s). 0: measure it.",
         low=0,
         high=0.5,
         is_live=True,
@@ -38,92 +38,124 @@ class ControlSettings:
     )
     max_linear_speed: float = parameter(
         0.2,
-        "Speed limit of the camera and of the tip (m/s). While running, it can be set to any value "
+        "Speed limit of the camera and the tip (m/s). While the nodes run, you can set any value "
         "up to the configured one.",
         low=0.001,
         high=2,
         is_live=True,
     )
     max_angular_speed: float = parameter(
-        0.7, "The same for their turning (rad/s).", low=0.001, high=6, is_live=True
+        0.7,
+        "Angular speed limit of the camera and the tip (rad/s).",
+        low=0.001,
+        high=6,
+        is_live=True,
     )
     position_tolerance: float = parameter(
         0.0,
-        "Position error that counts as converged (m). 0: 0.3 mm, or more if the cell's noise "
-        "and resolution allow no better.",
+        "Position error that counts as converged (m). 0: use 0.3 mm, or more if noise or backlash "
+        "require it.",
         low=0,
         high=1,
         is_live=True,
     )
     angle_tolerance: float = parameter(
-        0.0, "The same for the angle (rad). 0: from 0.0015.", low=0, high=1, is_live=True
+        0.0,
+        "Angle error that counts as converged (rad). 0: use 0.0015, or more if noise or backlash "
+        "require it.",
+        low=0,
+        high=1,
+        is_live=True,
     )
     timeout: float = parameter(
         0.11,
-        "Silence of the estimates, twists or joint states after which the arm brakes (s). For a "
-        "slow camera, the first two stretch to 1.5 frames or more, up to 0.5 s.",
+        "Time without estimates, twists or joint states after which the arm brakes (s). With a "
+        "slow camera, the wait for estimates and twists is at least 1.5 frames, up to 0.5 s.",
         low=0.02,
         high=2,
     )
     max_delay: float = parameter(
-        0.5, "Age beyond which an estimate or a twist is not acted on (s).", low=0.02, high=5
+        0.5, "Estimates and twists that are older than this are ignored (s).", low=0.02, high=5
     )
     resume_within: float = parameter(
-        2.0, "A target lost for longer than this needs a new enable (s).", low=0, high=60
+        2.0,
+        "Servoing resumes by itself if a lost target is back within this time (s). After that, "
+        "you must enable again.",
+        low=0,
+        high=60,
     )
     switch_controllers: bool = parameter(
         False,
-        "For each `servo_to` goal, activate the controller of `arm.topic` through the controller "
-        "manager, and afterwards the ones that had the arm.",
+        "Activate the controller of arm.topic for each servo_to goal, and switch back to the "
+        "previous controllers afterwards.",
     )
 
 
 @dataclass(frozen=True)
 class GuardSettings:
     workspace_min: tuple[float, ...] = parameter(
-        (), "Lower corner of a box for the tip's origin, in the base frame (m).", float, length=3
+        (),
+        "Lower corner of the box that the tip's origin must stay in, in the base frame (m).",
+        float,
+        length=3,
     )
-    workspace_max: tuple[float, ...] = parameter((), "Its upper corner (m).", float, length=3)
+    workspace_max: tuple[float, ...] = parameter(
+        (), "Upper corner of the workspace box (m).", float, length=3
+    )
     obstacles: str = parameter(
-        "", "A file of shapes to keep clear of, and of shapes that the arm carries.", is_path=True
+        "", "File that describes the obstacles, and any shapes that the arm carries.", is_path=True
     )
     clearance: float = parameter(
         0.01, "Distance that the arm keeps from obstacles and from itself (m).", low=0, high=1
     )
     min_distance: float = parameter(
-        0.05, "Least distance from the camera to the target's features (m).", low=0, high=10
+        0.05, "Minimum distance from the camera to the target's features (m).", low=0, high=10
     )
     singularity: float = parameter(
         0.01,
-        "Least singular value of the Jacobian, with a radian counted as 0.3 m, that the arm keeps "
-        "at the edge of its reach. With twist or pose output it keeps it everywhere.",
+        "Margin from singularities at the edge of the arm's reach, as the Jacobian's smallest "
+        "singular value, with a radian counted as 0.3 m. With twist or pose output, it applies to "
+        "every singularity.",
         low=0,
         high=1,
     )
     max_leap: float = parameter(
         0.04,
-        "Change of the target's place, beyond 0.5 m/s, that is refused (m).",
+        "An estimate is refused if the target jumps by this much more than a speed of 0.5 m/s "
+        "would explain (m).",
         low=0.001,
         high=100,
     )
     max_leap_angle: float = parameter(
-        0.3, "Change of its orientation, beyond 2 rad/s, that is refused (rad).", low=0.01, high=4
+        0.3,
+        "An estimate is refused if the target turns by this much more than 2 rad/s would explain "
+        "(rad).",
+        low=0.01,
+        high=4,
     )
     max_return: float = parameter(
         0.025,
-        "How far from where it was lost a still target may come back without a new enable (m).",
+        "If a still target reappears further than this from where it was lost, you must enable "
+        "again (m).",
         low=0.001,
         high=100,
     )
     max_blind_time: float = parameter(
-        3.0, "Longest that a blind finish may go without seeing the target (s).", low=0, high=30
+        3.0,
+        "Maximum time for which a blind finish may go on without seeing the target (s).",
+        low=0,
+        high=30,
     )
     max_blind_error: float = parameter(
-        0.005, "Most that its prediction of the target may be in doubt (m).", low=0.0001, high=1
+        0.005,
+        "Maximum uncertainty of the predicted target during a blind finish (m).",
+        low=0.0001,
+        high=1,
     )
     max_growth: float = parameter(
         0.05,
-        "Growth of the error within 1.5 s that is a fault (m; a radian counts as 0.25 m).",
+        "It is a fault if the error grows by this much within 1.5 s (m; a radian counts as 0.25 "
+        "m).",
         low=0.001,
         high=100,
     )
@@ -140,7 +172,7 @@ class GoalSettings:
         high=50,
     )
     quaternion_xyzw: tuple[float, ...] = parameter(
-        (0.0, 0.0, 0.0, 1.0), "Its orientation there.", length=4
+        (0.0, 0.0, 0.0, 1.0), "Orientation that the target should have at the goal.", length=4
     )
     free: tuple[str, ...] = parameter(
         (),
@@ -150,8 +182,8 @@ class GoalSettings:
     )
     frame: str = parameter(
         "",
-        "A frame that moves with the tip, to hold the goal in place of the first camera. For cells "
-        "whose cameras are all fixed.",
+        "A frame that moves with the tip, in which the goal is given in place of the first "
+        "camera's. Use it if all cameras are fixed.",
     )
     file: str = parameter(
         "",
@@ -177,4 +209,6 @@ class HeldSettings:
     target: str = parameter(
         "", "Target file of an object in the gripper. The goal is then in its frame.", is_path=True
     )
-    estimator: str = parameter("", "Its estimator. Default: the cell's.")
+    estimator: str = parameter(
+        "", "Estimator for the held object. Default: the same as for the target."
+    )
