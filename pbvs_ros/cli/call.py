@@ -1,4 +1,4 @@
-"""Enable, disable or teach a running cell, where there is no `ros2 service call`."""
+"""Let the arm move (enable), stop it (disable), or save the present view as the goal (teach)."""
 
 from argparse import ArgumentParser, Namespace
 

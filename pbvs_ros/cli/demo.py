@@ -1,4 +1,4 @@
-"""Servo a simulated cell through the real nodes, and write a report and a bag."""
+"""Run a simulated arm and camera with the real nodes, and write a report and a bag."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--robot", default="pa10", metavar="R", help="pa10 (default), afma6 or catalyst5"
+        "--robot", default="pa10", metavar="R", help="the arm: pa10 (default), afma6 or catalyst5"
     )
     parser.add_argument(
         "--scenario",
@@ -26,7 +26,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_estimator(parser)
     add_live_view(parser)
     parser.add_argument(
-        "--out", type=Path, default=Path("pbvs_demo"), metavar="DIR", help="default: %(default)s"
+        "--out",
+        type=Path,
+        default=Path("pbvs_demo"),
+        metavar="DIR",
+        help="folder for the report and the bag (default: %(default)s)",
     )
 
 

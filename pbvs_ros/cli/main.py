@@ -40,7 +40,11 @@ _COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0 is success, 1 a job that failed, 2 bad input and 130 an interruption."""
-    parser = argparse.ArgumentParser(prog="pbvs", description="Position-based visual servoing.")
+    parser = argparse.ArgumentParser(
+        prog="pbvs",
+        description="Position-based visual servoing. A cell is one arm with its cameras and its "
+        "target. To try it, run `pbvs demo`.",
+    )
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         summary = module.__doc__

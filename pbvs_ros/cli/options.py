@@ -20,14 +20,14 @@ def add_config(parser: ArgumentParser, default: str = "") -> None:
         action="append",
         required=not default,
         metavar="FILE",
-        help="the cell's parameter file; may be repeated, and later files win"
+        help="the cell's parameter file; may be repeated, and later files override earlier ones"
         + (f" (default: {default})" if default else ""),
     )
 
 
 def add_estimator(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--estimator", metavar="E", help="use this estimator, whatever is configured"
+        "--estimator", metavar="E", help="use this pose estimator in place of the configured one"
     )
 
 
@@ -43,7 +43,9 @@ def print_facts(facts: dict[str, str]) -> None:
 
 
 def add_namespace(parser: ArgumentParser) -> None:
-    parser.add_argument("--namespace", default="/pbvs", help="of the cell (default: %(default)s)")
+    parser.add_argument(
+        "--namespace", default="/pbvs", help="the cell's ROS namespace (default: %(default)s)"
+    )
 
 
 def add_recording(parser: ArgumentParser, out_help: str) -> None:

@@ -1,4 +1,4 @@
-"""Do the one-off compilation now, and not at the first start."""
+"""Compile the numerical code now, so that the first start is quick."""
 
 import sys
 from argparse import ArgumentParser, Namespace

@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         default=Path("pbvs_reproduce"),
         metavar="DIR",
-        help="default: %(default)s",
+        help="folder for the report (default: %(default)s)",
     )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--quick", action="store_true", help="shorter and fewer runs")

@@ -1,4 +1,4 @@
-"""Enable a running cell, servo until a goal is reached, and disable."""
+"""Move the arm to a goal, and then disable it. `pbvs up` must be running."""
 
 import math
 import signal
@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from pbvs_ros.client import Progress
 
 _NUMBERS = {
-    "blind": ("M", "how much of the way may be made without seeing the target"),
+    "blind": ("M", "the last M metres may be made without seeing the target"),
     "standoff": ("M", "line up this far short of the goal, and then go straight in"),
     "timeout": ("S", "give up after this long (default: never)"),
-    "speed": ("M/S", "a lower speed limit than the cell's"),
-    "position-tolerance": ("M", "default: the cell's"),
-    "angle-tolerance": ("RAD", "default: the cell's"),
+    "speed": ("M/S", "lower the speed limit for this goal"),
+    "position-tolerance": ("M", "position error that counts as reached (default: the cell's)"),
+    "angle-tolerance": ("RAD", "angle error that counts as reached (default: the cell's)"),
 }
 
 
@@ -30,22 +30,36 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=float,
         nargs=3,
         metavar=tuple("XYZ"),
-        help="where the target should be (default: the cell's goal)",
+        help="where the target should be in --frame, in metres (default: the cell's goal)",
     )
     add(
         "--quaternion",
         type=float,
         nargs=4,
         metavar=tuple("XYZW"),
-        help="its orientation (default: 0 0 0 1)",
+        help="the target's orientation in --frame (default: 0 0 0 1)",
     )
-    add("--frame", default="", metavar="F", help="a frame on the tip (default: the first camera's)")
     add(
-        "--free", nargs="+", default=[], metavar="AXES", help="of the target: any of x y z rx ry rz"
+        "--frame",
+        default="",
+        metavar="F",
+        help="a frame that moves with the tip (default: the first camera's)",
+    )
+    add(
+        "--free",
+        nargs="+",
+        default=[],
+        metavar="AXES",
+        help="the target's axes on which any value will do: x y z rx ry rz",
     )
     for name, (unit, text) in _NUMBERS.items():
         add(f"--{name}", type=float, default=0.0, metavar=unit, help=text)
-    add("--target", default="", metavar="NAME", help="one of the cell's further `targets`")
+    add(
+        "--target",
+        default="",
+        metavar="NAME",
+        help="servo on another target, from the parameter `targets`",
+    )
     add("--tag-id", type=int, metavar="N", help="follow this tag in place of the target file's")
     add("--follow", action="store_true", help="once there, keep following until Ctrl-C")
     add_namespace(parser)

@@ -1,4 +1,4 @@
-"""Print a target true to scale, and write its target file."""
+"""Write a printable marker or board at true scale, and its target file."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -32,11 +32,26 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("what", metavar="KIND", help=f"{', '.join(_KINDS)}; or a target file to print as it is")
     add("--out", type=Path, required=True, metavar="FILE", help="NAME.pdf or NAME.svg")
     add("--paper", type=str.lower, choices=("a4", "letter", "a3", "fit"), default="a4")
-    add("--size", type=float, metavar="METRES", help="of a marker, square, row or the dots' spread")
-    add("--grid", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="as the target file counts")
-    add("--dictionary", metavar="NAME", help="of the markers, such as APRILTAG_36h11 or 4X4_50")
-    add("--first-id", type=int, metavar="N", help="of the markers (default: 0)")
-    add("--upright", choices=("opencv", "apriltag"), help="whose way up AprilTags are drawn")
+    add(
+        "--size",
+        type=float,
+        metavar="METRES",
+        help="edge of a marker or square, distance between rows, or spread of the dots",
+    )
+    add(
+        "--grid",
+        type=int,
+        nargs=2,
+        metavar=("COLUMNS", "ROWS"),
+        help="number of markers, chessboard inner corners, ChArUco squares or circles",
+    )
+    add("--dictionary", metavar="NAME", help="marker dictionary, such as APRILTAG_36h11 or 4X4_50")
+    add("--first-id", type=int, metavar="N", help="id of the first marker (default: 0)")
+    add(
+        "--upright",
+        choices=("opencv", "apriltag"),
+        help="draw AprilTags as OpenCV does (default), or as the AprilTag project does",
+    )
     add("--asymmetric", action="store_true", default=None, help="shift every other row of circles")
     add("--light", action="store_true", default=None, help="light dots or circles on a dark ground")
 

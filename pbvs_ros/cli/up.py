@@ -1,4 +1,4 @@
-"""Start the nodes against the camera and the arm on the network."""
+"""Start the servoing nodes for your camera and arm. Nothing moves until you enable it."""
 
 import tempfile
 from argparse import ArgumentParser, Namespace

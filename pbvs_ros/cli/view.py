@@ -10,7 +10,9 @@ def add_live_view(parser: ArgumentParser) -> None:
         "--view", action="store_true", help="show the cell in the browser, with a Stop button"
     )
     parser.add_argument(
-        "--view-control", action="store_true", help="the same, with a button that moves the arm"
+        "--view-control",
+        action="store_true",
+        help="like --view, and add a button that starts servoing",
     )
 
 
