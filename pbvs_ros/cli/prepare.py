@@ -10,14 +10,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from pbvs_ros.estimation.kalman import ordinary_step
+    from pbvs_ros.estimation.kalman import filter as kalman
     from pbvs_ros.motion import generator
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
     from pbvs_ros.vision import trackers
 
     with ThreadPoolExecutor(1) as pool:  # the messages are built by other processes
         messages = pool.submit(ensure_ros, is_strict=True)
-        parts = {"trackers": trackers, "generator": generator, "filter": ordinary_step}
+        parts = {"trackers": trackers, "generator": generator, "filter": kalman}
         for name, module in parts.items():
             if options.verbose:
                 print(f"Compiling the {name}...", file=sys.stderr, flush=True)
