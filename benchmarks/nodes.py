@@ -37,8 +37,8 @@ def listen(bench, *topics):
     start, stamps = time.time(), [[] for _ in topics]
     while time.time() < start + SPAN:
         time.sleep(0.5)
-        for inbox, (kind, _), own in zip(inboxes, topics, stamps, strict=True):
-            while taken := inbox.handle.take_message(kind, True):
+        for inbox, own in zip(inboxes, stamps, strict=True):
+            while taken := inbox.queue.take():
                 own.append(taken[1]["source_timestamp"] * 1e-9)
     for inbox in inboxes:
         inbox.close()
@@ -121,6 +121,7 @@ def report_motion(log, circling):
 
 def measure(bench):
     bench.start_outside()
+    bench.fault("")
     theirs = bare_latency(bench)
     up, seconds = start(bench)
     print(f"Ready after {seconds:.1f} s (target 5)")

@@ -1,5 +1,6 @@
 """What each of our processes does before it imports anything heavy."""
 
+import ctypes
 import os
 import sys
 
@@ -13,6 +14,7 @@ _ENVIRONMENT = {
     "OPENCV_LOG_LEVEL": "SILENT",
     "OPENCV_FFMPEG_LOGLEVEL": "-8",
 }
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def configure_libraries() -> None:
@@ -22,3 +24,14 @@ def configure_libraries() -> None:
     vars(sys.modules["__main__"]).pop("__requires__", None)
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse the buffer of the last image for the next.
+
+    It would hand each large buffer back to the kernel, and every copy of a 720p colour image would
+    then pay for 700 page faults.
+    """
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)

@@ -1,6 +1,7 @@
 """Reading stamps and poses out of ROS messages, whether they come from rclpy or from a bag."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,15 @@ def read_twist(twist: Any) -> Array:
 
 
 def read_pose(position: Any, orientation: Any) -> Array:
-    """The pose, which is NaN if the quaternion is zero or absurd."""
-    xyzw = orientation.x, orientation.y, orientation.z, orientation.w
-    if not 1e-3 < math.hypot(*xyzw) < 1e100:
+    p, q = position, orientation
+    return pose_of((p.x, p.y, p.z, q.x, q.y, q.z, q.w))
+
+
+def pose_of(numbers: Sequence[float]) -> Array:
+    """Of a position and a quaternion. It is NaN if the quaternion is zero or absurd."""
+    if not 1e-3 < math.hypot(*numbers[3:]) < 1e100:
         return np.full((4, 4), np.nan)
-    return se3.pose((position.x, position.y, position.z), xyzw)
+    return se3.pose(numbers[:3], numbers[3:])
 
 
 def add_transforms(tree: TransformTree, message: Any, is_static: bool) -> None:

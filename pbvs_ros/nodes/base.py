@@ -15,6 +15,7 @@ from pbvs_ros.config.settings import DEFAULT_NAMESPACE
 from pbvs_ros.errors import Unavailable
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging.parameters import declare_cell
+from pbvs_ros.nodes.messaging.rclpy_internals import read_clock
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 Health = tuple[bytes, str, dict[str, str]]  # level, message, values
@@ -85,11 +86,7 @@ class CellNode(Node):
 
     def _read_clock(self) -> None:
         """Inside a callback nothing spins, so simulated time would stand still and then leap."""
-        for clock in (s for s in self.subscriptions if s.topic_name == "/clock"):
-            with clock.handle:
-                taken = clock.handle.take_message(clock.msg_type, False)
-            if taken is not None:
-                clock.callback(taken[0])
+        read_clock(self)
         if self.cell.use_sim_time and not self.now():
             raise Unavailable("use_sim_time is set, but nothing has come on /clock")
 

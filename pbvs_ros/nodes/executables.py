@@ -3,15 +3,16 @@
 import gc
 import importlib
 import sys
+from contextlib import ExitStack, closing
 from functools import partial
 
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.bringup.standalone import ensure_ros
 from pbvs_ros.nodes.bringup.transport import keep_sockets_on_localhost, use_sockets
-from pbvs_ros.process import configure_libraries
+from pbvs_ros.process import configure_libraries, keep_freed_memory
 
-_WITHOUT_IMAGES = "pbvs_controller", "trajectory_generator", "velocity_watchdog"
+_WITHOUT_IMAGES = "pbvs_controller", "trajectory_generator", "velocity_watchdog", "simulated_cell"
 
 
 def run(executable: str) -> int:
@@ -27,22 +28,28 @@ def run(executable: str) -> int:
 
 def _run(executable: str, stop: StopRequest) -> None:
     configure_libraries()
+    keep_freed_memory()
     gc.disable()  # collecting would take a fifth of the start-up
     ensure_ros()
     from pbvs_ros.nodes.bringup.context import discovering, ros_context
 
-    if executable in _WITHOUT_IMAGES:  # also under `ros2 run`, which has no launcher to say so
-        use_sockets()
-    keep_sockets_on_localhost()
-    with ros_context(sys.argv):
+    with ExitStack() as stack:
+        arguments = []
+        if executable == "simulated_cell":
+            from pbvs_ros.nodes.simulated_camera import CameraDriver
+
+            arguments.append(stack.enter_context(closing(CameraDriver())))
+        if executable in _WITHOUT_IMAGES:  # also under `ros2 run`, which has no launcher to say so
+            use_sockets()
+        keep_sockets_on_localhost()
+        stack.enter_context(ros_context(sys.argv))
         with discovering():
-            node = importlib.import_module(f"pbvs_ros.nodes.{executable}").NODE(executable)
+            module = importlib.import_module(f"pbvs_ros.nodes.{executable}")
+            node = module.NODE(executable, *arguments)
+        stack.callback(node.destroy_node)
         gc.freeze()  # so that collections pass over all that start-up made
         gc.enable()
-        try:
-            node.run(stop)
-        finally:
-            node.destroy_node()
+        node.run(stop)
 
 
 feature_extractor = partial(run, "feature_extractor")

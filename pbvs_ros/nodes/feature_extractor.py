@@ -13,11 +13,11 @@ from pbvs_ros.config.target_file import cell_targets
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError, Unavailable, suggestion
 from pbvs_ros.geometry import kernels
-from pbvs_ros.geometry.messages import seconds
+from pbvs_ros.geometry.messages import pose_of, seconds
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
-from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging import convert, wire
 from pbvs_ros.nodes.messaging.feeds import CameraFeed
 from pbvs_ros.nodes.messaging.images import decode, image_inbox
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
@@ -48,7 +48,9 @@ class FeatureExtractor(PipelineNode):
         for target in (targets := cell_targets(cell)):
             compile_kernels(target)
         kernels.rays_of(np.zeros(14), np.empty((0, 2)))
-        self._hints = Inbox(self, PoseStamped, f"{camera}/expected", sensor(1))
+        self._hints = Inbox(
+            self, PoseStamped, f"{camera}/expected", sensor(1), parse=wire.read_pose
+        )
         self._requests = Inbox(self, UInt32MultiArray, f"{camera}/wanted", sensor(1))
         self._use(Selection(), targets[0])
         self._switched = -math.inf
@@ -56,7 +58,7 @@ class FeatureExtractor(PipelineNode):
         self._cycle, self._status, self._delay, self._work = Cycle(), (OK, ""), 0.0, 0.0
         self._features = self.create_publisher(PointCloud2, f"{camera}/features", 10)
         self._overlay = self.create_publisher(Image, f"{camera}/overlay", 1)
-        self.inputs = [image_inbox(self, self._settings)]
+        self.inputs = [image_inbox(self, self._settings, is_lean=True)]
         self._is_shown = False
 
     def health(self) -> Health:
@@ -71,11 +73,12 @@ class FeatureExtractor(PipelineNode):
             return WARN, self._feed.note, values
         return *self._status, values
 
-    def react(self) -> None:
+    def react(self) -> bool:
         if (message := self.inputs[0].newest()) is not None:
             self._on_image(message)
+        return message is not None
 
-    def chores(self) -> None:
+    def upkeep(self) -> None:
         self._read_inboxes()
         self._is_shown = self._overlay.get_subscription_count() > 0
 
@@ -89,7 +92,7 @@ class FeatureExtractor(PipelineNode):
         self._request: tuple[Array, float] | None = None
         self._hint: tuple[float, Array] | None = None
 
-    def _on_image(self, message: Image | CompressedImage) -> None:
+    def _on_image(self, message: wire.Picture | CompressedImage) -> None:
         self._cycle.tick(self.steady())
         stamp = seconds(message.header.stamp) + self._settings.time_offset
         self._delay = self.now() - stamp
@@ -113,12 +116,14 @@ class FeatureExtractor(PipelineNode):
             self._status = OK, "the target is in view"
             if not features:
                 self._status = WARN, not_in_view(getattr(self._tracker, "seen", ""))
-        self._features.publish(convert.to_cloud(message.header, features, rays, self._key))
+        self._features.publish(
+            convert.serialise_features(message.header, features, rays, self._key)
+        )
         self._work = self.steady() - self._cycle.last
         self._is_seen = bool(features)
         if is_shown:
             overlay = draw_overlay(image, camera, self._target, features, expected, self._goal)
-            self._overlay.publish(convert.to_image(message.header, overlay))
+            self._overlay.publish(convert.to_image(convert.copy_header(message.header), overlay))
 
     def _wanted(self) -> Array | None:
         """The features that the estimator asks for under its budget; None for all."""
@@ -135,7 +140,7 @@ class FeatureExtractor(PipelineNode):
             self._goal = convert.from_pose(goal.pose)
         hint = self._hints.newest()
         is_current = abs(self.steady() - self._switched) > _HINT_LIFE  # or of the last target
-        if hint and is_current and np.isfinite(pose := convert.from_pose(hint.pose)).all():
+        if hint and is_current and np.isfinite(pose := pose_of(hint.values.tolist())).all():
             self._hint = seconds(hint.header.stamp), pose
 
     def _expected(self, stamp: float) -> Array | None:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ from pbvs_ros.nodes.action.target_choice import TargetChoice
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.bringup.claims import node_claim
 from pbvs_ros.nodes.bringup.signals import StopRequest
-from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging import convert, wire
 from pbvs_ros.nodes.messaging.feeds import CameraFeed, RigFeed
 from pbvs_ros.nodes.messaging.goals import Goals
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
@@ -74,8 +75,9 @@ class PbvsController(PipelineNode):
         self._claim = node_claim("pbvs_controller", self.get_namespace()).take()
         self._controller, self._feed = Controller(cell, target), RigFeed(self)
         self._supervisor = self._controller.supervisor
-        self._estimates = Inbox(self, Odometry, "target", sensor(1))
-        self._grasps = Inbox(self, Odometry, "held/target", sensor(1)) if cell.held.target else None
+        estimates = partial(Inbox, self, Odometry, qos=sensor(1), parse=convert.parse_estimate)
+        self._estimates = estimates("target")
+        self._grasps = estimates("held/target") if cell.held.target else None
         self._frames = {  # heard only until each camera's optical frame is known
             camera: Inbox(self, PointCloud2, f"{camera}/features", sensor(1))
             for camera in cell.cameras
@@ -86,7 +88,7 @@ class PbvsController(PipelineNode):
         self._reports = Inbox(self, String, "arm_report", sensor(20))
         self._doubts = Inbox(self, Float64, "stamp_doubt", sensor(1))
         self._twist = self.create_publisher(TwistStamped, "twist", 10)
-        self._message, self._is_moving = TwistStamped(), False
+        self._is_moving = False
         self._state = self.create_publisher(String, "state", latched())
         self._permits = self.create_publisher(String, "permit", sensor(5))
         self._label, self._permit, self._permitted_at = "", link.Permit(0), -math.inf
@@ -100,7 +102,7 @@ class PbvsController(PipelineNode):
         self._runner = Runner(self._controller, cell, surroundings)
         self._server = GoalServer(self, self._runner) if messages.ServoTo else None
         self.action_servers = [self._server.waitable] if self._server else []
-        self.inputs = [self._estimates, self._goals.inbox]
+        self.inputs = [self._estimates, self._goals.inbox, self._reports]
         self._announce()
         self.create_service(SetBool, "enable", self._on_enable)
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -130,16 +132,21 @@ class PbvsController(PipelineNode):
         deadline = time.monotonic() + _PARTING
         while self._runner.run and time.monotonic() < deadline:
             time.sleep(0.02)
-            self.chores()
+            self.upkeep()
 
-    def react(self) -> None:
+    def react(self) -> bool:
         self._take_goal()
-        if (message := self._estimates.newest()) is not None and self._choice.is_settled:
-            self._steer(convert.from_odometry(message))
+        if (estimate := self._estimates.newest()) is None:
+            self._hear_the_generator()  # now, so that the next twist need not wait for it
+            with suppress(InputError, Unavailable):
+                self._feed.read_joints()
+        elif self._choice.is_settled:
+            self._steer(estimate)
             self._run_goal()
         self._announce()
+        return estimate is not None
 
-    def chores(self) -> None:
+    def upkeep(self) -> None:
         self._hear_the_generator()
         if (doubt := self._doubts.newest()) is not None:
             self._controller.servo.stamp_doubt = min(UNKNOWN, abs(doubt.data))
@@ -180,7 +187,7 @@ class PbvsController(PipelineNode):
             self._supervisor.pass_over(Reason(Cause.INPUT, error))
             return
         if self._grasps and (grasp := self._grasps.newest()) is not None:
-            self._controller.hold(convert.from_odometry(grasp))
+            self._controller.hold(grasp)
         self._hear_the_generator()
         if (twist := self._controller.steer(estimate, self.now(), arm)) is not None:
             self._send(twist)
@@ -211,9 +218,7 @@ class PbvsController(PipelineNode):
 
     def _send(self, twist: Array) -> None:
         now, frame = convert.nanoseconds(self.now()), self._feed.known().tip_frame
-        convert.write_header(self._message.header, now, frame)
-        convert.write_twist(self._message.twist, twist)
-        self._twist.publish(self._message)
+        self._twist.publish(wire.write_numbers(now, (frame,), twist))
         self._is_moving = bool(twist.any())
 
     def _hear_the_generator(self) -> None:

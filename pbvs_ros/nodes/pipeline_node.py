@@ -2,15 +2,15 @@
 
 import time
 
-from rclpy.impl.implementation_singleton import rclpy_implementation
-from rclpy.waitable import NumberOfEntities, Waitable
+from rclpy.waitable import Waitable
 
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging.inbox import Inbox
+from pbvs_ros.nodes.messaging.rclpy_internals import Waiter
 
 _ASIDE = 0.004  # seconds after a message for which the cores are left to the nodes downstream
-_CHORES, _OVERDUE = 0.02, 0.04  # seconds between chores: when idle, and at the most
+_IDLE, _OVERDUE = 0.02, 0.04  # seconds between upkeeps: with no messages, and at the most
 _EVENTS = 0.5  # seconds between looks at the middleware's events, which only log
 
 
@@ -20,7 +20,7 @@ def not_in_view(seen: str) -> str:
 
 
 class PipelineNode(CellNode):
-    """Calls `react` as soon as one of its `inputs` has a message, and `chores` in between.
+    """Calls `react` as soon as one of its `inputs` has a message, and `upkeep` in between.
 
     It waits on the middleware itself: an rclpy executor takes longer to wake than we do to work.
     """
@@ -32,71 +32,37 @@ class PipelineNode(CellNode):
         self.is_waiting = False  # whether `react` has work that it should try again shortly
         self.action_servers: list[Waitable] = []
 
-    def react(self) -> None:
+    def react(self) -> bool:
+        """Take what has arrived. Returns whether that was a frame, after which upkeep is due."""
         raise NotImplementedError
 
-    def chores(self) -> None:
+    def upkeep(self) -> None:
         """Whatever can wait until the result is out."""
         raise NotImplementedError
 
     def run(self, stop: StopRequest) -> None:
-        waiter = _Waiter(self)
-        tidied = due = events_due = time.monotonic()
+        inputs: list[Inbox] | None = None
+        kept = due = events_due = time.monotonic()
+        has_reacted = False
         while not stop.is_set:
-            if waiter.inputs is not self.inputs:
-                waiter = _Waiter(self)
+            if inputs is not self.inputs:
+                inputs = self.inputs
+                waiter = Waiter(self, [inbox.queue for inbox in inputs], self.action_servers)
             has_input, has_callback = waiter.wait(due - time.monotonic())
             if has_callback:
                 self.spin(0.0)  # which may only finish the executor's last round
                 self.spin(0.0)
-            if has_input:
-                self.react()
-                due = min(time.monotonic() + _ASIDE, tidied + _OVERDUE)
+            if has_input and self.react():
+                due, has_reacted = min(time.monotonic() + _ASIDE, kept + _OVERDUE), True
             if (now := time.monotonic()) < due:
                 continue
             if self.is_waiting:
                 self.react()
-            self.chores()
+            self.upkeep()
             self.report()
             if now > events_due:
                 events_due = now + _EVENTS
                 self.spin(0.0)
-            tidied, due = now, now + (_ASIDE if self.is_waiting else _CHORES)
-
-
-class _Waiter:
-    def __init__(self, node: PipelineNode) -> None:
-        self.inputs = node.inputs
-        self._inputs = [inbox.handle for inbox in node.inputs]
-        self._others = [s.handle for s in node.subscriptions if s.callback_group.can_execute(s)]
-        self._services = [service.handle for service in node.services]
-        self._pointers = {handle.pointer for handle in self._inputs}
-        self._actions, more = node.action_servers, NumberOfEntities()
-        for action in self._actions:
-            more += action.get_num_entities()
-        subscriptions = len(self._inputs) + len(self._others) + more.num_subscriptions
-        services = len(self._services) + more.num_services
-        counts = (
-            subscriptions,
-            more.num_guard_conditions,
-            more.num_timers,
-            more.num_clients,
-            services,
-            0,
-        )
-        self._set = rclpy_implementation.WaitSet(*counts, node.context.handle)
-
-    def wait(self, timeout: float) -> tuple[bool, bool]:
-        """Whether an input has a message, and whether the executor has a callback to run."""
-        waits = self._set
-        waits.clear_entities()
-        for subscription in self._inputs + self._others:
-            waits.add_subscription(subscription)
-        for service in self._services:
-            waits.add_service(service)
-        for action in self._actions:
-            action.add_to_wait_set(waits)
-        waits.wait(max(round(timeout * 1e9), 0))
-        ready = set(waits.get_ready_entities("subscription"))
-        has_callback = ready - self._pointers or waits.get_ready_entities("service")
-        return bool(ready & self._pointers), bool(has_callback)
+            # While frames come, the upkeep after each is enough.
+            pause = _ASIDE if self.is_waiting else _OVERDUE if has_reacted else _IDLE
+            kept, due, has_reacted = now, now + pause, False

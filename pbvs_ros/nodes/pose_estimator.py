@@ -55,7 +55,7 @@ class PoseEstimator(PipelineNode):
         self._taught = self.create_publisher(String, "taught_result", 10)
         self._selected = self.create_publisher(String, "selected_target", latched())
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
-        self._message, self._told = Odometry(child_frame_id=self._frame), (math.nan, -math.inf)
+        self._parent, self._told = "", (math.nan, -math.inf)
         self._estimates, self._delay = Cycle(), 0.0
         self._unshared: list[tuple[int, Estimate]] = []  # not yet on tf, with their exact stamps
         self._goal: Array | None = None  # the last that was sent
@@ -80,12 +80,13 @@ class PoseEstimator(PipelineNode):
         problem = source.warning or self._feed.clock_warning()
         return (WARN, f"tracking, but {problem}", values) if problem else (OK, "tracking", values)
 
-    def react(self) -> None:
+    def react(self) -> bool:
         self._input.react()
         self.is_waiting = self._input.is_waiting
+        return True
 
-    def chores(self) -> None:
-        self._input.chores()
+    def upkeep(self) -> None:
+        self._input.upkeep()
         self.inputs = self._input.inboxes
         try:
             rig = self._feed.keep_up()
@@ -124,15 +125,14 @@ class PoseEstimator(PipelineNode):
             self._doubts.publish(Float64(data=doubt))
 
     def _transform(self, nanoseconds: int, estimate: Estimate) -> TransformStamped:
-        convert.write_header(header := Header(), nanoseconds, self._message.header.frame_id)
+        convert.write_header(header := Header(), nanoseconds, self._parent)
         return convert.to_transform(header, self._frame, estimate.base_M_target)
 
     def _publish(self, estimate: Estimate, nanoseconds: int) -> None:
         rig = self._feed.known()
-        frame = rig.tip_frame if self._in_tip else rig.base_frame
-        convert.write_header(self._message.header, nanoseconds, frame)
-        convert.write_odometry(self._message, estimate)
-        self._target.publish(self._message)
+        self._parent = rig.tip_frame if self._in_tip else rig.base_frame
+        frames = self._parent, self._frame
+        self._target.publish(convert.serialise_estimate(nanoseconds, frames, estimate))
         self._estimates.tick(self.steady())
         self._delay = self.now() - estimate.stamp
         self._unshared.append((nanoseconds, estimate))

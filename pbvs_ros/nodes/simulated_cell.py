@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
-from sensor_msgs.msg import CameraInfo, Image, JointState
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from tf2_msgs.msg import TFMessage
 
@@ -18,12 +18,13 @@ from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.nodes.base import OK, CellNode, Health
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging import convert
-from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched
+from pbvs_ros.nodes.simulated_camera import CameraDriver, CameraTopics
 from pbvs_ros.sim.belt import PickStation
-from pbvs_ros.sim.scenario import SCENARIOS, Optics, robot_name
+from pbvs_ros.sim.scenario import SCENARIOS, robot_name
 from pbvs_ros.sim.world import Frame, World
 
-_BUSY = 0.45  # share of the time that simulating may take
+_BUSY = 0.45  # share of the time that rendering may take
 _GRIPPER_PERIOD = 0.015
 _TF_PERIOD = 0.05  # as robot_state_publisher's
 
@@ -31,12 +32,11 @@ _TF_PERIOD = 0.05  # as robot_state_publisher's
 class SimulatedCell(CellNode):
     PARAMETERS = ("target", "camera", "robot.", "arm.topic", "goal.", "held.", "sim.")
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, driver: CameraDriver) -> None:
         super().__init__(name)
-        cell = self.cell
+        cell, self._driver = self.cell, driver
         description = read_text(Path(cell.robot.urdf))
         self._world = World(cell, SCENARIOS[robot_name(cell.sim.scenario)])
-        self._world.advance(0.0)  # compiles the renderer
         self._station = PickStation(self._world) if self._world.scenario.belt_speed else None
         if self._station:
             from pbvs_ros.nodes.tools.gripper_server import GripperServer
@@ -45,19 +45,13 @@ class SimulatedCell(CellNode):
         self._joints = Urdf(description, cell.robot.urdf).above
         self._commands = Inbox(self, Float64MultiArray, cell.arm.command_topic, 100)
         self._cameras = [
-            (
-                f"{name}_optical_frame",
-                _camera_info(eye.optics),
-                self.create_publisher(CameraInfo, camera.camera_info_topic, sensor(2)),
-                self.create_publisher(Image, camera.image_topic, sensor(2)),
+            CameraTopics(
+                f"{name}_optical_frame", *(t and self.resolve_topic_name(t) for t in topics)
             )
-            for (name, camera), eye in zip(cell.camera.items(), self._world.eyes, strict=True)
+            for name, own in cell.camera.items()
+            for topics in [(own.image_topic, own.camera_info_topic, own.depth_topic)]
         ]
-        self._depths = {
-            index: self.create_publisher(Image, camera.depth_topic, sensor(2))
-            for index, camera in enumerate(cell.camera.values())
-            if camera.depth_topic
-        }
+        self._driver.take_over(self.get_namespace(), self._world.eyes, self._cameras)
         self._states = self.create_publisher(JointState, cell.robot.joint_states_topic, 10)
         self._truths = self.create_publisher(PoseStamped, "sim/truth", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
@@ -65,9 +59,11 @@ class SimulatedCell(CellNode):
             String(data=description)
         )
         fixed = self._transforms(is_fixed=True)
-        for (frame, *_), eye in zip(self._cameras, self._world.eyes, strict=True):
+        for topics, eye in zip(self._cameras, self._world.eyes, strict=True):
             header = convert.to_header(self.now(), eye.parent)
-            fixed.transforms.append(convert.to_transform(header, frame, eye.calibrated_mount))
+            fixed.transforms.append(
+                convert.to_transform(header, topics.frame, eye.calibrated_mount)
+            )
         self.create_publisher(TFMessage, "/tf_static", latched()).publish(fixed)
 
     def health(self) -> Health:
@@ -80,20 +76,20 @@ class SimulatedCell(CellNode):
     def run(self, stop: StopRequest) -> None:
         with suppress(PermissionError):  # real hardware does not wait for the nodes' CPU either
             os.nice(-10)
-        world, tf_due, last_ended = self._world, 0.0, time.monotonic()
+        world, tf_due, last_began = self._world, 0.0, time.monotonic()
         epoch = time.time() - time.monotonic()
         world.start_at(start := time.time())
         while not stop.is_set:
             began = time.monotonic()
-            world.skip_exposures(epoch + began - 0.02)
+            work, is_behind = self._driver.work(), self._driver.backlog >= 2 * len(world.eyes)
+            world.skip_exposures(epoch + began + (0.005 if is_behind else -0.02))
             for command, arrival in self._commands.take():
                 world.advance(epoch + arrival)
                 world.command(np.array(command.data))
             world.advance(epoch + began)
-            # On a host that is short of time the cameras slow down, so that the arm does not.
-            ended = time.monotonic()
-            world.slowdown *= math.exp(2 * (ended - began - _BUSY * (ended - last_ended)))
-            world.slowdown, last_ended = min(max(world.slowdown, 1.0), 3.0), ended
+            # On a host that is short of time the cameras slow down, and leave it to the nodes.
+            world.slowdown *= math.exp(2 * (min(work, 0.1) - _BUSY * (began - last_began)))
+            world.slowdown, last_began = min(max(world.slowdown, 1.0), 3.0), began
             state = JointState(header=convert.to_header(world.time, ""), name=world.chain.names)
             state.position, state.velocity = world.encoders.tolist(), world.velocities.tolist()
             if self._station:
@@ -119,15 +115,9 @@ class SimulatedCell(CellNode):
         state.velocity.append(0.0)
 
     def _publish(self, frame: Frame) -> None:
-        optical_frame, info, infos, images = self._cameras[frame.camera_index]
-        info.header = convert.to_header(frame.stamp, optical_frame)
-        assert frame.image is not None
-        infos.publish(info)
-        if frame.depth is not None:
-            self._depths[frame.camera_index].publish(convert.to_image(info.header, frame.depth))
-        images.publish(convert.to_image(info.header, frame.image))
+        self._driver.publish(frame)
         if frame.camera_index == 0:
-            header = convert.to_header(frame.exposed, optical_frame)
+            header = convert.to_header(frame.exposed, self._cameras[0].frame)
             self._truths.publish(convert.to_pose_stamped(header, frame.truth))
 
     def _transforms(self, is_fixed: bool) -> TFMessage:
@@ -138,20 +128,6 @@ class SimulatedCell(CellNode):
                 header = convert.to_header(self._world.time, joint.parent)
                 message.transforms.append(convert.to_transform(header, link, pose))
         return message
-
-
-def _camera_info(optics: Optics) -> CameraInfo:
-    focal, (x, y) = optics.calibrated_focal, optics.centre
-    matrix = np.array([[focal, 0, x], [0, focal, y], [0, 0, 1]])
-    return CameraInfo(
-        width=optics.width,
-        height=optics.height,
-        distortion_model="plumb_bob",
-        d=[*optics.distortion, 0.0],
-        k=matrix.flatten(),
-        r=np.eye(3).flatten(),
-        p=np.column_stack([matrix, np.zeros(3)]).flatten(),
-    )
 
 
 NODE = SimulatedCell

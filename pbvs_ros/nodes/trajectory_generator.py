@@ -12,12 +12,13 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import String
 
 from pbvs_ros.errors import InputError, Unavailable
-from pbvs_ros.geometry.messages import read_twist, seconds
+from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.motion.generator import compile_kernels
 from pbvs_ros.motion.rate import CyclePhase, Rate
 from pbvs_ros.nodes.base import ERROR, OK, WARN, CellNode, Health
 from pbvs_ros.nodes.bringup.claims import arm_claim, node_claim
 from pbvs_ros.nodes.bringup.signals import StopRequest
+from pbvs_ros.nodes.messaging import wire
 from pbvs_ros.nodes.messaging.commands import CommandPublisher
 from pbvs_ros.nodes.messaging.feeds import RigFeed
 from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
@@ -30,7 +31,7 @@ from pbvs_ros.supervision import link
 from pbvs_ros.supervision.causes import Cause, Reason
 from pbvs_ros.supervision.watchdog import SUPERVISION, Watchdog
 
-_CHORES = 0.05  # seconds between services, diagnostics and garbage collections
+_UPKEEP = 0.05  # seconds between services, diagnostics and garbage collections
 _SPARE = 0.2  # share of a period that is given to reading obstacles
 _ORDINARY = (Cause.NOT_ENABLED, Cause.ZERO_TWIST)  # reasons not to move that are no trouble
 _PAUSED = 1.0  # seconds for which simulated time may stand still while we are ending
@@ -55,7 +56,7 @@ class GeneratorNode(CellNode):
         self._speeds = cell.control.max_linear_speed, cell.control.max_angular_speed
         self._ticks, self._phase = Rate(1 / cell.arm.rate), CyclePhase(1 / cell.arm.rate)
         self._due = 0.0
-        self._twists = Inbox(self, TwistStamped, "twist", sensor(5))
+        self._twists = Inbox(self, TwistStamped, "twist", sensor(5), parse=wire.read_twist)
         self._permits = Inbox(self, String, "permit", sensor(10))
         self._obstacles = ObstacleFeed(self)
         self._shapes: ShapeMarkers | None = None
@@ -97,7 +98,7 @@ class GeneratorNode(CellNode):
         return WARN if is_waiting or any(troubles) else OK, text, values
 
     def run(self, stop: StopRequest) -> None:
-        gc.disable()  # the chores collect a little at a time
+        gc.disable()  # the upkeep collects a little at a time
         period, supervised, tidied = 1 / self.cell.arm.rate, -math.inf, -math.inf
         while True:
             watchdog = self._watchdog
@@ -115,7 +116,7 @@ class GeneratorNode(CellNode):
             if is_due:
                 supervised = now
                 self._supervise()
-            if abs(now - tidied) > _CHORES and (not is_due or period > 0.002):  # not in one tick
+            if abs(now - tidied) > _UPKEEP and (not is_due or period > 0.002):  # not in one tick
                 tidied = now
                 self.spin(0.0)
                 self.report(may_log=False)  # a terminal or a pipe can block
@@ -157,7 +158,7 @@ class GeneratorNode(CellNode):
         for message, arrival in self._twists.take():
             stamp = seconds(message.header.stamp)
             age = self.now() - stamp if stamp else 0.0
-            watchdog.receive(read_twist(message.twist), message.header.frame_id, age, arrival)
+            watchdog.receive(message.values, message.header.frame_id, age, arrival)
         if (command := watchdog.tick(self.steady())) is None:
             return
         if self._lifeline:

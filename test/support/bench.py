@@ -77,7 +77,7 @@ class Bench:
         self._diagnostics = self.listen(DiagnosticArray, "/diagnostics", 50)
         self._faults = self.node.create_publisher(String, "/outside/faults", 10)
         self._applied = self.listen(String, "/outside/applied", LATCHED)
-        self._clients, self._joints, self._goals = {}, None, None
+        self._clients, self._joints, self._goals, self._outside = {}, None, None, None
 
     def __enter__(self):
         return self
@@ -106,6 +106,7 @@ class Bench:
 
     def pbvs(self, *arguments):
         """The exit status and the output of a command that ends by itself."""
+        self._wait_for_outside()
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         process = self.start(*PBVS, *arguments, cwd=self.folder, **pipes)
         output = process.communicate()[0]
@@ -124,10 +125,15 @@ class Bench:
             ({} if "stock" in flags else QUICK) | dict(os.environ),
         )
         self._outside = self.start(*OUTSIDE, log, output, *flags, cwd=TESTS, env=env)
-        self.wait_for(lambda: self._faults.get_subscription_count())
+
+    def _wait_for_outside(self):
+        """It starts beside `pbvs up`, and is waited for only by what needs it."""
+        if self._outside and self._outside.poll() is None:
+            self.wait_for(self._faults.get_subscription_count)
 
     def finish_outside(self):
         """What the outside cell saw."""
+        self._wait_for_outside()
         self._outside.terminate()
         assert self._outside.wait(20) == 0
         return np.load(self.folder / "outside.npz")
@@ -157,6 +163,7 @@ class Bench:
     def fault(self, words):
         """Replace the outside cell's faults, and return the time from which they held."""
         count = len(self._applied)
+        self._wait_for_outside()
         self.wait_for(lambda: self.node.count_publishers("/outside/applied"))
         self._faults.publish(String(data=words))
         self.wait_for(lambda: len(self._applied) > count)

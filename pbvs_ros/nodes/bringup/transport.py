@@ -1,9 +1,9 @@
 """How each node's messages travel under Fast DDS, unless the user has settings of their own.
 
 Shared memory is the only way to carry large images, but it can block a publisher. The first message
-to a process that has just joined waits for a health check of that process's port, which sleeps for a
-third of a second about one time in four. A process that is suspended while it holds a port's lock
-blocks every other user of that port. So only the nodes that handle images have shared memory.
+to a process that has just joined waits for a health check of that process's port, which may sleep
+for a third of a second. A process that is suspended while it holds a port's lock blocks every other
+user of that port. So only the nodes that handle images have shared memory.
 """
 
 import os
@@ -28,8 +28,7 @@ _OTHER_DISCOVERY = (
 
 def transport_environment(has_images: bool) -> dict[str, str]:
     """The variables that give a process large shared memory if it `has_images`, and else UDP."""
-    is_set = any(map(os.environ.get, (*_PROFILES.values(), _TRANSPORTS)))
-    if is_set or any(Path().glob("DEFAULT_FAST*_PROFILES.xml")):
+    if _has_other_settings("fastdds.xml"):
         return {}
     if not has_images:
         return _profile("fastdds_sockets.xml") | {_TRANSPORTS: "UDPv4"}
@@ -53,11 +52,18 @@ def keep_sockets_on_localhost() -> None:
         os.environ.get(_RANGE) == "LOCALHOST"
         and os.environ.get("ROS_DISTRO") != "humble"  # which does not know the range
         and not any(map(os.environ.get, _OTHER_DISCOVERY))
-        and (variable := _variable_that_is_read())
-        and os.environ.get(variable) == str(shipped("fastdds_sockets.xml"))
+        and not _has_other_settings("fastdds_sockets.xml", {_TRANSPORTS: "UDPv4"})
+        and os.environ.get(variable := _variable_that_is_read())
         and os.access(profile := shipped("fastdds_localhost.xml"), os.R_OK)
     ):
         os.environ.update({variable: str(profile), _RANGE: "SYSTEM_DEFAULT"})
+
+
+def _has_other_settings(profile: str, others: dict[str, str] | None = None) -> bool:
+    """Whether Fast DDS is given anything but this profile of ours, and these variables."""
+    ours, names = _profile(profile) | (others or {}), (*_PROFILES.values(), _TRANSPORTS)
+    is_set = any(os.environ.get(name, "") not in ("", ours.get(name)) for name in names)
+    return is_set or any(Path().glob("DEFAULT_FAST*_PROFILES.xml"))
 
 
 def _variable_that_is_read() -> str:

@@ -60,7 +60,7 @@ class Input(ABC):
         """Take what has arrived, and publish what it gives."""
 
     @abstractmethod
-    def chores(self) -> None:
+    def upkeep(self) -> None:
         """Whatever can wait until the result is out."""
 
     @abstractmethod

@@ -13,14 +13,14 @@ from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.estimation.timing.camera_delays import CameraDelays
 from pbvs_ros.estimation.timing.frame_queue import PATIENCE, Arrival, FrameQueue
 from pbvs_ros.estimation.timing.stamp_checks import stamp_problem
-from pbvs_ros.geometry.messages import read_twist, seconds
+from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.inputs.base import Input, Publish
 from pbvs_ros.nodes.inputs.depth import DepthFeed
-from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging import convert, wire
 from pbvs_ros.nodes.messaging.feeds import CameraFeed, RigFeed
 from pbvs_ros.nodes.messaging.images import decode, image_inbox
 from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
@@ -43,11 +43,11 @@ class CameraInput(Input):
         self._queue = FrameQueue(len(cell.cameras) if self._needs_images else 1)
         self._arrivals, self._twists = Cycle(), None
         if observer.estimator.needs_twists:
-            self._twists = Inbox(node, TwistStamped, "twist", sensor(20))
+            self._twists = Inbox(node, TwistStamped, "twist", sensor(20), parse=wire.read_twist)
         self.inboxes = [
-            image_inbox(node, settings)
+            image_inbox(node, settings, is_lean=True)
             if self._needs_images
-            else Inbox(node, PointCloud2, f"{camera}/features", sensor(5))
+            else Inbox(node, PointCloud2, f"{camera}/features", sensor(5), parse=wire.read_cloud)
             for camera, settings in cell.camera.items()
         ]
         self._sources = list(self.inboxes)
@@ -84,7 +84,7 @@ class CameraInput(Input):
             self._queue.remove(group)
         self.is_waiting = len(self._queue) > 0
 
-    def chores(self) -> None:
+    def upkeep(self) -> None:
         for feed in self._cameras.values():
             feed.refresh()
         for depth in self._depths.values():
@@ -117,7 +117,7 @@ class CameraInput(Input):
     def _fuse(self, group: list[Arrival]) -> None:
         rig, now = self._feed.known(), self._node.now() if self._cell.has_arm else math.inf
         for message, _ in self._twists.take() if self._twists else ():
-            rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
+            rig.twists.add(seconds(message.header.stamp), message.values)
         for arrival in group:
             header = arrival.message.header
             self.heard.add(arrival.camera)
@@ -136,7 +136,7 @@ class CameraInput(Input):
         return self._delays.exposure(self._cell.cameras.index(arrival.camera), arrival.exposure)
 
     def _place(self, rig: Rig, camera: str, exposure: float) -> Array:
-        """Where the camera was. The chores have usually read the joint states that tell."""
+        """Where the camera was. The upkeep has usually read the joint states that tell."""
         if not rig.needs_live_tf():
             with suppress(Unavailable):
                 return rig.camera_pose(camera, exposure, self._in_tip)

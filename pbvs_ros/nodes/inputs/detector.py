@@ -77,7 +77,7 @@ class DetectorInput(Input):
                 estimate, convert.exact_nanoseconds(estimate.stamp, self._header.stamp, offset)
             )
 
-    def chores(self) -> None:
+    def upkeep(self) -> None:
         self._topic.look()
         self.inboxes = self._topic.inboxes
         self.react()
@@ -85,7 +85,7 @@ class DetectorInput(Input):
         if not self._is_named and (frame := self._feed.known().optical_frames[self._camera]):
             self.heard.add(self._camera)
             header = convert.to_header(self._node.now(), frame)
-            self._frames.publish(convert.to_cloud(header, Features(), np.empty((0, 2))))
+            self._frames.publish(convert.serialise_features(header, Features(), np.empty((0, 2))))
         self._is_named = True
 
     def silence(self) -> str:

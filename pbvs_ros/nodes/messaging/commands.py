@@ -14,7 +14,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.motion.outputs import Command, Trajectory
 from pbvs_ros.nodes.base import CellNode
-from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging import convert, wire
 from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
 
 MESSAGE_TYPES: dict[str, type] = {
@@ -29,7 +29,7 @@ _RIVALRY = 0.6  # seconds after its last command for which another commander cou
 
 
 class CommandPublisher:
-    """Messages are reused. `epoch` is what ROS time is ahead of the steady clock, in nanoseconds.
+    """`epoch` is what ROS time is ahead of the steady clock, in nanoseconds.
 
     It must stay the same throughout a stream: a trajectory's knots may not move by a nanosecond.
     """
@@ -42,7 +42,7 @@ class CommandPublisher:
         self._publisher = node.create_publisher(self._kind, arm.command_topic, depth)
         self.topic: str = self._publisher.topic_name
         self.epoch = 0
-        self._message = self._kind()
+        self._message = JointTrajectory()
         self._points: list[JointTrajectoryPoint] = []
         self._last: tuple[Trajectory | None, bytes] = None, b""
         self._echo: Inbox | None = None  # opened once the topic has another publisher
@@ -60,11 +60,9 @@ class CommandPublisher:
                 return False
             self._publisher.publish(data)
             self._last = command, data
-        elif self._echo:
-            self._note(data := serialize_message(self._fill(command, chain)))
-            self._publisher.publish(data)
         else:
-            self._publisher.publish(self._fill(command, chain))
+            self._note(data := self._serialise(command, chain))
+            self._publisher.publish(data)
         return True
 
     def listeners(self) -> list[str]:
@@ -92,17 +90,13 @@ class CommandPublisher:
         if self._echo:
             self._own.append(_fingerprint(data))
 
-    def _fill(self, command: Array, chain: Chain) -> Any:
-        message = self._message
+    def _serialise(self, command: Array, chain: Chain) -> bytes:
         if self._kind is Float64MultiArray:
-            message.data = array("d", command.tobytes())
-            return message
-        convert.write_header(message.header, convert.nanoseconds(self._node.now()), chain.base)
+            return wire.write_array(command)
+        now = convert.nanoseconds(self._node.now())
         if self._kind is TwistStamped:
-            convert.write_twist(message.twist, command)
-        else:
-            message.pose = convert.to_pose(command)
-        return message
+            return wire.write_numbers(now, (chain.base,), command)
+        return convert.serialise_pose(now, chain.base, command)
 
     def _trajectory(self, trajectory: Trajectory, chain: Chain) -> bytes:
         # Stamp zero would mean "now", and simulated time may have only just begun.

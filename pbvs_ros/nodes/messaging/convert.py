@@ -6,25 +6,29 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Pose, PoseStamped, Quaternion, TransformStamped, Twist
 from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Image, PointCloud2, PointField
 from std_msgs.msg import Header
 
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.geometry.messages import read_pose, read_twist, seconds
+from pbvs_ros.geometry.messages import pose_of, read_pose, seconds
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.nodes.messaging import wire
 from pbvs_ros.vision.features import Features
 
 # x, y, z is the feature's ray at a depth of 1 m, which lets RViz show the cloud.
-_FEATURE = np.dtype([(axis, "<f4") for axis in "xyz"] + [("id", "<u4"), ("u", "<f8"), ("v", "<f8")])
+_FEATURE = np.dtype([("ray", "<f4", 2), ("z", "<f4"), ("id", "<u4"), ("pixel", "<f8", 2)])
+_FIELDS = (
+    *((axis, 4 * index, PointField.FLOAT32) for index, axis in enumerate("xyz")),
+    ("id", 12, PointField.UINT32),
+    ("u", 16, PointField.FLOAT64),
+    ("v", 24, PointField.FLOAT64),
+)
 # Once another target has been selected, each feature also has that selection's key.
 _KEYED = np.dtype([*_FEATURE.descr, ("selection", "<u4")])
-_DATATYPES = {"<f4": PointField.FLOAT32, "<u4": PointField.UINT32, "<f8": PointField.FLOAT64}
-_FIELDS = [
-    PointField(name=name, offset=field[1], datatype=_DATATYPES[field[0].str], count=1)
-    for name, field in (_KEYED.fields or {}).items()
-]
+_KEYED_FIELDS = (*_FIELDS, ("selection", 32, PointField.UINT32))
 
 
 def nanoseconds(stamp: float) -> int:
@@ -46,6 +50,12 @@ def write_header(header: Header, nanoseconds: int, frame: str) -> None:
 
 def to_header(stamp: float, frame: str) -> Header:
     write_header(header := Header(), nanoseconds(stamp), frame)
+    return header
+
+
+def copy_header(source: Header | wire.Header) -> Header:
+    stamp = source.stamp
+    write_header(header := Header(), stamp.sec * 10**9 + stamp.nanosec, source.frame_id)
     return header
 
 
@@ -79,44 +89,50 @@ def to_xyz(kind: type, vector: Array) -> Any:
     return kind(x=x, y=y, z=z)
 
 
-def write_odometry(message: Odometry, estimate: Estimate) -> None:
-    """As ROS has it, the pose is in the header's frame and the twist in the target's."""
-    turn, pose = se3.rotate_twice(estimate.base_M_target[:3, :3].T), message.pose.pose
-    _write_pose(pose.position, pose.orientation, estimate.base_M_target)
-    write_twist(message.twist.twist, turn @ estimate.velocity)
-    message.pose.covariance = estimate.covariance[:6, :6].flatten()
-    message.twist.covariance = (turn @ estimate.covariance[6:, 6:] @ turn.T).flatten()
+def serialise_pose(nanoseconds: int, frame: str, frame_M_b: Array) -> bytes:
+    """A `PoseStamped`."""
+    values = np.concatenate((frame_M_b[:3, 3], se3.quaternion(frame_M_b)))
+    return wire.write_numbers(nanoseconds, (frame,), values)
+
+
+def serialise_estimate(nanoseconds: int, frames: tuple[str, str], estimate: Estimate) -> bytes:
+    """An `Odometry`. As ROS has it, the pose is in the first frame and the twist in the second."""
+    pose, covariance = estimate.base_M_target, estimate.covariance
+    turn = se3.rotate_twice(pose[:3, :3].T)
+    parts = pose[:3, 3], se3.quaternion(pose), covariance[:6, :6], turn @ estimate.velocity
+    values = np.concatenate((*parts, turn @ covariance[6:, 6:] @ turn.T), axis=None)
+    return wire.write_numbers(nanoseconds, frames, values)
+
+
+def parse_estimate(data: bytes) -> Estimate:
+    """Of a serialised `Odometry`."""
+    header, values = wire.read_odometry(data)
+    base_M_target, covariance = pose_of(values[:7].tolist()), np.zeros((12, 12))
+    turn = se3.rotate_twice(base_M_target[:3, :3])
+    with np.errstate(all="ignore"):  # the controller refuses what is not finite
+        covariance[:6, :6] = values[7:43].reshape(6, 6)
+        covariance[6:, 6:] = turn @ values[49:].reshape(6, 6) @ turn.T
+        velocity = turn @ values[43:49]
+    return Estimate(seconds(header.stamp), base_M_target, velocity, covariance)
 
 
 def from_odometry(message: Odometry) -> Estimate:
-    base_M_target, covariance = from_pose(message.pose.pose), np.zeros((12, 12))
-    turn = se3.rotate_twice(base_M_target[:3, :3])
-    with np.errstate(all="ignore"):  # the controller refuses what is not finite
-        covariance[:6, :6] = message.pose.covariance.reshape(6, 6)
-        covariance[6:, 6:] = turn @ message.twist.covariance.reshape(6, 6) @ turn.T
-        velocity = turn @ read_twist(message.twist.twist)
-    return Estimate(seconds(message.header.stamp), base_M_target, velocity, covariance)
+    return parse_estimate(serialize_message(message))
 
 
-def to_cloud(header: Header, features: Features, rays: Array, key: int = 0) -> PointCloud2:
-    rows = np.zeros(len(features), _KEYED if key else _FEATURE)
+def serialise_features(header: Any, features: Features, rays: Array, key: int = 0) -> bytes:
+    """A `PointCloud2` of one row."""
+    rows = np.empty(len(features), _KEYED if key else _FEATURE)
     if key:
         rows["selection"] = key
-    rows["x"], rows["y"], rows["z"] = *rays.T, 1.0
-    rows["id"], rows["u"], rows["v"] = features.ids, *features.pixels.T
-    return PointCloud2(
-        header=header,
-        height=1,
-        width=len(rows),
-        fields=_FIELDS if key else _FIELDS[:-1],
-        point_step=rows.itemsize,
-        row_step=rows.nbytes,
-        data=array("B", rows.tobytes()),
-        is_dense=True,
-    )
+    rows["ray"], rows["z"], rows["id"], rows["pixel"] = rays, 1.0, features.ids, features.pixels
+    start = wire.write_header(header.stamp.sec * 10**9 + header.stamp.nanosec, header.frame_id)
+    return start + wire.write_points(_KEYED_FIELDS if key else _FIELDS, rows)
 
 
-def from_cloud(cloud: PointCloud2, camera: Camera | None = None, key: int = 0) -> Features:
+def from_cloud(
+    cloud: PointCloud2 | wire.Cloud, camera: Camera | None = None, key: int = 0
+) -> Features:
     """The features of a cloud in our layout, of the selection with this `key`; none for any other.
 
     With a `camera`, pixels come from the rays, and so are that model's whatever the image's size.
@@ -127,10 +143,7 @@ def from_cloud(cloud: PointCloud2, camera: Camera | None = None, key: int = 0) -
     rows = np.frombuffer(cloud.data, layout)
     if key:
         rows = rows[rows["selection"] == key]
-    if camera:
-        pixels = camera.pixels(np.column_stack([rows["x"], rows["y"]]).astype(float))
-    else:
-        pixels = np.column_stack([rows["u"], rows["v"]])
+    pixels = camera.pixels(rows["ray"].astype(float)) if camera else rows["pixel"].copy()
     return Features(rows["id"].astype(np.int64), pixels)
 
 

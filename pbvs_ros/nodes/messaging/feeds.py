@@ -1,6 +1,7 @@
 """The slowly needed inputs of a node: intrinsics, the URDF, joint states and tf."""
 
 import math
+from collections.abc import Sequence
 
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, JointState
@@ -10,11 +11,12 @@ from tf2_msgs.msg import TFMessage
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.geometry.messages import add_transforms, seconds
+from pbvs_ros.geometry.messages import add_transforms
 from pbvs_ros.geometry.transform_tree import TransformTree
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.base import CellNode
+from pbvs_ros.nodes.messaging import wire
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.supervision.causes import Cause, Reason
 
@@ -25,7 +27,8 @@ class CameraFeed:
     def __init__(self, node: CellNode, name: str) -> None:
         self._intrinsics = Intrinsics(node.cell, name)
         topic = self._intrinsics.topic
-        self._inbox = Inbox(node, CameraInfo, topic, sensor(1)) if topic else None
+        self._inbox = Inbox(node, CameraInfo, topic, sensor(1), raw=True) if topic else None
+        self._last = b""  # the last message, after its stamp
 
     @property
     def note(self) -> str:
@@ -33,8 +36,9 @@ class CameraFeed:
 
     def refresh(self) -> None:
         """Take the newest `camera_info`. Call it after a frame's work, so as not to delay that."""
-        if self._inbox and (info := self._inbox.newest()) is not None:
-            self._intrinsics.receive(info)
+        if self._inbox and (data := self._inbox.newest()) and data[wire.FRAME :] != self._last:
+            self._last = data[wire.FRAME :]
+            self._intrinsics.receive(deserialize_message(data, CameraInfo))
 
     def camera(self, image_shape: tuple[int, ...] | None = None) -> Camera:
         try:
@@ -59,7 +63,8 @@ class RigFeed:
         self._joints = None
         if cell.has_arm:
             topic, qos = cell.robot.joint_states_topic, sensor(500 if with_history else 50)
-            self._joints = Inbox(node, JointState, topic, qos, raw=not with_history)
+            self._joints = Inbox(node, JointState, topic, qos, raw=True)
+        self._reader = wire.JointStateReader()
         if with_tf:
             self._static = Inbox(node, TFMessage, "/tf_static", latched(100))
             self._dynamic = Inbox(node, TFMessage, "/tf", sensor(100))
@@ -92,11 +97,9 @@ class RigFeed:
         rig = self.known()
         if self._joints and (states := list(self._joints.take())):
             epoch = self._node.epoch()
-            if not self._with_history:
-                states = _unpacked(states, rig, every_one)
-            for state, arrival in states:
-                stamp = seconds(state.header.stamp) or epoch + arrival
-                rig.joints.add(stamp, state.name, state.position, arrival)
+            wanted = None if every_one or self._with_history else rig.chain and rig.chain.names
+            for (stamp, names, positions), arrival in self._read(states, wanted):
+                rig.joints.add(stamp or epoch + arrival, names, positions, arrival)
         return rig
 
     def rig(self) -> Rig:
@@ -119,16 +122,16 @@ class RigFeed:
             self.read_tf()
         return rig
 
-
-def _unpacked(
-    serialised: list[tuple[bytes, float]], rig: Rig, every_one: bool
-) -> list[tuple[JointState, float]]:
-    """Unpacking is dear, so by default only the last few that between them name every joint."""
-    missing, states = set(rig.chain.names if rig.chain else ()), []
-    for data, arrival in reversed(serialised):
-        states.append((state := deserialize_message(data, JointState), arrival))
-        pairs = zip(state.name, state.position, strict=False)
-        missing -= {name for name, value in pairs if math.isfinite(value)}
-        if not (missing or every_one):
-            break
-    return states[::-1]
+    def _read(
+        self, serialised: list[tuple[bytes, float]], wanted: Sequence[str] | None
+    ) -> list[tuple[wire.Joints, float]]:
+        """All of them, or only the last few that between them give each `wanted` joint."""
+        missing, states = set(wanted or ()), []
+        for data, arrival in reversed(serialised):
+            states.append((state := self._reader.read(data), arrival))
+            if wanted:
+                pairs = zip(state.name, state.position, strict=False)
+                missing -= {name for name, value in pairs if math.isfinite(value)}
+                if not missing:
+                    break
+        return states[::-1]

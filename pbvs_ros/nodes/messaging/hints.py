@@ -32,8 +32,8 @@ class Hints:
             with suppress(Unavailable):
                 base_M_camera = rig.camera_pose(camera, estimate.stamp, self._in_tip)
                 expected = se3.inverse(base_M_camera) @ estimate.base_M_target
-                header = convert.to_header(estimate.stamp, rig.optical_frame(camera))
-                publisher.publish(convert.to_pose_stamped(header, expected))
+                stamp, frame = convert.nanoseconds(estimate.stamp), rig.optical_frame(camera)
+                publisher.publish(convert.serialise_pose(stamp, frame, expected))
         for index, publisher in enumerate(self._wanted):
             if (wanted := observer.wanted(index, estimate.stamp)) is not None:
                 publisher.publish(UInt32MultiArray(data=wanted.tolist()))

@@ -42,7 +42,8 @@ class DemoOperator:
 
     @property
     def sees_target(self) -> bool:
-        return not self._unseen
+        """And has heard from the camera and its extractor, whose first message may stall them."""
+        return not self._unseen and self._trace.image is not None and bool(self._trace.features)
 
     def enable(self) -> None:
         """Ask for the enable, unless an answer is awaited or was yes."""

@@ -1,5 +1,6 @@
 """The operator of the pick demo: it starts the example script, and keeps what the report needs."""
 
+import os
 import subprocess
 import sys
 import time
@@ -15,6 +16,7 @@ from pbvs_ros.errors import JobError
 from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.nodes.action import messages
 from pbvs_ros.nodes.bringup.processes import NodeProcesses
+from pbvs_ros.nodes.bringup.transport import transport_environment
 from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
 from pbvs_ros.nodes.tools.demo_operator import DemoOperator
 from pbvs_ros.nodes.tools.recorder import Channel, Recorder
@@ -34,10 +36,13 @@ class PickOperator(DemoOperator):
         self._feedback = Inbox(recorder, messages.ServoTo.Impl.FeedbackMessage, topic, sensor(20))
 
     def operate(self, processes: NodeProcesses) -> None:
-        self._wait(processes, _START_LIMIT, lambda: self._trace.features and self.state == "idle")
+        self._wait(processes, _START_LIMIT, lambda: self.sees_target and self.state == "idle")
         print(f"Running {(path := shipped('../examples/pick.py').resolve())}", flush=True)
         script = subprocess.Popen(
-            [sys.executable, path], stdin=subprocess.DEVNULL, start_new_session=True
+            [sys.executable, path],
+            stdin=subprocess.DEVNULL,
+            env=os.environ | transport_environment(has_images=False),
+            start_new_session=True,
         )
         try:
             self._wait(processes, _SCRIPT_LIMIT, lambda: script.poll() is not None)
