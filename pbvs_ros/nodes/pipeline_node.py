@@ -7,7 +7,7 @@ from rclpy.waitable import Waitable
 from pbvs_ros.nodes.base import CellNode
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging.inbox import Inbox
-from pbvs_ros.nodes.messaging.rclpy_internals import Waiter
+from pbvs_ros.nodes.messaging.rclpy_internals import Queue, Waiter
 
 _ASIDE = 0.004  # seconds after a message for which the cores are left to the nodes downstream
 _IDLE, _OVERDUE = 0.02, 0.04  # seconds between upkeeps: with no messages, and at the most
@@ -25,7 +25,7 @@ class PipelineNode(CellNode):
     It waits on the middleware itself: an rclpy executor takes longer to wake than we do to work.
     """
 
-    inputs: list[Inbox]  # to change them, give a new list
+    inputs: list[Inbox]
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -41,13 +41,12 @@ class PipelineNode(CellNode):
         raise NotImplementedError
 
     def run(self, stop: StopRequest) -> None:
-        inputs: list[Inbox] | None = None
+        queues: list[Queue] | None = None
         kept = due = events_due = time.monotonic()
         has_reacted = False
         while not stop.is_set:
-            if inputs is not self.inputs:
-                inputs = self.inputs
-                waiter = Waiter(self, [inbox.queue for inbox in inputs], self.action_servers)
+            if (present := [inbox.queue for inbox in self.inputs]) != queues:
+                queues, waiter = present, Waiter(self, present, self.action_servers)
             has_input, has_callback = waiter.wait(due - time.monotonic())
             if has_callback:
                 self.spin(0.0)  # which may only finish the executor's last round
@@ -62,6 +61,8 @@ class PipelineNode(CellNode):
             self.report()
             if now > events_due:
                 events_due = now + _EVENTS
+                for inbox in self.inputs:
+                    inbox.follow_publishers()
                 self.spin(0.0)
             # While frames come, the upkeep after each is enough.
             pause = _ASIDE if self.is_waiting else _OVERDUE if has_reacted else _IDLE

@@ -8,10 +8,6 @@ import pytest
 from pbvs_ros.cli.main import main
 
 pytestmark = pytest.mark.ros
-needs_cores = pytest.mark.skipif(
-    len(os.sched_getaffinity(0)) < 4, reason="nine nodes and a stereo renderer fill two cores"
-)
-PLUG = pytest.param("--scenario plug", marks=needs_cores)
 
 
 @pytest.mark.parametrize("robot", ["pa10", "afma6", "catalyst5"])
@@ -45,7 +41,8 @@ def test_the_demo_converges_and_its_bag_replays(bench, tmp_path, robot):
 
 
 @pytest.mark.parametrize(
-    "flags", [PLUG, "--scenario hybrid", "--scenario webcam", "--estimator epipolar_pf"]
+    "flags",
+    ["--scenario plug", "--scenario hybrid", "--scenario webcam", "--estimator epipolar_pf"],
 )
 def test_the_other_scenarios_converge(bench, tmp_path, flags):
     from support.bench import PBVS

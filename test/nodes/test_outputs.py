@@ -28,7 +28,11 @@ def servo(bench, config, namespace="/pbvs"):
     ("output", "rate"),
     [("joint_velocity", 500), ("joint_trajectory", 250), ("twist", 100), ("pose", 125)],
 )
-def test_an_output_converges_and_none_of_its_commands_is_refused(bench, tmp_path, output, rate):
+def test_an_output_converges_and_none_of_its_commands_is_refused(
+    bench, tmp_path, monkeypatch, output, rate
+):
+    if output == "pose":  # this one also shows that the nodes can do without rclpy's internals
+        monkeypatch.setenv("PBVS_PUBLIC_RCLPY", "1")
     bench.start_outside("humble", "rate=500", output=output)
     config = write_cell(tmp_path, CELL.replace("joint_position", output).replace("1000", str(rate)))
     log = servo(bench, config)

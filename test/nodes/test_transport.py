@@ -1,8 +1,12 @@
 import os
+import shutil
+import subprocess
+import sys
 
 import pytest
 from support.cells import sim_cell
 
+from pbvs_ros.config.files import shipped
 from pbvs_ros.nodes.bringup.isolation import private_domain
 from pbvs_ros.nodes.bringup.layout import PARTS, lay_out
 
@@ -44,3 +48,42 @@ def test_a_simulation_stays_on_this_host_in_the_way_that_ros_understands(monkeyp
         assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
         assert os.environ.get("ROS_LOCALHOST_ONLY") == ("1" if distribution == "humble" else None)
         assert os.environ["RMW_IMPLEMENTATION"] == "rmw_fastrtps_cpp"
+
+
+def test_our_profile_for_the_camera_may_be_set_for_the_whole_shell(tmp_path, monkeypatch):
+    monkeypatch.delenv("ROS_DISTRO", raising=False)
+    monkeypatch.setenv(VARIABLES[0], str(shipped("fastdds.xml")))
+    assert "trajectory_generator" in on_sockets(sim_cell(), tmp_path)
+
+
+PROBE = """
+import time
+from pathlib import Path
+from pbvs_ros.nodes.bringup.transport import use_sockets
+use_sockets()
+import rclpy
+rclpy.init()
+node = rclpy.create_node("probe")
+time.sleep(0.6)
+sent = next(line for line in Path("/proc/net/dev").read_text().splitlines() if "lab:" in line)
+print("/dev/shm/fast" in Path("/proc/self/maps").read_text(), int(sent.split()[10]) > 0)
+"""
+LAB = """echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6; ip link set lo up
+ip link add lab up type veth peer name far && ip link set far up &&
+ip addr add 192.0.2.1/24 dev lab && ip route add 224.0.0.0/4 dev lab && exec "$@"
+"""
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize(("reach", "leaves"), [("LOCALHOST", False), ("SUBNET", True)])
+def test_a_node_on_sockets_has_no_shared_memory_and_keeps_to_its_range(domain, reach, leaves):
+    """In a network namespace of its own, whose one link stands for the lab's network."""
+    if not shutil.which("ip") or subprocess.run(["unshare", "-n", "true"]).returncode:
+        pytest.skip("needs root and iproute2")
+    said = subprocess.check_output(
+        ["unshare", "-n", "sh", "-c", LAB, "-", sys.executable, "-c", PROBE],
+        env=os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": reach},
+        text=True,
+        timeout=60,
+    )
+    assert said.split() == ["False", str(leaves)]

@@ -9,14 +9,10 @@ from pbvs_ros.geometry.se3 import Array
 
 @dataclass(frozen=True)
 class CameraSettings:
-    image_topic: str = parameter(
-        "/camera/image_raw", "Image topic. A name that ends in /compressed is a CompressedImage."
-    )
+    image_topic: str = parameter("/camera/image_raw", "Topic of an Image or a CompressedImage.")
     info_topic: str = parameter("", "CameraInfo topic. Default: camera_info beside the images.")
     depth_topic: str = parameter(
-        "",
-        "Depth images, 16-bit in millimetres or float in metres. A name that ends in "
-        "/compressedDepth is a CompressedImage.",
+        "", "Depth images, 16-bit in millimetres or float in metres, plain or as compressedDepth."
     )
     depth_info_topic: str = parameter(
         "",

@@ -7,7 +7,7 @@ from sensor_msgs.msg import CameraInfo
 from pbvs_ros.estimation.depth.stream import DepthStream
 from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.nodes.base import CellNode
-from pbvs_ros.nodes.messaging.images import image_type
+from pbvs_ros.nodes.messaging.images import image_inbox
 from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
 
 _WAIT = 0.025  # seconds
@@ -16,7 +16,7 @@ _WAIT = 0.025  # seconds
 class DepthFeed:
     def __init__(self, node: CellNode, name: str) -> None:
         self.stream, settings = DepthStream(node.cell, name), node.cell.camera[name].of_depth
-        self.inbox = Inbox(node, image_type(settings), settings.image_topic, sensor(3))
+        self.inbox = image_inbox(node, settings, 3)
         topic = self.stream.info_topic
         self._infos = Inbox(node, CameraInfo, topic, sensor(1)) if topic else None
         self._is_prompt = True  # whether the last depth came in time for its image

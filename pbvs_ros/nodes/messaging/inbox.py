@@ -13,6 +13,8 @@ from sensor_msgs.msg import CameraInfo
 
 from pbvs_ros.nodes.messaging.rclpy_internals import Queue, Taken
 
+Parser = Callable[[bytes], Any]
+
 
 def sensor(depth: int) -> QoSProfile:
     """Best effort, which hears both reliable and best-effort publishers."""
@@ -36,10 +38,10 @@ class Inbox:
         topic: str,
         qos: QoSProfile | int,
         raw: bool = False,
-        parse: Callable[[bytes], Any] | None = None,
+        parse: Parser | None = None,
     ) -> None:
-        self._node, self._kind, self._raw, self._parse = node, kind, raw or bool(parse), parse
-        self.queue = Queue(node, kind, topic, qos, self._raw)
+        self._node, self._kind, self._raw, self._parse = node, kind, raw, parse
+        self.queue = Queue(node, kind, topic, qos, raw or bool(parse))
         self.topic: str = self.queue.subscription.topic_name
         self._sim_clock = node.get_clock() if node.get_parameter("use_sim_time").value else None
         self._depth = qos if isinstance(qos, int) else qos.depth
@@ -53,6 +55,9 @@ class Inbox:
 
     def close(self) -> None:
         self.queue.close()
+
+    def follow_publishers(self) -> None:
+        """Subscribe anew, with a new `queue`, if that suits the publishers. Only images do."""
 
     def take(self) -> Iterator[tuple[Any, float]]:
         """The waiting messages, oldest first, each with its arrival on `CellNode.steady`."""
@@ -87,6 +92,10 @@ class Inbox:
         self._look_again = time.monotonic() + 0.5
         offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(self.topic)]
         if offers and all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers):
-            self.close()
-            self.queue = Queue(self._node, self._kind, self.topic, latched(self._depth), self._raw)
+            self._subscribe_anew(self._kind, latched(self._depth), self._parse)
             self._look_again = math.inf
+
+    def _subscribe_anew(self, kind: type, qos: QoSProfile, parse: Parser | None) -> None:
+        self.close()
+        self._kind, self._parse = kind, parse
+        self.queue = Queue(self._node, kind, self.topic, qos, self._raw or bool(parse))
