@@ -1,26 +1,41 @@
 """Compile the numerical code now, so that the first start is quick."""
 
+import importlib
+import os
 import sys
+import time
 from argparse import ArgumentParser, Namespace
-from concurrent.futures import ThreadPoolExecutor
+
+# Each job's module and function, with the longest first.
+_JOBS = {
+    "ROS messages": ("pbvs_ros.nodes.bringup.standalone", "generate_messages"),
+    "trajectory generator": ("pbvs_ros.motion.generator", "compile_kernels"),
+    "trackers": ("pbvs_ros.vision.trackers", "compile_kernels"),
+    "Kalman filter": ("pbvs_ros.estimation.kalman.filter", "compile_kernels"),
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--verbose", action="store_true", help="say what is being compiled")
+    parser.add_argument("--verbose", action="store_true", help="say how long each part takes")
 
 
 def run(options: Namespace) -> int:
-    from pbvs_ros.estimation.kalman import filter as kalman
-    from pbvs_ros.motion import generator
-    from pbvs_ros.nodes.bringup.standalone import ensure_ros
-    from pbvs_ros.vision import trackers
+    from concurrent.futures import ProcessPoolExecutor, as_completed
 
-    with ThreadPoolExecutor(1) as pool:  # the messages are built by other processes
-        messages = pool.submit(ensure_ros, is_strict=True)
-        parts = {"trackers": trackers, "generator": generator, "filter": kalman}
-        for name, module in parts.items():
-            if options.verbose:
-                print(f"Compiling the {name}...", file=sys.stderr, flush=True)
-            module.compile_kernels()
-        messages.result()
+    from rich.console import Console
+
+    with ProcessPoolExecutor(min(len(os.sched_getaffinity(0)), len(_JOBS))) as pool:
+        waiting = {pool.submit(_timed, *job): name for name, job in _JOBS.items()}
+        with Console(stderr=True).status("Compiling") as status:
+            for done in as_completed(list(waiting)):
+                name, seconds = waiting.pop(done), done.result()
+                if options.verbose:
+                    print(f"  {name}: {seconds:.0f} s", file=sys.stderr, flush=True)
+                status.update(f"Compiling: {', '.join(waiting.values())}")
     return 0
+
+
+def _timed(module: str, function: str) -> float:
+    start = time.monotonic()
+    getattr(importlib.import_module(module), function)()
+    return time.monotonic() - start

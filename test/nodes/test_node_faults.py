@@ -79,6 +79,7 @@ class Campaign:
         log = self.bench.finish_outside()
         motion, origin = hardware(log), log["origin"]
         assert motion.usage(OUTSIDE_LIMITS) < 1.25 and np.isfinite(motion.rests_from())
+        assert log["received"] > 500 and log["lost"] == 0
         for name, cut in self.cuts.items():
             start, enabled = cut["start"] - origin, cut.get("enabled", np.inf) - origin
             braking = motion.during(start, enabled).brakes_from(OUTSIDE_LIMITS) - start

@@ -65,6 +65,8 @@ def stall(pid, seconds):
 
 
 class Bench:
+    lifetime = 300  # seconds after which a process is ended, should the test not do so
+
     def __init__(self, folder):
         self.folder, self._processes = folder, []
         self._context = rclpy.Context()
@@ -96,8 +98,8 @@ class Bench:
         self._context.shutdown()
 
     def start(self, *command, **options):
-        """Start a process, which ends with the test, or else after five minutes."""
-        command = ["timeout", "--foreground", "-k", "20", "300", *map(str, command)]
+        """Start a process, which ends with the test."""
+        command = ["timeout", "--foreground", "-k", "20", str(self.lifetime), *map(str, command)]
         self._processes.append(subprocess.Popen(command, **options))
         return self._processes[-1]
 

@@ -43,6 +43,13 @@ CELL = f"""/**:
     goal:
       xyz: [0, 0, 0.35]
 """
+OBSTACLES = """obstacles:
+  - {name: table, box: [0.8, 1.2, 0.04], xyz: [0.6, 0, -0.2]}
+  - {name: lamp, sphere: 0.05, xyz: [0.45, 0.45, 0.4]}
+  - {name: post, cylinder: [0.02, 0.8], xyz: [0.6, -0.25, 0.2]}
+  - {name: wall, box: [0.04, 1.2, 1.0], xyz: [1.0, 0, 0.3]}
+  - {name: gripper, box: [0.06, 0.03, 0.1], xyz: [0, 0, 0.05], frame: tool0}
+"""
 
 
 def write_cell(folder, text=CELL):
@@ -51,6 +58,14 @@ def write_cell(folder, text=CELL):
     (folder / "arm.urdf").write_text(outside_arm.urdf())
     (folder / "cell.yaml").write_text(text)
     return folder / "cell.yaml"
+
+
+def write_guarded_cell(folder, text=CELL):
+    """The same with collision checks: the arm's own links, a table and four obstacles."""
+    file = write_cell(folder, text + "    guard: {obstacles: obstacles.yaml}\n")
+    (folder / "arm.urdf").write_text(outside_arm.urdf(is_solid=True))
+    (folder / "obstacles.yaml").write_text(OBSTACLES)
+    return file
 
 
 def sim_cell(robot="pa10", **overrides):

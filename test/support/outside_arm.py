@@ -33,13 +33,21 @@ def forward(q):
     return pose @ FLANGE
 
 
-def urdf():
+def urdf(is_solid=False):
+    """If it `is_solid`, each link has a cylinder for the collision checks."""
+    lengths = {"lift_link": 0.42, "elbow_link": 0.39}
+
+    def solid(link):
+        length = lengths.get(link, 0.05)
+        shape = f'<geometry><cylinder radius="0.03" length="{length}"/></geometry>'
+        return f'<collision><origin xyz="0 0 {length / 2}"/>{shape}</collision>' * is_solid
+
     def joint(name, kind, parent, child, xyz, rpy="0 0 0", rest=""):
         return (
             f'<joint name="{name}" type="{kind}"><parent link="{parent}"/><child link="{child}"/>'
             f'<origin xyz="{" ".join(map(str, xyz))}" rpy="{rpy}"/>{rest}</joint>'
             f'<link name="{child}"><visual><geometry><mesh filename="package://absent/a.dae"/>'
-            "</geometry></visual></link>"
+            f"</geometry></visual>{solid(child)}</link>"
         )
 
     parts, parent = (

@@ -4,7 +4,6 @@ import os
 import pickle
 import signal
 import socket
-from array import array
 from collections import deque
 from contextlib import suppress
 from functools import cache
@@ -66,7 +65,7 @@ class Camera:
         self._sends_once = info_qos is not None
         self.random = np.random.default_rng(1)
         self._backgrounds = self.random.normal(40, 2, (7, 480, 640)).astype(np.uint8)
-        self._held = []
+        self._held, self._wide = [], None
         self.frames, self._count, self._last, self._frozen = deque(), 0, None, None
 
     def expose(self, now, pose, faults):
@@ -99,6 +98,8 @@ class Camera:
             stamp(taken),
             "camera_link" if "link_frame" in faults else "optical",
         )
+        if "realsense" in faults:
+            image = self._widened(image, info)
         if not (self._sends_once and self._last):
             self._infos.publish(info)
         if "large" in faults:
@@ -106,10 +107,8 @@ class Camera:
         message = Image(
             header=info.header, height=image.shape[0], width=image.shape[1], step=image[0].nbytes
         )
-        message.encoding, message.data = (
-            "mono8" if image.ndim == 2 else "rgb8",
-            array("B", image.tobytes()),
-        )
+        message.encoding = "mono8" if image.ndim == 2 else "rgb8"
+        message.data.frombytes(image.data.cast("B"))
         last, self._last, outgoing = self._last, message, [message]
         if "no_images" in faults or ("drop" in faults and self.random.random() < 0.6):
             outgoing = []
@@ -121,6 +120,16 @@ class Camera:
             outgoing, self._held = self._held, []
         for item in outgoing:
             self._images.publish(item)
+
+    def _widened(self, image, info):
+        """In the middle of a colour image of 1280×720."""
+        if self._wide is None:
+            self._wide = self.random.normal(40, 2, (720, 1280, 3)).astype(np.uint8)
+        self._wide[120:600, 320:960] = cv2.cvtColor(image, cv2.COLOR_GRAY2RGB)
+        info.width, info.height = 1280, 720
+        info.k[[2, 5]] += 320, 120
+        info.p[[2, 6]] += 320, 120
+        return self._wide
 
 
 class CameraProcess:

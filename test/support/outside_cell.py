@@ -4,6 +4,7 @@ Arguments: the .npz file for what it received and the truth, written on SIGTERM;
 command; and words that switch options and faults on. A message on /outside/faults replaces them.
 """
 
+import math
 import os
 import signal
 import sys
@@ -105,7 +106,7 @@ class Arm:
         self._controller = receivers.Controller(receivers.model(*self._model), now - self.origin)
         self._inbox = node.create_subscription(*receivers.TOPICS[output], print, 5000, raw=True)
         self._messages, self._numbers, self._switches, self._last = [], [], [], (None, None)
-        self._manager = None
+        self._manager, self._is_endless, self._counts = None, "endless" in words, np.zeros(2, int)
         if "manager" in words:
             from support.outside_manager import Manager
 
@@ -134,11 +135,20 @@ class Arm:
             )
             self._numbers.append(info.get("publication_sequence_number") or 0)
             controller.send(*self._messages[-1])
+        if self._is_endless and len(controller.cycles) > 2000:
+            self._count()
+            del self._messages[:], controller.cycles[:-1]
         if "blocked" in faults:
             controller.receiver.slip(self.q)
         setpoint = controller.run(now - self.origin, self.q)
         if "blocked" not in faults:
             self.q = setpoint + (self.q - setpoint) * np.exp((before - now) / LAG)
+
+    def _count(self):
+        """The commands that came and those that did not, by the middleware's sequence numbers."""
+        steps = np.diff(self._numbers)
+        self._counts += len(steps), np.maximum(steps - 1, 0).sum(dtype=int)
+        del self._numbers[:-1]
 
     def close(self):
         if self._manager:
@@ -157,9 +167,11 @@ class Arm:
             for sent, command in self._messages
             if command is not None
         ]
+        self._count()
         return {
             "commands": np.reshape(commands, (-1, 7)),
-            "numbers": self._numbers,
+            "received": self._counts[0],
+            "lost": self._counts[1],
             "cycles": replay.cycles or live.cycles,
             "origin": self.origin,
             "start": self.start,
@@ -194,7 +206,8 @@ def main(log, output, *faults):
     arm = Arm(node, output, faults, now)
     with suppress(PermissionError):  # real hardware does not wait for the nodes' CPU either
         os.nice(-10)
-    while not signals and time.time() < began + 600:
+    end = math.inf if "endless" in faults else began + 600
+    while not signals and time.time() < end:
         time.sleep(0.002)
         before, now = now, 100 + (time.time() - began) / 2 if clock else time.time()
         if "loop_clock" in faults and (now := 100 + (now - 100) % 1.5) < before:
@@ -212,7 +225,11 @@ def main(log, output, *faults):
             joints.publish(joint_state(arm.q, now, faults))
         pose = None
         if now >= exposure:
-            exposure = now + random.uniform(0.026, 0.038)
+            exposure = (
+                max(exposure + 1 / 60, now)
+                if "realsense" in faults
+                else now + random.uniform(0.026, 0.038)
+            )
             pose = np.linalg.inv(forward(arm.q) @ MOUNT) @ TARGET @ circle(circled)
             truths.append([now, *pose.ravel()])
             if "stray" in faults:

@@ -112,6 +112,11 @@ def ensure_ros(is_strict: bool = False) -> None:
                 print(f"{error} `pbvs prepare` tries again.", file=sys.stderr)
 
 
+def generate_messages() -> None:
+    """All that are missing, or else an error."""
+    ensure_ros(is_strict=True)
+
+
 def _ensure(package: str) -> None:
     lock, mark = (Path(sys.prefix, f".{package}.{name}") for name in ("lock", "generated"))
     version = f"{zlib.crc32(repr(_sources(package)).encode()):08x}"
