@@ -8,16 +8,15 @@ import numpy as np
 
 from pbvs_ros.control.history import History
 from pbvs_ros.control.uncertainty import Uncertainty
+from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 _SWINGS = 3  # from one extreme to the other, in a row, that make an oscillation
 _SMALLEST, _NOISE = 0.0005, 6.0  # a swing's least size: in metres, and in standard deviations
 _JITTER = 0.025  # seconds by which stamps may jitter, which at speed looks like a swing
 _LONGEST = 2.5  # seconds that a swing may take
-_UNEVEN, _DYING = (
-    3.0,
-    0.4,
-)  # ratios within a row: of the durations, and of the last size to the first
+_UNEVEN = 3.0  # ratio of the longest swing in a row to the shortest
+_DYING = 0.4  # ratio of the last swing's size to the first's, below which it is dying away
 _RINGING = 2.5  # hertz above which it is the structure's
 _FAR = 5.0  # swings from the goal
 _WIDE = 0.01  # metres RMS; no backlash is as wide
@@ -91,14 +90,14 @@ class OscillationDetector:
     ) -> Oscillation | None:
         """Look at the newest error, along the camera's `axes`. Reports each further swing."""
         recent, levers = history.last(0.1, 2), uncertainty.levers
-        speed = np.linalg.norm(levers * (recent.camera[-1] - recent.camera[0]))
-        speed /= max(recent.stamps[-1] - recent.stamps[0], 0.01)
-        noise = np.linalg.norm(axes.T @ uncertainty.axes * uncertainty.deviations[:, None], axis=2)
-        noise /= uncertainty.share
-        least = np.maximum(_NOISE * levers * noise, _SMALLEST) + _JITTER * speed
-        values = zip(
-            self._signals, (levers * recent.error[-1] @ axes).flat, least.flat, strict=True
-        )
+        camera = recent.camera
+        distance, angle = se3.magnitudes((camera[-1] - camera[0]).ravel())
+        speed = math.hypot(distance, uncertainty.lever * angle) / max(recent.duration, 0.01)
+        spreads = axes.T @ uncertainty.axes * uncertainty.camera_deviations[:, None]
+        noise = np.sqrt((spreads * spreads).sum(axis=2)) / uncertainty.share
+        least = (np.maximum(_NOISE * noise, _SMALLEST) + _JITTER * speed).ravel().tolist()
+        errors = (levers * recent.error[-1] @ axes).ravel().tolist()
+        values = zip(self._signals, errors, least, strict=True)
         rows = [
             (row[1], row[0], index)
             for index, (signal, value, size) in enumerate(values)

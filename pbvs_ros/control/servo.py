@@ -18,12 +18,12 @@ from pbvs_ros.control.freedom import Freedom
 from pbvs_ros.control.gain_schedule import FIRST_GAIN, GainSchedule
 from pbvs_ros.control.history import History
 from pbvs_ros.control.law import servo_twist, straight_twist
-from pbvs_ros.control.motion_detector import MotionDetector
 from pbvs_ros.control.options import Descent, GoalOptions
 from pbvs_ros.control.oscillation import Oscillation, OscillationDetector
-from pbvs_ros.control.target_filter import AveragedTargetFilter, TargetFilter
+from pbvs_ros.control.target_filter import create_target_filter
 from pbvs_ros.control.uncertainty import Uncertainty, UncertaintyMeter, Weighting
 from pbvs_ros.control.view_keeping import ViewKeeper
+from pbvs_ros.control.warm_up import compile_kernels
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.estimation.timing.delay_meter import UNKNOWN
 from pbvs_ros.geometry import se3
@@ -71,14 +71,15 @@ class Servo:
         self._goes_straight = cell.control.law == "initial_frame" or is_auto_straight
         self._acceleration, self._jerk = min(cell.robot.max_acceleration), min(cell.robot.max_jerk)
         self._period, self._age, self._remaining = 1 / 30, 0.0, 0.0
+        compile_kernels()
         self.set_target(target)
 
     def set_target(self, target: Target) -> None:
         """Forget the last target, but not what is known of the cell."""
-        self.motion, self.history = MotionDetector(), History()
+        self.filter, self.history = create_target_filter(target), History()
+        self.motion = self.filter.motion
         self._unreviewed: tuple[Estimate, Array] | None = None
-        self._uncertainties = UncertaintyMeter(target.centre, target.is_averaged)
-        self._filter = AveragedTargetFilter() if target.is_averaged else TargetFilter()
+        self._uncertainties = UncertaintyMeter(target.centre, self.filter.uncertainty_share)
         self._weighting, self._swings = Weighting(), OscillationDetector()
         self._held_axes: Array | None = None  # the camera's, for a target with no orientation
         self._centre, self._from_centre = se3.pose(target.centre), se3.pose(-target.centre)
@@ -139,27 +140,18 @@ class Servo:
         self._period, pose = period, estimate.base_M_target @ self._centre
         self._note_uncertainty()
         self._unreviewed = estimate, base_M_camera
-        if not 0 < estimate.stamp - self._filter.stamp < _FRESH:  # or else it can wait
+        if not 0 < estimate.stamp - self.filter.stamp < _FRESH:  # or else it can wait
             self._note_uncertainty()
         bandwidths = self.schedule.bandwidths(self._age + self.lag, period)
-        if isinstance(self._filter, AveragedTargetFilter):
-            self._filter.velocity = velocity = estimate.velocity.reshape(2, 3)
-            variances = estimate.covariance.diagonal()[6:].reshape(2, 3)
-            self.motion.is_moving = (velocity**2).sum(axis=1) > variances.mean(axis=1)
-        is_moving = self.motion.is_moving
-        self._filter.update(
-            estimate.stamp, pose, self.uncertainty, bandwidths, self._remaining, is_moving
-        )
+        self.filter.update(estimate, pose, self.uncertainty, bandwidths, self._remaining)
         self._remaining = 0.0
 
     def believed(self, time: float) -> tuple[Array, Array]:
         """The pose and the velocity of the target's centre, with what may be false left out."""
-        return self._filter.at(time, 1.0)
+        return self.filter.at(time, 1.0)
 
-    def oriented(self, pose: Array, estimate: Estimate, base_M_camera: Array, goal: Array) -> Array:
+    def oriented(self, pose: Array, base_M_camera: Array, goal: Array) -> Array:
         """A target of which only the position is known is turned so that the camera need not be."""
-        if estimate.has_orientation:
-            return pose
         axes = base_M_camera[:3, :3] if self._held_axes is None else self._held_axes
         return se3.compose(axes @ goal[:3, :3], pose[:3, 3])
 
@@ -179,9 +171,8 @@ class Servo:
         aim = freedom.nearest(goal, steered)
         way = self._way(steered, funnel.waypoint(aim, steered, self.gain) if funnel else aim)
         self.gain = self._gain(way)
-        doubts = self.uncertainty.share * self.uncertainty.claimed[0]
-        vagueness = 1 + (doubts**2).sum() / _VAGUE**2
-        limits = self.max_speeds[0] / vagueness, self.max_speeds[1] / vagueness
+        vagueness, speeds = 1 + self.uncertainty.position_variance / _VAGUE**2, self.max_speeds
+        limits = speeds[0] / vagueness, speeds[1] / vagueness
         excess = se3.overspeed(twist := self.gain * way + freedom.without(carried, seen), *limits)
         self.is_held_back = excess > 1 or self.arm.active_limit is not ActiveLimit.NONE
         twist /= excess
@@ -189,10 +180,10 @@ class Servo:
         if self._view and not isinstance(funnel, Descent):
             twist = carried + self._view.bend(twist - carried, seen, goal, self.camera)
         twist /= se3.overspeed(twist, *limits)
-        shares = self.response.share
+        shares = self.response.shares
         if self._path is _Path.POSITION_FIRST:  # unequal ones would move the point with the turn
-            shares = np.full(2, shares[0])
-        return se3.saturate(se3.carry(tip_M_camera, twist) / np.repeat(shares, 3), *limits)
+            shares = np.full(6, shares[0])
+        return se3.saturate(se3.carry(tip_M_camera, twist) / shares, *limits)
 
     def measure_arm(self, base_M_tip: Array, time: float) -> None:
         given = self.settings.arm_lag - self._bridging if self.settings.arm_lag else None
@@ -205,21 +196,21 @@ class Servo:
     ) -> Oscillation | None:
         """Learn from the last estimate and its 2×3 `error`. Returns an oscillation that lasts."""
         self._note_uncertainty()
-        if self._filter.is_new:
+        if self.filter.is_new:
             self.history.clear()
             self.motion.reset()
-        self._age = max(now - self._filter.stamp, 0.0)
-        if not self.history.add(self._filter.stamp, now, self._filter.path, base_M_camera, error):
+        self._age = max(now - self.filter.stamp, 0.0)
+        if not self.history.add(self.filter.stamp, now, self.filter.path, base_M_camera, error):
             return None
         has_moved = self.response.is_known or math.isfinite(self.response.slowed)
         doubt = self.stamp_doubt if has_moved else UNKNOWN
-        is_following = is_steering and bool(self.motion.is_moving.any())
+        is_following = is_steering and any(self.motion.is_moving)
         self.schedule.advance(max(self._period, 0.02), doubt, is_following)
         if self.schedule.is_swaying(now):
             self.motion.reset()
-        elif self._has_arm and self._has_scale and self.uncertainty.share == 1:
+        elif self._has_arm and self._has_scale:
             stamp_doubt = max(self.stamp_doubt, self.schedule.suspicion)
-            self.motion.update(
+            self.filter.detect_motion(
                 self.history, self.uncertainty, stamp_doubt, self.schedule.is_damping
             )
         if not is_steering:
@@ -239,24 +230,27 @@ class Servo:
         """For when the arm acts: the target in the camera; the same without the error that cannot
         be seen; and the twist that would keep it so.
         """
-        centre, velocity = self._filter.at(now + self.lag, self.settings.feed_forward)
+        centre, velocity = self.filter.at(now + self.lag, self.settings.feed_forward)
         if not self._has_arm:  # the estimate is in the camera, and nothing tells how that moves
             centre = estimate.base_M_target @ self._centre
-        centre = self.oriented(centre, estimate, base_M_camera, goal)
+        if not estimate.has_orientation:
+            centre = self.oriented(centre, base_M_camera, goal)
         camera_M_base = se3.inverse(base_M_camera)
         seen = camera_M_base @ centre
         if freedom := self.options.freedom:
             goal = freedom.nearest(goal, seen @ self._from_centre)
         uncertainty, wanted = self.uncertainty, base_M_camera @ goal @ self._centre
-        aim, weights = centre, np.ones(1)
+        aim, weights = centre, np.ones((2, 3))
         if self._has_arm and self._has_scale:
             aim, weights = self._weighting.aim(centre, wanted, uncertainty, self._period)
-        error = se3.minus(aim, wanted).reshape(2, 3)
-        self._remaining = float(np.linalg.norm(error * uncertainty.levers))
-        steered = camera_M_base @ aim
-        camera_M_base[:, 3] = seen[:, 3]  # the base's axes, at the target's centre
-        carried = se3.carry(camera_M_base, uncertainty.scaled(velocity.reshape(2, 3), weights))
-        return seen @ self._from_centre, steered @ self._from_centre, carried
+        distance, angle = se3.separation(aim, wanted)
+        self._remaining, carried = math.hypot(distance, uncertainty.lever * angle), np.zeros(6)
+        steered = camera_M_base @ aim @ self._from_centre
+        if self.filter.is_tracking:
+            camera_M_base[:, 3] = seen[:, 3]  # the base's axes, at the target's centre
+            weighted = uncertainty.scaled(velocity.reshape(2, 3), weights)
+            carried = se3.carry(camera_M_base, weighted.ravel())
+        return seen @ self._from_centre, steered, carried
 
     def _way(self, seen: Array, goal: Array) -> Array:
         """The law's twist at a gain of one.

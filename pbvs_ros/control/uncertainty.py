@@ -4,23 +4,20 @@ Steps here are 2×3: the shift of the target's centre and the turn about it, in 
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.jit import helper, kernel
 from pbvs_ros.geometry.se3 import Array
 
 SURE = 2.5  # standard deviations from which an error is real
 _SMOOTHING, _TAKING = 0.35, 3.0  # seconds; and the rate at which a half-seen error is taken up
 _WIDEST = np.array([[0.008], [0.12]])
 _BLIND = np.array([[0.006], [0.035]])  # standard deviations from which a direction gets no weight
-_AVERAGED = 0.25  # share of its deviation by which an average of a detector's poses wavers
 
 
-@dataclass(frozen=True, eq=False)
 class Uncertainty:
     """The principal `axes` of each half, as columns, and their standard `deviations`.
 
@@ -29,24 +26,51 @@ class Uncertainty:
     averaged estimate, which has no blind direction, only a `share` of them counts.
     """
 
-    axes: Array
-    deviations: Array
-    levers: Array
-    claimed: Array
-    share: float = 1.0
-
-    @cached_property
-    def visibility(self) -> Array:
-        """For each direction, from 1 where it is seen well to 0 where it is not."""
-        return np.clip(2 - 2 * self.deviations / _BLIND, 0.0, 1.0)
+    def __init__(self, axes: Array, claimed: Array, distance: float, share: float) -> None:
+        self.axes, self.claimed, self.share = np.ascontiguousarray(axes), claimed, share
+        self.deviations = share * np.minimum(claimed, _WIDEST if share == 1 else _BLIND)
+        self.lever = min(max(distance, 0.1), 2.0)
+        self.levers = np.array([[1.0], [self.lever]])
+        # The same deviations, as metres of the camera's place.
+        self.camera_deviations = self.deviations * self.levers
+        self.position_variance = math.hypot(*claimed[0].tolist()) ** 2 * share**2
+        # For each direction, from 1 where it is seen well to 0 where it is not.
+        self.visibility = np.minimum(np.maximum(2 - 2 * self.deviations / _BLIND, 0.0), 1.0)
+        least = [min(half) for half in self.visibility.tolist()]
+        self.is_all_visible, self.is_turn_visible = min(least) == 1, least[1] == 1
 
     def along(self, step: Array) -> Array:
         """A step's parts along the axes. Several steps may be stacked."""
         return np.asarray((step[..., None, :] @ self.axes)[..., 0, :])
 
     def scaled(self, step: Array, factors: Array) -> Array:
-        """A step with each of those parts multiplied."""
-        return np.asarray((self.axes @ (factors * self.along(step))[..., None])[..., 0])
+        """A step with each of those parts multiplied by one of the 2×3 `factors`."""
+        result = np.zeros((2, 3))
+        _add_scaled(result, self.axes, step, factors)
+        return result
+
+
+@helper
+def part_along(step: Array, axes: Array, half: int, axis: int) -> float:
+    """The part of a 2×3 step along one principal axis."""
+    part = 0.0
+    for i in range(3):
+        part += axes[half, i, axis] * step[half, i]
+    return part
+
+
+@helper
+def add_along(step: Array, axes: Array, half: int, axis: int, amount: float) -> None:
+    for i in range(3):
+        step[half, i] += amount * axes[half, i, axis]
+
+
+@kernel
+def _add_scaled(result: Array, axes: Array, step: Array, factors: Array) -> None:
+    for half in range(2):
+        for axis in range(3):
+            part = part_along(step, axes, half, axis)
+            add_along(result, axes, half, axis, factors[half, axis] * part)
 
 
 class UncertaintyMeter:
@@ -56,32 +80,30 @@ class UncertaintyMeter:
     well that no estimator doubts it, but it changes wildly from frame to frame.
     """
 
-    def __init__(self, centre: Array, is_averaged: bool = False) -> None:
-        self._share = _AVERAGED if is_averaged else 1.0
-        self._centre, self._covariances = centre, np.zeros((2, 3, 3))
+    def __init__(self, centre: Array, share: float = 1.0) -> None:
+        self._share, self._centre, self._covariances = share, centre, np.zeros((2, 3, 3))
+        self._to_centre = np.eye(6)  # from a step of the origin
         self._last: Estimate | None = None
         self._turning: Array | None = None
 
     def update(self, estimate: Estimate, base_M_camera: Array) -> Uncertainty:
-        pose, covariance = estimate.base_M_target, estimate.covariance[:6, :6]
+        pose, to_centre = estimate.base_M_target, self._to_centre
         arm = pose[:3, :3] @ self._centre
-        to_centre = np.hstack([np.eye(3), -se3.skew(arm)])
-        halves = np.clip([to_centre @ covariance @ to_centre.T, covariance[3:, 3:]], -1e3, 1e3)
+        to_centre[:3, 3:] = se3.skew(-arm)
+        covariance = to_centre @ estimate.covariance[:6, :6] @ to_centre.T
+        halves = np.minimum(np.maximum([covariance[:3, :3], covariance[3:, 3:]], -1e3), 1e3)
         last, before, self._last, self._turning = self._last, self._turning, estimate, None
         if last and 0 < (interval := estimate.stamp - last.stamp) < _SMOOTHING:
             turn = se3.minus(pose, last.base_M_target)[3:]
             self._turning = turn / max(interval, 0.01)
             if before is not None:
                 surprise = turn - interval * before
-                halves[1] += np.outer(surprise, surprise) / 6
+                halves[1] += surprise[:, None] * surprise / 6
             halves += math.exp(-interval / _SMOOTHING) * (self._covariances - halves)
         self._covariances = halves
         variances, axes = np.linalg.eigh(halves)
-        distance = np.linalg.norm(pose[:3, 3] + arm - base_M_camera[:3, 3])
-        levers = np.array([[1.0], [min(max(distance, 0.1), 2.0)]])
-        claimed = np.sqrt(np.maximum(variances, 1e-14))
-        deviations = self._share * np.minimum(claimed, _WIDEST if self._share == 1 else _BLIND)
-        return Uncertainty(axes, deviations, levers, claimed, self._share)
+        distance = math.hypot(*(pose[:3, 3] + arm - base_M_camera[:3, 3]).tolist())
+        return Uncertainty(axes, np.sqrt(np.maximum(variances, 1e-14)), distance, self._share)
 
 
 class Weighting:
@@ -105,11 +127,12 @@ class Weighting:
 
         `wanted` is where it would be if the camera were at its goal.
         """
-        aim = wanted if self._aim is None else self._aim
-        left, visibility = se3.minus(target, aim).reshape(2, 3), uncertainty.visibility
-        if visibility.min() == 1:
+        visibility = uncertainty.visibility
+        if uncertainty.is_all_visible:
             self._aim = target
             return target, visibility
+        aim = wanted if self._aim is None else self._aim
+        left = se3.minus(target, aim).reshape(2, 3)
         unseen = np.abs(uncertainty.along(left)) * (visibility < 1) / uncertainty.deviations
         self._is_real |= unseen.max(axis=1, keepdims=True) > SURE
         weights = np.maximum(visibility, self._is_real)

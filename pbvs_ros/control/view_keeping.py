@@ -45,14 +45,32 @@ class ViewKeeper:
 def _keep_in_view(twist: Array, points: Array, margins: Array, camera: Camera) -> Array:
     """The nearest twist under which no point rushes at a border."""
     room = _clearances(camera, points) - margins
-    linear, angular = se3.magnitudes(twist)
-    fastest = 3 * camera.fx * (linear / points[:, 2].min() + angular)  # pixels a second, at most
-    is_kept = np.isfinite(room)
-    if not (room[is_kept] < abs(fastest) / _APPROACH).any():
+    if not _rushes(points, twist, room, camera):
         return twist
+    is_kept = np.isfinite(room)
     flows = _interaction(points) * np.array([[camera.fx], [camera.fy]])
     rows = np.concatenate([-flows, flows], axis=1)[is_kept]  # speed towards each border
     return _nearest_within(twist, rows, _APPROACH * np.maximum(room, -margins)[is_kept])
+
+
+def _rushes(points: Array, twist: Array, room: Array, camera: Camera) -> bool:
+    """Whether some point closes on a border too quickly. Most frames need no more than this."""
+    u, v, w, a, b, c = twist.tolist()
+    for (x, y, z), spare in zip(points.tolist(), room.tolist(), strict=True):
+        if z > 0:
+            x, y = x / z, y / z
+            across = camera.fx * ((x * w - u) / z + x * y * a - (1 + x * x) * b + y * c)
+            down = camera.fy * ((y * w - v) / z + (1 + y * y) * a - x * y * b - x * c)
+            left, top, right, bottom = spare
+            excess = max(
+                -across / _APPROACH - left,
+                -down / _APPROACH - top,
+                across / _APPROACH - right,
+                down / _APPROACH - bottom,
+            )
+            if excess > 0:
+                return True
+    return False
 
 
 def _keep_away(twist: Array, points: Array, distance: float) -> Array:

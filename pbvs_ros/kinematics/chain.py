@@ -1,5 +1,6 @@
 """The kinematics of the serial chain between a URDF's base and tip."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,6 +53,8 @@ class Chain:
         # Pinocchio keeps a continuous joint as a cosine and a sine.
         self._circles = [slot.idx_q for slot in slots if slot.nq == 2]
         self._configuration = pinocchio.neutral(self._model)
+        # For most arms, our joint vector is Pinocchio's too.
+        self._is_native = not self._circles and np.array_equal(self._spread, np.eye(len(joints)))
         # Links that the chain alone places, with how many of its joints move each.
         below = urdf.path(self.base)
         paths = {link: urdf.path(link) for link in urdf.links}
@@ -74,7 +77,8 @@ class Chain:
 
     def jacobian(self, q: Array) -> Array:
         """The 6×n matrix from joint velocities to the tip's twist in its own frame."""
-        return self._model_jacobian(q).dot(self._spread)
+        full = self._model_jacobian(q)
+        return np.ascontiguousarray(full) if self._is_native else full.dot(self._spread)
 
     def screws(self, q: Array) -> Array:
         """The same for every joint from base to tip, mimics too. `coupling` gives their speeds."""
@@ -84,17 +88,19 @@ class Chain:
         return self.depths.get(link) == self.depths[self.tip]
 
     def _model_jacobian(self, q: Array) -> Array:
-        full = pinocchio.computeFrameJacobian(
+        full: Array = pinocchio.computeFrameJacobian(
             self._model, self._data, self._expand(q), self._frames[self.tip], pinocchio.LOCAL
         )
-        return np.asarray(full).reshape(6, -1)
+        return full if full.ndim == 2 else full.reshape(6, 1)
 
     def _expand(self, q: Array) -> Array:
+        if self._is_native:
+            return np.ascontiguousarray(q, float)
         configuration = self._configuration
         configuration[self._slots] = q if self._is_plain else self.coupling @ q + self.offsets
         for slot in self._circles:
             angle = configuration[slot]
-            configuration[slot], configuration[slot + 1] = np.cos(angle), np.sin(angle)
+            configuration[slot], configuration[slot + 1] = math.cos(angle), math.sin(angle)
         return configuration
 
 

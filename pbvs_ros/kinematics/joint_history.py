@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -57,17 +58,17 @@ class JointHistory:
     @property
     def stamp(self) -> float:
         """The time up to which every joint is known."""
-        return min(joint.stamp for joint in self._joints.values())
+        return min(map(attrgetter("stamp"), self._joints.values()))
 
     @property
     def conflict(self) -> float:
         """The arrival of the last stray sample."""
-        return max(joint.conflict for joint in self._joints.values())
+        return max(map(attrgetter("conflict"), self._joints.values()))
 
     @property
     def jumped(self) -> float:
         """The arrival of the last sample with which a joint, or its stamp, jumped for good."""
-        return max(joint.jumped for joint in self._joints.values())
+        return max(map(attrgetter("jumped"), self._joints.values()))
 
     def age(self, now: float) -> float:
         """Of the newest positions, beyond their usual time in transit."""
@@ -129,6 +130,11 @@ class _Joint:
 
     def add(self, stamp: float, reported: float, arrival: float) -> bool:
         """Take a sample, and return whether it is now the newest."""
+        step, interval = abs(reported - self.position), stamp - self.stamp
+        if step <= self._play and 0 < interval <= TIME_JUMP and not self._suspect:  # as most are
+            self.timeline.add(stamp, (stamp, reported))
+            self.stamp, self.position, self.arrival = stamp, reported, arrival
+            return True
         if self.arrival == -math.inf:
             return self._accept(stamp, reported, arrival)
         position, interval = self._unwrapped(reported), abs(stamp - self.stamp)

@@ -6,14 +6,12 @@ A state is a 3×n array of positions, velocities and accelerations.
 import math
 
 import numpy as np
-from numba import njit
 
+from pbvs_ros.geometry.jit import helper, kernel
 from pbvs_ros.geometry.se3 import Array
 
-_INTERVALS = 16
 
-
-@njit(cache=True, error_model="numpy")
+@kernel
 def brake(state: Array, acceleration: Array, jerk: Array, dt: float) -> None:
     """Advance `state` by `dt` along its stop."""
     for i in range(state.shape[1]):
@@ -26,7 +24,7 @@ def brake(state: Array, acceleration: Array, jerk: Array, dt: float) -> None:
         state[0, i], state[1, i], state[2, i] = (p, 0.0, 0.0) if left > 0 else (p, v, a)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def stop_knots(state: Array, acceleration: Array, jerk: Array) -> tuple[Array, Array]:
     """Each moment of the stop at which some joint's jerk changes, in nanoseconds, and its state.
 
@@ -55,24 +53,30 @@ def stop_knots(state: Array, acceleration: Array, jerk: Array) -> tuple[Array, A
         count += 1
 
 
-@njit(cache=True, error_model="numpy")
-def sample_stop(state: Array, acceleration: Array, jerk: Array) -> tuple[Array, Array, Array]:
-    """The positions at even intervals of the stop, and each joint's most speed and acceleration.
+@kernel
+def sample_stop(
+    state: Array,
+    acceleration: Array,
+    jerk: Array,
+    positions: Array,
+    speeds: Array,
+    accelerations: Array,
+) -> None:
+    """Fill in the `positions` at even intervals of the stop, one a row.
 
-    Those two are in units of one interval.
+    `speeds` and `accelerations` take each joint's greatest, in units of one interval.
     """
     n, duration = state.shape[1], 0.0
-    positions, speeds, accelerations = np.empty((_INTERVALS + 1, n)), np.empty(n), np.empty(n)
     for i in range(n):
         v, a = state[1, i], state[2, i]
         j, ramp, hold, release = _plan(v, a, acceleration[i], jerk[i])
         duration = max(duration, ramp + hold + release)
         speeds[i] = max(abs(v), abs(v + a * abs(a) / (2 * jerk[i])))
         accelerations[i] = max(abs(a), abs(a + j * ramp))
-    interval = duration / _INTERVALS
+    interval = duration / (len(positions) - 1)
     for i in range(n):
         j, ramp, hold, release = _plan(state[1, i], state[2, i], acceleration[i], jerk[i])
-        for k in range(_INTERVALS + 1):
+        for k in range(len(positions)):
             time = k * interval
             p, v, a = _advance(state[0, i], state[1, i], state[2, i], j, min(time, ramp))
             p, v, a = _advance(p, v, a, 0.0, min(max(time - ramp, 0.0), hold))
@@ -82,7 +86,7 @@ def sample_stop(state: Array, acceleration: Array, jerk: Array) -> tuple[Array, 
     return positions, speeds, accelerations
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def can_stop(
     state: Array, lower: Array, upper: Array, velocity: Array, acceleration: Array, jerk: Array
 ) -> bool:
@@ -108,7 +112,7 @@ def can_stop(
     return True
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def is_smooth(state: Array, step: Array, jerk: Array, dt: float) -> bool:
     """Whether the jerk limit lets `state` become `step` within `dt`."""
     for i in range(state.shape[1]):
@@ -120,7 +124,7 @@ def is_smooth(state: Array, step: Array, jerk: Array, dt: float) -> bool:
     return True
 
 
-@njit(cache=True, error_model="numpy")
+@helper
 def _plan(
     v: float, a: float, acceleration: float, jerk: float
 ) -> tuple[float, float, float, float]:
@@ -133,6 +137,6 @@ def _plan(
     return -sign * jerk, max((a + peak) / jerk, 0.0), max(hold, 0.0), peak / jerk
 
 
-@njit(cache=True)
+@helper
 def _advance(p: float, v: float, a: float, j: float, t: float) -> tuple[float, float, float]:
     return p + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j

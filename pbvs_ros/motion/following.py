@@ -37,7 +37,7 @@ def resolution(chain: Chain) -> Array:
 
 
 class FollowingMonitor:
-    """What the two kinds of follower share: the recent commands, and when each joint last moved."""
+    """What the two kinds of monitor share: the recent commands, and when each joint last moved."""
 
     def __init__(self, output: Output, measured: Array, now: float) -> None:
         self._output, self._generator = output, output.generator
@@ -109,7 +109,7 @@ class FollowingMonitor:
 class PositionMonitor(FollowingMonitor):
     """For an arm that goes to the positions that it is sent, however far they have run ahead.
 
-    A joint trails when it is further behind than its lag explains. The governor then leads it
+    A joint trails when it is further behind than its lag explains. `SpeedScaling` then leads it
     more slowly than it moves, so the gap closes. One that trails and does not move is held.
     """
 
@@ -139,8 +139,9 @@ class PositionMonitor(FollowingMonitor):
     def _compare(self, measured: Array, age: float, elapsed: float) -> FollowingError | None:
         now = self._now
         has_moved = np.abs(measured - self._anchor) > self._resolution
-        self._note_motion(measured, has_moved)
-        self._has_answered = self._has_answered or bool(has_moved.any())
+        if np.count_nonzero(has_moved):
+            self._note_motion(measured, has_moved)
+            self._has_answered = True
         self._measurements.append((now - age, measured))
         while self._measurements[1][0] < now - age - _SPEED_SPAN:
             self._measurements.popleft()
@@ -148,10 +149,15 @@ class PositionMonitor(FollowingMonitor):
             self._follow_spare_joints(measured, elapsed)
         path = self._since(now - age - self._meter.allowance)[:, 0] + self._shifted
         low, high = path.min(axis=0), path.max(axis=0)
-        behind = np.clip(measured, low, high) - measured
+        behind = np.minimum(np.maximum(measured, low), high) - measured
         trail = np.abs(behind) / self._slack
-        self._govern(trail, measured, elapsed)
-        if trail.max() <= 1:
+        keeps_up = max(trail.tolist()) <= 1
+        (start, before), (end, after) = self._measurements[0], self._measurements[-1]
+        velocities = (after - before) / max(end - start, 1e-3)
+        if not keeps_up or self._scaling.is_active:
+            self._scale_speeds(trail, velocities, elapsed)
+        self._cap_speeds(velocities)
+        if keeps_up:
             self._on_path, self._progress, self._waited = measured, measured, 0 * self._waited
             self._measure_lag(measured, elapsed)
             return None
@@ -175,10 +181,10 @@ class PositionMonitor(FollowingMonitor):
             command = state[0] + self._shifted + (ahead * state[1] if self._output.lead else 0.0)
             self._meter.add(command, state[1], measured, elapsed)
 
-    def _govern(self, trail: Array, measured: Array, elapsed: float) -> None:
-        (start, before), (end, after) = self._measurements[0], self._measurements[-1]
+    def _scale_speeds(self, trail: Array, velocities: Array, elapsed: float) -> None:
+        """Slow the joints that trail, and note how much of their delay is the arm's own lag."""
+        end, measured = self._measurements[-1]
         direction = np.sign(self._generator.limiter.position - measured)
-        velocities = (after - before) / max(end - start, 1e-3)
         speeds = np.maximum(velocities * direction, 0.0)
         if (joint := self._scaling.update(trail, speeds, elapsed)) is not None:
             place, allowance = measured[joint] - self._shifted[joint], self._meter.allowance
@@ -187,8 +193,12 @@ class PositionMonitor(FollowingMonitor):
             self._meter.prove(delay)
             if delay > allowance:
                 self._scaling.release()
-        # A joint is not sent a speed that is far beyond its own, or a stop would carry the command
-        # a long way past an arm that turns out to be slow.
+
+    def _cap_speeds(self, velocities: Array) -> None:
+        """A joint is not sent a speed that is far beyond its measured one.
+
+        Otherwise a stop would carry the command a long way past an arm that turns out to be slow.
+        """
         late = self._meter.allowance / 2 + self._output.lead + _SPEED_SPAN
         limits = self._generator.chain.limits
         margin = np.maximum(late * limits.acceleration, self._creep)

@@ -17,7 +17,7 @@ from pbvs_ros.motion.feedback import ActiveLimit
 from pbvs_ros.motion.ik import InverseKinematics
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
-from pbvs_ros.motion.slowing import share_that_stops, share_within_speeds
+from pbvs_ros.motion.slowing import cap_joint_speeds, slow_down
 from pbvs_ros.motion.task import Task
 
 _ARM = """<robot><link name="b"/>
@@ -55,13 +55,10 @@ class TrajectoryGenerator:
         self._profile, self._ik, self._task = VariableCycleProfile(dt), InverseKinematics(), Task()
         self._is_following = self._is_brisk = False
         self._destination: Array | None = None
-        surroundings = surroundings or Surroundings(chain, cell)
-        self._constraints = Constraints(Setting(chain, cell, start, dt, surroundings))
-        self._active_limits = ActiveLimitFilter(self._constraints, len(start))
+        self._cell, self._surroundings = cell, surroundings or Surroundings(chain, cell)
         self._look, self._steps = max(1, round(2 * LOOK / dt)), 0
-        self._brakes = np.array([limits.acceleration, limits.jerk])
-        if self._constraints.guards_stops:
-            self.limiter.admits = self._constraints.admits
+        self._limits = np.array([chain.limits.velocity, limits.acceleration, limits.jerk])
+        self._constrain()
 
     @property
     def task(self) -> Task:
@@ -87,13 +84,15 @@ class TrajectoryGenerator:
 
     def may_hurry(self) -> bool:
         """Whether steps can come a quarter faster without passing a speed limit."""
-        if not (present := self.limiter.state[1]).any():
+        if not np.count_nonzero(present := self.limiter.state[1]):
             return True
         is_slow = (abs(present) <= 0.75 * self.chain.limits.velocity).all()
         return bool(is_slow) and not self._is_brisk
 
     def follow(self, twist: Array, cycle: float) -> None:
         """Take the tip's wanted twist, in its own frame. The next is due in `cycle` seconds."""
+        if self._surroundings.is_guarded and not self._has_shapes:  # the arm has been given one
+            self._constrain()
         self._is_following, self._destination = True, None
         displacement = se3.saturate(twist, *self.max_speeds) * (cycle + self.dt)
         self._profile.command(displacement, cycle, self.max_speeds)
@@ -116,7 +115,7 @@ class TrajectoryGenerator:
             if not limiter.approach(self._destination):
                 self._destination = None
         elif self._is_following and self._steps:  # the first state is the start itself
-            limiter.follow(self._velocities(*limiter.state[:2]))
+            limiter.follow(self._velocities(limiter.state[0], limiter.state[1]))
         else:
             limiter.brake()
         self._steps += 1
@@ -128,23 +127,20 @@ class TrajectoryGenerator:
         solution = self._ik.solve(jacobian, twist, rows)
         if self._steps % self._look == 0:
             self._active_limits.update(solution, self._look * self.dt)
-        # From here on all joints slow alike, which keeps the tip's direction.
-        velocities, limits = solution.velocities, self.chain.limits.velocity
-        share, usage = share_within_speeds(velocities, present, jacobian, limits, *self.max_speeds)
-        self._is_brisk = usage > 0.76
-        velocities *= share_that_stops(velocities, share, rows, self._brakes)
-        return self._within_joint_speeds(velocities)
+        velocities, (linear, angular) = solution.velocities, self.max_speeds
+        speeds = float(linear), float(angular)
+        self._is_brisk = slow_down(velocities, present, jacobian, rows, self._limits, speeds) > 0.76
+        joint = -1 if self.joint_speeds is None else cap_joint_speeds(velocities, self.joint_speeds)
+        self._slow_joint = joint if joint >= 0 and self.is_speed_scaled else None
+        return velocities
 
-    def _within_joint_speeds(self, velocities: Array) -> Array:
-        self._slow_joint = None
-        if self.joint_speeds is None:
-            return velocities
-        shares = np.abs(velocities) / (self.joint_speeds + 1e-9)
-        if shares[joint := int(shares.argmax())] <= 1:
-            return velocities
-        if self.is_speed_scaled:
-            self._slow_joint = joint
-        return velocities / shares[joint]
+    def _constrain(self) -> None:
+        """Set up the constraints that apply, for a motion that goes on from here."""
+        start, surroundings = self.limiter.position, self._surroundings
+        setting = Setting(self.chain, self._cell, start, self.dt, surroundings)
+        self._constraints, self._has_shapes = Constraints(setting), surroundings.is_guarded
+        self._active_limits = ActiveLimitFilter(self._constraints, len(start))
+        self.limiter.admits = self._constraints.admits if self._constraints.guards_stops else None
 
 
 def compile_kernels() -> None:
@@ -153,6 +149,7 @@ def compile_kernels() -> None:
     guard = GuardSettings(workspace_min=(-1.0,) * 3, workspace_max=(1.0,) * 3)
     surroundings = Surroundings(chain, cell := Cell(guard=guard))
     generator = TrajectoryGenerator(chain, cell, np.zeros(2), 0.001, None, surroundings)
+    generator.joint_speeds = np.ones(2)
     generator.follow(np.ones(6), 0.01)
     for _ in range(3):
         generator.step()

@@ -14,6 +14,7 @@ from pbvs_ros.motion.constraints.interface import Stop
 
 _HEADROOM = 0.995  # share of each limit that is used, so that rounding cannot pass it
 _ARRIVED = 1e-7  # a step of this size passes no limit, even at 1 kHz
+_STOP_SAMPLES = 17  # moments of a stop at which its path is checked
 _SYNCHRONISATIONS = ruckig.Synchronization.Time, ruckig.Synchronization.No
 _SOLVED = ruckig.Result.Working, ruckig.Result.Finished
 
@@ -28,6 +29,7 @@ class Limiter:
     def __init__(self, limits: Limits, q: Array, dt: float) -> None:
         self.admits: Callable[[Stop], bool] | None = None  # a further test of a stop's path
         self._dt = dt
+        self._stop = Stop(np.zeros((_STOP_SAMPLES, len(q))), np.zeros(len(q)), np.zeros(len(q)))
         self.state = np.vstack([q, np.zeros((2, len(q)))])
         # A joint that starts outside its range may only move towards it.
         self._lower = np.minimum(limits.lower + 1e-9, q)
@@ -45,7 +47,7 @@ class Limiter:
 
     @property
     def is_at_rest(self) -> bool:
-        return not self.state[1:].any()
+        return not np.count_nonzero(self.state[1:])
 
     def follow(self, velocity: Array) -> Array:
         """One tick towards `velocity`. Returns the joint positions."""
@@ -96,10 +98,10 @@ class Limiter:
             step, self._lower, self._upper, self._velocity, self._acceleration, self._jerk
         ):
             return False
-        if self.admits and not self.admits(
-            Stop(*sample_stop(step, self._acceleration, self._jerk))
-        ):
-            return False
+        if self.admits:
+            sample_stop(step, self._acceleration, self._jerk, *self._stop)
+            if not self.admits(self._stop):
+                return False
         self.state = step
         return True
 

@@ -21,7 +21,7 @@ class VariableCycleProfile:
         self.reset()
 
     def reset(self) -> None:
-        self._v0 = self._v1 = np.zeros(6)
+        self._v0 = self._v1 = self._change = np.zeros(6)
         self._cycle, self._time = 1.0, 0.0
 
     def command(
@@ -34,7 +34,7 @@ class VariableCycleProfile:
         self._v0 = self._velocity(self._time)
         v1 = (4 * displacement - self._v0 * cycle) / (3 * cycle + 4 * self._dt)
         self._v1 = se3.saturate(v1, *max_speeds)
-        self._cycle, self._time = cycle, 0.0
+        self._change, self._cycle, self._time = self._v1 - self._v0, cycle, 0.0
 
     def step(self) -> Array:
         """The mean twist over the next tick."""
@@ -42,7 +42,7 @@ class VariableCycleProfile:
         if start >= self._cycle / 2:
             return self._v1
         blend = (self._progress(self._time) - self._progress(start)) / self._dt
-        return self._v0 + blend * (self._v1 - self._v0)
+        return self._v0 + blend * self._change
 
     def _progress(self, t: float) -> float:
         """The factor of `v₁ − v₀` in the displacement at `t`: (16)."""
@@ -53,4 +53,4 @@ class VariableCycleProfile:
 
     def _velocity(self, t: float) -> Array:
         phase = min(2 * t / self._cycle, 1.0)
-        return self._v0 + (phase - math.sin(math.tau * phase) / math.tau) * (self._v1 - self._v0)
+        return self._v0 + (phase - math.sin(math.tau * phase) / math.tau) * self._change

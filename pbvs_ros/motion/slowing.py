@@ -1,4 +1,4 @@
-"""The share of the wanted joint velocities that keeps the speed limits, and leaves room to stop."""
+"""Scaling joint velocities down, to keep the speed limits and to leave room to stop."""
 
 import math
 
@@ -13,28 +13,53 @@ _LEAST = 0.02  # share that is always left; the limiter still checks each step
 
 
 @kernel
-def share_within_speeds(
-    wanted: Array, present: Array, jacobian: Array, limits: Array, linear: float, angular: float
-) -> tuple[float, float]:
-    """Within the joints' `limits` and the tip's two; and how much of the tip's is now in use."""
-    excess = max(_usage(jacobian, wanted, linear, angular), 1.0)
-    for j in range(len(wanted)):
-        excess = max(excess, abs(wanted[j]) / limits[j])
+def slow_down(
+    velocities: Array,
+    present: Array,
+    jacobian: Array,
+    rows: Array,
+    limits: Array,
+    max_speeds: tuple[float, float],
+) -> float:
+    """Scale all `velocities` alike, in place, which keeps the tip's direction.
+
+    `limits` holds each joint's velocity, acceleration and jerk limit, and `max_speeds` are the
+    tip's. Returns the share of those that the `present` velocities use.
+    """
+    excess = max(_usage(jacobian, velocities, max_speeds), 1.0)
+    for j in range(len(velocities)):
+        excess = max(excess, abs(velocities[j]) / limits[0, j])
     # Joints that trail their wanted velocities can carry the tip too fast.
-    usage = _usage(jacobian, present, linear, angular)
-    return min(max(1 - 20 * (usage - 1.01), 0.0), 1.0) / excess, usage
+    usage = _usage(jacobian, present, max_speeds)
+    share = min(max(1 - 20 * (usage - 1.01), 0.0), 1.0) / excess
+    share = _share_that_stops(velocities, share, rows, limits)
+    for j in range(len(velocities)):
+        velocities[j] *= share
+    return usage
 
 
 @kernel
-def share_that_stops(velocities: Array, most: float, rows: Array, brakes: Array) -> float:
-    """Up to `most`, at which a stop fits each row's room. `brakes` are accelerations and jerks.
+def cap_joint_speeds(velocities: Array, speeds: Array) -> int:
+    """Scale all `velocities` alike to within `speeds`. Returns the joint that binds, or -1."""
+    joint, excess = -1, 1.0
+    for j in range(len(velocities)):
+        if abs(velocities[j]) / (speeds[j] + 1e-9) > excess:
+            joint, excess = j, abs(velocities[j]) / (speeds[j] + 1e-9)
+    for j in range(len(velocities)):
+        velocities[j] /= excess
+    return joint
+
+
+@helper
+def _share_that_stops(velocities: Array, most: float, rows: Array, limits: Array) -> float:
+    """The share of the velocities, up to `most`, at which a stop fits each row's room.
 
     Each joint brakes by itself, so a stop leaves the line of the motion, and may curve into a wall
     that the arm slides along. The limiter would refuse such steps, and the arm would stutter.
     """
     low, high, share = _LEAST * most, most, most
     for _ in range(12):
-        if not _fits(velocities, share, rows, brakes):
+        if not _fits(velocities, share, rows, limits):
             high = share
         elif share == high:
             return share
@@ -45,12 +70,12 @@ def share_that_stops(velocities: Array, most: float, rows: Array, brakes: Array)
 
 
 @helper
-def _fits(velocities: Array, share: float, rows: Array, brakes: Array) -> bool:
+def _fits(velocities: Array, share: float, rows: Array, limits: Array) -> bool:
     """At three moments of the stop, taken as an even deceleration of each joint."""
     n, longest = len(velocities), 0.0
     durations, travel = np.zeros(n), np.zeros(n)
     for j in range(n):
-        speed, acceleration, jerk = share * abs(velocities[j]), brakes[0, j], brakes[1, j]
+        speed, acceleration, jerk = share * abs(velocities[j]), limits[1, j], limits[2, j]
         peak = max(min(math.sqrt(speed * jerk), acceleration), 1e-12)
         durations[j] = speed / peak + peak / jerk
         longest = max(longest, durations[j])
@@ -68,9 +93,9 @@ def _fits(velocities: Array, share: float, rows: Array, brakes: Array) -> bool:
 
 
 @helper
-def _usage(jacobian: Array, velocities: Array, linear: float, angular: float) -> float:
+def _usage(jacobian: Array, velocities: Array, max_speeds: tuple[float, float]) -> float:
     most = 0.0
-    for first, limit in ((0, linear), (3, angular)):
+    for first, limit in ((0, max_speeds[0]), (3, max_speeds[1])):
         square = 0.0
         for i in range(first, first + 3):
             part = 0.0

@@ -34,6 +34,10 @@ class SpeedScaling:
         self._probe: _Probe | None = None
 
     @property
+    def is_active(self) -> bool:
+        return self.speeds is not None or self._probe is not None
+
+    @property
     def is_probing(self) -> bool:
         return self._probe is not None
 

@@ -22,7 +22,7 @@ _LINGER, _LONGEST_LINGER = 0.15, 1.0  # seconds that a stream goes on at rest, f
 
 
 class Stream:
-    """A generator, the output that sends its states, and the follower that watches the arm."""
+    """A generator, the output that sends its states, and the monitor that watches the arm."""
 
     def __init__(
         self,

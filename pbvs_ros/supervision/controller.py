@@ -77,6 +77,7 @@ class Controller:
         if self.supervisor.is_enabled:
             self.supervisor.disable()
         guard, self._target, self._centre = self._cell.guard, target, se3.pose(target.centre)
+        self._from_centre = se3.inverse(self._centre)
         self._leaps, self._returns = LeapGuard(guard, target), ReturnGuard(guard, target)
         self._progress = ProgressGuard(guard, target)
         self._views: deque[tuple[float, Array]] = deque(maxlen=100)
@@ -287,21 +288,20 @@ class Controller:
         servo, goal, base_M_camera = self.servo, self.supervisor.goal, self.base_M_camera
         believed, velocity = servo.believed(moment)
         self._returns.note(estimate, velocity)
-        centre = se3.plus(
-            estimate.base_M_target @ self._centre, velocity * (moment - estimate.stamp)
-        )
-        turn = np.eye(4) if goal is None else goal
-        centre, believed = (
-            servo.oriented(p, estimate, base_M_camera, turn) for p in (centre, believed)
-        )
-        camera_M_target = se3.inverse(base_M_camera) @ centre @ se3.inverse(self._centre)
+        centre = estimate.base_M_target @ self._centre
+        if servo.filter.is_tracking:
+            centre = se3.plus(centre, velocity * (moment - estimate.stamp))
+        if not estimate.has_orientation:
+            turn = np.eye(4) if goal is None else goal
+            centre, believed = (servo.oriented(p, base_M_camera, turn) for p in (centre, believed))
+        camera_M_target = se3.inverse(base_M_camera) @ centre @ self._from_centre
         self._views.append((now, camera_M_target))
         goal = None if goal is None else servo.options.freedom.nearest(goal, camera_M_target)
         self.error = None if goal is None else se3.minus(camera_M_target, goal)
         wanted = centre if goal is None else base_M_camera @ goal @ self._centre
         error = se3.minus(centre, wanted).reshape(2, 3)
         if swing := servo.review(
-            now, base_M_camera, error, twist is not None and bool(twist.any())
+            now, base_M_camera, error, twist is not None and bool(np.count_nonzero(twist))
         ):
             self.supervisor.fail(Reason(Cause.OSCILLATION, swing))
         elif twist is not None:

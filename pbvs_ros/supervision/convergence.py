@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from pbvs_ros.control.history import History
+from pbvs_ros.control.history import ERROR, History
 from pbvs_ros.control.servo import Servo
 from pbvs_ros.control.uncertainty import SURE, Uncertainty
 from pbvs_ros.geometry import se3
@@ -43,62 +43,62 @@ class Convergence:
     def update(self, now: float, error: Array, servo: Servo) -> None:
         """Take the error of the target's origin. The servo's history ends with its centre's."""
         history, uncertainty = servo.history, servo.uncertainty
-        is_moving = bool(servo.motion.is_moving.any())
+        is_moving = any(servo.motion.is_moving)
         self._began = min(self._began, now)
         if is_moving != self._was_moving:
             self.resolution, self._was_moving, self._began = np.zeros(2), is_moving, now
         self._began = now if servo.is_held_back else self._began
-        if not self._is_within.all() and now - self._began > _STALL:
+        if not all(self._is_within) and now - self._began > _STALL:
             self.resolution = np.maximum(self.resolution, _stalled(history, uncertainty))
-        given = np.array(servo.tolerances)
-        parts = uncertainty.along(history.last(_MEAN).error)
-        self._is_within = self._within_own(now, parts, uncertainty)
-        is_met = np.where(
-            given > 0, self._within_given(now, error, given, uncertainty), self._is_within
-        )
-        if self.is_reached and not is_met.all():  # so that it tries again
+        least, recent = np.maximum(_FINEST, self.resolution)[:, None], history.last(_MEAN)
+        mean, deviation = recent.moments(ERROR, uncertainty.axes)
+        newest = uncertainty.along(recent.error[-1])
+        self._is_within = self._within_own(now, newest, mean, least, uncertainty)
+        is_met = all(self._meets_tolerances(now, error, servo))
+        if self.is_reached and not is_met:  # so that it tries again
             self._best = math.inf
-        self.is_reached = bool(is_met.all())
-        is_best = self._is_within.all() and not (
-            is_moving or self._has_wandered(parts, uncertainty)
+        self.is_reached = is_met
+        is_best = all(self._is_within) and not (
+            is_moving or servo.filter.is_worth_following(mean, least, uncertainty)
         )
         self._best = min(self._best, now) if is_best else math.inf
         self._met = min(self._met, now) if self.is_reached else math.inf
         self.is_too_fine = not self.is_reached and now - self._best > _STALL
         patience = _STALL if servo.schedule.is_damping else _PATIENCE
         self.may_rest = now - max(self._best, self._met) >= _REST or now - self._best > patience
-        worst = np.sqrt((parts**2).mean(axis=0)) + 2 * uncertainty.claimed
-        self.accuracy = se3.magnitudes(worst.ravel()) if self.is_reached else None
+        self.accuracy = None
+        if self.is_reached:
+            self.accuracy = _lengths(np.hypot(mean, deviation) + 2 * uncertainty.claimed)
 
-    def _has_wandered(self, parts: Array, uncertainty: Uncertainty) -> bool:
-        """An average that has been refined is worth following, though the goal is still reached."""
-        if uncertainty.share == 1:
-            return False
-        least = np.maximum(_FINEST, self.resolution)[:, None]
-        tolerances = np.maximum(1.5 * least, SURE * uncertainty.deviations)
-        return bool((np.linalg.norm(parts.mean(axis=0) / tolerances, axis=1) > 1).any())
+    def _meets_tolerances(self, now: float, error: Array, servo: Servo) -> Array:
+        """For each half: the user's tolerance if one is given, and otherwise the cell's own."""
+        if not any(servo.tolerances):
+            self._given.clear()
+            return self._is_within
+        given = np.array(servo.tolerances)
+        is_within_given = self._within_given(now, error, given, servo.uncertainty)
+        return np.where(given > 0, is_within_given, self._is_within)
 
-    def _within_own(self, now: float, parts: Array, uncertainty: Uncertainty) -> Array:
+    def _within_own(
+        self, now: float, newest: Array, mean: Array, least: Array, uncertainty: Uncertainty
+    ) -> Array:
         """Once a half is within its tolerance, it stays so up to twice that, or sure error."""
-        least, deviations = np.maximum(_FINEST, self.resolution)[:, None], uncertainty.deviations
-        entering = np.maximum(least, deviations * (SURE - (SURE - 1) * uncertainty.visibility))
+        deviations = uncertainty.deviations
         leaving = np.maximum(2 * least, (SURE + 1) * deviations / uncertainty.share)
         band = _BAND * np.maximum(least, deviations)
-        if (
-            self._left > now
-            or (np.linalg.norm(parts[-1] / np.maximum(band, 1.5 * leaving), axis=1) > 1).any()
-        ):
+        if self._left > now or max(_lengths(newest / np.maximum(band, 1.5 * leaving))) > 1:
             self._left = now
         if now - self._left < _MEAN:
             return np.zeros(2, bool)
+        entering = np.maximum(least, deviations * (SURE - (SURE - 1) * uncertainty.visibility))
         tolerances = np.where(self._is_within[:, None], leaving, entering)
-        return np.asarray(np.linalg.norm(parts.mean(axis=0) / tolerances, axis=1) <= 1)
+        return np.less_equal(_lengths(mean / tolerances), 1)
 
     def _within_given(
         self, now: float, error: Array, given: Array, uncertainty: Uncertainty
     ) -> Array:
         band = _BAND * np.maximum(given, uncertainty.deviations.max(axis=1))
-        if not given.any() or ((se3.magnitudes(error) > band) & (given > 0)).any():
+        if ((se3.magnitudes(error) > band) & (given > 0)).any():
             self._given.clear()
             return np.zeros(2, bool)
         self._given.append((now, error))
@@ -109,6 +109,10 @@ class Convergence:
         return np.asarray(is_full & (mean <= given * (2 if self.is_reached else 1)))
 
 
+def _lengths(step: Array) -> tuple[float, float]:
+    return se3.magnitudes(step.ravel())
+
+
 def _stalled(history: History, uncertainty: Uncertainty) -> Array:
     """Each half's error, if it is small, and has not fallen though the arm has moved for it."""
     span = history.last(_STALL)
@@ -116,7 +120,7 @@ def _stalled(history: History, uncertainty: Uncertainty) -> Array:
     squares = (seen**2).sum(axis=2)
     count = max(len(squares) // 3, 1)
     before, after = np.sqrt(squares[:count].mean(axis=0)), np.sqrt(squares[-count:].mean(axis=0))
-    linear, angular = np.linalg.norm(np.ptp(span.camera[count:], axis=0), axis=1)
-    moved = np.array([linear + angular * uncertainty.levers[1, 0], angular + linear / 0.5])
+    linear, angular = span[min(count, len(span) - 1) :].camera_range()
+    moved = np.array([linear + angular * uncertainty.lever, angular + linear / 0.5])
     is_stalled = (after > _PROGRESS * before) & (moved > after / 2) & (after < _COARSEST)
     return np.asarray(np.minimum(1.3 * after, _COARSEST) * is_stalled)

@@ -2,8 +2,8 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _BLINK = 0.25  # seconds of a loss that are too short to swap a target in
 _SMALL = 0.04  # half of a target's width, over its distance, under which it has little perspective
 _LEVER = 0.25  # metres that a radian counts as
 
-_LINEAR = np.repeat([1.0, 0.0], 3)
+_LINEAR, _WEIGHTS = np.repeat([1.0, 0.0], 3), np.repeat([1.0, _LEVER], 3)
 
 _DRIFTED = "; the target has seemed to move too, as it does if the mount is wrong"
 
@@ -55,7 +55,7 @@ class LeapGuard:
                 self._gap = min(abs(estimate.stamp - self._last[0]), _BRIDGE)
             distance, angle = _change(self._target, centre, self._last[1], base_M_camera)
             unexplained = distance - _SPEED * self._gap, angle - _TURNING * self._gap
-            noise = 4 * math.sqrt(abs(estimate.covariance.diagonal()[3:6].sum()))
+            noise = 4 * math.sqrt(abs(sum(estimate.covariance.diagonal().tolist()[3:6])))
             if unexplained[0] > self._leap[0] or unexplained[1] > max(self._leap[1], noise):
                 self._is_refusing = True
                 return Reason(Cause.LEAP, *_spoken(distance, angle))
@@ -103,11 +103,10 @@ class ReturnGuard:
         return Reason(Cause.RETURNED_ELSEWHERE, *_spoken(*moved))
 
 
-@dataclass(frozen=True, eq=False)
-class _Sample:
+class _Sample(NamedTuple):
     time: float
     error: Array  # a radian counts as `_LEVER`
-    errors: Array  # sideways, in depth, and in angle
+    errors: tuple[float, float, float]  # sideways, in depth, and in angle
     base_M_camera: Array
     base_M_target: Array
     speed: float  # commanded
@@ -117,7 +116,7 @@ class ProgressGuard:
     """Watches for an error that keeps growing, and for an arm that gets nowhere."""
 
     def __init__(self, settings: GuardSettings, target: Target) -> None:
-        self._counted = np.array([target.has_scale, target.has_scale, True])
+        self._has_scale = target.has_scale
         self._max_growth = settings.max_growth
         self._first = np.eye(4)  # the target when servoing began
         self._samples: deque[_Sample] = deque(maxlen=1000)
@@ -135,7 +134,8 @@ class ProgressGuard:
         is_limited: bool,
     ) -> Reason | None:
         """An arm that `is_limited` may stand still. It may trade one part of the error too."""
-        errors = np.array([np.hypot(*error[:2]), abs(error[2]), _LEVER * se3.magnitudes(error)[1]])
+        x, y, z, *turn = error.tolist()
+        sideways, depth = (math.hypot(x, y), abs(z)) if self._has_scale else (0.0, 0.0)
         samples = self._samples
         if samples and now - samples[-1].time < 0.02:
             return None
@@ -143,8 +143,8 @@ class ProgressGuard:
         samples.append(
             _Sample(
                 now,
-                error * np.repeat([1.0, _LEVER], 3),
-                errors * self._counted,
+                error * _WEIGHTS,
+                (sideways, depth, _LEVER * math.hypot(*turn)),
                 base_M_camera,
                 base_M_target,
                 0.0 if is_limited else _length(twist),
@@ -169,14 +169,16 @@ class ProgressGuard:
 
     def growth(self) -> tuple[float, float, LikelyCause]:
         """How much some part of the error has grown while the arm moved, for how long, and why."""
-        if self._samples and self._samples[-1].errors.max() < self._max_growth / 4:
+        if len(self._samples) < 3 or not self._has_large_rising_part():
             return 0.0, 0.0, LikelyCause.OUT_OF_REACH
         recent = [s for s in self._samples if 0.25 < self._samples[-1].time - s.time < _GROWTH_SPAN]
-        if len(self._samples) < 3 or not recent:
+        if not recent:
             return 0.0, 0.0, LikelyCause.OUT_OF_REACH
         now = self._samples[-1]
         errors = np.array([sample.errors for sample in recent])
-        growths = (now.errors - errors.min(axis=0)) * (now.errors > self._samples[-3].errors)
+        growths = (now.errors - errors.min(axis=0)) * np.greater(
+            now.errors, self._samples[-3].errors
+        )
         part = int(growths.argmax())
         then = recent[errors[:, part].argmin()]
         low = then.errors[part] + 0.1 * growths[part]
@@ -188,6 +190,10 @@ class ProgressGuard:
         opposite = min(sample.error @ now.error for sample in self._samples)
         cause = LikelyCause.OVERSHOOT if opposite < -0.5 * now.error @ now.error else cause
         return float(min(growths[part], 2 * moved)), now.time - onset, cause
+
+    def _has_large_rising_part(self) -> bool:
+        pairs = zip(self._samples[-1].errors, self._samples[-3].errors, strict=True)
+        return any(now > before and now >= self._max_growth / 4 for now, before in pairs)
 
 
 def _change(target: Target, new: Array, old: Array, base_M_camera: Array) -> tuple[float, float]:

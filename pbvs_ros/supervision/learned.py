@@ -14,7 +14,7 @@ def learned(controller: Controller) -> dict[str, str]:
     values = {"gain (1/s)": f"{servo.gain:.1f}"}
     if servo.response.is_known:
         values[ARM_LAG] = f"{1e3 * servo.lag:.0f}"
-        values[ARM_SHARE] = f"{servo.response.share.min():.2f}"
+        values[ARM_SHARE] = f"{servo.response.shares.min():.2f}"
     if swing := servo.schedule.oscillation:
         values[OSCILLATION] = str(swing)
     if len(servo.history):

@@ -8,7 +8,7 @@ nor the end of a fault, nor a lost or replayed message can set the arm going.
 import json
 import math
 import secrets
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pbvs_ros.motion.feedback import ActiveLimit, Feedback
 from pbvs_ros.motion.task import Task
@@ -73,8 +73,13 @@ class Report:
         """Whether to send it, `elapsed` seconds after the `last` that was sent."""
         if self == last:
             return elapsed > PERIOD
-        same = replace(self.feedback, executed=last.feedback.executed)
-        return elapsed > MOVING_PERIOD or replace(self, feedback=same) != last
+        return elapsed > MOVING_PERIOD or self._status() != last._status()
+
+    def _status(self) -> tuple[object, ...]:
+        """All but the odometer's reading."""
+        arm, tickets = self.feedback, (self.sender, self.offered, self.served)
+        limits = arm.active_limit, arm.joint, arm.max_speeds
+        return tickets, self.fault, self.blocker, self.is_goal_stored, limits
 
     def text(self) -> str:
         reasons = [r and [r.cause.name, *r.facts] for r in (self.fault, self.blocker)]

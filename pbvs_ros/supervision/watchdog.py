@@ -105,9 +105,9 @@ class Watchdog:
             self._pause(Reason(Cause.TWIST_FRAME, frame))
         elif abs(age) > self._cell.control.max_delay:
             self._pause(Reason(Cause.TWIST_STAMP, f"{-age:+.1f}"))
-        elif not (np.abs(twist) < 1e100).all():
+        elif not sum(map(abs, twist.tolist())) < 1e100:
             self._pause(Reason(Cause.TWIST_NOT_FINITE))
-        elif not twist.any():
+        elif not np.count_nonzero(twist):
             self._pause(Reason(Cause.ZERO_TWIST))
         elif self._fire(Signal.TWIST, None):
             self.twists.tick(arrival)

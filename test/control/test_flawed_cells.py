@@ -91,7 +91,7 @@ def test_the_share_of_a_twist_that_the_arm_makes_is_measured():
     loop = enabled(arm__output="twist")
     loop.driver.receiver.share = 0.5
     loop.run(3.0)
-    assert loop.controller.servo.response.share == pytest.approx(0.5, abs=0.08)
+    assert loop.controller.servo.response.shares == pytest.approx(0.5, abs=0.08)
 
 
 @pytest.mark.parametrize("ceiling", [1.0, 6.0])

@@ -56,6 +56,7 @@ class Surroundings:
         is_beside = (later - earlier == 1) & (earlier > 0)
         is_beside[: len(self._fixed.pairs)] = False
         self.scene = scene.only(~is_beside) if is_beside.any() else scene
+        self.is_guarded = bool(scene.bodies.any())
 
     def _read_file(self, path: Path) -> list[Piece]:
         pieces: list[Piece] = []

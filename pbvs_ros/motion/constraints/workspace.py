@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.constraints.interface import Constraint, Posture, Setting, Stop
 from pbvs_ros.motion.constraints.rows import CLOSING, ROOM, empty_rows
@@ -19,25 +20,36 @@ class Workspace(Constraint):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         box, start = setting.cell.guard, setting.chain.pose(setting.start)[:3, 3]
-        self._low = np.minimum(np.array(box.workspace_min) + _MARGIN, start - 1e-6)
-        self._high = np.maximum(np.array(box.workspace_max) - _MARGIN, start + 1e-6)
-        self._rows = empty_rows(6, len(setting.start))
+        low = np.minimum(np.array(box.workspace_min) + _MARGIN, start - 1e-6)
+        high = np.maximum(np.array(box.workspace_max) - _MARGIN, start + 1e-6)
+        self._corners, self._rows = np.array([low, high]), empty_rows(6, len(setting.start))
 
     @classmethod
     def applies(cls, setting: Setting) -> bool:
         return bool(setting.cell.guard.workspace_min)
 
     def rows(self, posture: Posture) -> Array:
-        base_M_tip, rows = self._setting.chain.pose(posture.q), self._rows
-        place, velocities = base_M_tip[:3, 3], base_M_tip[:3, :3] @ posture.jacobian[:3]
-        rows[:3, :CLOSING], rows[3:, :CLOSING] = velocities, -velocities
-        rows[:3, ROOM], rows[3:, ROOM] = place - self._low, self._high - place
-        rows[:, CLOSING] = _APPROACH * (rows[:, ROOM] - _MARGIN)
-        return rows
+        _fill(self._rows, self._setting.chain.pose(posture.q), posture.jacobian, self._corners)
+        return self._rows
 
     def active_limit(self, row: int) -> tuple[ActiveLimit, str]:
         return ActiveLimit.WORKSPACE, ""
 
     def admits(self, stop: Stop) -> bool:
-        place = self._setting.chain.pose(stop.positions[-1])[:3, 3]
-        return bool(((place >= self._low) & (place <= self._high)).all())
+        place = self._setting.chain.pose(stop.positions[-1])[:3, 3].tolist()
+        return all(
+            low <= x <= high for x, low, high in zip(place, *self._corners.tolist(), strict=True)
+        )
+
+
+@kernel
+def _fill(rows: Array, base_M_tip: Array, jacobian: Array, corners: Array) -> None:
+    """The three lower walls, and then the three upper."""
+    for row in range(6):
+        axis, inwards = row % 3, 1.0 if row < 3 else -1.0
+        for j in range(jacobian.shape[1]):
+            rows[row, j] = 0.0
+            for k in range(3):
+                rows[row, j] += inwards * base_M_tip[axis, k] * jacobian[k, j]
+        rows[row, ROOM] = inwards * (base_M_tip[axis, 3] - corners[row // 3, axis])
+        rows[row, CLOSING] = _APPROACH * (rows[row, ROOM] - _MARGIN)
