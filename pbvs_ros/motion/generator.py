@@ -10,6 +10,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain, Limits
 from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.motion.active_limit import ActiveLimitFilter
+from pbvs_ros.motion.collision.pieces import Piece
 from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.constraints.interface import LOOK, Posture, Setting
 from pbvs_ros.motion.constraints.registry import Constraints
@@ -148,6 +149,8 @@ def compile_kernels() -> None:
     chain = Chain(Urdf(_ARM, "a small arm"), RobotSettings(base_frame="a", tip_frame="c"))
     guard = GuardSettings(workspace_min=(-1.0,) * 3, workspace_max=(1.0,) * 3)
     surroundings = Surroundings(chain, cell := Cell(guard=guard))
+    near = Piece("near", np.array([[1.05, 0.0, 0.0]]))  # so that the collision constraint has a row
+    surroundings.set_extra([near], np.array([near.row()]))
     generator = TrajectoryGenerator(chain, cell, np.zeros(2), 0.001, None, surroundings)
     generator.joint_speeds = np.ones(2)
     generator.follow(np.ones(6), 0.01)

@@ -87,7 +87,8 @@ class Loop:
         self._waiting: list[tuple[Array, float]] = []  # twists that the generator has not read
         self._queue: list[tuple[float, list[Frame]]] = []  # simultaneous frames, by arrival
         self.start_controller()
-        self.start_generator()
+        self._joints = self._rig.joints  # both hear the same, so until a restart they share one
+        self.watchdog = Watchdog(chain, cell, self._joints)
         self.start_perception()
         for time in np.arange(-0.5, -1e-6, 1 / scenario.joint_rate):  # the arm has been standing
             self._report_joints(float(time))
@@ -175,8 +176,8 @@ class Loop:
             if now >= self._supervision_due - 1e-9:
                 self._supervision_due = _next(now, SUPERVISION)
                 self._supervise(now)
-            frames = conditions.frames(world.delivered(), now)
-            self._queue += [(now, list(group)) for _, group in groupby(frames, lambda f: f.stamp)]
+            if frames := conditions.frames(world.delivered(), now):
+                self._queue += [(now, list(same)) for _, same in groupby(frames, lambda f: f.stamp)]
             self._take_frames(now)
             if conditions.is_running("trajectory_generator", now):
                 self._tick(now)
@@ -188,7 +189,7 @@ class Loop:
 
     def _report_joints(self, now: float) -> None:
         for stamp, positions in self.conditions.joints(self.world.encoders, now):
-            for history in (self._rig.joints, self._joints):
+            for history in {self._rig.joints, self._joints}:
                 history.add(stamp, self._chain.names, positions.tolist(), now)
 
     def _supervise(self, now: float) -> None:

@@ -4,6 +4,7 @@ They share nothing with the code that makes the commands. `test/nodes/test_ros2_
 those of ros2_control against the real ones.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+_AT_REST = np.array([[1.0], [0.0], [0.0]])  # times positions, gives a state
 
 
 class Receiver(ABC):
@@ -46,7 +48,7 @@ class Receiver(ABC):
         """The arm is being held back. A drive that takes velocities owes nothing afterwards."""
 
     def _is_valid(self, command: Any, now: float) -> bool:
-        return bool(command.shape == self.position.shape and np.isfinite(command).all())
+        return bool(command.shape == self.position.shape) and math.isfinite(sum(command.tolist()))
 
     @abstractmethod
     def _cycle(self, now: float, period: float, joints: Array) -> Array:
@@ -95,19 +97,19 @@ class TrajectoryController(Receiver):
         self._playing: Points | None = None
 
     def _is_valid(self, command: Points, now: float) -> bool:
-        if not len(command.delays) or (np.diff(command.delays) <= 0).any():
+        if not len(command.delays) or np.count_nonzero(command.delays[1:] <= command.delays[:-1]):
             return False
-        if not self._is_humble and np.abs(command.states[-1, 1]).max() > 1.2e-7:
+        if not self._is_humble and max(map(abs, command.states[-1, 1].tolist())) > 1.2e-7:
             return False
         return command.stamp is None or bool(command.stamp + command.delays[-1] >= now)
 
     def _cycle(self, now: float, period: float, joints: Array) -> Array:
         points = self._command
         if points is not self._playing:
-            self._playing, self._before = points, (now, np.outer([1, 0, 0], joints))
+            self._playing, self._before = points, (now, _AT_REST * joints)
             self._times = (now if points.stamp is None else points.stamp) + points.delays
         time = now if self._is_humble else now + 1 / self.rate
-        after = int(np.searchsorted(self._times, time, side="right"))
+        after = int(self._times.searchsorted(time, side="right"))
         if after == len(self._times):
             return np.asarray(points.states[-1, 0])
         start, first = (self._times[after - 1], points.states[after - 1]) if after else self._before
@@ -138,7 +140,7 @@ class MoveItServo(ForwardVelocity):
         if now - self._stamp > 0.1:
             return self.position
         start = joints if self.from_measured else self.position
-        step = np.linalg.pinv(self._jacobian(start)) @ (self.share * self._command) * period
+        step = _least_squares(self._jacobian(start), self.share * self._command) * period
         return np.asarray(start + step)
 
 
@@ -160,7 +162,7 @@ class CartesianController(Receiver):
 
     def _cycle(self, now: float, period: float, joints: Array) -> Array:
         error = pose_difference(self._command, self._pose(self.position))
-        return np.asarray(self.position + np.linalg.pinv(self._jacobian(self.position)) @ error)
+        return np.asarray(self.position + _least_squares(self._jacobian(self.position), error))
 
 
 def pose_difference(a: Array, b: Array) -> Array:
@@ -169,12 +171,16 @@ def pose_difference(a: Array, b: Array) -> Array:
     return np.append(a[:3, 3] - b[:3, 3], (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / 2)
 
 
+def _least_squares(jacobian: Array, twist: Array) -> Array:
+    """The pseudo-inverse's joint velocities."""
+    return np.asarray(np.linalg.lstsq(jacobian, twist, rcond=1e-15)[0])
+
+
 def _quintic(first: Array, last: Array, span: float, time: float) -> Array:
     """Hermite's interpolation between two states, in its basis form."""
     s, r = time / span, 1 - time / span
     rise = s**3 * (10 - 15 * s + 6 * s * s)
-    velocities = s * r**3 * (1 + 3 * s) * first[1] - s**3 * r * (1 + 3 * r) * last[1]
-    accelerations = s * s * r**3 * first[2] + s**3 * r * r * last[2]
-    return np.asarray(
-        first[0] + rise * (last[0] - first[0]) + span * velocities + span**2 / 2 * accelerations
-    )
+    leaving = span * s * r**3 * (1 + 3 * s), span**2 / 2 * s * s * r**3
+    arriving = -span * s**3 * r * (1 + 3 * r), span**2 / 2 * s**3 * r * r
+    curve = np.dot(leaving, first[1:]) + np.dot(arriving, last[1:])
+    return np.asarray(first[0] + rise * (last[0] - first[0]) + curve)

@@ -42,6 +42,8 @@ class Structure:
             self._links = _Spring(flaws.link_ringing, flaws.damping, len(motors))
         if flaws.mount_ringing:
             self._bracket = _Spring(flaws.mount_ringing, flaws.damping, 3)
+            self._bending = _BENDING * se3.skew(self._mount / np.linalg.norm(self._mount))
+        self._has_steps = bool(flaws.encoder_step)
         self._is_rigid = not (flaws.backlash or self._links or self._bracket)
         self.place(motors)
 
@@ -51,7 +53,7 @@ class Structure:
         self._camera_speed = np.zeros(3)
 
     def quantised(self, positions: Array) -> Array:
-        return np.round(positions / self._step) * self._step if self._step.any() else positions
+        return np.round(positions / self._step) * self._step if self._has_steps else positions
 
     def advance(self, motors: Array, interval: float) -> None:
         if self._is_rigid or interval < 1e-6:
@@ -62,10 +64,9 @@ class Structure:
             self._links.advance(speeds - self._speeds, interval)
         if self._bracket:
             tip = self._chain.pose(shafts)
-            camera = se3.transform(tip, self._mount)
+            camera = tip[:3, :3] @ self._mount + tip[:3, 3]
             speed = (camera - self._camera) / interval
-            arm = se3.skew(self._mount / np.linalg.norm(self._mount))
-            kick = _BENDING * arm @ ((speed - self._camera_speed) @ tip[:3, :3])
+            kick = self._bending @ ((speed - self._camera_speed) @ tip[:3, :3])
             self._bracket.advance(kick, interval)
             self._camera, self._camera_speed = camera, speed
         self._shafts, self._speeds = shafts, speeds

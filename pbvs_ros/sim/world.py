@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from pbvs_ros.sim.structure import Structure
 from pbvs_ros.vision.features import Features
 
 _FEATURE_RADIUS = 0.01  # a feature nearer than this to the image's border is cut off
+_NEXT_EXPOSURE = attrgetter("next_exposure")
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +121,8 @@ class World:
     @property
     def velocities(self) -> Array:
         limit = 0.0 if self.is_held else self.speed_limit
-        return np.clip((self._setpoint - self.joints) / self.scenario.servo_lag, -limit, limit)
+        velocities = (self._setpoint - self.joints) / self.scenario.servo_lag
+        return velocities if limit == math.inf else np.clip(velocities, -limit, limit)
 
     @property
     def encoders(self) -> Array:
@@ -133,7 +136,7 @@ class World:
 
     def command(self, positions: Array) -> None:
         """Set the servos. As on a forward controller, the last good command stands for ever."""
-        if positions.shape == self.joints.shape and np.isfinite(positions).all():
+        if positions.shape == self.joints.shape and math.isfinite(sum(positions.tolist())):
             limits, steps = self.chain.limits, self._structure.quantised(positions)
             self._setpoint = np.minimum(np.maximum(steps, limits.lower), limits.upper)
 
@@ -144,7 +147,7 @@ class World:
 
     def advance(self, time: float) -> None:
         """Move the arm on to `time`, exposing the frames that fall due."""
-        while (eye := min(self.eyes, key=lambda eye: eye.next_exposure)).next_exposure <= time:
+        while (eye := min(self.eyes, key=_NEXT_EXPOSURE)).next_exposure <= time:
             self._settle(eye.next_exposure)
             optics, image, features = eye.optics, self._expose(eye), self._project(eye)
             delay = optics.delay + (
@@ -206,8 +209,11 @@ class World:
         margins = _FEATURE_RADIUS * eye.optics.focal / depths
         size = np.array([eye.optics.width, eye.optics.height])
         inside = (pixels > margins) & (pixels < size - margins)
-        ids = np.setdiff1d(np.flatnonzero(inside.all(axis=1)), self.hidden).astype(int)
-        return Features(ids, self._noise.normal(pixels[ids], self.scenario.pixel_noise or 0.0))
+        ids = (inside[:, 0] & inside[:, 1]).nonzero()[0]
+        if len(self.hidden):
+            ids = np.setdiff1d(ids, self.hidden).astype(int)
+        noise = (self.scenario.pixel_noise or 0.0) * self._noise.standard_normal((len(ids), 2))
+        return Features(ids, pixels[ids] + noise)
 
     def _depth(self, eye: Eye) -> Array | None:
         if eye.depth_sensor is None or eye.is_covered:

@@ -1,5 +1,8 @@
 """The arm among obstacles. Coal judges its motion."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 import trimesh
@@ -11,11 +14,13 @@ from support.obstacles import cell_with, judge_of
 
 from pbvs_ros.geometry import se3
 from pbvs_ros.kinematics.chain import load_chain
+from pbvs_ros.motion.collision.pieces import Piece
 from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.constraints.collision import Collision
 from pbvs_ros.motion.constraints.interface import Posture, Setting
 from pbvs_ros.motion.constraints.rows import CLOSING, ROOM
 from pbvs_ros.motion.feedback import ActiveLimit
+from pbvs_ros.motion.generator import TrajectoryGenerator
 from pbvs_ros.sim.scenario import SCENARIOS
 
 HOME = np.array(SCENARIOS["pa10"].goal_joints, float)
@@ -121,6 +126,22 @@ def test_a_tool_does_not_hit_the_arms_own_shoulder(tmp_path):
     positions, said = drive(generator, DOWN, 1.5)
     assert 0.01 < least(judge, positions) < 0.02
     assert (ActiveLimit.COLLISION, "tool and s3_link") in said
+
+
+def test_a_shape_that_is_attached_to_a_bare_arm_while_it_runs_is_guarded(tmp_path):
+    text = Path(sim_cell().robot.urdf).read_text()
+    (urdf := tmp_path / "bare.urdf").write_text(re.sub("(?s)<collision.*?</collision>", "", text))
+    chain = load_chain(cell := sim_cell(robot__urdf=str(urdf)))
+    shapes = Surroundings(chain, cell)
+    generator = TrajectoryGenerator(chain, cell, HOME, 0.004, None, shapes)
+    body, poses = shapes.bodies.locate("tool0")
+    pieces = [
+        Piece("tool", np.zeros((1, 3)), ball=0.02).placed(body, poses),
+        Piece("floor", np.array([[X, 0, Z - 1.08]]), ball=1.0),
+    ]
+    assert not shapes.is_guarded
+    shapes.set_extra(pieces, np.array([piece.row() for piece in pieces]))
+    assert 0.045 < Z - places(generator, drive(generator, DOWN, 2.0)[0])[-1, 2] < 0.05
 
 
 def test_it_reaches_into_a_concave_mesh_down_to_its_floor(tmp_path):
