@@ -26,16 +26,17 @@ def run(options: Namespace) -> int:
     from rich.table import Table
 
     from pbvs_ros.config.cell import load_cell
-    from pbvs_ros.config.files import make_folder, replacing
+    from pbvs_ros.config.files import check_replaceable, make_folder, replacing
     from pbvs_ros.config.target_file import cell_target
     from pbvs_ros.estimation import Setup, estimator_names
     from pbvs_ros.estimation.observer import Observer
     from pbvs_ros.recording.comparison import Track
     from pbvs_ros.recording.replay import open_source, replay
-    from pbvs_ros.recording.reports.comparison_report import ranking, write_comparison
+    from pbvs_ros.recording.reports.comparison_report import CSV_MARK, ranking, write_comparison
 
     cell, tracks = load_cell(recording_configs(options)), {}
     target = cell_target(cell)
+    check_replaceable(options.out / "compare.csv", CSV_MARK, "a ranking of `pbvs compare`")
     make_folder(options.out)
     for name in options.estimator or estimator_names():
         own = replace(cell, estimator=name)
@@ -54,10 +55,10 @@ def run(options: Namespace) -> int:
     with replacing(options.out / "compare.csv") as file:
         csv.writer(file).writerows([columns, *rows])
     notes = [str(options.input), *source.notes]
-    write_comparison(options.out / "report.html", tracks, scores, notes, cell)
+    report = write_comparison(options.out / "report.html", tracks, scores, notes, cell)
     table = Table(*columns, box=None)
     for row in rows:
         table.add_row(*row)
     Console(file=sys.stdout, width=110).print(table)
-    print(f"Report  {options.out / 'report.html'}")
+    print(f"Report  {report}")
     return 0

@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import load_cell
-    from pbvs_ros.config.files import make_folder, replacing
+    from pbvs_ros.config.files import check_replaceable, make_folder, replacing
     from pbvs_ros.config.target_file import cell_target
     from pbvs_ros.config.targets.detected import DetectedTarget
     from pbvs_ros.recording.replay import CSV_HEADER, Status, open_source, replay
@@ -39,26 +39,27 @@ def run(options: Namespace) -> int:
     reopen = partial(open_source, options.input, cell, options.fps, options.depth, target)
     source = reopen()
     report = ReplayReport(cell, target)
+    poses = options.out / "poses.csv"
+    check_replaceable(poses, f"{CSV_HEADER}\n".encode(), "the poses of `pbvs replay`")
     make_folder(options.out)
-    video = OverlayVideo(options.out / "overlay.mp4", target)
-    with replacing(options.out / "poses.csv") as table:
+    with replacing(poses) as table, OverlayVideo(options.out / "overlay.mp4", target) as video:
         print(CSV_HEADER, file=table)
         for result in progress(replay(source, cell, target), "Replaying", source.length):
             print(result.csv_row(), file=table)
             report.add(result)
             if options.video:
                 video.add(result)
-    video.finish()
     notes = list(source.notes)
     if options.video and isinstance(target, DetectedTarget):
         notes.append("There is no overlay.mp4, since a detector's poses come without images.")
     if report.unusable:
         notes.append(f"{report.unusable} images were not usable. The first: {report.first_problem}")
     heading = f"{options.input}, estimated with {cell.estimator}."
-    report.write(options.out / "report.html", [heading, *notes])
+    written = {"Poses": poses, "Video": video.path}
+    written["Report"] = report.write(options.out / "report.html", [heading, *notes])
     for note in notes:
         print(note, file=sys.stderr)
-    print_facts(report.facts() | {"Report": str(options.out / "report.html")})
+    print_facts(report.facts() | {name: str(path) for name, path in written.items() if path})
     if options.view:
         from pbvs_ros.viewer.playback import play
 

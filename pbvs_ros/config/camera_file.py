@@ -83,7 +83,7 @@ def cropped(camera: Camera, region: tuple[int, ...], binning: tuple[int, ...]) -
 
 def _first_document(text: str) -> str:
     """Without OpenCV's directive and tags, and without the later messages of an echo."""
-    text = re.sub(r"\A%YAML.*|!!opencv-matrix", "", text)
+    text = re.sub(r"(?m)^%YAML.*|!!opencv-matrix", "", text)
     content = re.search(r"^[ \t]*[^\s#-]", text, re.MULTILINE)
     end = re.compile(r"^---", re.MULTILINE).search(text, content.end() if content else 0)
     return text[: end.start()] if end else text
@@ -115,6 +115,8 @@ def _camera(content: dict[str, Any], is_rectified: bool) -> Camera:
         return rectified_camera(width, height, matrix)
     distortion = _numbers(content, "distortion_coefficients")
     implied = "rational_polynomial" if len(distortion) > 5 else "plumb_bob"
+    if content.get("distortion_model", "") is None:
+        raise InputError("distortion_model has no value. Give one, such as plumb_bob.")
     model = content.get("distortion_model") or (
         "equidistant" if content.get("fisheye_model") else implied
     )

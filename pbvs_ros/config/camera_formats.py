@@ -14,12 +14,12 @@ def read_ini(text: str) -> dict[str, Any]:
     fields: dict[str, list[Any]] = {}
     numbers: list[Any] = []
     for line in (line.split("#")[0].split(";")[0].strip() for line in text.splitlines()):
-        if re.match(r"[\[A-Za-z]", line):
+        if re.fullmatch(r"\[.*|[A-Za-z_ ]+", line):
             numbers = []
             fields.setdefault(line.lower().replace(" ", "_"), numbers)
         else:
             numbers += map(_number, line.split())
-    return {key: values[0] if len(values) == 1 else values for key, values in fields.items()}
+    return {key: found[0] if len(found) == 1 else found for key, found in fields.items() if found}
 
 
 def read_xml(root: Element, names: tuple[str, ...]) -> dict[str, Any]:

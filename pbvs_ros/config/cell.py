@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pbvs_ros.config import schema
-from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.files import find_file, read_yaml
 from pbvs_ros.config.groups.sensing import CameraSettings
 from pbvs_ros.config.groups.servoing import GoalSettings, HeldSettings
 from pbvs_ros.config.limits import LIMITS, tighten, unenforced
@@ -152,7 +152,7 @@ def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:
 def _resolved(paths: str | tuple[str, ...], folder: Path) -> Any:
     if isinstance(paths, tuple):
         return tuple(_resolved(path, folder) for path in paths if path)
-    return str(folder / Path(paths).expanduser())
+    return str(find_file(paths, folder))
 
 
 def _limits_in(block: Block) -> list[str]:

@@ -12,7 +12,7 @@ from typing import Any
 
 from pbvs_ros.config import schema
 from pbvs_ros.config.cell import read_values
-from pbvs_ros.config.files import read_yaml, write_text
+from pbvs_ros.config.files import check_replaceable, read_yaml, write_text
 from pbvs_ros.config.groups.servoing import GoalSettings
 from pbvs_ros.config.parameter_file import parameter_text
 from pbvs_ros.config.settings import FORMAT_VERSION, Cell
@@ -20,6 +20,10 @@ from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
+_HEADING = "# A goal taught to pbvs_ros.\n"
+_TAUGHT = {"format_version"} | {
+    f"goal.{key}" for key in ("xyz", "quaternion_xyzw", "taught_target", "taught_frame", "replaces")
+}
 _HINTS = ("format_version", "initial_pose")  # fields of a target file that do not describe it
 
 
@@ -45,8 +49,17 @@ def save_goal(cell: Cell, camera_M_goal: Array) -> Path:
     }
     if replaces := settings.replaces or _configured(settings):
         values["goal.replaces"] = replaces
-    path = goal_file(cell)
-    write_text(path, "# A goal taught to pbvs_ros.\n" + parameter_text(values))
+    write_text(path := teachable_file(cell), _HEADING + parameter_text(values))
+    return path
+
+
+def teachable_file(cell: Cell) -> Path:
+    """`goal_file`, unless teaching would replace something that the user has written there."""
+    check_replaceable(path := goal_file(cell), _HEADING[:-1].encode(), "a taught goal", "goal.file")
+    if path.exists() and (added := sorted(read_values(path).keys() - _TAUGHT)):
+        raise InputError(
+            f"{path}: holds {added[0]}, which teach would lose. Move it to the cell's file."
+        )
     return path
 
 

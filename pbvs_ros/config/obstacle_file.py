@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config.files import parse_yaml, read_text
+from pbvs_ros.config.files import read_yaml
 from pbvs_ros.config.schema import Parameter, check_keys
 from pbvs_ros.config.targets import fields
 from pbvs_ros.errors import InputError
@@ -46,14 +46,7 @@ class Solid:
 
 
 def read_obstacles(path: Path) -> list[Solid]:
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path}: is not a file. Check guard.obstacles.")
-    if path.exists() and path.stat().st_size > _MAX_BYTES:
-        raise InputError(
-            f"{path}: is over {_MAX_BYTES >> 10} kB, which is too large for an obstacle file. "
-            f"Give at most {MAX_OBSTACLES} shapes."
-        )
-    content = parse_yaml(read_text(path), path)
+    content = read_yaml(path, _MAX_BYTES)
     try:
         check_keys(content, ("obstacles",), "an obstacle file")
         if not isinstance(entries := content.get("obstacles"), list):

@@ -8,6 +8,8 @@ from xml.etree.ElementTree import Element
 from pbvs_ros.config.files import parse_xml
 from pbvs_ros.errors import InputError
 
+_MAX_LINKS = 1000
+
 
 @dataclass(frozen=True)
 class Joint:
@@ -33,6 +35,8 @@ class Urdf:
         self.links = [link.get("name", "") for link in self._root.findall("link")]
         if self._root.tag != "robot" or not self.links:
             raise InputError(f"{source}: has no <robot> with links. Give a URDF file.")
+        if len(self.links) > _MAX_LINKS:
+            raise InputError(f"{source}: has {len(self.links)} links. Give at most {_MAX_LINKS}.")
         self.name = self._root.get("name", "")
         self.above: dict[str, Joint] = {}
         for element in self._root.findall("joint"):

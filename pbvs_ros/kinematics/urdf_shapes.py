@@ -1,14 +1,12 @@
 """A URDF's collision shapes, the files of their meshes, and the SRDF's pairs to leave out."""
 
 import math
-import os
-from collections.abc import Iterator
 from pathlib import Path
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from scipy.spatial.transform import Rotation
 
+from pbvs_ros.config.files import find_file, parse_xml
 from pbvs_ros.config.groups.robot import RobotSettings
 from pbvs_ros.config.obstacle_file import Form, Solid
 from pbvs_ros.errors import InputError
@@ -46,16 +44,7 @@ def read_solid(element: Element, link: str) -> Solid | None:
 
 def find_mesh(address: str, beside: Path | None) -> Path:
     """The file of a path or a `package://` address, as it is given in the file `beside`."""
-    if not address.startswith("package://"):
-        return (beside.parent if beside else Path()) / address.removeprefix("file://")
-    package, _, rest = address.removeprefix("package://").partition("/")
-    for folder in _package_folders(package, beside):
-        if (folder / rest).is_file():
-            return folder / rest
-    raise InputError(
-        f"mesh {address} was not found. Source the workspace that has {package}, or add the "
-        "folder above that package to ROS_PACKAGE_PATH."
-    )
+    return find_file(address, beside.parent if beside else Path())
 
 
 def disabled_pairs(urdf: Urdf, settings: RobotSettings) -> tuple[set[frozenset[str]], str]:
@@ -79,10 +68,7 @@ def disabled_pairs(urdf: Urdf, settings: RobotSettings) -> tuple[set[frozenset[s
 
 
 def _read_srdf(path: Path, urdf: Urdf, settings: RobotSettings) -> tuple[str, set[frozenset[str]]]:
-    try:
-        root = ElementTree.fromstring(read_description(path, settings.xacro_arguments).strip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"{path}: is not valid XML ({error}). Give an SRDF file.") from None
+    root = parse_xml(read_description(path, settings.xacro_arguments), str(path))
     entries = root.findall("disable_collisions")
     pairs = {frozenset((entry.get("link1", ""), entry.get("link2", ""))) for entry in entries}
     if not any(pair <= set(urdf.links) for pair in pairs) and (
@@ -90,19 +76,6 @@ def _read_srdf(path: Path, urdf: Urdf, settings: RobotSettings) -> tuple[str, se
     ):
         raise InputError(f"{path}: names no pair of links of {urdf.source}. Give this arm's SRDF.")
     return root.get("name", ""), pairs
-
-
-def _package_folders(package: str, beside: Path | None) -> Iterator[Path]:
-    """By the ament index's prefixes, by ROS 1's search path, and then around the file."""
-    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
-        yield Path(prefix, "share", package)
-    roots = [
-        Path(root) for root in os.environ.get("ROS_PACKAGE_PATH", "").split(os.pathsep) if root
-    ]
-    for root in (*roots, *(beside.absolute().parents if beside else ())):
-        yield root if root.name == package else root / package
-    if beside:  # a copy of the package under another name
-        yield from (beside.parent, beside.parent.parent)
 
 
 def _numbers(element: Element | None, key: str, count: int, default: str = "") -> tuple[float, ...]:

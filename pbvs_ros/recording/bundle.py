@@ -17,12 +17,20 @@ from xml.etree import ElementTree
 import yaml
 
 from pbvs_ros.config.cell import cell_values, declarations, load_cell
-from pbvs_ros.config.files import parse_xml, read_bytes, read_yaml, write_bytes, write_text
+from pbvs_ros.config.files import (
+    find_file,
+    parse_xml,
+    read_bytes,
+    read_yaml,
+    write_bytes,
+    write_text,
+)
 from pbvs_ros.config.goal import save_goal, starting_goal
 from pbvs_ros.config.obstacle_file import read_obstacles
 from pbvs_ros.config.parameter_file import parameter_text
 from pbvs_ros.config.settings import FORMAT_VERSION, Cell
-from pbvs_ros.config.targets.mesh_file import MESH_SUFFIXES, mesh_assets
+from pbvs_ros.config.targets.mesh_bytes import MESH_SUFFIXES
+from pbvs_ros.config.targets.mesh_file import mesh_assets
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.estimation.epipolar.taught import view_file
 from pbvs_ros.kinematics.urdf import Urdf
@@ -112,7 +120,7 @@ class Bundle:
         content, copies = read_yaml(path), {}
         for key, value in content.items():
             if isinstance(value, str) and (key == "file" or "." in value):
-                named = path.parent / os.path.expanduser(value.strip())
+                named = find_file(value.strip(), path.parent)
                 if os.path.isfile(named):
                     is_mesh = named.suffix.lower() in MESH_SUFFIXES
                     copies[key] = self._mesh(named, True) if is_mesh else self._file(named)

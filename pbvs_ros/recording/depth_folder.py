@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from pbvs_ros.config.files import natural_order
+from pbvs_ros.config.files import natural_order, read_bytes
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.depth import Depth
-from pbvs_ros.recording.source import Shot, Source, check_readable
+from pbvs_ros.recording.source import MAX_IMAGE_BYTES, Shot, Source, check_readable, problem_of
 from pbvs_ros.vision.encodings import decode_depth_file
 
 _SUFFIXES = (".png", ".pgm", ".tif", ".tiff")
@@ -25,11 +25,8 @@ class WithDepth(Source):
         check_readable(folder)
         entries = folder.iterdir() if folder.is_dir() else [folder]
         files = (e for e in entries if e.suffix.lower() in _SUFFIXES and e.name[0] != ".")
-        self._images, self._files, self.length = (
-            images,
-            sorted(files, key=natural_order),
-            images.length,
-        )
+        self._images, self.length = images, images.length
+        self._files = sorted(files, key=natural_order)
         if not self._files:
             raise InputError(f"{folder}: holds no depth images. Give a folder of 16-bit PNGs.")
         self._mismatch = f"{folder}: holds {len(self._files)} depth images, but {self.path} has"
@@ -42,8 +39,8 @@ class WithDepth(Source):
             if shot.camera_index == 0 and shot.camera and count < len(self._files):
                 try:
                     shot = replace(shot, depth=_read(self._files[count], shot.camera))
-                except (InputError, OSError) as error:
-                    problems.append(f"{self._files[count]}: {error}")
+                except InputError as error:
+                    problems.append(problem_of(self._files[count], error))
                     if not count:
                         raise InputError(problems[0]) from None
             count += shot.camera_index == 0
@@ -58,5 +55,5 @@ class WithDepth(Source):
 
 
 def _read(file: Path, camera: Camera) -> Depth:
-    metres = decode_depth_file(file.read_bytes())
+    metres = decode_depth_file(read_bytes(file, MAX_IMAGE_BYTES))
     return Depth.aligned(metres, camera)

@@ -20,7 +20,7 @@ from pbvs_ros.recording.bags.reader import is_bag
 from pbvs_ros.recording.bags.source import BagSource
 from pbvs_ros.recording.depth_folder import WithDepth
 from pbvs_ros.recording.source import Shot, Source, check_readable
-from pbvs_ros.recording.video_source import open_footage
+from pbvs_ros.recording.video_source import open_images
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.overlay import draw_overlay
 
@@ -87,7 +87,7 @@ def open_source(
         if isinstance(target, DetectedTarget):
             return DetectionSource(path, cell, target)
         return BagSource(path, cell)
-    images = open_footage(path, cell, fps)
+    images = open_images(path, cell, fps)
     return WithDepth(images, depth) if depth else images
 
 

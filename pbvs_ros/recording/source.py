@@ -15,6 +15,8 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.vision.detections import Detections
 
+MAX_IMAGE_BYTES = 256 << 20  # of one file
+
 
 @dataclass(frozen=True, eq=False)
 class Shot:
@@ -51,6 +53,11 @@ class Source(ABC):
 def check_readable(path: Path) -> None:
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: does not exist or cannot be read. Check the path.")
+
+
+def problem_of(file: Path, error: InputError) -> str:
+    """The message, beginning with the file."""
+    return f"{file}: {str(error).removeprefix(f'{file}: ')}"
 
 
 def file_intrinsics(cell: Cell, name: str, path: Path) -> Intrinsics:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import cv2
 
-from pbvs_ros.config.files import natural_order
+from pbvs_ros.config.files import natural_order, read_bytes
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.recording.source import Shot, Source, file_intrinsics
+from pbvs_ros.recording.source import MAX_IMAGE_BYTES, Shot, Source, file_intrinsics, problem_of
 from pbvs_ros.vision.encodings import colour_of_file, decode_file, real_colour
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pgm", ".ppm", ".pnm", ".bmp", ".tif", ".tiff", ".webp")
@@ -20,8 +20,8 @@ _VIDEO_SUFFIXES = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".mpg", ".mpeg", ".m
 DEFAULT_FPS = 30.0
 
 
-def open_footage(path: Path, cell: Cell, fps: float | None) -> Source:
-    """One camera's footage; or several cameras', in a folder whose entries carry their names."""
+def open_images(path: Path, cell: Cell, fps: float | None) -> Source:
+    """A video or images; or a folder of those, whose entries carry their cameras' names."""
     if path.is_file():
         return _open(path, [path], cell, 0, fps)
     entries = _entries(path)
@@ -29,7 +29,7 @@ def open_footage(path: Path, cell: Cell, fps: float | None) -> Source:
         named = [[e for e in entries if _owner(e, cell) == name] for name in cell.cameras]
         if named[0]:
             sources = [_open(path, own, cell, i, fps) for i, own in enumerate(named) if own]
-            return _Together(path, sources)
+            return _SeveralCameras(path, sources)
         if other := next((own[0] for own in named if own), None):
             raise InputError(
                 f'{path}: holds {other.name}, which is camera "{_owner(other, cell)}"\'s, but '
@@ -59,7 +59,7 @@ def _owner(entry: Path, cell: Cell) -> str:
     return max((name for name in cell.cameras if name in entry.name), key=len, default="")
 
 
-class _Footage(Source):
+class _OneCamera(Source):
     def __init__(self, path: Path, cell: Cell, index: int) -> None:
         super().__init__(path)
         name = cell.cameras[index]
@@ -78,7 +78,7 @@ class _Footage(Source):
         return Shot(self._index, stamp, image, camera, self._pose, colour=colour)
 
 
-class _Images(_Footage):
+class _Images(_OneCamera):
     is_length_exact = True
 
     def __init__(
@@ -90,15 +90,15 @@ class _Images(_Footage):
     def shots(self, with_colour: bool = False) -> Iterator[Shot]:
         for index, file in enumerate(self._files):
             try:
-                image = decode_file(data := file.read_bytes())
+                image = decode_file(data := read_bytes(file, MAX_IMAGE_BYTES))
                 colour = colour_of_file(data) if with_colour else None
                 shot = self._shot(index / self._fps, image, colour)
-            except (InputError, OSError) as error:
-                shot = Shot(self._index, index / self._fps, problem=f"{file}: {error}")
+            except InputError as error:
+                shot = Shot(self._index, index / self._fps, problem=problem_of(file, error))
             yield shot
 
 
-class _Video(_Footage):
+class _Video(_OneCamera):
     """Timed by its own frame times, unless a rate is given."""
 
     def __init__(self, path: Path, cell: Cell, index: int, fps: float | None) -> None:
@@ -127,7 +127,7 @@ class _Video(_Footage):
             self.notes.append(f"{self.path} ends after {index} of its {self.length} frames.")
 
 
-class _Together(Source):
+class _SeveralCameras(Source):
     def __init__(self, path: Path, sources: list[Source]) -> None:
         super().__init__(path)
         self._sources, self.length = sources, sources[0].length

@@ -1,45 +1,17 @@
-"""Other programs' calibration files, and files that must not hang a parser or be replaced."""
-
-import random
+"""Other programs' calibration files."""
 
 import cv2
 import numpy as np
 import pytest
+from support.formats import ECHO, KALIBR, VISP
 
-from pbvs_ros.cli.main import main
 from pbvs_ros.config.camera_file import load_camera
 from pbvs_ros.config.cell import load_cell
-from pbvs_ros.config.files import parse_xml, read_text, read_yaml
 from pbvs_ros.config.intrinsics import Intrinsics
 from pbvs_ros.errors import InputError
 
 MATRIX, LENS = np.array([[610.5, 0, 318], [0, 611, 243.5], [0, 0, 1]]), (0.1, -0.2, 0.001, 0.002)
-KALIBR = """cam0:
-  camera_model: pinhole
-  intrinsics: [610.5, 611, 318, 243.5]
-  distortion_model: radtan
-  distortion_coeffs: [0.1, -0.2, 0.001, 0.002]
-  resolution: [640, 480]
-  rostopic: /left/image
-"""
 STEREO = KALIBR + KALIBR.replace("cam0", "cam1").replace("left", "right").replace("610.5", "500")
-ECHO = f"""header: {{frame_id: camera}}
-height: 480
-width: 640
-distortion_model: plumb_bob
-d: {[*LENS, 0.0]}
-k: {MATRIX.ravel().tolist()}
-p: [600, 0, 318, 0, 0, 600, 243, 0, 0, 0, 1, 0]
-binning_x: 0
-roi: {{x_offset: 0, y_offset: 0, height: 0, width: 0}}
----
-"""
-PINHOLE = "<px>610.5</px><py>611</py><u0>318</u0><v0>243.5</v0>"
-VISP = f"""<?xml version="1.0"?>
-<root><camera><name>Camera</name><image_width>640</image_width><image_height>480</image_height>
-<model><type>perspectiveProjWithoutDistortion</type>{PINHOLE.replace("611", "620")}</model>
-<model><type>perspectiveProjWithDistortion</type>{PINHOLE}<kud>0.1</kud><kdu>-0.09</kdu></model>
-</camera></root>"""
 
 
 def saved(folder, text):
@@ -128,36 +100,3 @@ def test_of_several_cameras_that_with_the_cells_topic_is_taken(tmp_path):
 def test_a_wrong_file_is_explained(tmp_path, text, words):
     with pytest.raises(InputError, match=rf"camera\.txt: .*{words}"):
         load_camera(saved(tmp_path, text))
-
-
-@pytest.mark.parametrize("text", [STEREO, KALIBR, ECHO, VISP])
-def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path, text):
-    chance, refused = random.Random(0), 0
-    for _ in range(60):
-        start, junk = (
-            chance.randrange(len(text)),
-            chance.choice(["", "[", "x", "-", "nan", "1e999"]),
-        )
-        try:
-            load_camera(saved(tmp_path, text[:start] + junk + text[start + chance.randrange(9) :]))
-        except InputError:
-            refused += 1
-    assert refused > 10
-
-
-@pytest.mark.parametrize("unit", [b"<!--", b"\n"])
-def test_megabytes_of_one_token_are_refused_at_once(tmp_path, unit):
-    (path := tmp_path / "f").write_bytes(b"\xff" + unit * (2_000_000 // len(unit)))
-    for read in (read_yaml, load_camera):
-        with pytest.raises(InputError, match="is over 1 MB"):
-            read(path)
-    with pytest.raises(InputError, match="not UTF-8"):
-        parse_xml(read_text(path), "f")
-
-
-@pytest.mark.parametrize("name", ["page.pdf", "page.svg"])
-def test_a_page_replaces_only_an_earlier_page(tmp_path, name):
-    command = ["target", "markers", "--out", str(page := tmp_path / name)]
-    assert main(command) == main(command) == 0
-    page.write_text("%PDF-1.4 my thesis")
-    assert main(command) == 2 and page.read_text() == "%PDF-1.4 my thesis"

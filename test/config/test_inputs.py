@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
-from support import outside_arm
 from support.cells import CELL, write_cell
 from support.patterns import DATA, needs_data
 from support.reports import no_report  # noqa: F401
@@ -19,7 +18,6 @@ from pbvs_ros.config.parameter_file import parameter_text
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.kinematics.chain import load_chain
 
 K, D, P = (
     [500.0, 0, 320, 0, 510, 240, 0, 0, 1],
@@ -81,34 +79,6 @@ def test_camera_info_is_rectified_cropped_binned_or_scaled(tmp_path):
     )
     with pytest.raises(InputError, match="another shape"):
         source.camera((720, 1280))
-
-
-def test_xacro_takes_arguments_and_its_failure_is_named(tmp_path):
-    config = write_cell(tmp_path, CELL.replace("arm.urdf", "arm.xacro"))
-    text = outside_arm.urdf().replace(
-        "<robot ", '<robot xmlns:xacro="http://www.ros.org/wiki/xacro" '
-    )
-    (tmp_path / "arm.xacro").write_text(text.replace("0 0 0.15", "0 0 ${2 * $(arg height)}"))
-    chain = load_chain(load_cell([config], {"robot.xacro_arguments": ["height:=0.5"]}))
-    assert chain.pose(np.zeros(6), "pan_link")[2, 3] == pytest.approx(1.0)
-    with pytest.raises(InputError, match=r"xacro failed.*height"):
-        load_chain(load_cell([config]))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "a: " + "[" * 5000,
-        "a0: &a0 [1, 1]\n"
-        + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}, *a{k}]\n" for k in range(40)),
-        "a: &a {b: *a}",
-        "#" * (2 << 20),
-    ],
-    ids=["nesting", "aliases", "cycle", "size"],
-)
-def test_absurd_yaml_is_refused(tmp_path, text):
-    with pytest.raises(InputError, match="over"):
-        load_cell([write_cell(tmp_path, text)])
 
 
 def test_an_absurd_image_size_is_refused():

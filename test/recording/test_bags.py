@@ -1,8 +1,10 @@
 """Bags in every state in which people have them."""
 
+import random
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +18,12 @@ from support.scenes import CAMERA, OPTICS, SQUARE, dots, pose
 
 from pbvs_ros.cli.main import main
 from pbvs_ros.config.files import shipped
+from pbvs_ros.errors import InputError
 from pbvs_ros.recording.bags.reader import BagReader
 from pbvs_ros.sim.render import Renderer
 
 FRAMES = 12
+typestore = cache(get_typestore)
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
@@ -31,7 +35,7 @@ def images():
 
 def write(writer, images, first=0):
     is_ros1 = isinstance(writer, rosbag1.Writer)
-    store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_JAZZY)
+    store = typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_JAZZY)
     types, serialise = store.types, store.serialize_ros1 if is_ros1 else store.serialize_cdr
     matrix = np.array([CAMERA.fx, 0, CAMERA.cx, 0, CAMERA.fy, CAMERA.cy, 0, 0, 1])
     with writer:
@@ -138,6 +142,29 @@ def test_a_topic_that_cannot_be_decoded_is_named(images, tmp_path, capsys, topic
         database.execute(f"UPDATE messages SET data = x'0001' WHERE topic_id = ({own})", [topic])
     assert replay(bag, tmp_path) == 2
     assert f"{topic} cannot be decoded" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3", "ros1", "ros1 BZ2", "ros1 LZ4"])
+def test_random_damage_is_noted_or_refused_and_never_crashes(tmp_path, storage):
+    images, chance = [np.zeros(8, np.uint8)] * 3, random.Random(0)
+    if storage.startswith("ros1"):
+        writer = rosbag1.Writer(file := tmp_path / "old.bag")
+        if packing := storage[5:]:
+            writer.set_compression(writer.CompressionFormat[packing])
+        write(writer, images)
+        whole = file.read_bytes().replace(b"index_pos", b"index_bad")  # as if never closed
+    else:
+        file = next(ros2(tmp_path / "bag", images, storage).glob("bag.*"))
+        whole = file.read_bytes()
+        (file.parent / "metadata.yaml").write_text("a: &a [*a]")
+    used, counts = [k for k, byte in enumerate(whole) if byte not in b"\0 "], []
+    for size in [0, *[4] * 12]:
+        start = chance.choice(used)
+        file.write_bytes(whole[:start] + chance.randbytes(size) + whole[start + size :])
+        with suppress(InputError):
+            bag = BagReader(file if file.suffix == ".bag" else file.parent)
+            counts.append(len(list(bag.messages(bag.types))))
+    assert counts[0] == max(counts) == 6
 
 
 @needs_data

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.files import find_file, read_yaml
 from pbvs_ros.config.schema import Parameter, check_keys, finite_number
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.dictionaries import Upright, dictionary_name
@@ -38,7 +38,7 @@ def read_apriltag_ros(content: dict[str, Any], folder: Path) -> MarkerTarget:
     if "name" in content and "id" in content:
         raise InputError("name and id are both given. Keep one.")
     name = _TEXT.check("file", fields.required(content, "file", "the path of the tags' file"))
-    path = folder / Path(name).expanduser()
+    path = find_file(name, folder)
     parameters = _parameters(read_yaml(path))
     try:
         return _choose(parameters, content)

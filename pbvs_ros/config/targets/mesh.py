@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pbvs_ros.config.files import find_file
 from pbvs_ros.config.schema import Parameter, check_keys
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.mesh_file import Texture, read_mesh_file
@@ -54,7 +55,7 @@ def read_mesh(content: dict[str, Any], folder: Path) -> MeshTarget:
         raise InputError("mesh is missing. Name an OBJ, STL, PLY, glTF or Collada file.")
     scale = _SCALE.check("scale", content.get("scale", _SCALE.default))
     initial_pose = fields.initial_pose(content) if "initial_pose" in content else None
-    vertices, faces, texture = read_mesh_file(folder / Path(name).expanduser())
+    vertices, faces, texture = read_mesh_file(find_file(name, folder))
     target = MeshTarget.of(vertices * scale, faces, initial_pose, texture)
     size = np.linalg.norm(np.ptp(target.points, axis=0))
     if not _SIZES[0] <= size <= _SIZES[1]:

@@ -1,5 +1,6 @@
 """Triangles and their grey levels from OBJ, STL, PLY, glTF and Collada files."""
 
+import io
 import logging
 import warnings
 from dataclasses import dataclass
@@ -10,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from pbvs_ros.config.targets.mesh_assets import MeshAssets
+from pbvs_ros.config.targets.mesh_bytes import declared_faces, mesh_bytes
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.se3 import Array
 
 MAX_TRIANGLES = 1_000_000
-_MAX_BYTES = 256 << 20
-MESH_SUFFIXES = (".obj", ".stl", ".ply", ".gltf", ".glb", ".dae")
+_MAX_TEXELS = 64 << 20
 _RAMP = np.arange(256, dtype=np.uint8)[None]  # vertex colours are places in this image
 
 
@@ -36,16 +37,15 @@ def read_mesh_file(path: Path) -> tuple[Array, Array, Texture | None]:
     parts = _load_parts(path, MeshAssets(path))
     count = sum(len(part.faces) for part, _ in parts)
     if not 0 < count <= MAX_TRIANGLES:
-        remedy = "Decimate it." if count else "Export it with faces, not as points or lines."
-        raise InputError(
-            f"mesh {path} has {count} triangles, but must have from 1 to {MAX_TRIANGLES}. {remedy}"
-        )
+        raise _wrong_count(path, count)
     images: list[Array] = []
     vertices, faces, indices, places, start = [], [], [], [], 0
     for part, placement in parts:
+        if part.faces.shape[1:] != (3,) or part.vertices.shape[1:] != (3,):
+            raise InputError(f"mesh {path} has a face or a vertex cut short. Export it again.")
         if part.faces.min() < 0 or part.faces.max() >= len(part.vertices):
             raise InputError(f"mesh {path} has a face with an unknown vertex. Export it again.")
-        if not np.isfinite(part.vertices).all():
+        if not (np.abs(part.vertices).max() < 1e15 and np.abs(placement).max() < 1e15):
             raise InputError(f"mesh {path} has a vertex that is not finite. Export it again.")
         vertices.append(np.asarray(part.vertices) @ placement[:3, :3].T + placement[:3, 3])
         faces.append(np.asarray(part.faces) + start)
@@ -69,20 +69,19 @@ def mesh_assets(path: Path) -> dict[str, Path]:
 def _load_parts(path: Path, assets: Any) -> list[tuple[Any, Array]]:
     import trimesh  # slow to import, and only mesh targets need it
 
-    if path.suffix.lower() not in MESH_SUFFIXES:
-        raise InputError(f"mesh {path} is of an unknown kind. Use {', '.join(MESH_SUFFIXES)}.")
-    if not path.is_file():
-        raise InputError(f"mesh {path} is not a file. Check the path.")
-    if path.stat().st_size > _MAX_BYTES:
-        raise InputError(f"mesh {path} is over {_MAX_BYTES >> 20} MB. Decimate it.")
-    is_collada = path.suffix.lower() == ".dae"
+    data, suffix = mesh_bytes(path), path.suffix.lower()
+    if (declared := declared_faces(data, suffix)) > MAX_TRIANGLES:
+        raise _wrong_count(path, declared)
+    is_collada = suffix == ".dae"
     if is_collada and not find_spec("collada"):
         raise InputError(f"mesh {path} is a Collada file, which needs pycollada. Install that.")
     logging.getLogger("trimesh").setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            scene: Any = trimesh.load(str(path), resolver=assets, force="scene", process=False)
+            scene: Any = trimesh.load(
+                io.BytesIO(data), suffix[1:], resolver=assets, force="scene", process=False
+            )
         placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
         parts = [(scene.geometry[name], placement) for placement, name in placed]
         if is_collada:
@@ -90,7 +89,17 @@ def _load_parts(path: Path, assets: Any) -> list[tuple[Any, Array]]:
     except Exception as error:  # each of trimesh's parsers fails in its own ways
         reason = (str(error).splitlines() or [type(error).__name__])[0][:100]
         raise InputError(f"mesh {path} cannot be read ({reason}). Export it again.") from None
-    return [(part, at) for part, at in parts if len(getattr(part, "faces", ()))]
+    parts = [(part, at) for part, at in parts if len(getattr(part, "faces", ()))]
+    if 0 < (count := sum(len(part.faces) for part, _ in parts)) < declared:
+        raise InputError(f"mesh {path} has {count} of its {declared} faces. Export it again.")
+    return parts
+
+
+def _wrong_count(path: Path, count: int) -> InputError:
+    remedy = "Decimate it." if count else "Export it with faces, not as points or lines."
+    return InputError(
+        f"mesh {path} has {count} triangles, but must have from 1 to {MAX_TRIANGLES}. {remedy}"
+    )
 
 
 def _collada_unit(part: Any) -> float:
@@ -107,6 +116,10 @@ def _paint(part: Any) -> tuple[Array, Array] | None:
         picture = getattr(material, "image", None) or getattr(material, "baseColorTexture", None)
         if picture is None or uv is None or len(uv) != len(part.vertices):
             return None
+        if picture.width * picture.height > _MAX_TEXELS:
+            raise InputError(
+                f"mesh has a texture of over {_MAX_TEXELS >> 20} megapixels. Shrink it."
+            )
         try:
             image = np.array(picture.convert("L"))
         except (OSError, ValueError) as error:

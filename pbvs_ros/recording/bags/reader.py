@@ -3,6 +3,7 @@
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from pbvs_ros.config.files import natural_order
+from pbvs_ros.config.files import natural_order, read_yaml
 from pbvs_ros.errors import InputError
 from pbvs_ros.recording.bags import salvage
 from pbvs_ros.recording.bags.vision_types import VISION_MSGS
@@ -18,11 +19,20 @@ from pbvs_ros.recording.bags.vision_types import VISION_MSGS
 _SUFFIXES = (".bag", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 
 
+@cache
 def ros2_types() -> Typestore:
     """For bags that do not describe their own."""
     store = get_typestore(Stores.ROS2_JAZZY)
     for name, fields in VISION_MSGS.items():
         store.register(get_types_from_msg(fields.replace("; ", "\n"), f"vision_msgs/msg/{name}"))
+    return store
+
+
+@cache
+def _ros1_types() -> Typestore:
+    store = get_typestore(Stores.ROS1_NOETIC)
+    definition = "geometry_msgs/TransformStamped[] transforms"
+    store.register(get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
     return store
 
 
@@ -43,6 +53,8 @@ class BagReader:
         self._store = ros2_types()
         self._reader: AnyReader | None = None
         try:
+            if path.is_dir():
+                read_yaml(path / "metadata.yaml")  # within limits, which rosbags' parser lacks
             reader = AnyReader([path], default_typestore=self._store)
             reader.open()
             if next(reader.messages(), None) is None:  # the metadata may not match the files
@@ -106,9 +118,7 @@ class BagReader:
         self._files = _storage_files(self.path)
         self._is_ros1 = any(file.suffix == ".bag" for file in self._files)
         if self._is_ros1:
-            self._store = get_typestore(Stores.ROS1_NOETIC)
-            definition = "geometry_msgs/TransformStamped[] transforms"
-            self._store.register(get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
+            self._store = _ros1_types()
         self._unpacked = tempfile.TemporaryDirectory(prefix="pbvs_")
         for topic, kind, _, _ in self._records():
             self.types[topic] = kind

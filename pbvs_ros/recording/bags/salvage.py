@@ -1,4 +1,8 @@
-"""Reading a bag's files from front to back, for those whose index or metadata is missing."""
+"""Reading a bag's files from front to back, for those whose index or metadata is missing.
+
+rosbags opens only whole bags. MCAP and SQLite files are read with their own libraries. ROS 1's
+format has none outside ROS 1, so its few kinds of record are parsed here.
+"""
 
 import bz2
 import io
@@ -7,7 +11,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import lz4.frame
 import zstandard
@@ -16,7 +20,7 @@ from mcap.stream_reader import StreamReader
 
 Record = tuple[str, str, int, bytes]  # topic, type, time in nanoseconds, serialised message
 _ZSTD = b"\x28\xb5\x2f\xfd"
-_MAX_RECORD = 1 << 30
+_MAX_RECORD, _PIECE = 1 << 30, 1 << 20
 _MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"  # kinds of record in a ROS 1 bag
 
 
@@ -25,7 +29,7 @@ def read_records(file: Path) -> Iterator[Record]:
     reader = {".mcap": _mcap, ".db3": _sqlite, ".bag": _ros1}[file.suffix]
     for topic, kind, stamp, data in reader(file):
         if data[:4] == _ZSTD and file.suffix != ".bag":  # compressed message by message
-            data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+            data = _inflated(zstandard.ZstdDecompressor().stream_reader(data))
         yield topic, kind, stamp, data
 
 
@@ -73,7 +77,8 @@ def _ros1_records(stream: BinaryIO, connections: dict[bytes, tuple[str, str]]) -
             continue
         data = _block(stream)
         if fields[b"op"] == _CHUNK:
-            plain = (bz2 if fields[b"compression"] == b"bz2" else lz4.frame).decompress(data)
+            codec: Any = bz2 if fields[b"compression"] == b"bz2" else lz4.frame
+            plain = _inflated(codec.open(io.BytesIO(data)))
             yield from _ros1_records(io.BytesIO(plain), connections)
         elif fields[b"op"] == _CONNECTION:
             kind = _fields(data)[b"type"].decode().replace("/", "/msg/")
@@ -81,6 +86,16 @@ def _ros1_records(stream: BinaryIO, connections: dict[bytes, tuple[str, str]]) -
         elif fields[b"op"] == _MESSAGE:
             sec, nanosec = struct.unpack("<II", fields[b"time"])
             yield *connections[fields[b"conn"]], sec * 10**9 + nanosec, data
+
+
+def _inflated(stream: Any) -> bytes:
+    """All of a decompressing stream, unless a few bytes stand for more than any record holds."""
+    parts: list[bytes] = []
+    while part := stream.read(_PIECE):
+        parts.append(part)
+        if len(parts) * _PIECE > _MAX_RECORD:
+            raise ValueError(f"a record is over {_MAX_RECORD >> 20} MB")
+    return b"".join(parts)
 
 
 def _block(stream: BinaryIO) -> bytes:

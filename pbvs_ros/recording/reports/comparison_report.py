@@ -18,6 +18,7 @@ _NOTES = [
     "arm: how much a target that is taken to be still seems to move in the base frame, if the "
     "arm moves.",
 ]
+CSV_MARK = b"estimator,mean place,"
 
 
 def ranking(scores: Scores) -> list[list[str]]:
@@ -30,7 +31,7 @@ def ranking(scores: Scores) -> list[list[str]]:
 
 def write_comparison(
     path: Path, tracks: dict[str, Track], scores: Scores, notes: list[str], cell: Cell
-) -> None:
+) -> Path:
     charts = {
         label: {name: own[metric] for name, own in scores.items()}
         for metric, label in METRICS.items()
@@ -50,7 +51,7 @@ def write_comparison(
         page.panels(figures),
         page.settings_box(cell_text(cell)),
     ]
-    page.write_parts(path, "pbvs compare", parts)
+    return page.write_parts(path, "pbvs compare", parts)
 
 
 def _cell(metric: str, score: float) -> str:

@@ -33,7 +33,7 @@ def demo_facts(trace: Trace) -> dict[str, str]:
     return facts
 
 
-def write_demo_report(path: Path, trace: Trace, cell: Cell, target: Target) -> None:
+def write_demo_report(path: Path, trace: Trace, cell: Cell, target: Target) -> Path:
     panels = {}
     start = next((stamp for stamp, _ in trace.twists or trace.truths), 0.0)
     truths = [(stamp - start, pose) for stamp, pose in trace.truths if stamp > start - 0.3]
@@ -66,4 +66,4 @@ def write_demo_report(path: Path, trace: Trace, cell: Cell, target: Target) -> N
         f"A simulated {cell.sim.scenario} and camera, servoed with the {cell.estimator} estimator. "
         "Errors are measured against the simulator's truth, which the servo loop does not see."
     ]
-    write_page(path, "pbvs demo", notes, facts, panels, cell_text(cell))
+    return write_page(path, "pbvs demo", notes, facts, panels, cell_text(cell))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pbvs_ros.config.files import write_text
+from pbvs_ros.config.files import replaceable_name, write_text
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #f3f5f8; margin: 0 }
@@ -36,20 +36,27 @@ def write_page(
     headlines: dict[str, str],
     figures: dict[str, Figure],
     settings: str,
-) -> None:
+) -> Path:
     """The usual report: notes, headline figures, pictures and the settings."""
     parts = [*map(paragraph, notes), facts(headlines), panels(figures), settings_box(settings)]
-    write_parts(path, title, parts)
+    return write_parts(path, title, parts)
 
 
-def write_parts(path: Path, title: str, parts: Sequence[str]) -> None:
-    """A report of the parts below. They escape all text: it holds names from users' files."""
+def write_parts(path: Path, title: str, parts: Sequence[str]) -> Path:
+    """A report of the parts below, which escape all text: it holds names from users' files.
+
+    `title` is the command, and after a colon any more. Returns where the report is, since it
+    replaces only one of the same command.
+    """
+    mark = f"<title>{escape(title.partition(':')[0])}</title><style>"
     head = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(title)}</title><style>{_STYLE}</style><main><h1>{escape(title)}</h1>",
+        f"{mark}{_STYLE}</style><main><h1>{escape(title)}</h1>",
     ]
+    path = replaceable_name(path, mark.encode())
     write_text(path, "\n".join([*head, *parts, "</main></html>"]))
+    return path
 
 
 def heading(text: str) -> str:

@@ -11,6 +11,7 @@ from PIL import Image
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
+GIF_MARK = b"Drawn by pbvs demo"
 PERIOD = 0.1  # seconds between pictures
 _SIZE, _INSET, _FINER = (640, 340), (224, 168), 2  # pixels; it is drawn finer, and then shrunk
 _EYE, _LOOK_AT, _FOCAL, _CENTRE = (2.5, 1.1, 1.3), (0.42, -0.06, 0.5), 780.0, (205, 150)
@@ -46,6 +47,7 @@ def animate(scenes: Sequence[Scene], base_M_belt: Array, tool: float, part_width
         append_images=rest,
         duration=round(1e3 * PERIOD),
         loop=0,
+        comment=GIF_MARK,
     )
     return file.getvalue()
 

@@ -10,12 +10,13 @@ from typing import TypeVar
 import numpy as np
 
 from pbvs_ros.config.cell import cell_text
+from pbvs_ros.config.files import replaceable_name, write_bytes
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.recording.reports import page, plots
-from pbvs_ros.recording.reports.pick_animation import PERIOD, Scene, animate
+from pbvs_ros.recording.reports.pick_animation import GIF_MARK, PERIOD, Scene, animate
 from pbvs_ros.recording.trace import Trace
 from pbvs_ros.sim.belt import PART_WIDTH, TOOL
 from pbvs_ros.sim.scenario import SCENARIOS
@@ -50,7 +51,7 @@ def pick_facts(trace: Trace, log: PickLog) -> dict[str, str]:
     }
 
 
-def write_pick_report(path: Path, trace: Trace, log: PickLog, cell: Cell) -> None:
+def write_pick_report(path: Path, trace: Trace, log: PickLog, cell: Cell) -> Path:
     """The animation is also written beside it, as pick.gif."""
     note = (
         "The script examples/pick.py takes parts from a simulated belt, through the real nodes. "
@@ -62,7 +63,7 @@ def write_pick_report(path: Path, trace: Trace, log: PickLog, cell: Cell) -> Non
     if trace.twists and trace.truths and log.joints:
         start = trace.twists[0][0]
         gif = _animation(trace, log, cell, start)
-        path.with_name("pick.gif").write_bytes(gif)
+        write_bytes(replaceable_name(path.with_name("pick.gif"), GIF_MARK), gif)
         rows = np.array([(t - start, _distance(pose)) for t, pose in trace.truths if t > start])
         distances = plots.Series("mm", 1e3 * np.where(rows[:, 1] < 1, rows[:, 1], np.nan), 2.0)
         twists = np.array([(stamp - start, *twist[:3]) for stamp, twist in trace.twists])
@@ -73,7 +74,7 @@ def write_pick_report(path: Path, trace: Trace, log: PickLog, cell: Cell) -> Non
             ),
         }
         parts += [page.animation("The picks, at their real speed", gif), page.panels(figures)]
-    page.write_parts(path, "pbvs demo: pick", [*parts, page.settings_box(cell_text(cell))])
+    return page.write_parts(path, "pbvs demo: pick", [*parts, page.settings_box(cell_text(cell))])
 
 
 def _animation(trace: Trace, log: PickLog, cell: Cell, start: float) -> bytes:

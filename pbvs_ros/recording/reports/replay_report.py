@@ -69,7 +69,7 @@ class ReplayReport:
             facts["Median reprojection error"] = f"{np.median(errors):.2g} px"
         return facts
 
-    def write(self, path: Path, notes: list[str]) -> None:
+    def write(self, path: Path, notes: list[str]) -> Path:
         rows, panels = self._rows.items, {}
         if pictures := self._pictures.items:
             chosen = dict.fromkeys(np.linspace(0, len(pictures) - 1, 6).round().astype(int))
@@ -81,7 +81,7 @@ class ReplayReport:
             panels |= self._curves()
             path_3d = plots.camera_path(np.linalg.inv(poses), self._target.points)
             panels["3D path of the camera around the target"] = path_3d
-        write_page(path, "pbvs replay", notes, self.facts(), panels, cell_text(self._cell))
+        return write_page(path, "pbvs replay", notes, self.facts(), panels, cell_text(self._cell))
 
     def _picture(self, result: Result) -> tuple[str, Array]:
         time = result.shot.stamp - self._rows.items[0].shot.stamp
