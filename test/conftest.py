@@ -1,12 +1,14 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support.busy_host import pytest_runtest_protocol  # noqa: F401
 
 from pbvs_ros.process import configure_libraries
 
 configure_libraries()
+if os.environ.get("PBVS_BUSY_HOST"):
+    from support.busy_host import pytest_runtest_protocol  # noqa: F401
 settings.register_profile(
     "quick",
     derandomize=True,

@@ -26,8 +26,8 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.action import messages
+from pbvs_ros.nodes.action.context import LiveActionContext
 from pbvs_ros.nodes.action.server import GoalServer
-from pbvs_ros.nodes.action.surroundings import CellSurroundings
 from pbvs_ros.nodes.action.target_choice import TargetChoice
 from pbvs_ros.nodes.base import ERROR, OK, WARN, Health
 from pbvs_ros.nodes.bringup.claims import node_claim
@@ -98,8 +98,8 @@ class PbvsController(PipelineNode):
         self._goals = Goals(
             self, self._controller, self._feed, self._rig, lambda: choice.is_default
         )
-        surroundings = CellSurroundings(self, self._goals, self._choice, self._arm_pose, self._send)
-        self._runner = Runner(self._controller, cell, surroundings)
+        context = LiveActionContext(self, self._goals, self._choice, self._arm_pose, self._send)
+        self._runner = Runner(self._controller, cell, context)
         self._server = GoalServer(self, self._runner) if messages.ServoTo else None
         self.action_servers = [self._server.waitable] if self._server else []
         self.inputs = [self._estimates, self._goals.inbox, self._reports]

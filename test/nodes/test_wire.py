@@ -1,6 +1,7 @@
 """Our reading and writing of serialised messages, against rclpy's."""
 
 # ruff: noqa: E402
+import re
 import struct
 from array import array
 
@@ -18,6 +19,7 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import Image, JointState, PointCloud2
 from std_msgs.msg import Float64MultiArray, Header
+from support.cells import ROOT
 from support.scenes import pose
 
 from pbvs_ros.estimation import Estimate
@@ -117,3 +119,9 @@ def test_joint_states_of_several_publishers_that_take_turns(publishers):
             names,
             positions,
         )
+
+
+def test_only_one_file_reaches_into_rclpy():
+    private = re.compile(r"rclpy\.impl|take_message|\bnode\._[a-z]|(?<!goal)(?<!self)\.handle\b")
+    files = (ROOT / "pbvs_ros").rglob("*.py")
+    assert [f.name for f in files if private.search(f.read_text())] == ["rclpy_internals.py"]

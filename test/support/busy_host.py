@@ -1,7 +1,8 @@
 """A pytest plugin for virtual machines whose host takes the cores away for seconds on end.
 
 A test of real nodes means nothing then. One that fails while that is measured is run again once the
-host is quiet, and a warning says so. A failure on a quiet host stands.
+host is quiet, and a warning says so. A failure on a quiet host stands. It is used only with
+`PBVS_BUSY_HOST=1`, which `.ci/run` sets: `./run test` by itself runs nothing again.
 """
 
 import time

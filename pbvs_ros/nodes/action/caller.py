@@ -20,6 +20,7 @@ from unique_identifier_msgs.msg import UUID
 
 from pbvs_ros.errors import JobError
 from pbvs_ros.nodes.action import messages
+from pbvs_ros.nodes.bringup.context import cannot_start
 from pbvs_ros.nodes.messaging.inbox import sensor
 from pbvs_ros.supervision.action.request import Code, Progress, Request, Result
 
@@ -35,7 +36,7 @@ class Caller:
         try:
             self._context.init([], initialize_logging=False)
         except RuntimeError as error:
-            raise JobError(f"ROS cannot start: {str(error).split(', at ')[0].strip()}") from None
+            raise JobError(cannot_start(error)) from None
         self._node = node = rclpy.create_node(
             f"pbvs_client_{os.getpid()}_{uuid.uuid4().hex[:4]}",
             context=self._context,

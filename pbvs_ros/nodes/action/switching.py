@@ -5,6 +5,7 @@ from typing import Any
 
 from pbvs_ros.errors import JobError, Unavailable
 from pbvs_ros.nodes.base import CellNode
+from pbvs_ros.nodes.messaging.commands import node_name
 from pbvs_ros.nodes.messaging.manager import Manager, find_managers
 from pbvs_ros.supervision.receiver import ControllerInfo, find_controller
 
@@ -51,7 +52,7 @@ class ControllerSwitch:
 
     def _plan(self) -> _Switch:
         infos = self._node.get_subscriptions_info_by_topic(self._topic)
-        listeners = [f"{info.node_namespace.rstrip('/')}/{info.node_name}" for info in infos]
+        listeners = [node_name(info) for info in infos]
         self._list_anew()
         problem = "no controller manager answers"
         for name, (manager, _) in self._managers.items():

@@ -18,14 +18,17 @@ def ros_context(arguments: Sequence[str]) -> Iterator[None]:
     try:
         rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        cause = str(error).split(", at ")[0].strip()
-        raise InputError(
-            f"ROS cannot start: {cause}. Check the arguments and ROS_* variables."
-        ) from None
+        raise InputError(cannot_start(error)) from None
     try:
         yield
     finally:
         rclpy.try_shutdown()
+
+
+def cannot_start(error: RuntimeError) -> str:
+    """What to say when a ROS context fails to start, without the place in rcl's source."""
+    cause = str(error).split(", at ")[0].strip()
+    return f"ROS cannot start: {cause}. Check the arguments and ROS_* variables."
 
 
 @contextmanager

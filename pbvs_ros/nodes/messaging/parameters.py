@@ -15,6 +15,7 @@ from pbvs_ros.config.limits import LIMITS
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError
+from pbvs_ros.nodes.messaging.rclpy_internals import parameter_overrides
 
 _ROS_OWN = ("qos_overrides.", "start_type_description_service")
 
@@ -23,7 +24,7 @@ def declare_cell(node: Node, prefixes: Sequence[str]) -> Cell:
     """The cell that the node was given. Parameters that start with `prefixes` are declared."""
     given = {
         name: list(item.value) if hasattr(item.value, "typecode") else item.value
-        for name, item in node._parameter_overrides.items()
+        for name, item in parameter_overrides(node).items()
         if not name.startswith(_ROS_OWN)
     }
     files = [Path(value) for flag, value in pairwise(sys.argv) if flag == "--params-file"]

@@ -130,6 +130,30 @@ def read_clock(node: Node) -> None:
             clock.callback(taken[0])
 
 
+def parameter_overrides(node: Node) -> dict[str, Parameter]:
+    """Every parameter that the command line gives this node, declared or not."""
+    if _INTERNALS and hasattr(node, "_parameter_overrides"):
+        return dict(node._parameter_overrides)
+    twin = _twin(node, automatically_declare_parameters_from_overrides=True)
+    try:
+        return dict(twin.get_parameters_by_prefix(""))
+    finally:
+        twin.destroy_node()
+
+
+def _twin(node: Node, **options: bool) -> Node:
+    """A node of the same name, which offers nothing."""
+    return rclpy.create_node(
+        node.get_name(),
+        namespace=node.get_namespace(),
+        context=node.context,
+        parameter_overrides=[Parameter("start_type_description_service", value=False)],
+        enable_rosout=False,
+        start_parameter_services=False,
+        **options,
+    )
+
+
 class _Unscheduled(ReentrantCallbackGroup):
     def can_execute(self, entity: Any) -> bool:
         return False
@@ -142,15 +166,7 @@ class _Collector:
 
     def __init__(self, owner: Node) -> None:
         self.arrived = threading.Event()
-        self.node = rclpy.create_node(
-            owner.get_name(),
-            namespace=owner.get_namespace(),
-            context=owner.context,
-            parameter_overrides=[Parameter("start_type_description_service", value=False)],
-            use_global_arguments=False,
-            enable_rosout=False,
-            start_parameter_services=False,
-        )
+        self.node = _twin(owner, use_global_arguments=False)
         threading.Thread(target=self._spin, daemon=True).start()
 
     @classmethod

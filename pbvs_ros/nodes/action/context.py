@@ -14,7 +14,7 @@ from pbvs_ros.supervision.controller import ArmPose
 _STILL, _WAIT = 0.001, 0.2  # metres or radians; seconds for which the arm must keep within them
 
 
-class CellSurroundings:
+class LiveActionContext:
     """The `ActionContext` of `pbvs_controller`."""
 
     def __init__(
