@@ -18,9 +18,12 @@ from pbvs_ros.cli.main import main
 from pbvs_ros.config.cell import cell_values, load_cell
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.target_file import cell_target, load_target
-from pbvs_ros.estimation import Setup
+from pbvs_ros.control.law import ServoLaw
+from pbvs_ros.estimation import Estimator, Setup
 from pbvs_ros.estimation.epipolar.taught import load_taught
 from pbvs_ros.estimation.observer import Observer
+from pbvs_ros.motion.custom_constraint import CustomConstraint
+from pbvs_ros.vision.custom_target import CustomTarget
 
 RELEASES = sorted(Path(__file__).with_name("released").iterdir())
 
@@ -42,6 +45,27 @@ def test_python_names_keep_their_arguments(stored):
         new = present[name]
         assert all(b in (a, f"{a}=") for a, b in zip(old, new[: len(old)], strict=True)), name
         assert all(argument.endswith("=") for argument in new[len(old) :]), name
+
+
+def test_the_plugins_interfaces_are_those_of_the_page():
+    present = surface()["python"]
+    promised = {
+        "control.law.ServoLaw": ["target", "settings"],
+        "control.law.ServoLaw.twist": ["self", "camera_M_target", "camera_M_goal"],
+        "motion.custom_constraint.CustomConstraint": ["settings"],
+        "motion.custom_constraint.CustomConstraint.distances": ["self", "arm"],
+        "motion.custom_constraint.ArmState.pose": ["self", "link="],
+        "vision.custom_target.CustomTarget": ["points"],
+        "vision.custom_target.CustomTarget.find": ["self", "image", "camera", "expected"],
+        "vision.custom_target.CustomTarget.picture": ["self"],
+    }
+    assert promised.items() <= present.items()
+    # A new abstract method would break every plugin that exists.
+    required = [
+        set(kind.__abstractmethods__)
+        for kind in (ServoLaw, CustomConstraint, CustomTarget, Estimator)
+    ]
+    assert required == [{"twist"}, {"distances"}, {"read", "find"}, {"correct", "reset"}]
 
 
 def test_commands_keep_their_flags_and_topics_their_types(stored):

@@ -11,6 +11,7 @@ _JOBS = {
     "ROS messages": ("pbvs_ros.nodes.bringup.standalone", "generate_messages"),
     "trajectory generator": ("pbvs_ros.motion.generator", "compile_kernels"),
     "trackers": ("pbvs_ros.vision.trackers", "compile_kernels"),
+    "controller": ("pbvs_ros.control.warm_up", "compile_kernels"),
     "Kalman filter": ("pbvs_ros.estimation.kalman.filter", "compile_kernels"),
 }
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from pbvs_ros.config.plugins import plugin_names
 from pbvs_ros.errors import InputError, suggestion
 
 T = TypeVar("T")
@@ -16,7 +17,8 @@ class Parameter:
     """A parameter's type, default, range and meaning.
 
     An empty string or list means "not given". `length` fixes the size of a list; a list with no
-    `length` may be given as one value.
+    `length` may be given as one value. The names in the entry-point group `plugins` count among
+    the `choices`.
     """
 
     default: Any
@@ -25,6 +27,7 @@ class Parameter:
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str, ...] = ()
+    plugins: str = ""
     length: int = 0
     is_path: bool = False
     is_live: bool = False
@@ -58,8 +61,10 @@ class Parameter:
             if not self.choices:
                 return value.strip()
             if value.strip().lower() not in self.choices:
-                hint = suggestion(value, self.choices)
-                raise InputError(f'{name} "{value}" is not supported. {hint}')
+                added = plugin_names(self.plugins) if self.plugins else []
+                if value.strip().lower() not in added:
+                    hint = suggestion(value, [*self.choices, *added])
+                    raise InputError(f'{name} "{value}" is not supported. {hint}')
             return value.strip().lower()
         number = finite_number(name, value)
         if self.kind is int and number != int(number):

@@ -2,10 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.plugins import (
+    TARGET_KINDS,
+    call_plugin,
+    finite_numbers,
+    load_plugin,
+    plugin_names,
+)
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import FORMAT_VERSION, Cell
 from pbvs_ros.config.targets.apriltag_ros import is_apriltag_ros, read_apriltag_ros, read_tag_file
@@ -36,6 +46,7 @@ _READERS: dict[str, Callable[[dict[str, Any], Path], Target]] = {
     "mesh": read_mesh,
     "detected": read_detected,
 }
+_KIND = Parameter("", "", str, choices=tuple(_READERS), plugins=TARGET_KINDS)
 
 
 def load_target(path: Path) -> Target:
@@ -54,9 +65,11 @@ def read_target(content: dict[str, Any], path: Path) -> Target:
                 return read_kalibr(content, path.absolute().parent)
             if is_apriltag_ros(content):
                 return read_tag_file(content, path.absolute().parent)
-            raise InputError(f"kind is missing. Choose from: {', '.join(_READERS)}.")
-        kind = Parameter("", "", str, choices=tuple(_READERS)).check("kind", content["kind"])
-        return _READERS[kind](content, path.absolute().parent)
+            kinds = [*_READERS, *plugin_names(TARGET_KINDS)]
+            raise InputError(f"kind is missing. Choose from: {', '.join(kinds)}.")
+        kind = _KIND.check("kind", content["kind"])
+        reader = _READERS.get(kind) or partial(_read_custom, kind)
+        return reader(content, path.absolute().parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -94,6 +107,22 @@ def select_target(cell: Cell, name: str = "", id: int = -1) -> Target:
         return target if id < 0 else _with_id(target, id)
     except InputError as error:
         raise InputError(f'target "{_name(Path(file).name)}" {error}') from None
+
+
+def _read_custom(kind: str, content: dict[str, Any], folder: Path) -> Target:
+    """By the `CustomTarget` class that another package has registered for this kind."""
+    what = f'the target kind "{kind}"'
+    plugin = load_plugin(TARGET_KINDS, kind, what)
+    if not (hasattr(plugin, "read") and hasattr(plugin, "find")):
+        raise InputError(f"{what} is not a CustomTarget. Derive its class from that.")
+    target = call_plugin(what, plugin.read, content, folder)
+    if not isinstance(target, Target):
+        raise InputError(f"{what} gave {type(target).__name__}, not a target.")
+    points = finite_numbers(what, target.points)
+    if points.shape[1:] != (3,) or len(points) < 4 or not 1e-4 < np.ptp(points, axis=0).max() < 50:
+        raise InputError(f"{what} must give at least four points as n×3, in metres.")
+    object.__setattr__(target, "points", points)  # as floats, which is what kernels take
+    return target
 
 
 def _name(file_name: str) -> str:

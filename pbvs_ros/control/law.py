@@ -1,9 +1,32 @@
-"""The position-based servo law."""
+"""Servo laws: their interface, and the equations of ours."""
+
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
+
+
+class ServoLaw(ABC):
+    """Chooses the camera's path to its goal. A plugin is a class of this kind.
+
+    A law gives only the direction. The gain, the prediction of a moving target, the speed limits
+    and keeping the target in view are added afterwards, in the same way for every law.
+    """
+
+    def __init__(self, target: Target, settings: dict[str, Any]) -> None:
+        """`settings` is the content of the file `control.law_settings`."""
+        self.target, self.settings = target, settings
+
+    @abstractmethod
+    def twist(self, camera_M_target: Array, camera_M_goal: Array) -> Array:
+        """The camera's twist `[v, ω]`, in its own frame, that would remove the error in a second.
+
+        The poses are where the target is, and where it should be.
+        """
 
 
 def servo_twist(camera_M_target: Array, camera_M_goal: Array, centre: Array, gain: float) -> Array:

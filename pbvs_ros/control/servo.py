@@ -7,7 +7,6 @@ what the camera sees, and is only as quick as `GainSchedule` allows.
 
 import math
 from dataclasses import replace
-from enum import Enum, auto
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from pbvs_ros.control.arm_response import ArmResponse
 from pbvs_ros.control.freedom import Freedom
 from pbvs_ros.control.gain_schedule import FIRST_GAIN, GainSchedule
 from pbvs_ros.control.history import History
-from pbvs_ros.control.law import servo_twist, straight_twist
+from pbvs_ros.control.laws.selector import LawSelector
 from pbvs_ros.control.options import Descent, GoalOptions
 from pbvs_ros.control.oscillation import Oscillation, OscillationDetector
 from pbvs_ros.control.target_filter import create_target_filter
@@ -41,12 +40,6 @@ _FRESH = 0.05  # seconds for which the last estimate's uncertainty serves the ne
 _Pair = tuple[float, float]  # linear and angular
 
 
-class _Path(Enum):
-    USUAL = auto()
-    DETOUR = auto()  # straight through space, past a singularity
-    POSITION_FIRST = auto()  # for an arm that cannot make the turn
-
-
 class Servo:
     """Steers a frame on the tip, called the camera here, to where it sees the target at the goal.
 
@@ -65,10 +58,7 @@ class Servo:
         self.uncertainty: Uncertainty
         self.is_blind = False  # whether the estimates are predictions
         self.is_held_back = False  # by a speed limit, or by the generator
-        self._has_arm, self._is_predicted, self._path = cell.has_arm, False, _Path.USUAL
-        is_model_free = cell.estimator.lower() == "epipolar_pf"
-        is_auto_straight = cell.control.law == "auto" and (is_model_free or not cell.steers_camera)
-        self._goes_straight = cell.control.law == "initial_frame" or is_auto_straight
+        self._has_arm, self._is_predicted = cell.has_arm, False
         self._acceleration, self._jerk = min(cell.robot.max_acceleration), min(cell.robot.max_jerk)
         self._period, self._age, self._remaining = 1 / 30, 0.0, 0.0
         compile_kernels()
@@ -76,6 +66,7 @@ class Servo:
 
     def set_target(self, target: Target) -> None:
         """Forget the last target, but not what is known of the cell."""
+        self.laws = LawSelector(self._cell, target)
         self.filter, self.history = create_target_filter(target), History()
         self.motion = self.filter.motion
         self._unreviewed: tuple[Estimate, Array] | None = None
@@ -110,8 +101,9 @@ class Servo:
         return min(_BRIDGING * self._period, _LONGEST_BRIDGING)
 
     def begin_move(self) -> None:
-        """Forget what hindered the last one, and what it took up."""
-        self.arm, self._path = replace(self.arm, active_limit=ActiveLimit.NONE), _Path.USUAL
+        """Forget what held the last one back, and what it took up."""
+        self.arm = replace(self.arm, active_limit=ActiveLimit.NONE)
+        self.laws.begin_move()
         self._weighting.begin_move()
         self._swings.reset()
 
@@ -119,14 +111,6 @@ class Servo:
         """The same, where the camera's present pose is the best guess at what cannot be seen."""
         self.begin_move()
         self._weighting, self._held_axes = Weighting(), None
-
-    def put_position_first(self) -> bool:
-        """Steer the target's origin to its place, whatever turn is left. Returns if that is new."""
-        is_usual = self._path is _Path.USUAL and not self._goes_straight
-        is_same = self._path is _Path.POSITION_FIRST or (is_usual and not self._centre[:3, 3].any())
-        if self._has_scale:
-            self._path = _Path.POSITION_FIRST
-        return self._has_scale and not is_same
 
     def hear(self, arm: Feedback, now: float) -> None:
         self.arm = arm
@@ -169,10 +153,13 @@ class Servo:
         seen, steered, carried = self._predict(estimate, now, base_M_camera, goal)
         freedom, funnel = self.options.freedom, self.options.funnel
         aim = freedom.nearest(goal, steered)
-        way = self._way(steered, funnel.waypoint(aim, steered, self.gain) if funnel else aim)
+        aim = funnel.waypoint(aim, steered, self.gain) if funnel else aim
+        linear, angular = self.max_speeds
+        at_unit_gain = linear / self.gain, angular / self.gain
+        way = self.laws.twist(steered, aim, self.arm.active_limit, at_unit_gain)
         self.gain = self._gain(way)
-        vagueness, speeds = 1 + self.uncertainty.position_variance / _VAGUE**2, self.max_speeds
-        limits = speeds[0] / vagueness, speeds[1] / vagueness
+        vagueness = 1 + self.uncertainty.position_variance / _VAGUE**2
+        limits = linear / vagueness, angular / vagueness
         excess = se3.overspeed(twist := self.gain * way + freedom.without(carried, seen), *limits)
         self.is_held_back = excess > 1 or self.arm.active_limit is not ActiveLimit.NONE
         twist /= excess
@@ -181,7 +168,7 @@ class Servo:
             twist = carried + self._view.bend(twist - carried, seen, goal, self.camera)
         twist /= se3.overspeed(twist, *limits)
         shares = self.response.shares
-        if self._path is _Path.POSITION_FIRST:  # unequal ones would move the point with the turn
+        if self.laws.is_position_first:  # unequal ones would move the point with the turn
             shares = np.full(6, shares[0])
         return se3.saturate(se3.carry(tip_M_camera, twist) / shares, *limits)
 
@@ -251,25 +238,6 @@ class Servo:
             weighted = uncertainty.scaled(velocity.reshape(2, 3), weights)
             carried = se3.carry(camera_M_base, weighted.ravel())
         return seen @ self._from_centre, steered, carried
-
-    def _way(self, seen: Array, goal: Array) -> Array:
-        """The law's twist at a gain of one.
-
-        Keeping the target centred swings the camera round it, which can stretch the arm to its
-        end. A straight line between two poses within reach seldom does.
-        """
-        if self.arm.active_limit is ActiveLimit.TURNING:
-            self.put_position_first()
-        if self._path is _Path.POSITION_FIRST:
-            # A turn that cannot be made must not use up the speed limits.
-            shift = np.append(seen[:3, 3] - goal[:3, 3], np.zeros(3))
-            turn = servo_twist(seen, goal, np.zeros(3), 1.0) - shift
-            return shift + se3.saturate(turn, *(0.5 * top / self.gain for top in self.max_speeds))
-        if self.settings.law == "auto" and self.arm.active_limit is ActiveLimit.SINGULARITY:
-            self._path = _Path.DETOUR
-        if self._goes_straight or self._path is _Path.DETOUR:
-            return straight_twist(seen, goal, 1.0)
-        return servo_twist(seen, goal, self._centre[:3, 3], 1.0)
 
     def _gain(self, way: Array) -> float:
         """The most that the user, the evidence, the arm's brakes and the camera's rate allow."""

@@ -33,6 +33,10 @@ class TargetFilter:
     """
 
     uncertainty_share = 1.0  # of an estimate's standard deviation, by which it wavers
+    _anchor: Array
+    _origin: Array  # the anchor's own place on the path
+    _still: Array
+    _began: float
 
     def __init__(self) -> None:
         self.stamp, self.motion = -math.inf, MotionDetector()
@@ -99,7 +103,7 @@ class TargetFilter:
 
     def _start(self, pose: Array, stamp: float) -> None:
         self._pose = self._anchor = pose
-        self.path = self._origin = np.zeros((2, 3))  # the anchor's own place on the path
+        self.path = self._origin = np.zeros((2, 3))
         self._still = np.zeros((2, 2, 3))  # after the first and the second stage
         self._motion = np.zeros((3, 2, 3))  # position, velocity and acceleration
         self._input, self._input_lag = np.zeros((2, 3)), 0.0  # the path, with no ringing

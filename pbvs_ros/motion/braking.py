@@ -83,7 +83,6 @@ def sample_stop(
             positions[k, i] = _advance(p, v, a, -j, min(max(time - ramp - hold, 0.0), release))[0]
         speeds[i] *= interval
         accelerations[i] *= interval**2
-    return positions, speeds, accelerations
 
 
 @kernel

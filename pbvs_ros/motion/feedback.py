@@ -15,6 +15,7 @@ class ActiveLimit(Enum):
     WORKSPACE = "the tip is at the edge of the workspace"
     SINGULARITY = "the arm is near a singularity"
     JOINT_LIMIT = "joint {} is near its limit"
+    CUSTOM = 'the arm is at the edge of the constraint "{}"'
     SLOW_ARM = "joint {} trails its commands, so the arm is led more slowly"
 
 
@@ -22,7 +23,7 @@ class ActiveLimit(Enum):
 class Feedback:
     executed: tuple[float, ...] = ()  # the reading of the `Odometer`, while there is a stream
     active_limit: ActiveLimit = ActiveLimit.NONE
-    joint: str = ""  # the one that is hindered; or for a collision, "SHAPE and SHAPE"
+    joint: str = ""  # the one that is held back; or "SHAPE and SHAPE"; or a plugin's constraint
     max_speeds: tuple[float, float] = (math.inf, math.inf)  # linear and angular, as now in force
 
     @property

@@ -79,6 +79,11 @@ class TrajectoryGenerator:
         return self._active_limits.active_limit, self._active_limits.part
 
     @property
+    def failure(self) -> str:
+        """What is wrong with a plugin's constraint, after which no twist is followed."""
+        return self._constraints.failure
+
+    @property
     def has_stopped(self) -> bool:
         """Whether it is at rest, and has nowhere to go."""
         return self.limiter.is_at_rest and not self._is_following and self._destination is None
@@ -92,8 +97,8 @@ class TrajectoryGenerator:
 
     def follow(self, twist: Array, cycle: float) -> None:
         """Take the tip's wanted twist, in its own frame. The next is due in `cycle` seconds."""
-        if self._surroundings.is_guarded and not self._has_shapes:  # the arm has been given one
-            self._constrain()
+        if self._surroundings.is_guarded and not (self._has_shapes or self.failure):
+            self._constrain()  # the arm has just been given its first shape
         self._is_following, self._destination = True, None
         displacement = se3.saturate(twist, *self.max_speeds) * (cycle + self.dt)
         self._profile.command(displacement, cycle, self.max_speeds)
@@ -116,7 +121,12 @@ class TrajectoryGenerator:
             if not limiter.approach(self._destination):
                 self._destination = None
         elif self._is_following and self._steps:  # the first state is the start itself
-            limiter.follow(self._velocities(limiter.state[0], limiter.state[1]))
+            velocities = self._velocities(limiter.state[0], limiter.state[1])
+            if self.failure:
+                self.halt()
+                limiter.brake()
+            else:
+                limiter.follow(velocities)
         else:
             limiter.brake()
         self._steps += 1

@@ -9,6 +9,7 @@ class Cause(Enum):
 
     NOT_ENABLED = "not enabled"
     INPUT = "{}"  # something that is needed is missing or wrong, as its reader says
+    PLUGIN = "a plugin has failed: {}"
 
     # The goal
     NO_GOAL = "there is no goal ({}): configure goal.xyz, publish one, or call teach"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pbvs_ros.config.goal import StoredGoal
+from pbvs_ros.config.plugins import PluginError
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.control.freedom import Freedom
@@ -76,14 +77,14 @@ class Controller:
         """Take estimates of this target from now on. An arm that follows the last one stops."""
         if self.supervisor.is_enabled:
             self.supervisor.disable()
+        self.servo.set_target(target)  # first, since a plugin's law may refuse it
         guard, self._target, self._centre = self._cell.guard, target, se3.pose(target.centre)
         self._from_centre = se3.inverse(self._centre)
         self._leaps, self._returns = LeapGuard(guard, target), ReturnGuard(guard, target)
-        self._progress = ProgressGuard(guard, target)
+        self._progress = ProgressGuard(guard, target, self.servo.laws.plugin)
         self._views: deque[tuple[float, Array]] = deque(maxlen=100)
         self.estimate: Estimate | None = None  # the last that was good
         self._unreviewed: _Step | None = None
-        self.servo.set_target(target)
 
     @property
     def is_averaged(self) -> bool:
@@ -249,7 +250,10 @@ class Controller:
             if may_rest and supervisor.state in MOVING:
                 twist = np.zeros(6)
             else:
-                twist = servo.twist(estimate, now, self.base_M_camera, goal, arm.tip_M_camera)
+                try:
+                    twist = servo.twist(estimate, now, self.base_M_camera, goal, arm.tip_M_camera)
+                except PluginError as error:
+                    supervisor.fail(Reason(Cause.PLUGIN, error))
         self._unreviewed = _Step(estimate, now, arm, twist)
         return twist
 
@@ -274,7 +278,7 @@ class Controller:
                 if swing := self._oscillation(now, _AFTERMATH):
                     supervisor.give_up(Reason(Cause.LOST_IN_OSCILLATION, swing))
                 else:
-                    supervisor.fail(Reason(Cause.ERROR_GREW, cause.value))
+                    supervisor.fail(Reason(Cause.ERROR_GREW, self._progress.blame(cause)))
         supervisor.watch(now)
 
     def _oscillation(self, now: float, since: float = 0.0) -> Oscillation | None:

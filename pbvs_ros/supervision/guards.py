@@ -115,7 +115,9 @@ class _Sample(NamedTuple):
 class ProgressGuard:
     """Watches for an error that keeps growing, and for an arm that gets nowhere."""
 
-    def __init__(self, settings: GuardSettings, target: Target) -> None:
+    def __init__(self, settings: GuardSettings, target: Target, plugin: str = "") -> None:
+        """`plugin` names the servo law if it is another package's, and so is suspect too."""
+        self._plugin = plugin
         self._has_scale = target.has_scale
         self._max_growth = settings.max_growth
         self._first = np.eye(4)  # the target when servoing began
@@ -155,7 +157,7 @@ class ProgressGuard:
             onset = next(sample for sample in samples if now - sample.time <= duration + 1e-6)
             is_gaining = np.linalg.norm(samples[-1].errors) < np.linalg.norm(onset.errors)
             if cause is not LikelyCause.OUT_OF_REACH or not (is_limited or is_gaining):
-                return Reason(Cause.ERROR_GROWS, cause.value)
+                return Reason(Cause.ERROR_GROWS, self.blame(cause))
         if now - samples[0].time < _STALL_SPAN:
             return None
         start = samples.popleft()
@@ -166,6 +168,9 @@ class ProgressGuard:
                 Cause.NO_PROGRESS, LikelyCause.OUT_OF_REACH.value + _DRIFTED * has_drifted
             )
         return None
+
+    def blame(self, cause: LikelyCause) -> str:
+        return f"{self._plugin} leads away, or {cause.value}" if self._plugin else cause.value
 
     def growth(self) -> tuple[float, float, LikelyCause]:
         """How much some part of the error has grown while the arm moved, for how long, and why."""

@@ -72,7 +72,7 @@ class StallDetector:
             change, still = before - left, np.maximum(still, _WORTHWHILE * left)
         if (change > still).any():
             return
-        if servo.put_position_first():
+        if servo.laws.put_position_first():
             self._began = now
         else:
             self.feedback, self._error, self._left_over = servo.arm, last, se3.magnitudes(error)

@@ -194,6 +194,8 @@ class Watchdog:
         elif self._permit.ticket != self._served:
             if self._fire(Signal.RELEASE, Reason(Cause.NOT_ENABLED)):
                 stream.generator.halt()
+        elif self.phase in ARMED and stream.generator.failure:
+            self._fail(Reason(Cause.PLUGIN, stream.generator.failure))
         elif self.phase in ARMED and self.obstacle_problem:
             self._fail(self.obstacle_problem)
         elif self.phase in ARMED and now - self._heard > self._cell.control.resume_within + 0.5:

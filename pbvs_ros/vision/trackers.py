@@ -11,6 +11,7 @@ from pbvs_ros.config.targets.polyhedron import Polyhedron
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.custom_target import CustomTarget, CustomTracker
 from pbvs_ros.vision.dots.tracker import DotTracker
 from pbvs_ros.vision.edges.tracker import EdgeTracker
 from pbvs_ros.vision.features import Features
@@ -34,6 +35,8 @@ class Tracker(Protocol):
 
 def create_tracker(target: Target, cell: Cell) -> Tracker | None:
     """None for a target without features, whose estimator reads the images itself."""
+    if isinstance(target, CustomTarget):
+        return CustomTracker(target)
     if isinstance(target, PATTERNS):  # before the dots, of which a circle grid is a kind
         return create_pattern_tracker(target, cell)
     if isinstance(target, DotTarget):

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from support.cells import FEATURE_ESTIMATORS, ROOT
+from support.cells import FEATURE_ESTIMATORS
 from support.scenes import RAISED, SCATTER, SQUARE, assert_near, dots, pose, view
 
-from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError
-from pbvs_ros.estimation import Setup, create_estimator, estimator_names
+from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.estimation.single_frame.posit import posit
 from pbvs_ros.geometry import pnp, se3
@@ -143,17 +142,3 @@ def test_an_unknown_estimator_gets_a_suggestion():
 def test_posit_alone_is_exact_on_points_without_noise(points, truth, random):
     fits = posit(view(dots(points), 0, truth, random, 0.0).sighting(dots(points)))
     assert_near(fits[0].camera_M_target, truth, 0.01, 0.01)
-
-
-def test_the_documented_plugin_is_found_by_its_entry_point(tmp_path, monkeypatch, random):
-    page = (ROOT / "docs/plugins.md").read_text()
-    (tmp_path / "my_estimator.py").write_text(page.split("```python\n")[1].split("```")[0])
-    (tmp_path / "mine-1.0.dist-info").mkdir()
-    (tmp_path / "mine-1.0.dist-info/METADATA").write_text("Name: mine\nVersion: 1.0\n")
-    toml = page.split("```toml\n")[1].split("```")[0]
-    entry = toml.replace("project.entry-points.", "").replace('"', "")
-    (tmp_path / "mine-1.0.dist-info/entry_points.txt").write_text(entry)
-    monkeypatch.syspath_prepend(tmp_path)
-    assert "sqpnp" in estimator_names()
-    observer = Observer(Setup(target := dots(RAISED), Cell(estimator="sqpnp")))
-    assert_near(observer.observe(view(target, 0.0, TRUTH, random)).base_M_target, TRUTH, 1, 0.4)

@@ -19,6 +19,8 @@ PUBLIC = {
     "estimation": ["Estimate", "Estimator", "Setup", "View", "create_estimator"],
     "geometry.camera": ["Camera"],
     "geometry.se3": None,
+    "motion.custom_constraint": ["ArmState", "CustomConstraint"],
+    "vision.custom_target": ["CustomTarget"],
     "vision.features": ["Features"],
     "vision.trackers": ["create_tracker"],
 }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from pbvs_ros.config.plugins import SERVO_LAWS
 from pbvs_ros.config.schema import parameter
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -33,9 +34,11 @@ class ControlSettings:
         "auto",
         "target_centred moves the target straight in the image; initial_frame moves the camera "
         "straight in space. auto: the second for epipolar_pf and held objects, and once the "
-        "first has led the arm to a singularity.",
+        "first has led the arm to a singularity. A plugin adds a name of its own.",
         choices=("auto", "target_centred", "initial_frame"),
+        plugins=SERVO_LAWS,
     )
+    law_settings: str = parameter("", "A YAML file of settings for a plugin's law.", is_path=True)
     max_linear_speed: float = parameter(
         0.2,
         "Speed limit of the camera and the tip (m/s). While the nodes run, you can set any value "
@@ -104,6 +107,11 @@ class GuardSettings:
     )
     obstacles: str = parameter(
         "", "File that describes the obstacles, and any shapes that the arm carries.", is_path=True
+    )
+    constraints: str = parameter(
+        "",
+        "A file that lists the constraints which plugins add, with their settings.",
+        is_path=True,
     )
     clearance: float = parameter(
         0.01, "Distance that the arm keeps from obstacles and from itself (m).", low=0, high=1

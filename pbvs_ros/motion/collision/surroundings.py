@@ -17,6 +17,7 @@ from pbvs_ros.kinematics.urdf_shapes import disabled_pairs, find_mesh, link_soli
 from pbvs_ros.motion.collision.pairs import worth_guarding
 from pbvs_ros.motion.collision.pieces import Piece, primitive
 from pbvs_ros.motion.collision.scene import Scene
+from pbvs_ros.motion.custom_constraint import read_constraints
 
 MAX_PIECES = 2000
 _MAX_TRIANGLES, _MAX_MESH_BYTES = 200_000, 20 << 20  # of all the obstacles' meshes together
@@ -26,7 +27,7 @@ _WANDER = 0.3  # metres by which joints outside the chain may move a link that i
 
 
 class Surroundings:
-    """`scene` is what is guarded now.
+    """`scene` is what is guarded now, beside the `constraints` of plugins.
 
     `unguarded` says why a link's shapes are left out, and `hollows` how deep a hollow of a mesh is
     that counts as solid. A fault of the URDF is only noted so. One of the other files is raised.
@@ -36,6 +37,7 @@ class Surroundings:
         self.unguarded: dict[str, str] = {}
         self.hollows: dict[str, float] = {}
         self.bodies, self._clearance = Bodies(chain), cell.guard.clearance
+        self.constraints = read_constraints(cell)
         self._triangles = self._bytes = 0
         added = self._read_file(Path(cell.guard.obstacles)) if cell.guard.obstacles else []
         own = self._read_links(chain, Path(cell.robot.urdf) if cell.robot.urdf else None)

@@ -44,7 +44,10 @@ class Stop(NamedTuple):
 
 
 class Constraint(ABC):
+    """Distances `h(q)` that must not fall below zero, as `rows.py` lays them out."""
+
     guards_stops = False  # whether it has an `admits` of its own
+    failure = ""  # why it can no longer guard the arm, which must then stop
 
     def __init__(self, setting: Setting) -> None:
         self._setting = setting

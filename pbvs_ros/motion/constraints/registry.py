@@ -4,6 +4,7 @@ import numpy as np
 
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.constraints.collision import Collision
+from pbvs_ros.motion.constraints.custom import Custom
 from pbvs_ros.motion.constraints.interface import Constraint, Posture, Setting, Stop
 from pbvs_ros.motion.constraints.joint_limits import JointLimits
 from pbvs_ros.motion.constraints.singularity import Singularity
@@ -19,10 +20,20 @@ class Constraints:
     """Those that apply to one motion."""
 
     def __init__(self, setting: Setting) -> None:
+        self._custom = [Custom(setting, *plugin) for plugin in setting.surroundings.constraints]
         self._members = [kind(setting) for kind in CONSTRAINTS if kind.applies(setting)]
+        self._members[:0] = self._custom
         self._guards = [member for member in self._members if member.guards_stops]
         self.guards_stops = bool(self._guards)
         self._tables: list[Array] = []
+
+    @property
+    def failure(self) -> str:
+        """Why a plugin's constraint no longer guards the arm, if one does not."""
+        for member in self._custom:
+            if member.failure:
+                return member.failure
+        return ""
 
     def rows(self, posture: Posture) -> Array:
         self._tables = [member.rows(posture) for member in self._members]

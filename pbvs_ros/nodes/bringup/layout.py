@@ -18,6 +18,7 @@ from pbvs_ros.estimation import Setup
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.motion.collision.surroundings import Surroundings
+from pbvs_ros.motion.custom_constraint import read_constraints
 from pbvs_ros.nodes.bringup.transport import transport_environment
 from pbvs_ros.supervision.controller import Controller
 
@@ -69,6 +70,8 @@ def lay_out(
     """
     if cell.guard.obstacles:
         read_obstacles(Path(cell.guard.obstacles))
+    if "generator" in parts:
+        read_constraints(cell)
     if cell.has_arm and cell.robot.urdf:
         chain = load_chain(cell)
         if "generator" in parts and (cell.guard.obstacles or cell.robot.srdf):

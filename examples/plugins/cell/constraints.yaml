@@ -1,0 +1,2 @@
+constraints:
+  - {kind: upright, max_tilt: 0.6}

@@ -1,0 +1,1 @@
+"""The servo laws by name, and the choice among them during a move."""
