@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from pbvs_ros.config.cell import load_cell
     from pbvs_ros.config.target_file import cell_target
-    from pbvs_ros.nodes.tools.demo import run_demo
+    from pbvs_ros.nodes.tools.demo import log_file, run_demo
     from pbvs_ros.sim.scenario import SCENARIOS, cell_file
 
     view = live_view(options)
@@ -54,22 +54,21 @@ def run(options: Namespace) -> int:
     trace, bag, failure = run_demo(cell, options.out, view=view)
     from pbvs_ros.recording.reports.demo_report import demo_facts, write_demo_report
 
-    report = options.out / "report.html"
-    write_demo_report(report, trace, cell, cell_target(cell))
+    report = write_demo_report(options.out / "report.html", trace, cell, cell_target(cell))
     print_facts(demo_facts(trace) | {"Report": str(report), "Bag": str(bag)})
     if failure or not trace.has_converged():
         cause = failure or "the true error did not converge."
-        raise JobError(f"{cause} The nodes' output is in {options.out / 'nodes.log'}.")
+        raise JobError(f"{cause} The nodes' output is in {log_file(options.out)}.")
     return 0
 
 
 def _pick(cell: "Cell", out: Path, view: Rights | None) -> int:
-    from pbvs_ros.nodes.tools.demo import run_demo
+    from pbvs_ros.nodes.tools.demo import log_file, run_demo
     from pbvs_ros.recording.reports.pick_report import PickLog, pick_facts, write_pick_report
 
     trace, bag, failure = run_demo(cell, out, log := PickLog(), view)
-    write_pick_report(report := out / "report.html", trace, log, cell)
+    report = write_pick_report(out / "report.html", trace, log, cell)
     print_facts(pick_facts(trace, log) | {"Report": str(report), "Bag": str(bag)})
     if failure:
-        raise JobError(f"{failure} The nodes' output is in {out / 'nodes.log'}.")
+        raise JobError(f"{failure} The nodes' output is in {log_file(out)}.")
     return 0

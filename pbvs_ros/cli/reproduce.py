@@ -46,8 +46,10 @@ def run(options: Namespace) -> int:
         for claim, held in outcomes[name].claims.items():
             print(f"  {'yes' if held else 'NO ':3}  {claim}", flush=True)
     command = " ".join(["pbvs reproduce", *options.papers, f"--seed {options.seed}"])
-    write_outcomes(options.out, outcomes, f"{command} --quick" if options.quick else command)
-    print(f"Report  {options.out / 'report.html'}")
+    report = write_outcomes(
+        options.out, outcomes, f"{command} --quick" if options.quick else command
+    )
+    print(f"Report  {report}")
     if not all(held for outcome in outcomes.values() for held in outcome.claims.values()):
         raise JobError("not every claim held.")
     return 0

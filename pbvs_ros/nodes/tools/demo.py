@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from pbvs_ros.config.files import make_folder, unused
+from pbvs_ros.config.files import make_folder, replaceable_name, unused, write_text
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
 from pbvs_ros.errors import InputError, JobError
 from pbvs_ros.nodes.bringup.isolation import private_domain
@@ -27,6 +27,11 @@ if TYPE_CHECKING:
 
 _START_LIMIT, _SERVO_LIMIT = 120.0, 25.0  # seconds; the first start compiles
 _HOLD = 1.5  # seconds that the run goes on once it has converged
+_LOG_HEADING = "The output of the nodes of pbvs demo.\n"
+
+
+def log_file(out: Path) -> Path:
+    return replaceable_name(out / "nodes.log", _LOG_HEADING.encode())
 
 
 def run_demo(
@@ -47,10 +52,11 @@ def run_demo(
         from pbvs_ros.nodes.tools.recorder import recording
 
         bag_folder, failure = unused(out / "bag"), ""
+        write_text(log_file(out), _LOG_HEADING)
         with (
             StopRequest(is_ending=True) as stop,
             private_domain() as domain,
-            (out / "nodes.log").open("w") as log,
+            log_file(out).open("a") as log,
             ViewerProcess(view, cell, DEFAULT_NAMESPACE, Path(folder), stop, awaits_browser=True)
             if view
             else nullcontext(),
