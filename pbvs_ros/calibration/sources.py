@@ -1,5 +1,6 @@
 """Sights and the arm's poses, from a table of images or from a bag."""
 
+import os
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from pbvs_ros.calibration.detections import detected_sights
 from pbvs_ros.calibration.poses import Motion
 from pbvs_ros.calibration.table import read_poses
 from pbvs_ros.calibration.views import Sight
+from pbvs_ros.config.files import read_bytes
 from pbvs_ros.config.groups.robot import RobotSettings
 from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
@@ -24,7 +26,7 @@ from pbvs_ros.geometry.transform_tree import TransformTree
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.recording.bags.reader import BagReader
 from pbvs_ros.recording.bags.source import BagSource
-from pbvs_ros.recording.source import file_intrinsics
+from pbvs_ros.recording.source import MAX_IMAGE_BYTES, file_intrinsics
 from pbvs_ros.vision.encodings import decode_file
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.trackers import Tracker, create_tracker
@@ -42,14 +44,14 @@ def table_sights(
     intrinsics = file_intrinsics(cell, camera, path)
     sights, tips, missed, seen = [], [], [], ""
     for index, row in enumerate(rows):
-        try:
-            image = decode_file((path.parent / row.key.replace("\\", "/")).read_bytes())
-            model = intrinsics.camera(image.shape)
-        except OSError as error:
+        if not os.path.isfile(file := path.parent / row.key.replace("\\", "/")):
             raise InputError(
-                f'{row.place}: image "{row.key}" cannot be read ({error.strerror}). Give its path '
-                "from the table's folder."
-            ) from None
+                f'{row.place}: image "{row.key}" cannot be read. Give its path from the table\'s '
+                "folder."
+            )
+        try:
+            image = decode_file(read_bytes(file, MAX_IMAGE_BYTES))
+            model = intrinsics.camera(image.shape)
         except InputError as error:
             raise InputError(f'{row.place}: image "{row.key}": {error}') from None
         features = tracker.track(image, 60.0 * index, model)  # too far apart to be followed

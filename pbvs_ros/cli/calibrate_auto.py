@@ -12,7 +12,7 @@ from pbvs_ros.calibration.calibrate import report_of
 from pbvs_ros.calibration.lens import MARK, check_board
 from pbvs_ros.calibration.report import Report
 from pbvs_ros.calibration.sources import feature_tracker
-from pbvs_ros.config.files import make_folder, read_text, write_text
+from pbvs_ros.config.files import check_replaceable, make_folder, write_text
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.config.targets.target import Target
@@ -32,8 +32,7 @@ def calibrate_by_itself(options: Namespace, cell: Cell, camera: str, namespace: 
     lens_file = options.out.with_name(f"{options.out.stem}.camera.yaml")
     if options.intrinsics:
         check_board(target)
-        if lens_file.exists() and not read_text(lens_file).startswith(MARK):
-            raise InputError(f"{lens_file}: is not one that calibrate wrote. Choose another --out.")
+        check_replaceable(lens_file, MARK.encode(), "a lens of `pbvs calibrate`")
     tracker = feature_tracker(target, cell)
     check_unclaimed(cell, namespace, ("generator", "controller"))
     if not options.yes:

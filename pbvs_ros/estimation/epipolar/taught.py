@@ -9,7 +9,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from pbvs_ros.config.files import read_text, write_text
+from pbvs_ros.config.files import check_replaceable, read_text, write_text
 from pbvs_ros.config.goal import goal_file, starting_goal
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError
@@ -52,6 +52,7 @@ def save_view(path: Path, anchor: Anchor) -> None:
         content |= {"camera": asdict(reference.camera), "png": base64.b64encode(png).decode()}
     else:
         content |= {"ids": reference.ids.tolist(), "rays": reference.rays.tolist()}
+    check_replaceable(path, b'"plane"', "a taught view", "goal.file")
     write_text(path, json.dumps(content) + "\n")
 
 

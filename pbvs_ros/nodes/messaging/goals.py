@@ -8,7 +8,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from pbvs_ros.config.cell import held_cell
-from pbvs_ros.config.goal import save_goal, starting_goal
+from pbvs_ros.config.goal import save_goal, starting_goal, teachable_file
 from pbvs_ros.config.names import target_frame
 from pbvs_ros.errors import InputError, JobError, Unavailable
 from pbvs_ros.geometry import se3
@@ -68,6 +68,7 @@ class Goals:
                 raise JobError("a goal of the action has chosen another target than the cell's")
             view = self._controller.present_view(self._node.now())
             self._controller.check_goal(view)
+            teachable_file(self._node.cell)  # before the estimator saves its view
             self._teach_estimator(view)
             path = save_goal(self._node.cell, view)
             self._set(view, is_stored=True)
