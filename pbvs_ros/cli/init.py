@@ -1,8 +1,10 @@
 """Write a commented cell file from what is on the network."""
 
+import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from pbvs_ros.cli.options import print_facts
 from pbvs_ros.errors import InputError, JobError
 
 
@@ -31,9 +33,10 @@ def run(options: Namespace) -> int:
     ensure_ros()
     from pbvs_ros.nodes.tools.listener import look_around
 
+    print("Looking at what is on the network...", flush=True)
     graph, urdf = look_around()
     detected = draft_target(graph)
-    if not (detected or graph.topics("Image") or graph.topics("/JointState")):
+    if not (detected or graph.images() or graph.topics("/JointState")):
         raise JobError(
             "no camera and no arm are on the network. Start their drivers, and check ROS_DOMAIN_ID."
         )
@@ -47,6 +50,28 @@ def run(options: Namespace) -> int:
         is_detected = isinstance(load_target(target), DetectedTarget)
     text, missing = draft_cell(graph, urdf, os.path.relpath(target, folder), is_detected)
     write_text(options.out, text)
-    print(f"Wrote {options.out}." + (f" Not found: {', '.join(missing)}." if missing else ""))
-    print(f"Read it, then run: pbvs doctor --config {options.out}")
+    print_facts(_choices(text, is_detected) | {"Written to": str(options.out)})
+    if not target.exists():
+        missing.append("a target file (`pbvs target` writes one)")
+    if missing:
+        print(f"Not found: {', '.join(missing)}. Correct the file, or remove it and try again.")
+    config = f"--config {shlex.quote(str(options.out))}"
+    way = "live" if is_detected else "auto"
+    print(f"Next, find the camera's mount: pbvs calibrate {way} {config} --out mount.yaml")
+    print(f"Or, if the mount is on tf already: pbvs doctor {config}")
     return 0
+
+
+def _choices(text: str, is_detected: bool) -> dict[str, str]:
+    """What the user should check of a drafted cell."""
+    import yaml
+
+    cell = yaml.safe_load(text)["/**"]["ros__parameters"]
+    camera, robot, arm = cell["camera"]["wrist"], cell["robot"], cell["arm"]
+    images = {"Images": camera.get("image_topic"), "Depth": camera.get("depth_topic", "none")}
+    return {
+        "Target": cell["target"],
+        **({} if is_detected else images),
+        "Arm": f"from {robot['base_frame']} to {robot['tip_frame']}",
+        "Commands": arm["topic"],
+    }

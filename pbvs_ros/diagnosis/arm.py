@@ -90,15 +90,15 @@ def _check_reach(cell: Cell, chain: Chain, q: Array, base_M_tip: Array) -> Findi
     miss = se3.separation(chain.pose(nearest.x), base_M_tip)
     remedy = "Move the target nearer to the arm, or change the goal."
     if np.greater(miss, _REACHED).any():
-        return fail("goal", f"it is out of reach by {_spoken(*miss)}", remedy)
+        return fail("goal", f"it is out of reach by {_in_words(*miss)}", remedy)
     box, place = cell.guard, base_M_tip[:3, 3]
     if box.workspace_min and ((place < box.workspace_min) | (place > box.workspace_max)).any():
         return fail("goal", "it is outside the workspace box", remedy)
     travel = se3.separation(chain.pose(q), base_M_tip)
-    return ok("goal", f"within reach: the tip will move {_spoken(*travel)}")
+    return ok("goal", f"within reach: the tip will move {_in_words(*travel)}")
 
 
-def _spoken(distance: float, angle: float) -> str:
+def _in_words(distance: float, angle: float) -> str:
     return f"{1e3 * distance:.0f} mm and {np.degrees(angle):.0f}°"
 
 

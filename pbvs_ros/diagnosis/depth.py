@@ -24,7 +24,7 @@ def check_depth(
     subject, topic = f"{name} depth", resolve_topic(topic, namespace)
     views = survey.views[name][:DEPTH_VIEWS]
     if not survey.streams[topic].stamps:
-        others = ", ".join(t for t in survey.graph.topics("Image") if "depth" in t and t != topic)
+        others = ", ".join(t for t in survey.graph.images() if "depth" in t and t != topic)
         remedy = f"Set camera.{name}.depth_topic to one of: {others}." if others else ""
         yield fail(subject, f"nothing comes on {topic}", remedy or "Switch it on in the driver.")
         return

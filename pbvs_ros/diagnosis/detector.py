@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.detected import DetectedTarget
+from pbvs_ros.diagnosis.mount import unplaced
 from pbvs_ros.diagnosis.survey import Finding, Survey, fail, ok, warn
 from pbvs_ros.errors import Unavailable
 from pbvs_ros.estimation.detected.intake import max_age
@@ -18,7 +20,8 @@ from pbvs_ros.vision.detections import TYPES, Detections
 
 DETECTOR = "detector"  # its key in the survey's `streams` and `problems`
 _MIN_RATE = 1.5  # Hz
-_FEW, _SIGMA = 5, 1.538  # poses; and the median length of three normal deviates
+_FEW = 5  # poses, from which noise and drift are judged
+_SIGMA = 1.538  # the median length of a vector of three standard normal deviates
 _MAX_DRIFT = 0.02  # metres
 
 
@@ -83,29 +86,26 @@ def _check_target(cell: Cell, survey: Survey) -> Iterator[Finding]:
         steps = np.median([se3.separation(*pair) for pair in pairwise(poses)], axis=0)
         metres, radians = steps / _SIGMA / math.sqrt(2)
         fact += f", with noise of about {1e3 * metres:.1f} mm"
-        fact += f" and {math.degrees(radians):.1f}°" * best.has_orientation
-    yield ok(
-        subject,
-        fact + "; it has no orientation, so the arm will not turn" * (not best.has_orientation),
-    )
+        if best.has_orientation:
+            fact += f" and {math.degrees(radians):.1f}°"
+    if not best.has_orientation:
+        fact += "; it has no orientation, so the arm will not turn"
+    yield ok(subject, fact)
     if survey.rig:
         yield from _check_frame(cell, survey.rig, found)
 
 
 def _check_frame(cell: Cell, rig: Rig, found: list[Detections]) -> Iterator[Finding]:
-    subject, camera, places, problem = "detector frame", cell.cameras[0], [], ""
+    subject, camera, places = "detector frame", cell.cameras[0], []
     for item in found:
-        try:
+        with suppress(Unavailable):
             pose = rig.detector_pose(item.frame, item.stamp + cell.camera[camera].time_offset)
             places.append((pose @ item.candidates[0].frame_M_target)[:3, 3])
-        except Unavailable as error:
-            problem = str(error)
     if not places:
-        if "joint states" not in problem:  # those have a finding of their own
-            fact, _, remedy = problem.partition("; ")
-            yield fail(
-                subject, fact, f"{remedy or 'Check parent_frame'}. `pbvs calibrate` finds a mount."
-            )
+        try:  # without the joint states, which have a finding of their own
+            rig.is_detector_carried(found[-1].frame, found[-1].stamp)
+        except Unavailable as error:
+            yield unplaced(subject, error)
         return
     frame = found[-1].frame
     is_mounted = rig.optical_frames[camera] == frame and cell.camera[camera].xyz

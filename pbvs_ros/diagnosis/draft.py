@@ -4,6 +4,7 @@ import json
 import math
 
 from pbvs_ros.config.groups.robot import ArmSettings
+from pbvs_ros.config.groups.sensing import CameraSettings
 from pbvs_ros.diagnosis.inputs_draft import depth_line
 from pbvs_ros.diagnosis.survey import Graph
 from pbvs_ros.kinematics.urdf import Urdf
@@ -59,7 +60,7 @@ def draft_cell(
     source = (
         "see docs/detectors.md" if is_detected else "`pbvs target` prints one, and writes this file"
     )
-    text = f"""# Written by `pbvs init`. Read it, then run `pbvs doctor`.
+    text = f"""# Written by `pbvs init`. docs/reference.md explains every parameter.
 /**:
   ros__parameters:
     target: {_quoted(target)}  # {source}
@@ -88,6 +89,9 @@ def draft_cell(
       max_linear_speed: 0.03
       max_angular_speed: 0.15
 
+    # guard:
+    #   obstacles: obstacles.yaml  # the table and the tool, as in docs/collisions.md
+
     # No goal yet: jog the arm to it and run `pbvs call teach`, or give the target's pose there.
     # goal:
     #   xyz: [0.0, 0.0, 0.35]
@@ -97,10 +101,12 @@ def draft_cell(
 
 def _camera_topics(graph: Graph) -> tuple[list[str], list[str]]:
     """Those of images and of camera_info, the likeliest first."""
-    images = [t for t in graph.topics("Image") if not t.endswith(("overlay", "Depth"))]
-    images.sort(key=lambda t: ("depth" in t, t.endswith("compressed"), "infra" in t))
-    folder = images[0].removesuffix("/compressed").rpartition("/")[0] if images else ""
-    return images, sorted(graph.topics("/CameraInfo"), key=lambda t: t != f"{folder}/camera_info")
+    images = [t for t in graph.images() if not t.endswith(("overlay", "/compressedDepth"))]
+    images.sort(key=lambda topic: ("depth" in topic, "infra" in topic))
+    images = [topic for topic in images if "depth" not in topic] or images
+    beside = CameraSettings(images[0]).camera_info_topic if images else ""
+    infos = sorted(graph.topics("/CameraInfo"), key=lambda topic: topic != beside)
+    return images, infos[:1] if beside in infos else infos
 
 
 def _receivers(graph: Graph, arm_joints: list[str]) -> list[tuple[str, str]]:
@@ -133,14 +139,15 @@ def _joint_order(controller: ControllerInfo | None, output: str) -> str:
 def _rate(controller: ControllerInfo | None, output: str) -> str:
     if controller and controller.rate:
         rate = controller.rate * math.ceil(100 / controller.rate)  # a whole number in each cycle
-        return f"rate: {min(rate, 1000.0)}  # the controller runs at {controller.rate:g} Hz"
+        rate = min(rate, 250.0 if output == "joint_trajectory" else 1000.0)  # it interpolates
+        return f"rate: {rate}  # the controller runs at {controller.rate:g} Hz"
     if output == "joint_trajectory":
         return "rate: 250.0  # any will do"
     return "rate: 500.0  # must be the controller's own rate"
 
 
 def _ends(urdf: Urdf) -> tuple[list[str], list[str]]:
-    """Likely base and tip frames, the likeliest first."""
+    """Likely base and tip frames, the likeliest first. A tip has the most joints above it."""
     paths = {link: urdf.path(link) for link in urdf.links}
     depths = {
         link: len(path)

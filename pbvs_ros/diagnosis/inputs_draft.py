@@ -17,7 +17,7 @@ def draft_target(graph: Graph) -> str:
     named = [t for t in topics if _OF_DETECTORS.search(t) or t in graph.topics(TYPES[-1])]
     found = [f"topic: {json.dumps(topic)}" for topic in named]
     found += [f"frame: {json.dumps(f)}" for f in sorted(graph.frames) if _OF_DETECTORS.search(f)]
-    if not (found or graph.topics("Image")):
+    if not (found or graph.images()):
         found = [f"topic: {json.dumps(topic)}" for topic in topics]
     if not found:
         return ""
@@ -30,8 +30,9 @@ def depth_line(graph: Graph, image_topic: str) -> str:
     device = "/".join(image_topic.split("/")[:2])
     topics = [
         topic
-        for topic in graph.topics("/Image")
+        for topic in graph.images()
         if "depth" in topic and topic != image_topic and topic.startswith(f"{device}/")
+        if not topic.endswith("/compressed")  # that transport is for colour
     ]
     topics.sort(key=lambda t: ("infra" in t, not re.search("aligned|registered|to_rgb", t)))
     if not topics:

@@ -1,4 +1,4 @@
-"""What a few seconds of listening to a cell gave, and what is made of it."""
+"""What `pbvs doctor` hears in a few seconds of listening to a cell, and the findings it prints."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -28,6 +28,7 @@ class Graph:
     frames: set[str] = field(default_factory=set)  # on /tf, and not of the URDF
 
     def has_nameless(self) -> bool:
+        """Whether discovery has found an endpoint, but not yet the name of its node."""
         sides = (*self.publishers.values(), *self.subscribers.values())
         return any(end.node.endswith("_NODE_NAME_UNKNOWN_") for ends in sides for end in ends)
 
@@ -39,6 +40,11 @@ class Graph:
         """The topics on which this type, such as `/Image`, is published."""
         side = self.publishers if side is None else side
         return sorted(t for t, ends in side.items() if any(end.kind.endswith(kind) for end in ends))
+
+    def images(self) -> list[str]:
+        """The topics of images that can be read, whatever their names; the uncompressed first."""
+        packed = [t for t in self.topics("/CompressedImage") if not t.endswith("/zstd")]
+        return self.topics("/Image") + packed
 
     def descriptions(self) -> list[str]:
         """The topics that seem to carry a URDF."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pbvs_ros.config.files import shipped
 from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.diagnosis.survey import Finding, Level, Stream, Survey, fail, ok, warn
@@ -12,8 +13,8 @@ from pbvs_ros.supervision.arming import clock_problem
 _MIN_IMAGE_RATE, _MIN_JOINT_RATE = 8, 45  # Hz
 _MAX_LOST = 0.15  # share of the frames
 _LARGE = (
-    "Start the camera's driver with the Fast DDS profile config/fastdds.xml of this package, or "
-    "use smaller, mono or compressed images."
+    "Use smaller, mono or compressed images. Or start the camera's driver after: export "
+    f"FASTRTPS_DEFAULT_PROFILES_FILE={shipped('fastdds.xml')}"
 )
 
 
@@ -21,13 +22,16 @@ def check_images(cell: Cell, name: str, survey: Survey, namespace: str) -> Itera
     settings, subject = cell.camera[name], f"{name} images"
     topic = resolve_topic(settings.image_topic, namespace)
     stream = survey.streams[topic]
-    if not (publishers := survey.graph.publishers[topic]):
-        yield _absent(subject, topic, "Image", f"camera.{name}.image_topic", survey)
+    publishers = survey.graph.publishers[topic]
+    if topic not in (images := survey.graph.images()):
+        yield _absent(subject, topic, images, f"camera.{name}.image_topic", survey)
         return
     reliable = ", ".join(end.node for end in survey.graph.subscribers[topic] if end.is_reliable)
     if reliable and not publishers[0].is_reliable:
         fact = f"{topic} is best effort, so its reliable subscribers hear nothing: {reliable}"
-        yield warn(f"{name} QoS", fact, "Set their reliability to best effort. Ours is.")
+        yield warn(
+            f"{name} QoS", fact, "Set their reliability to best effort. Ours follows the publisher."
+        )
     if len(stream.stamps) < 3:
         yield fail(subject, f"{topic} has a publisher, but its images do not arrive", _LARGE)
         return
@@ -36,7 +40,7 @@ def check_images(cell: Cell, name: str, survey: Survey, namespace: str) -> Itera
         yield warn(subject, f"{rate:.1f} Hz is slow", remedy)
     else:
         yield ok(subject, f"{topic} at {rate:.1f} Hz")
-    lost = _lost(stream, survey.streams[resolve_topic(settings.camera_info_topic, namespace)])
+    lost = _lost_share(stream, survey.streams[resolve_topic(settings.camera_info_topic, namespace)])
     if lost > _MAX_LOST and min(stream.stamps) > 0:
         yield warn(subject, f"about {100 * lost:.0f} % of the frames are lost", _LARGE)
     late, field = cell.control.max_delay / 2, f"camera.{name}.time_offset"
@@ -47,7 +51,8 @@ def check_joint_states(cell: Cell, survey: Survey, namespace: str) -> Iterator[F
     topic = resolve_topic(cell.robot.joint_states_topic, namespace)
     stream = survey.streams[topic]
     if len(stream.stamps) < 3:
-        yield _absent("joint states", topic, "/JointState", "robot.joint_states_topic", survey)
+        others = survey.graph.topics("/JointState")
+        yield _absent("joint states", topic, others, "robot.joint_states_topic", survey)
         return
     if (rate := _rate(stream)) < _MIN_JOINT_RATE:
         remedy = "Use the driver's full-rate topic; a Franka's is franka/joint_states."
@@ -87,14 +92,17 @@ def _check_stamps(subject: str, stream: Stream, offset: float, late: float, fiel
     return ok(subject, f"{1e3 * delay:.0f} ms old on arrival, within {1e3 * spread:.0f} ms")
 
 
-def _absent(subject: str, topic: str, kind: str, field: str, survey: Survey) -> Finding:
-    remedy = "Start its driver, and check ROS_DOMAIN_ID."
-    if others := ", ".join(name for name in survey.graph.topics(kind) if name != topic):
+def _absent(subject: str, topic: str, fitting: list[str], field: str, survey: Survey) -> Finding:
+    """For a topic on which nothing comes. `fitting` are those that have the right type."""
+    fact, remedy = f"nothing is published on {topic}", "Start its driver, and check ROS_DOMAIN_ID."
+    if topic not in fitting and (publishers := survey.graph.publishers[topic]):
+        fact = f"{topic} carries {publishers[0].kind}, which cannot be read as {subject}"
+    if others := ", ".join(name for name in fitting if name != topic):
         remedy = f"Set {field} to one of: {others}."
-    return fail(subject, f"nothing is published on {topic}", remedy)
+    return fail(subject, fact, remedy)
 
 
-def _lost(images: Stream, infos: Stream) -> float:
+def _lost_share(images: Stream, infos: Stream) -> float:
     """The share of frames lost: by the gaps between them, or by the small messages that came."""
     intervals = np.diff(images.stamps)
     by_gaps = float(np.mean(intervals > 1.7 * np.percentile(intervals, 25)))

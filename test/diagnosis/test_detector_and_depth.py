@@ -15,6 +15,7 @@ from pbvs_ros.diagnosis.detector import DETECTOR, check_detector
 from pbvs_ros.diagnosis.draft import draft_cell
 from pbvs_ros.diagnosis.inputs_draft import draft_target
 from pbvs_ros.diagnosis.survey import Endpoint, Graph, Level, Stream, Survey
+from pbvs_ros.diagnosis.topics import check_images
 from pbvs_ros.estimation import View
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.depth import Depth
@@ -82,3 +83,24 @@ def test_init_prefers_aligned_depth():
     text, _ = draft_cell(graph_of({f"/camera/{name}": IMAGE for name in names}), None, "t.yaml")
     camera = yaml.safe_load(text)["/**"]["ros__parameters"]["camera"]["wrist"]
     assert (camera["image_topic"][8:], camera["depth_topic"][8:]) == names[::2]
+
+
+def test_init_goes_by_the_topics_types_and_not_by_their_names():
+    packed, info = "sensor_msgs/msg/CompressedImage", "sensor_msgs/msg/CameraInfo"
+    topics = {
+        "/a/disparity": "stereo_msgs/msg/DisparityImage",
+        "/a/camera_info": info,
+        "/a/image/zstd": packed,
+        "/usb/camera_info": info,
+        "/usb/image_compressed": packed,
+    }
+    for more, chosen in (({}, "/usb/image_compressed"), ({"/usb/video": IMAGE}, "/usb/video")):
+        text, _ = draft_cell(graph_of(topics | more), None, "t.yaml")
+        camera = yaml.safe_load(text)["/**"]["ros__parameters"]["camera"]["wrist"]
+        assert (camera["image_topic"], camera["info_topic"]) == (chosen, "/usb/camera_info")
+
+
+def test_doctor_names_a_topic_of_another_type():
+    survey = Survey(graph_of({"/camera/image_raw": POSE, "/video": IMAGE}))
+    said = complaints(check_images(CELL, "wrist", survey, "/pbvs"))
+    assert f"carries {POSE}" in said and "one of: /video" in said

@@ -11,7 +11,7 @@ from support.scenes import pose, view
 
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.diagnosis import arm, commands, sight, topics
+from pbvs_ros.diagnosis import arm, camera, commands, topics
 from pbvs_ros.diagnosis.draft import draft_cell
 from pbvs_ros.diagnosis.response import check_response
 from pbvs_ros.diagnosis.survey import Endpoint, Level, Stream, Survey
@@ -38,8 +38,8 @@ def surveyed(cell, scale=1.0, late=0.0):
     target = cell_target(cell)
     target = replace(target, points=scale * target.points)
     for time in np.arange(1.3, 2.7, 0.1):
-        camera = outside_arm.forward(jogged(time)) @ MOUNT
-        survey.views["wrist"].append(view(target, time + late, base_M_target, random, 0.02, camera))
+        eye = outside_arm.forward(jogged(time)) @ MOUNT
+        survey.views["wrist"].append(view(target, time + late, base_M_target, random, 0.02, eye))
     for topic, kind, rate in ((IMAGES, "Image", 30), ("/joint_states", "JointState", 100)):
         stamps = np.arange(1, 3, 1 / rate)
         survey.streams[topic] = Stream(stamps.tolist(), (stamps + 0.01).tolist())
@@ -54,7 +54,7 @@ def complaints(cell, survey):
         *topics.check_images(cell, "wrist", survey, "/pbvs"),
         *topics.check_joint_states(cell, survey, "/pbvs"),
         *commands.check_commands(cell, survey, "/pbvs"),
-        *sight.check_camera(cell, "wrist", survey, cell_target(cell)),
+        *camera.check_camera(cell, "wrist", survey, cell_target(cell)),
         *arm.check_joints(cell, survey),
         *arm.check_goal(cell, survey, cell_target(cell)),
     ]

@@ -5,12 +5,14 @@ from std_srvs.srv import SetBool, Trigger
 
 from pbvs_ros.errors import JobError
 from pbvs_ros.nodes.bringup.context import ros_context
+from pbvs_ros.nodes.bringup.transport import use_sockets
 
 _TIMEOUT = 8.0
 
 
 def call(namespace: str, request: str) -> str:
     """Send `enable`, `disable` or `teach`, and return the answer. A refusal is a `JobError`."""
+    use_sockets()
     with ros_context([]):
         node = rclpy.create_node("pbvs_call", namespace=namespace, start_parameter_services=False)
         if request == "teach":

@@ -33,9 +33,10 @@ from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.nodes.bringup.context import DISCOVERY, ros_context
+from pbvs_ros.nodes.bringup.transport import use_sockets
 from pbvs_ros.nodes.messaging.commands import node_name
 from pbvs_ros.nodes.messaging.detector_topic import DetectorTopic
-from pbvs_ros.nodes.messaging.images import decode, image_type
+from pbvs_ros.nodes.messaging.images import decode, image_inbox
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.messaging.manager import Manager, find_managers
 from pbvs_ros.vision.detections import DetectionReader
@@ -101,6 +102,7 @@ def read_description(node: Node, topic: str) -> str:
 
 def look_around() -> tuple[Graph, Urdf | None]:
     """Who is on the network, and the URDF that is published there."""
+    use_sockets()
     with ros_context([]):
         node = Node("pbvs_init", start_parameter_services=False)
         moving = Inbox(node, TFMessage, "/tf", sensor(500))
@@ -143,7 +145,7 @@ class Listener(Node):
         survey.rig = self._rig(duration + DISCOVERY)
         images, infos = {}, {}
         for name, camera in cell.camera.items():
-            images[name] = Inbox(self, image_type(camera), camera.image_topic, sensor(10))
+            images[name] = image_inbox(self, camera, 10)
             infos[name] = Inbox(self, CameraInfo, camera.camera_info_topic, sensor(50))
         joints = Inbox(self, JointState, cell.robot.joint_states_topic, sensor(500))
         moving = Inbox(self, TFMessage, "/tf", sensor(200))
@@ -207,7 +209,7 @@ class Listener(Node):
     def _depth_inboxes(self, name: str) -> tuple[Inbox, Inbox]:
         own = self._cell.camera[name].of_depth
         infos = Inbox(self, CameraInfo, own.camera_info_topic, sensor(1))
-        return infos, Inbox(self, image_type(own), own.image_topic, sensor(10))
+        return infos, image_inbox(self, own, 10)
 
     def _take_depth(self, name: str, infos: Inbox, images: Inbox) -> None:
         survey, stream = self._survey, self._depths[name]

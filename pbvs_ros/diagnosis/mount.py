@@ -1,11 +1,11 @@
-"""A still target must stay still in the base frame while the arm is jogged."""
+"""Checks of a camera's mount. With a right one, a still target stays still as the arm is jogged."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from pbvs_ros.config.settings import Cell
-from pbvs_ros.diagnosis.survey import Finding, ok, warn
+from pbvs_ros.diagnosis.survey import Finding, fail, ok, warn
 from pbvs_ros.errors import Unavailable
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.rig import Rig
@@ -17,10 +17,20 @@ _MAX_OFFSET = 0.012  # seconds
 _MAX_SCALE_ERROR = 0.03
 
 
-def check_stillness(
+def unplaced(subject: str, error: Unavailable) -> Finding:
+    """For a frame that neither the cell nor tf joins to the arm."""
+    fact, _, other_way = str(error).partition("; ")
+    remedy = "Run `pbvs calibrate`, and give the file that it writes as a further --config."
+    return fail(subject, fact, f"{remedy} Or {other_way or 'check parent_frame'}.")
+
+
+def check_mount(
     cell: Cell, name: str, rig: Rig, places: list[tuple[float, Array]]
 ) -> Iterator[Finding]:
-    """`places` are the stamped positions of the target in the camera."""
+    """`places` are the stamped positions of the target in the camera.
+
+    If the target seems to move, a time offset and a scale are sought that would keep it still.
+    """
     subject, placed, seen = f"{name} motion", [], []
     for stamp, place in places[:: 1 + len(places) // _MAX_VIEWS]:
         try:

@@ -7,14 +7,14 @@ import numpy as np
 
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
-from pbvs_ros.diagnosis.stillness import check_stillness
+from pbvs_ros.diagnosis.mount import check_mount, unplaced
 from pbvs_ros.diagnosis.survey import Finding, Level, Survey, fail, ok, warn
 from pbvs_ros.errors import Unavailable
 from pbvs_ros.estimation import View
 from pbvs_ros.estimation.kalman.gating import AMBIGUOUS
 from pbvs_ros.geometry import pnp, se3
 
-Sighted = list[tuple[View, list[pnp.Fit]]]
+_Solved = list[tuple[View, list[pnp.Fit]]]  # each view of the target, with its poses, best first
 
 _GOOD_FIT, _POOR_FIT = 0.15, 1.0  # RMS reprojection errors, in pixels
 
@@ -27,11 +27,11 @@ def check_camera(cell: Cell, name: str, survey: Survey, target: Target) -> Itera
     if not target.has_features:
         return
     solved = ((view, pnp.solve(view.sighting(target))) for view in views if len(view.features) >= 4)
-    sighted = [(view, fits) for view, fits in solved if fits]
-    yield from _check_target(cell, name, target, sighted, survey)
+    found = [(view, fits) for view, fits in solved if fits]
+    yield from _check_target(cell, name, target, found, survey)
     if survey.rig and survey.rig.chain:
-        places = [(view.stamp, fits[0].camera_M_target[:3, 3]) for view, fits in sighted]
-        yield from check_stillness(cell, name, survey.rig, places)
+        places = [(view.stamp, fits[0].camera_M_target[:3, 3]) for view, fits in found]
+        yield from check_mount(cell, name, survey.rig, places)
 
 
 def _check_intrinsics(name: str, survey: Survey) -> Iterator[Finding]:
@@ -59,13 +59,10 @@ def _check_frame(cell: Cell, name: str, survey: Survey) -> Iterator[Finding]:
     if len(parents := survey.parents[frame]) > 1:
         fact = f"{frame} has several parents on tf: {', '.join(sorted(parents))}"
         yield fail(subject, fact, "A frame has one parent: stop one of the publishers.")
-    try:
-        rig.frame_pose(frame, survey.views[name][-1].stamp)
+    try:  # without the joint states, which have a finding of their own
+        (rig.is_carried if rig.chain else rig.camera_pose)(name, survey.views[name][-1].stamp)
     except Unavailable as error:
-        if "joint states" not in str(error):  # those have a finding of their own
-            fact, _, remedy = str(error).partition("; ")
-            remedy = remedy or "Check parent_frame"
-            yield fail(subject, fact, f"{remedy}. `pbvs calibrate` finds a mount.")
+        yield unplaced(subject, error)
         return
     children = (child for child, above in survey.parents.items() if frame in above)
     optical = next((child for child in children if "optical" in child), "")
@@ -79,18 +76,18 @@ def _check_frame(cell: Cell, name: str, survey: Survey) -> Iterator[Finding]:
 
 
 def _check_target(
-    cell: Cell, name: str, target: Target, sighted: Sighted, survey: Survey
+    cell: Cell, name: str, target: Target, found: _Solved, survey: Survey
 ) -> Iterator[Finding]:
     subject, count = f"{name} target", len(survey.views[name])
-    if len(sighted) < 0.8 * count:
+    if len(found) < 0.8 * count:
         remedy = f"Point the camera at it, and check the light and {cell.target}."
-        level = Level.WARN if sighted or name != cell.cameras[0] else Level.FAIL
-        facts = f"it is found in {len(sighted)} of {count} images", survey.seen.get(name)
+        level = Level.WARN if found or name != cell.cameras[0] else Level.FAIL
+        facts = f"it is found in {len(found)} of {count} images", survey.seen.get(name)
         yield Finding(level, subject, ": ".join(filter(None, facts)), remedy)
-    if not sighted:
+    if not found:
         return
-    view, (fit, *_) = sighted[-1]
-    error = np.median([np.sqrt(np.mean(fits[0].errors ** 2)) for _, fits in sighted])
+    view, (fit, *_) = found[-1]
+    error = np.median([np.sqrt(np.mean(fits[0].errors ** 2)) for _, fits in found])
     distance = np.linalg.norm(se3.transform(fit.camera_M_target, target.centre))
     yield ok(subject, f"{distance:.2f} m away, with a reprojection error of {error:.2f} px")
     cost, guess, remedy = _best_other_lens(name, view, target, fit)
@@ -100,7 +97,7 @@ def _check_target(
         remedy = "Check the target's dimensions, and calibrate again."
         yield warn(subject, "it fits its model poorly", remedy)
     margin = AMBIGUOUS * max(error, 0.25) ** 2
-    if np.mean([len(f) > 1 and f[1].cost < f[0].cost + margin for _, f in sighted]) > 0.3:
+    if np.mean([len(f) > 1 and f[1].cost < f[0].cost + margin for _, f in found]) > 0.3:
         remedy = "Come closer, or use a larger target or one that is not flat."
         yield warn(subject, "two poses fit it equally well, so it may flip", remedy)
 
