@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from pbvs_ros.calibration import easy_handeye, poses, sources
-from pbvs_ros.calibration.poses import Motion
+from pbvs_ros.calibration.poses import Trajectory
 from pbvs_ros.calibration.report import Report
 from pbvs_ros.calibration.solve import Calibration, solve_motion, solve_stills
 from pbvs_ros.calibration.symmetry import symmetries
 from pbvs_ros.calibration.table import read_stream
-from pbvs_ros.calibration.views import Sight
+from pbvs_ros.calibration.views import Observation
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.target_file import cell_target
 from pbvs_ros.errors import InputError, JobError, suggestion
@@ -73,18 +73,22 @@ def _solve(
     if arm_poses:
         stamps, target_M_camera = read_stream(path)
         stream = list(zip(stamps.tolist(), poses.inverse(target_M_camera), strict=True))
-        stream = stream[:: len(stream) // sources.MAX_SIGHTS + 1]
-        sights = [Sight.of_pose(f"{stamp:.3f} s", stamp, pose) for stamp, pose in stream]
-        return solve_motion(sights, Motion(*read_stream(arm_poses)), [np.eye(4)], is_fixed, offset)
+        stream = stream[:: len(stream) // sources.MAX_VIEWS + 1]
+        observations = [
+            Observation.of_pose(f"{stamp:.3f} s", stamp, pose) for stamp, pose in stream
+        ]
+        return solve_motion(
+            observations, Trajectory(*read_stream(arm_poses)), [np.eye(4)], is_fixed, offset
+        )
     target = cell_target(cell)
     if is_bag(path):
         arm = sources.bag_arm(path, cell)
-        sights = sources.bag_sights(path, cell, camera, target, notes)
-        return solve_motion(sights, arm, symmetries(target), is_fixed, offset)
+        observations = sources.bag_observations(path, cell, camera, target, notes)
+        return solve_motion(observations, arm, symmetries(target), is_fixed, offset)
     if path.is_dir():
         raise InputError(f"{path}: is not a bag. Give a bag, or the CSV that lists the images.")
-    sights, tips = sources.table_sights(path, cell, camera, target, notes)
-    return solve_stills(sights, tips, symmetries(target), is_fixed)
+    observations, tips = sources.table_observations(path, cell, camera, target, notes)
+    return solve_stills(observations, tips, symmetries(target), is_fixed)
 
 
 def _imported(path: Path, camera: str) -> Report:

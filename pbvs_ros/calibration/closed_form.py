@@ -47,12 +47,17 @@ def target_poses(views: Views, parent_M_camera: Array) -> Array:
     return poses.inverse(views.parent_M_holder) @ parent_M_camera @ views.camera_M_target
 
 
-def scatter(views: Views, parent_M_camera: Array) -> float:
-    """The median disagreement of the views, in metres; a turn counts at the target's range."""
+def disagreements(views: Views, parent_M_camera: Array) -> Array:
+    """How far each view puts the target from their mean, in metres; a turn counts at its range."""
     targets = target_poses(views, parent_M_camera)
     gaps = poses.minus(targets, poses.mean(targets)[None])
     gaps[:, 3:] *= np.median(np.linalg.norm(views.camera_M_target[:, :3, 3], axis=1))
-    return float(np.median(np.linalg.norm(gaps, axis=1)))
+    return np.asarray(np.linalg.norm(gaps, axis=1))
+
+
+def scatter(views: Views, parent_M_camera: Array) -> float:
+    """The median of the `disagreements`."""
+    return float(np.median(disagreements(views, parent_M_camera)))
 
 
 def first_mount(views: Views) -> Array:

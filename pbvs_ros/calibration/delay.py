@@ -3,23 +3,23 @@
 import numpy as np
 
 from pbvs_ros.calibration import poses
-from pbvs_ros.calibration.poses import Motion
-from pbvs_ros.calibration.views import Sight
+from pbvs_ros.calibration.poses import Trajectory
+from pbvs_ros.calibration.views import Observation
 
 MAX_OFFSET, _STEP = 2.0, 0.01  # seconds
 _BASELINE = 0.4  # seconds between the views of a pair
 _PAIRS = 200
 
 
-def rough_offset(sights: list[Sight], arm: Motion, configured: float) -> float:
+def rough_offset(observations: list[Observation], arm: Trajectory, configured: float) -> float:
     """The offset at which the tip turns as far between two images as the target seems to.
 
     It is the `configured` one unless another fits clearly better.
     """
-    stamps = np.array([sight.stamp for sight in sights])
-    seen = np.array([sight.camera_M_target for sight in sights])
-    first = np.unique(np.linspace(0, len(sights) - 1, _PAIRS).astype(int))
-    second = np.minimum(np.searchsorted(stamps, stamps[first] + _BASELINE), len(sights) - 1)
+    stamps = np.array([observation.stamp for observation in observations])
+    seen = np.array([observation.camera_M_target for observation in observations])
+    first = np.unique(np.linspace(0, len(observations) - 1, _PAIRS).astype(int))
+    second = np.minimum(np.searchsorted(stamps, stamps[first] + _BASELINE), len(observations) - 1)
     angles = np.linalg.norm(poses.minus(seen[first], seen[second])[:, 3:], axis=1)
 
     def misfit(offset: float) -> float:

@@ -1,8 +1,8 @@
-"""Sights from the poses that somebody else's detector left in a bag."""
+"""Observations from the poses that somebody else's detector left in a bag."""
 
 from pathlib import Path
 
-from pbvs_ros.calibration.views import Sight
+from pbvs_ros.calibration.views import Observation
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.errors import InputError
@@ -14,7 +14,9 @@ from pbvs_ros.recording.bags.detections import DetectionSource
 _NEW_VIEW = 0.002  # metres or radians by which a pose must change to count as another view
 
 
-def detected_sights(path: Path, cell: Cell, target: DetectedTarget, most: int) -> list[Sight]:
+def detected_observations(
+    path: Path, cell: Cell, target: DetectedTarget, most: int
+) -> list[Observation]:
     """`cell` has no arm, and only the camera that is being calibrated."""
     stamps: list[float] = []
     poses: list[Array] = []
@@ -31,4 +33,4 @@ def detected_sights(path: Path, cell: Cell, target: DetectedTarget, most: int) -
             stamps.append(shot.stamp)
             poses.append(found[0].frame_M_target)
     pairs = list(zip(stamps, undo_flips(poses), strict=True))[:: len(poses) // most + 1]
-    return [Sight.of_pose(f"{stamp:.3f} s", stamp, pose) for stamp, pose in pairs]
+    return [Observation.of_pose(f"{stamp:.3f} s", stamp, pose) for stamp, pose in pairs]

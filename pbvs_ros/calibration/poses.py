@@ -46,7 +46,7 @@ def skews(vectors: Array) -> Array:
     return (vectors @ _GENERATORS).reshape(-1, 3, 3)
 
 
-class Motion:
+class Trajectory:
     """Poses over time. Stamps may come in any order, and may repeat."""
 
     def __init__(self, stamps: Array, poses: Array) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from pbvs_ros.calibration import closed_form, poses, symmetry
 from pbvs_ros.calibration.delay import MAX_OFFSET, rough_offset
-from pbvs_ros.calibration.poses import Motion
+from pbvs_ros.calibration.poses import Trajectory
 from pbvs_ros.calibration.refine import DELAY, SCALE, Solution, refine
-from pbvs_ros.calibration.views import Sight, Views
+from pbvs_ros.calibration.views import Observation, Views
 from pbvs_ros.errors import JobError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -48,28 +48,33 @@ class Calibration:
 
 
 def solve_stills(
-    sights: list[Sight], base_M_tip: Array, turns: list[Array], is_fixed: bool = False
+    observations: list[Observation],
+    base_M_tip: Array,
+    symmetries: list[Array],
+    is_fixed: bool = False,
 ) -> Calibration:
     """Calibrate from views at rest. `is_fixed` decides only where the views do not.
 
-    `turns` are the target's `symmetries`.
+    `symmetries` are the target's, as `symmetry.symmetries` gives them.
     """
     _check_rotation(base_M_tip)
-    views, mount = _arrange(symmetry.align(sights, base_M_tip, turns), base_M_tip, is_fixed)
+    views, mount = _choose_arrangement(
+        symmetry.align(observations, base_M_tip, symmetries), base_M_tip, is_fixed
+    )
     return _conclude(views, mount)
 
 
 def solve_motion(
-    sights: list[Sight],
-    arm: Motion,
-    turns: list[Array],
+    observations: list[Observation],
+    arm: Trajectory,
+    symmetries: list[Array],
     is_fixed: bool = False,
     offset: float = 0.0,
 ) -> Calibration:
     """Calibrate from images and `base_M_tip` that are only stamped, starting from an `offset`."""
-    _check_count(len(sights))
-    sights = sorted(sights, key=lambda sight: sight.stamp)
-    stamps = np.array([sight.stamp for sight in sights])
+    _check_count(len(observations))
+    observations = sorted(observations, key=lambda observation: observation.stamp)
+    stamps = np.array([observation.stamp for observation in observations])
     if stamps[0] > arm.stamps[-1] + MAX_OFFSET or stamps[-1] < arm.stamps[0] - MAX_OFFSET:
         raise JobError(
             f"the images are stamped {stamps[0] - arm.stamps[0]:+.1f} s from the arm's poses, and "
@@ -78,15 +83,19 @@ def solve_motion(
     paired = np.flatnonzero(arm.gaps(stamps) < _PAIRED)
     if arm.covers(stamps + offset, _MARGIN).mean() < 0.3 and len(paired) > 0.7 * len(stamps):
         # The arm's pose was recorded only with each image.
-        return solve_stills([sights[i] for i in paired], arm.at(stamps[paired]), turns, is_fixed)
-    configured, offset = offset, rough_offset(sights, arm, offset)
+        return solve_stills(
+            [observations[i] for i in paired], arm.at(stamps[paired]), symmetries, is_fixed
+        )
+    configured, offset = offset, rough_offset(observations, arm, offset)
     usable = np.flatnonzero(arm.covers(stamps + offset, _MARGIN))
     _check_count(len(usable), "has the arm's pose around it")
-    sights, stamps = [sights[i] for i in usable], stamps[usable]
+    observations, stamps = [observations[i] for i in usable], stamps[usable]
     if arm.rates(stamps + offset).any(axis=1).sum() < _MIN_MOVING:
-        return solve_stills(sights, arm.at(stamps + offset), turns, is_fixed)
+        return solve_stills(observations, arm.at(stamps + offset), symmetries, is_fixed)
     _check_rotation(tips := arm.at(stamps + offset))
-    views, mount = _arrange(symmetry.align(sights, tips, turns), tips, is_fixed)
+    views, mount = _choose_arrangement(
+        symmetry.align(observations, tips, symmetries), tips, is_fixed
+    )
     views, mount, offset = _synchronise(views, arm, mount, offset)
     result = _conclude(views, mount)
     assert result.time_offset is not None
@@ -97,14 +106,14 @@ def solve_motion(
 
 
 def _synchronise(
-    views: Views, arm: Motion, mount: Array, offset: float
+    views: Views, arm: Trajectory, mount: Array, offset: float
 ) -> tuple[Views, Array, float]:
     """The views, mount and offset at which `refine`, which is linear in time, has little to add."""
-    stamps, delay = np.array([sight.stamp for sight in views.sights]), 0.0
+    stamps, delay = np.array([observation.stamp for observation in views.observations]), 0.0
     for _ in range(5):
         offset += delay
         moments = stamps + offset
-        views = Views(views.sights, arm.at(moments), views.is_fixed, arm.rates(moments))
+        views = Views(views.observations, arm.at(moments), views.is_fixed, arm.rates(moments))
         solution = refine(views, mount, free_scale=True)
         if abs(solution.delay) < 2e-4:
             break
@@ -112,11 +121,13 @@ def _synchronise(
     return views, mount, offset
 
 
-def _arrange(sights: list[Sight], base_M_tip: Array, is_fixed: bool) -> tuple[Views, Array]:
+def _choose_arrangement(
+    observations: list[Observation], base_M_tip: Array, is_fixed: bool
+) -> tuple[Views, Array]:
     """The views for a camera on the arm or beside it, whichever they show, and a first mount."""
     options = []
     for fixed, benefit in ((is_fixed, 1.5), (not is_fixed, 1.0)):
-        views = Views(sights, base_M_tip, fixed)
+        views = Views(observations, base_M_tip, fixed)
         mount = closed_form.first_mount(views)
         options.append((closed_form.scatter(views, mount) / benefit, views, mount))
     return min(options, key=lambda option: option[0])[1:]
@@ -147,7 +158,7 @@ def _conclude(views: Views, mount: Array) -> Calibration:
         is_rescaled,
         None if views.rates is None else solution.delay,
         deviations[DELAY],
-        [sight.name for sight in views.sights],
+        [observation.name for observation in views.observations],
         held_out,
         solution.is_outlier,
     )
@@ -169,8 +180,10 @@ def _cross_validate(views: Views, whole: Solution, free_scale: bool) -> tuple[Ar
     for fold in np.array_split(rows, len(views) if len(views) <= _FOLDS else _FOLDS // 2):
         part = refine(views.only(np.setdiff1d(rows, fold)), whole.parent_M_camera, free_scale)
         held = views.only(fold)
-        for sight, pose in zip(held.sights, part.predicted(held), strict=True):
-            errors.append([sight.error(pose), *se3.separation(pose, sight.camera_M_target)])
+        for observation, pose in zip(held.observations, part.predicted(held), strict=True):
+            errors.append(
+                [observation.error(pose), *se3.separation(pose, observation.camera_M_target)]
+            )
         step = se3.minus(part.parent_M_camera, whole.parent_M_camera)
         steps.append([*step, *np.zeros(6), part.scale, part.delay])
     return np.array(errors), np.std(steps, axis=0) * np.sqrt(len(steps) - 1)

@@ -1,4 +1,4 @@
-"""Sights and the arm's poses, from a table of images or from a bag."""
+"""Observations and the arm's poses, from a table of images or from a bag."""
 
 import os
 from collections import defaultdict
@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pbvs_ros.calibration.detections import detected_sights
-from pbvs_ros.calibration.poses import Motion
+from pbvs_ros.calibration.detections import detected_observations
+from pbvs_ros.calibration.poses import Trajectory
 from pbvs_ros.calibration.table import read_poses
-from pbvs_ros.calibration.views import Sight
+from pbvs_ros.calibration.views import Observation
 from pbvs_ros.config.files import read_bytes
 from pbvs_ros.config.groups.robot import RobotSettings
 from pbvs_ros.config.names import resolve_topic
@@ -31,18 +31,18 @@ from pbvs_ros.vision.encodings import decode_file
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.trackers import Tracker, create_tracker
 
-MAX_SIGHTS = 800
+MAX_VIEWS = 800
 _NEW_VIEW = 1.5  # pixels by which the features must move for an image to count as another view
 _ARM_PERIOD = 0.004  # seconds; closer poses of the arm add nothing
 
 
-def table_sights(
+def table_observations(
     path: Path, cell: Cell, camera: str, target: Target, notes: list[str]
-) -> tuple[list[Sight], Array]:
-    """The sights of a CSV's images, and `base_M_tip` for each."""
+) -> tuple[list[Observation], Array]:
+    """The observations of a CSV's images, and `base_M_tip` for each."""
     rows, tracker = read_poses(path, "image"), feature_tracker(target, cell)
     intrinsics = file_intrinsics(cell, camera, path)
-    sights, tips, missed, seen = [], [], [], ""
+    observations, tips, missed, seen = [], [], [], ""
     for index, row in enumerate(rows):
         if not os.path.isfile(file := path.parent / row.key.replace("\\", "/")):
             raise InputError(
@@ -56,8 +56,8 @@ def table_sights(
             raise InputError(f'{row.place}: image "{row.key}": {error}') from None
         features = tracker.track(image, 60.0 * index, model)  # too far apart to be followed
         sighting = Sighting.of(target.points[features.ids], features.pixels, model)
-        if sight := Sight.of(row.key, 0.0, sighting):
-            sights.append(sight)
+        if observation := Observation.of(row.key, 0.0, sighting):
+            observations.append(observation)
             tips.append(row.pose)
         else:
             missed.append(row.key)
@@ -65,17 +65,17 @@ def table_sights(
     if missed:
         note = f"The target of {cell.target} was not found in {listing(missed)}. {seen}"
         notes.append(note.strip())
-    return sights, np.reshape(tips, (-1, 4, 4))
+    return observations, np.reshape(tips, (-1, 4, 4))
 
 
-def bag_sights(
+def bag_observations(
     path: Path, cell: Cell, camera: str, target: Target, notes: list[str]
-) -> list[Sight]:
-    """The sights in a bag's images, without repeats of one view."""
+) -> list[Observation]:
+    """The observations in a bag's images, without repeats of one view."""
     settings = replace(cell.camera[camera], depth_topic="", xyz=(), quaternion_xyzw=())
     alone = replace(cell, cameras=(camera,), camera={camera: settings}, robot=RobotSettings())
     if isinstance(target, DetectedTarget):
-        return detected_sights(path, alone, target, MAX_SIGHTS)
+        return detected_observations(path, alone, target, MAX_VIEWS)
     source, tracker = BagSource(path, alone), feature_tracker(target, cell)
     kept, last, problems, found = [], Features(), [], 0
     for shot in source.shots():
@@ -92,14 +92,16 @@ def bag_sights(
         raise InputError(f"{path}: {problems[0]}")
     if source.length and found < 0.8 * source.length:
         notes.append(f"The target of {cell.target} was found in {found} of {source.length} images.")
-    sights = (
-        Sight.of(f"{stamp:.3f} s", stamp, Sighting.of(target.points[seen.ids], seen.pixels, model))
-        for stamp, seen, model in kept[:: len(kept) // MAX_SIGHTS + 1]
+    observations = (
+        Observation.of(
+            f"{stamp:.3f} s", stamp, Sighting.of(target.points[seen.ids], seen.pixels, model)
+        )
+        for stamp, seen, model in kept[:: len(kept) // MAX_VIEWS + 1]
     )
-    return [sight for sight in sights if sight]
+    return [observation for observation in observations if observation]
 
 
-def bag_arm(path: Path, cell: Cell) -> Motion:
+def bag_arm(path: Path, cell: Cell) -> Trajectory:
     """`base_M_tip` over time: by the joint states and the URDF, or failing those by tf."""
     if not cell.has_arm:
         raise InputError(
@@ -120,7 +122,7 @@ def bag_arm(path: Path, cell: Cell) -> Motion:
             f'/tf from "{cell.robot.base_frame}" to "{cell.robot.tip_frame}". The bag has: '
             f"{', '.join(bag.types)}."
         )
-    return Motion(np.array(stamps), np.array(tips))
+    return Trajectory(np.array(stamps), np.array(tips))
 
 
 def listing(names: list[str]) -> str:

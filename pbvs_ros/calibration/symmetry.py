@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pbvs_ros.calibration.views import Sight
+from pbvs_ros.calibration.views import Observation
 from pbvs_ros.config.targets.boards import CharucoTarget
 from pbvs_ros.config.targets.markers import MarkerTarget
 from pbvs_ros.config.targets.target import Target
@@ -27,20 +27,29 @@ def symmetries(target: Target) -> list[Array]:
     return turns
 
 
-def align(sights: list[Sight], base_M_tip: Array, turns: list[Array]) -> list[Sight]:
+def align(
+    observations: list[Observation], base_M_tip: Array, turns: list[Array]
+) -> list[Observation]:
     """Between any two views the target turns as far as the tip does, whatever the mount."""
     if len(turns) == 1:
-        return sights
-    options = np.array([sight.camera_M_target for sight in sights])[:, None] @ np.array(turns)
-    choices = np.zeros(len(sights), int)
+        return observations
+    options = np.array([observation.camera_M_target for observation in observations])[
+        :, None
+    ] @ np.array(turns)
+    choices = np.zeros(len(observations), int)
     for sweep in range(2):  # by the earlier views, and then by all
-        for index in range(1 - sweep, len(sights)):
-            known = np.linspace(0, len(sights) - 1 if sweep else index - 1, _WITNESSES).astype(int)
+        for index in range(1 - sweep, len(observations)):
+            known = np.linspace(
+                0, len(observations) - 1 if sweep else index - 1, _WITNESSES
+            ).astype(int)
             known = np.setdiff1d(known, [index])
             arm = _angles(base_M_tip[[index]], base_M_tip[known])
             seen = _angles(options[index], options[known, choices[known]])
             choices[index] = np.minimum(np.abs(seen - arm), 0.3).sum(axis=1).argmin()
-    return [sight.relabelled(turns[k]) for sight, k in zip(sights, choices, strict=True)]
+    return [
+        observation.relabelled(turns[k])
+        for observation, k in zip(observations, choices, strict=True)
+    ]
 
 
 def _angles(first: Array, second: Array) -> Array:

@@ -11,7 +11,7 @@ from pbvs_ros.geometry.se3 import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
+class Observation:
     """The target in one image. `covariance` is the pose's, for one pixel of noise.
 
     `sighting` is None where the pose comes from another program.
@@ -24,7 +24,7 @@ class Sight:
     sighting: Sighting | None = None
 
     @classmethod
-    def of(cls, name: str, stamp: float, sighting: Sighting) -> "Sight | None":
+    def of(cls, name: str, stamp: float, sighting: Sighting) -> "Observation | None":
         fits = pnp.solve(sighting) if len(sighting) >= 4 else []
         if not fits:
             return None
@@ -33,7 +33,7 @@ class Sight:
         return cls(name, stamp, fit.camera_M_target, covariance, sighting)
 
     @classmethod
-    def of_pose(cls, name: str, stamp: float, camera_M_target: Array) -> "Sight":
+    def of_pose(cls, name: str, stamp: float, camera_M_target: Array) -> "Observation":
         """A pose that is as uncertain as if it came from a square a third as wide as it is far."""
         side = np.linalg.norm(camera_M_target[:3, 3]) / 6
         points = side * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
@@ -45,7 +45,7 @@ class Sight:
         """The RMS distance of the features from a pose's, in pixels; NaN if there are none."""
         return float("nan") if self.sighting is None else self.sighting.error(camera_M_target)
 
-    def relabelled(self, symmetry: Array) -> "Sight":
+    def relabelled(self, symmetry: Array) -> "Observation":
         """The same image, had the look-alike pose `camera_M_target @ symmetry` been taken."""
         pose, sighting = self.camera_M_target @ symmetry, self.sighting
         carry = np.eye(6)
@@ -58,7 +58,7 @@ class Sight:
 
 
 class Views:
-    """Sights, each with the arm's pose.
+    """Observations, each with the arm's pose.
 
     The camera is rigid on its `parent`, and the target on its `holder`: the tip and the base, or
     for a fixed camera the base and the tip. `rates` are the tip's velocities in the base, as steps
@@ -66,17 +66,23 @@ class Views:
     """
 
     def __init__(
-        self, sights: list[Sight], base_M_tip: Array, is_fixed: bool, rates: Array | None = None
+        self,
+        observations: list[Observation],
+        base_M_tip: Array,
+        is_fixed: bool,
+        rates: Array | None = None,
     ) -> None:
-        self.sights, self.base_M_tip = sights, base_M_tip
+        self.observations, self.base_M_tip = observations, base_M_tip
         self.is_fixed, self.rates = is_fixed, rates
-        self.camera_M_target = np.array([sight.camera_M_target for sight in sights])
-        self.covariances = np.array([sight.covariance for sight in sights])
-        self._counts = np.array([len(s.sighting) if s.sighting else 4 for s in sights])
+        self.camera_M_target = np.array(
+            [observation.camera_M_target for observation in observations]
+        )
+        self.covariances = np.array([observation.covariance for observation in observations])
+        self._counts = np.array([len(s.sighting) if s.sighting else 4 for s in observations])
         self.parent_M_holder = base_M_tip if is_fixed else poses.inverse(base_M_tip)
 
     def __len__(self) -> int:
-        return len(self.sights)
+        return len(self.observations)
 
     def in_pixels(self, steps: Array) -> Array:
         """The RMS distance by which a small step of each view's pose moves its features."""
@@ -86,4 +92,6 @@ class Views:
     def only(self, keep: Array) -> "Views":
         rows = np.arange(len(self))[keep]
         rates = None if self.rates is None else self.rates[rows]
-        return Views([self.sights[i] for i in rows], self.base_M_tip[rows], self.is_fixed, rates)
+        return Views(
+            [self.observations[i] for i in rows], self.base_M_tip[rows], self.is_fixed, rates
+        )

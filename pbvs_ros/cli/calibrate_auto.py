@@ -1,13 +1,18 @@
-"""`pbvs calibrate auto`: ask, let the arm take its own views, and solve."""
+"""`pbvs calibrate auto`: check the cell, ask, let the arm take its own views, and solve."""
 
 import math
+import select
+import sys
 import tempfile
 from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from pbvs_ros.calibration.auto import tour
-from pbvs_ros.calibration.auto.observations import Observations
+from pbvs_ros.calibration.auto.envelope import MAX_DESCENT, MAX_TRAVEL, MAX_TURN
+from pbvs_ros.calibration.auto.tour import SMALL_TURN, SPEEDS
 from pbvs_ros.calibration.calibrate import report_of
 from pbvs_ros.calibration.lens import MARK, check_board
 from pbvs_ros.calibration.report import Report
@@ -22,7 +27,10 @@ from pbvs_ros.nodes.bringup.layout import lay_out
 from pbvs_ros.nodes.bringup.processes import NodeProcesses
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.bringup.standalone import ensure_ros
-from pbvs_ros.vision.trackers import Tracker, compile_kernels
+from pbvs_ros.vision.trackers import compile_kernels
+
+if TYPE_CHECKING:
+    from pbvs_ros.nodes.tools.calibration_pilot import CalibrationPilot
 
 
 def calibrate_by_itself(options: Namespace, cell: Cell, camera: str, namespace: str) -> Report:
@@ -33,15 +41,20 @@ def calibrate_by_itself(options: Namespace, cell: Cell, camera: str, namespace: 
     if options.intrinsics:
         check_board(target)
         check_replaceable(lens_file, MARK.encode(), "a lens of `pbvs calibrate`")
-    tracker = feature_tracker(target, cell)
-    check_unclaimed(cell, namespace, ("generator", "controller"))
-    if not options.yes:
-        _confirm(cell)
-    observations = _observe(cell, camera, namespace, target, tracker, options.intrinsics)
-    print("The arm is back, and disabled. Solving...", flush=True)
-    settings = cell.camera[camera]
-    lens = observations.fit_lens(settings.is_rectified) if options.intrinsics else None
-    report = report_of(observations.solve(settings.time_offset), cell, camera, [])
+    with _start_nodes(cell, camera, namespace, target, options.intrinsics) as pilot:
+        # The question comes last, so that the arm never starts while someone places the board.
+        pilot.wait_until_ready()
+        print(_warning(cell), flush=True)
+        if not options.yes:
+            confirm(pilot.listen)
+        tour = pilot.run_tour()
+    print("The arm is disabled. Solving...", flush=True)
+    settings, capture = cell.camera[camera], tour.capture
+    try:
+        lens = capture.fit_lens(settings.is_rectified) if options.intrinsics else None
+        report = report_of(capture.solve(settings.time_offset), cell, camera, tour.notes())
+    except JobError as error:
+        raise JobError(" ".join([str(error), *tour.notes()])) from None
     if lens:
         make_folder(lens_file.parent)
         write_text(lens_file, lens.text(camera))
@@ -49,29 +62,42 @@ def calibrate_by_itself(options: Namespace, cell: Cell, camera: str, namespace: 
     return report
 
 
-def _confirm(cell: Cell) -> None:
-    speed = min(tour.SPEEDS[0], cell.control.max_linear_speed)
-    print(
-        f"THE ARM WILL MOVE, at {100 * speed:g} cm/s at most. It turns {cell.robot.tip_frame} by "
-        f"{math.degrees(tour.PROBE):.0f}° about each axis.\nThen it goes round the board, up to "
-        f"{100 * tour.REACH:.0f} cm from where it is, and turned by up to 60°.\nIt knows only the "
-        "obstacles that you have listed. Clear that space, and hold the emergency stop."
-    )
-    try:
-        answer = input("Move the arm? [y/N] ")
-    except EOFError:
-        answer = ""
-    if answer.strip().lower() not in ("y", "yes"):
+def confirm(listen: Callable[[], None]) -> None:
+    """Raise unless the user answers yes. `listen` is called over and over until they answer."""
+    print("Move the arm now? [y/N] ", end="", flush=True)
+    while sys.stdin and not select.select([sys.stdin], [], [], 0)[0]:
+        listen()
+    if not sys.stdin or sys.stdin.readline().strip().lower() not in ("y", "yes"):
         raise JobError("the arm was not moved. Answer y, or give --yes.")
 
 
-def _observe(
-    cell: Cell, camera: str, namespace: str, target: Target, tracker: Tracker, fits_lens: bool
-) -> Observations:
+def _warning(cell: Cell) -> str:
+    speed, tip = min(SPEEDS[0], cell.control.max_linear_speed), cell.robot.tip_frame
+    listed = Path(cell.guard.obstacles).name
+    known = f"only the obstacles in {listed}" if listed else "of no obstacles"
+    return (
+        f"THE ARM WILL MOVE, at {100 * speed:g} cm/s at most.\n"
+        f"It turns {tip} by {math.degrees(SMALL_TURN):.0f}° about each axis, and then takes views "
+        "of the board from all sides.\n"
+        f"{tip} goes up to {100 * MAX_TRAVEL:.0f} cm from where it is, up to "
+        f"{100 * MAX_DESCENT:.0f} cm towards the board, and turns by up to "
+        f"{math.degrees(MAX_TURN):.0f}°.\n"
+        f"It knows {known}. Clear that space for the tool too, and hold the emergency stop."
+    )
+
+
+@contextmanager
+def _start_nodes(
+    cell: Cell, camera: str, namespace: str, target: Target, fits_lens: bool
+) -> Iterator["CalibrationPilot"]:
+    """The generator in a process of its own, and the pilot in this one. The arm brakes on exit."""
+    tracker = feature_tracker(target, cell)
+    check_unclaimed(cell, namespace, ("generator", "controller"))
     ensure_ros()
     from pbvs_ros.nodes.bringup.context import ros_context
     from pbvs_ros.nodes.tools.calibration_pilot import CalibrationPilot
 
+    print("Checking the arm, the camera and the board. Nothing moves yet.", flush=True)
     compile_kernels(target)
     with tempfile.TemporaryDirectory(prefix="pbvs_") as folder, StopRequest() as stop:
         nodes = lay_out(cell, namespace, Path(folder), ["generator"])
@@ -79,12 +105,23 @@ def _observe(
 
         def check() -> None:
             if stop.is_set:
+                print(
+                    "\nInterrupted: the arm is disabled, and nothing is written.", file=sys.stderr
+                )
                 raise KeyboardInterrupt
-            processes.check()
-
-        with NodeProcesses(nodes, stop) as processes, ros_context(arguments):
-            pilot = CalibrationPilot(camera, target, tracker, fits_lens)
             try:
-                return pilot.lead(check)
+                processes.check()
+            except (InputError, JobError):
+                sys.stderr.write(log.read_text(errors="replace"))  # which says why it ended
+                raise
+
+        with (
+            (log := Path(folder, "generator.log")).open("w") as stream,
+            NodeProcesses(nodes, stop, stream) as processes,
+            ros_context(arguments),
+        ):
+            pilot = CalibrationPilot(camera, target, tracker, fits_lens, check)
+            try:
+                yield pilot
             finally:
                 pilot.destroy_node()

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from rosbags.typesys import Stores, get_typestore
 from support import handeye, outside_arm
-from support.handeye import BOARD, FIXED_MOUNT, MOUNT, shaken, sights_of, stations, write_cell
+from support.handeye import BOARD, FIXED_MOUNT, MOUNT, observations_of, shaken, stations, write_cell
 from support.scenes import assert_near
 
 from pbvs_ros.calibration import closed_form
 from pbvs_ros.calibration.calibrate import calibrate
-from pbvs_ros.calibration.poses import Motion
+from pbvs_ros.calibration.poses import Trajectory
 from pbvs_ros.calibration.refine import _linearise, refine
 from pbvs_ros.calibration.solve import solve_motion, solve_stills
 from pbvs_ros.calibration.sources import bag_arm
@@ -105,7 +105,7 @@ def test_a_wrong_flag_is_refused_before_a_live_recording(
 def test_the_jacobian_matches_finite_differences(is_fixed):
     random = np.random.default_rng(0)
     seen, tips = stations(4, random, is_fixed)
-    views = Views(sights_of(seen, random, 0, 1.1), tips, is_fixed, random.normal(size=(4, 6)))
+    views = Views(observations_of(seen, random, 0, 1.1), tips, is_fixed, random.normal(size=(4, 6)))
     mount = FIXED_MOUNT if is_fixed else MOUNT
     target = se3.inverse(views.parent_M_holder[0]) @ mount @ seen[0]
 
@@ -123,7 +123,7 @@ def test_with_an_inexact_arm_it_beats_the_closed_form_and_knows_its_error():
     for seed in range(12):
         random = np.random.default_rng(seed)
         seen, tips = stations(15, random)
-        views = Views(sights_of(seen, random), shaken(tips, random, 2e-4, 3e-4), False)
+        views = Views(observations_of(seen, random), shaken(tips, random, 2e-4, 3e-4), False)
         first = closed_form.first_mount(views)
         solution = refine(views, first)
         miss = se3.minus(solution.parent_M_camera, MOUNT)
@@ -139,7 +139,7 @@ def test_outlier_views_are_named_and_left_out():
     seen, tips = stations(15, random)
     tips[[2, 9]] = tips[[9, 2]]
     tips[5, 0, 3] += 0.004
-    result = solve_stills(sights_of(seen, random), tips, TURNS)
+    result = solve_stills(observations_of(seen, random), tips, TURNS)
     assert np.flatnonzero(result.is_outlier).tolist() == [2, 5, 9]
     assert_near(result.parent_M_camera, MOUNT, 0.5, 0.05)
 
@@ -148,7 +148,7 @@ def test_outlier_views_are_named_and_left_out():
 def test_a_wrong_size_is_measured_and_does_not_move_the_mount(scale):
     random = np.random.default_rng(2)
     seen, tips = stations(10, random)
-    result = solve_stills(sights_of(seen, random, scale=scale), tips, TURNS)
+    result = solve_stills(observations_of(seen, random, scale=scale), tips, TURNS)
     assert result.scale == pytest.approx(scale, abs=0.002) and result.is_rescaled == (scale != 1)
     assert_near(result.parent_M_camera, MOUNT, 1, 0.1)
 
@@ -156,8 +156,11 @@ def test_a_wrong_size_is_measured_and_does_not_move_the_mount(scale):
 def test_views_of_a_look_alike_board_may_be_turned_either_way():
     random = np.random.default_rng(3)
     seen, tips = stations(10, random, turns=(0.4, 0.4, 3.0))
-    sights = [sight.relabelled(TURNS[random.integers(2)]) for sight in sights_of(seen, random)]
-    result = solve_stills(sights, tips, TURNS)
+    observations = [
+        observation.relabelled(TURNS[random.integers(2)])
+        for observation in observations_of(seen, random)
+    ]
+    result = solve_stills(observations, tips, TURNS)
     assert not result.is_outlier.any()
     assert_near(result.parent_M_camera, MOUNT, 1, 0.1)
 
@@ -166,30 +169,30 @@ def test_views_of_a_look_alike_board_may_be_turned_either_way():
 def test_a_recording_of_views_at_rest_gives_no_time_offset(around):
     random = np.random.default_rng(7)
     seen, tips = stations(20, random)
-    sights = [replace(s, stamp=3.0 * n) for n, s in enumerate(sights_of(seen, random))]
+    observations = [replace(s, stamp=3.0 * n) for n, s in enumerate(observations_of(seen, random))]
     stamps = np.add.outer(3.0 * np.arange(20), around).ravel()
-    arm = Motion(stamps, shaken(np.repeat(tips, len(around), axis=0), random, 2e-5, 2e-5))
-    result = solve_motion(sights, arm, TURNS)
+    arm = Trajectory(stamps, shaken(np.repeat(tips, len(around), axis=0), random, 2e-5, 2e-5))
+    result = solve_motion(observations, arm, TURNS)
     assert result.time_offset is None and len(result.names) == 20
     assert_near(result.parent_M_camera, MOUNT, 1, 0.1)
     with pytest.raises(JobError, match="one clock"):
-        solve_motion([replace(s, stamp=s.stamp + 1e9) for s in sights], arm, TURNS)
+        solve_motion([replace(s, stamp=s.stamp + 1e9) for s in observations], arm, TURNS)
 
 
 @pytest.mark.parametrize("is_fixed", [False, True])
 def test_noisy_motion_gives_the_mount_and_the_time_offset(is_fixed):
     random = np.random.default_rng(8)
     seen, tips = stations(12, random, is_fixed)
-    arm, times = Motion(0.4 * np.arange(12), tips), np.arange(0, 4.4, 0.004)
+    arm, times = Trajectory(0.4 * np.arange(12), tips), np.arange(0, 4.4, 0.004)
     mount = FIXED_MOUNT if is_fixed else MOUNT
     relative = (lambda tip: tip) if is_fixed else se3.inverse
     target = se3.inverse(relative(tips[0])) @ mount @ seen[0]
     exposures = np.sort(random.uniform(0.1, 4.3, 80))
     views = [se3.inverse(mount) @ relative(tip) @ target for tip in arm.at(exposures)]
-    pairs = zip(sights_of(views, random), exposures, strict=True)
-    sights = [replace(sight, stamp=time + 0.061) for sight, time in pairs]
-    measured = Motion(times, shaken(arm.at(times), random, 2e-4, 3e-4))
-    result = solve_motion(sights, measured, TURNS)
+    pairs = zip(observations_of(views, random), exposures, strict=True)
+    observations = [replace(observation, stamp=time + 0.061) for observation, time in pairs]
+    measured = Trajectory(times, shaken(arm.at(times), random, 2e-4, 3e-4))
+    result = solve_motion(observations, measured, TURNS)
     show(result, mount)
     print(f"Error: {1e3 * (result.time_offset + 0.061):.3f} ms")
     assert result.is_fixed == is_fixed and result.time_offset == pytest.approx(-0.061, abs=0.002)
@@ -199,7 +202,9 @@ def test_it_needs_no_closed_form_of_opencvs(monkeypatch):
     monkeypatch.delattr("cv2.calibrateHandEye", raising=False)
     random = np.random.default_rng(4)
     seen, tips = stations(8, random)
-    assert_near(solve_stills(sights_of(seen, random), tips, TURNS).parent_M_camera, MOUNT, 1, 0.1)
+    assert_near(
+        solve_stills(observations_of(seen, random), tips, TURNS).parent_M_camera, MOUNT, 1, 0.1
+    )
 
 
 @pytest.mark.parametrize(
@@ -215,7 +220,7 @@ def test_too_little_motion_is_refused_with_the_motion_to_add(count, turns, words
     random = np.random.default_rng(5)
     seen, tips = stations(count, random, turns=turns)
     with pytest.raises(JobError, match=words):
-        solve_stills(sights_of(seen, random), tips, TURNS)
+        solve_stills(observations_of(seen, random), tips, TURNS)
 
 
 def test_quaternions_in_the_wrong_order_are_refused():
@@ -223,7 +228,7 @@ def test_quaternions_in_the_wrong_order_are_refused():
     seen, tips = stations(12, random)
     tips = np.array([se3.pose(tip[:3, 3], np.roll(se3.quaternion(tip), 1)) for tip in tips])
     with pytest.raises(JobError, match="order x, y, z, w"):
-        solve_stills(sights_of(seen, random), tips, TURNS)
+        solve_stills(observations_of(seen, random), tips, TURNS)
 
 
 TABLE = "image,x,y,z,qx,qy,qz,qw\na.png,0.5,-0.25,1e-1,0,0,0.6,0.8\nb.png,1,2,3,0,0,0,1\n"
@@ -289,8 +294,10 @@ def test_a_scale_is_applied_only_beyond_three_of_its_printed_deviations():
     results = []
     for seed in range(4):
         seen, tips = stations(6, random := np.random.default_rng(seed))
-        sights = sights_of(seen, random, scale=1.015)
-        results.append(result := solve_stills(sights, shaken(tips, random, 2e-4, 3e-4), TURNS))
+        observations = observations_of(seen, random, scale=1.015)
+        results.append(
+            result := solve_stills(observations, shaken(tips, random, 2e-4, 3e-4), TURNS)
+        )
         assert result.is_rescaled == (abs(result.scale - 1) > 3 * result.scale_deviation)
     assert len({result.is_rescaled for result in results}) == 2
 

@@ -9,7 +9,7 @@ from support.patterns import DATA, needs_data
 from pbvs_ros.calibration import closed_form, poses
 from pbvs_ros.calibration.calibrate import calibrate
 from pbvs_ros.calibration.solve import solve_stills
-from pbvs_ros.calibration.sources import table_sights
+from pbvs_ros.calibration.sources import table_observations
 from pbvs_ros.calibration.views import Views
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.target_file import cell_target
@@ -21,13 +21,13 @@ pytestmark = needs_data
 def leave_one_out(views, mount_of):
     """RMS pixels, alike for any method: the target is of its stated size, at the views' mean."""
     errors = []
-    for index, sight in enumerate(views.sights):
+    for index, observation in enumerate(views.observations):
         rest = views.only(np.arange(len(views)) != index)
         if (mount := mount_of(rest)) is None:
             return np.inf
         targets = closed_form.target_poses(rest, mount)
         target = se3.compose(poses.mean(targets)[:3, :3], targets[:, :3, 3].mean(axis=0))
-        errors.append(sight.error(se3.inverse(mount) @ views.parent_M_holder[index] @ target))
+        errors.append(observation.error(se3.inverse(mount) @ views.parent_M_holder[index] @ target))
     return np.sqrt(np.mean(np.square(errors)))
 
 
@@ -36,11 +36,11 @@ def test_the_held_out_error_is_below_that_of_opencvs_methods(tmp_path, monkeypat
     file, images, tips = recording(tmp_path)
     cell, table = load_cell([file]), write_table(tmp_path / "views.csv", images, tips)
     report = calibrate(table, cell)
-    views = Views(*table_sights(table, cell, "wrist", cell_target(cell), []), False)
+    views = Views(*table_observations(table, cell, "wrist", cell_target(cell), []), False)
     # The inner held-out errors do not change the mount, and would take most of the time.
     monkeypatch.setattr("pbvs_ros.calibration.solve._cross_validate", lambda *_: ([], np.zeros(14)))
     ours = leave_one_out(
-        views, lambda v: solve_stills(v.sights, v.base_M_tip, [np.eye(4)]).parent_M_camera
+        views, lambda v: solve_stills(v.observations, v.base_M_tip, [np.eye(4)]).parent_M_camera
     )
     theirs = [
         leave_one_out(views, lambda v, m=m: closed_form.opencv_mount(v, m))

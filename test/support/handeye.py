@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
-from pbvs_ros.calibration.views import Sight
+from pbvs_ros.calibration.views import Observation
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.pnp import Sighting
 from pbvs_ros.recording.bags.writer import BagWriter
@@ -43,13 +43,15 @@ def stations(count, random, is_fixed=False, turns=(0.45, 0.45, 1.0), target=BOAR
     return seen, np.array([base_M_target @ se3.inverse(MOUNT @ view) for view in seen])
 
 
-def sights_of(seen, random, noise=0.2, scale=1.0):
-    sights = []
+def observations_of(seen, random, noise=0.2, scale=1.0):
+    observations = []
     for index, view in enumerate(seen):
         pixels = CAMERA.project(se3.transform(view, scale * BOARD.points))
         pixels += random.normal(0, noise, pixels.shape)
-        sights.append(Sight.of(str(index), 0.0, Sighting.of(BOARD.points, pixels, CAMERA)))
-    return sights
+        observations.append(
+            Observation.of(str(index), 0.0, Sighting.of(BOARD.points, pixels, CAMERA))
+        )
+    return observations
 
 
 def shaken(tips, random, metres, radians):
