@@ -19,6 +19,7 @@ PROGRAM = next((program for program in _PROGRAMS if program.is_file()), None)
 needs_ros2_control = pytest.mark.skipif(
     not (PROGRAM and find_spec("control_msgs")), reason="needs ros2_control and ros2_controllers"
 )
+URGENT = "nice", "-n", "-15"  # where that is allowed: real hardware does not wait for our CPU
 CONTROLLERS = {
     "joint_trajectory": "joint_trajectory_controller",
     "joint_position": "forward_position_controller",
@@ -26,27 +27,30 @@ CONTROLLERS = {
 }
 
 
-def description(start):
+def with_mock_hardware(text, names, start):
+    """A URDF with hardware that makes each command at once, and begins at the joints `start`."""
     joints = "".join(
         f'<joint name="{name}"><command_interface name="position"/>'
         '<command_interface name="velocity"/><state_interface name="velocity"/>'
         f'<state_interface name="position"><param name="initial_value">{float(value)!r}</param>'
         "</state_interface></joint>"
-        for name, value in zip(NAMES, start, strict=True)
+        for name, value in zip(names, start, strict=True)
     )
     hardware = (
         "<hardware><plugin>mock_components/GenericSystem</plugin>"
         '<param name="calculate_dynamics">true</param></hardware>'
     )
     control = f'<ros2_control name="mock" type="system">{hardware}{joints}</ros2_control></robot>'
-    text = urdf().replace("</robot>", control)
-    return text.replace('velocity="2.0"', 'velocity="2.0" effort="100"')
+    return text.replace("</robot>", control)
 
 
-def parameters(rate, joints):
-    """Stock settings. `state_publish_rate` only makes Humble's controller report every cycle."""
+def stock_controllers(joints):
+    """The type and the parameters of each, by name.
+
+    `state_publish_rate` only makes Humble's trajectory controller report every cycle.
+    """
     plain = "forward_command_controller/ForwardCommandController"
-    controllers = {
+    return {
         "joint_state_broadcaster": ("joint_state_broadcaster/JointStateBroadcaster", {}),
         CONTROLLERS["joint_position"]: (plain, {"joints": joints, "interface_name": "position"}),
         CONTROLLERS["joint_velocity"]: (plain, {"joints": joints, "interface_name": "velocity"}),
@@ -60,62 +64,78 @@ def parameters(rate, joints):
             },
         ),
     }
-    manager = {"update_rate": rate} | {
-        name: {"type": kind} for name, (kind, _) in controllers.items()
-    }
-    nodes = {"controller_manager": manager} | {n: own for n, (_, own) in controllers.items() if own}
-    return {name: {"ros__parameters": values} for name, values in nodes.items()}
 
 
-class RealManager:
-    """All three controllers are loaded, as on a UR. Times are in seconds since `origin`."""
+class ControllerManager:
+    """A running `ros2_control_node`, with its controllers loaded and only `active` activated."""
 
-    def __init__(self, bench, rate, active, joints=NAMES, has_camera=True):
-        from control_msgs.msg import JointTrajectoryControllerState
+    def __init__(self, bench, description, rate, controllers, active):
         from controller_manager_msgs.srv import (
             ConfigureController,
             ListHardwareComponents,
             LoadController,
         )
-        from sensor_msgs.msg import JointState
         from std_msgs.msg import String
 
-        from support.bench import LATCHED, TESTS
-        from support.outside_cell import start_joints
-        from support.receivers import TOPICS
+        from support.bench import LATCHED
 
-        self.bench, self.rate, self.start, self.origin = (
-            bench,
-            rate,
-            start_joints(),
-            int(time.time()),
-        )
-        text, values = description(self.start), parameters(rate, list(joints))
-        bench.node.create_publisher(String, "/robot_description", LATCHED).publish(
-            String(data=text)
-        )
+        self.bench = bench
+        publisher = bench.node.create_publisher(String, "/robot_description", LATCHED)
+        publisher.publish(String(data=description))
+        own = {"update_rate": rate} | {name: {"type": c[0]} for name, c in controllers.items()}
         if os.environ.get("ROS_DISTRO") == "humble":  # whose manager takes it as a parameter
-            values["controller_manager"]["ros__parameters"]["robot_description"] = text
+            own["robot_description"] = description
+        nodes = {"controller_manager": own} | {n: c[1] for n, c in controllers.items() if c[1]}
+        values = {name: {"ros__parameters": values} for name, values in nodes.items()}
         (file := bench.folder / "controllers.yaml").write_text(json.dumps(values))
         with (bench.folder / "manager.log").open("w") as log:
-            bench.start(PROGRAM, "--ros-args", "--params-file", file, stdout=log, stderr=log)
-        if has_camera:
-            bench.start(sys.executable, "-m", "support.wrist_camera", cwd=TESTS)
+            command = *URGENT, PROGRAM, "--ros-args", "--params-file", file
+            bench.start(*command, stdout=log, stderr=log)
         bench.wait_for(
             lambda: self._call(ListHardwareComponents, "list_hardware_components").component
         )
-        for name in ("joint_state_broadcaster", *CONTROLLERS.values()):
+        for name in controllers:
             assert self._call(LoadController, "load_controller", name=name).ok
             assert self._call(ConfigureController, "configure_controller", name=name).ok
-        self.switch(["joint_state_broadcaster", *filter(None, [CONTROLLERS.get(active)])])
+        self.switch(["joint_state_broadcaster", *filter(None, [active])])
+
+    def switch(self, on=(), off=()):
+        from controller_manager_msgs.srv import SwitchController
+
+        names = {"activate_controllers": list(on), "deactivate_controllers": list(off)}
+        assert self._call(SwitchController, "switch_controller", strictness=2, **names).ok
+
+    def _call(self, kind, service, **fields):
+        return self.bench.call(kind, f"/controller_manager/{service}", **fields)
+
+
+class RealManager(ControllerManager):
+    """The outside arm, with all three controllers. Times are in seconds since `origin`."""
+
+    def __init__(self, bench, rate, active, joints=NAMES, has_camera=True):
+        from control_msgs.msg import JointTrajectoryControllerState
+        from sensor_msgs.msg import JointState
+
+        from support.bench import TESTS
+        from support.outside_cell import start_joints
+        from support.receivers import TOPICS
+
+        self.rate, self.start, self.origin = rate, start_joints(), int(time.time())
+        if has_camera:
+            bench.start(sys.executable, "-m", "support.wrist_camera", cwd=TESTS)
+        text = urdf().replace('velocity="2.0"', 'velocity="2.0" effort="100"')
+        text = with_mock_hardware(text, NAMES, self.start)
+        super().__init__(
+            bench, text, rate, stock_controllers(list(joints)), CONTROLLERS.get(active)
+        )
         self._logs = {
-            "joints": _Log(bench, JointState, "/joint_states"),
-            "states": _Log(
+            "joints": TopicLog(bench, JointState, "/joint_states"),
+            "states": TopicLog(
                 bench,
                 JointTrajectoryControllerState,
                 f"/{CONTROLLERS['joint_trajectory']}/controller_state",
             ),
-            "trajectories": _Log(bench, *TOPICS["joint_trajectory"]),
+            "trajectories": TopicLog(bench, *TOPICS["joint_trajectory"]),
         }
 
     @property
@@ -129,12 +149,6 @@ class RealManager:
 
     def now(self):
         return time.time() - self.origin
-
-    def switch(self, on=(), off=()):
-        from controller_manager_msgs.srv import SwitchController
-
-        names = {"activate_controllers": list(on), "deactivate_controllers": list(off)}
-        assert self._call(SwitchController, "switch_controller", strictness=2, **names).ok
 
     def joint_states(self):
         """The stamp, positions and velocities of each. The mock makes each command at once."""
@@ -172,11 +186,8 @@ class RealManager:
                 )
         return Motion.of(cycles)
 
-    def _call(self, kind, service, **fields):
-        return self.bench.call(kind, f"/controller_manager/{service}", **fields)
 
-
-class _Log:
+class TopicLog:
     """Keeps a topic's messages as bytes while the bench spins, and unpacks them at the end."""
 
     def __init__(self, bench, kind, topic):
@@ -191,11 +202,11 @@ class _Log:
             if self._data[-1:] != [data]:
                 self._data.append(data)
 
-    def messages(self):
+    def messages(self, part=np.s_[:]):
         from rclpy.serialization import deserialize_message
 
         self._take()
-        return [deserialize_message(data, self._kind) for data in self._data]
+        return [deserialize_message(data, self._kind) for data in self._data[part]]
 
 
 def servo_through(bench, output, rate, settings="", meanwhile=lambda up: None):
