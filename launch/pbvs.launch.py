@@ -9,9 +9,9 @@ from pbvs_ros.nodes.bringup.layout import CELL, read_parts
 
 def _nodes(context: LaunchContext) -> list[object]:
     arguments = context.launch_configurations
-    return launching.node_actions(
-        launching.read_cell(arguments), arguments, read_parts(arguments["only"])
-    )
+    cell = launching.read_cell(arguments)
+    nodes = launching.lay_out_nodes(cell, arguments, read_parts(arguments["only"]))
+    return [*launching.rviz_actions(cell, arguments), *launching.node_actions(nodes)]
 
 
 def generate_launch_description() -> LaunchDescription:

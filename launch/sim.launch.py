@@ -14,7 +14,8 @@ def _nodes(context: LaunchContext) -> list[object]:
     service = f"{arguments['namespace'].rstrip('/')}/enable"
     return [
         *launching.local_only(),
-        *launching.node_actions(cell, arguments, PARTS),
+        *launching.rviz_actions(cell, arguments),
+        *launching.node_actions(launching.lay_out_nodes(cell, arguments, PARTS)),
         LogInfo(msg=f"To servo: ros2 service call {service} std_srvs/srv/SetBool 'data: true'"),
     ]
 

@@ -17,13 +17,12 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from pbvs_ros.config.cell import limit_notes, load_cell
-from pbvs_ros.config.names import check_namespace, input_topics, resolve_topic
+from pbvs_ros.config.names import check_namespace
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, Cell
-from pbvs_ros.config.target_file import cell_targets
-from pbvs_ros.config.targets.detected import DetectedTarget
+from pbvs_ros.errors import InputError
 from pbvs_ros.nodes.bringup import isolation
 from pbvs_ros.nodes.bringup.claims import check_unclaimed
-from pbvs_ros.nodes.bringup.layout import RESPAWN_DELAY, lay_out
+from pbvs_ros.nodes.bringup.layout import RESPAWN_DELAY, NodeSpec, lay_out
 from pbvs_ros.nodes.bringup.rviz import write_rviz_config
 
 
@@ -39,14 +38,15 @@ def common_arguments() -> list[Any]:
     ]
 
 
-def config_argument() -> Any:
-    return DeclareLaunchArgument(
-        "config", description="Parameter files, with commas between; later ones win"
-    )
+def config_argument(default: str | None = None) -> Any:
+    description = "Parameter files, with commas between; later ones win"
+    return DeclareLaunchArgument("config", default_value=default, description=description)
 
 
-def is_on(text: str) -> bool:
-    return text.lower() in ("true", "1")
+def is_on(arguments: Mapping[str, str], name: str) -> bool:
+    if (text := arguments[name].lower()) not in ("true", "1", "false", "0"):
+        raise InputError(f'{name} is "{arguments[name]}". Give true or false.')
+    return text in ("true", "1")
 
 
 def read_cell(arguments: Mapping[str, str], configs: Sequence[Path] = (), **overrides: Any) -> Cell:
@@ -62,25 +62,22 @@ def read_cell(arguments: Mapping[str, str], configs: Sequence[Path] = (), **over
     return cell
 
 
-def played_topics(cell: Cell, namespace: str) -> list[str]:
-    """Those of a bag from which the target is estimated."""
-    detected = (target for target in cell_targets(cell) if isinstance(target, DetectedTarget))
-    topics = [resolve_topic(target.topic, namespace) for target in detected]
-    return list(dict.fromkeys([*input_topics(cell, namespace), *topics]))
-
-
 def local_only() -> list[Any]:
     """Actions that keep what follows them off the network."""
     unset = [UnsetEnvironmentVariable(name) for name in isolation.NETWORK_VARIABLES]
     return unset + [SetEnvironmentVariable(*pair) for pair in isolation.local_only().items()]
 
 
-def node_actions(cell: Cell, arguments: Mapping[str, str], parts: Collection[str]) -> list[Any]:
+def lay_out_nodes(
+    cell: Cell, arguments: Mapping[str, str], parts: Collection[str]
+) -> list[NodeSpec]:
     namespace = check_namespace(arguments["namespace"])
     check_unclaimed(cell, namespace, parts)
-    folder = Path(tempfile.mkdtemp(prefix="pbvs_"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    actions = [
+    return lay_out(cell, namespace, _scratch_folder(), parts)
+
+
+def node_actions(nodes: Sequence[NodeSpec]) -> list[Any]:
+    return [
         Node(
             package="pbvs_ros",
             executable=node.executable,
@@ -93,12 +90,21 @@ def node_actions(cell: Cell, arguments: Mapping[str, str], parts: Collection[str
             respawn_delay=RESPAWN_DELAY,
             on_exit=Shutdown(reason=f"{node.name} ended") if node.is_required else None,
         )
-        for node in lay_out(cell, namespace, folder, parts)
+        for node in nodes
     ]
-    if is_on(arguments["rviz"]):
-        flags = ["-d", str(write_rviz_config(cell, namespace, folder))]
-        clock = {"use_sim_time": cell.use_sim_time}
-        actions.append(
-            Node(package="rviz2", executable="rviz2", arguments=flags, parameters=[clock])
-        )
-    return actions
+
+
+def rviz_actions(cell: Cell, arguments: Mapping[str, str], is_replay: bool = False) -> list[Any]:
+    """RViz, if it was asked for. Put it before the nodes, so that its absence starts nothing."""
+    if not is_on(arguments, "rviz"):
+        return []
+    namespace = check_namespace(arguments["namespace"])
+    flags = ["-d", str(write_rviz_config(cell, namespace, _scratch_folder(), is_replay))]
+    clock = {"use_sim_time": cell.use_sim_time}
+    return [Node(package="rviz2", executable="rviz2", arguments=flags, parameters=[clock])]
+
+
+def _scratch_folder() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="pbvs_"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
