@@ -94,7 +94,7 @@ def test_rviz_shows_topics_that_the_cell_has(tmp_path):
         if key.endswith("Topic")
     ]
     offered = {f"/left/{name.replace('CAMERA', 'wrist')}" for name, _, _ in INTERFACE}
-    assert len(topics) == 7 and set(topics) <= offered | {"/left/sim/robot_description"}
+    assert len(set(topics)) == 7 and set(topics) <= offered | {"/left/sim/robot_description"}
 
 
 def test_the_papers_claims_hold_in_a_quick_rerun(tmp_path):

@@ -18,7 +18,6 @@ from std_srvs.srv import SetBool
 
 from pbvs_ros.config.cell import check_values
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import Estimate
 from pbvs_ros.estimation.timing.delay_meter import UNKNOWN
@@ -36,7 +35,7 @@ from pbvs_ros.nodes.messaging import convert, wire
 from pbvs_ros.nodes.messaging.feeds import CameraFeed, RigFeed
 from pbvs_ros.nodes.messaging.goals import Goals
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
-from pbvs_ros.nodes.messaging.markers import Markers
+from pbvs_ros.nodes.messaging.markers import ControllerMarkers
 from pbvs_ros.nodes.messaging.parameters import lowered_speeds
 from pbvs_ros.nodes.pipeline_node import PipelineNode
 from pbvs_ros.supervision import link
@@ -82,8 +81,7 @@ class PbvsController(PipelineNode):
             camera: Inbox(self, PointCloud2, f"{camera}/features", sensor(1))
             for camera in cell.cameras
         }
-        cameras = {camera: CameraFeed(self, camera) for camera in cell.cameras}
-        self._camera = cameras[cell.cameras[0]]
+        self._camera = CameraFeed(self, cell.cameras[0])
         self._tip_M_steered: Array | None = None
         self._reports = Inbox(self, String, "arm_report", sensor(20))
         self._doubts = Inbox(self, Float64, "stamp_doubt", sensor(1))
@@ -93,8 +91,8 @@ class PbvsController(PipelineNode):
         self._permits = self.create_publisher(String, "permit", sensor(5))
         self._label, self._permit, self._permitted_at = "", link.Permit(0), -math.inf
         self._refusal = ""  # of the last enable
-        self._markers = Markers(self, target, cameras)
-        self._choice = choice = TargetChoice(self, self._set_target)
+        self._markers = ControllerMarkers(self)
+        self._choice = choice = TargetChoice(self, self._controller.set_target)
         self._goals = Goals(
             self, self._controller, self._feed, self._rig, lambda: choice.is_default
         )
@@ -171,10 +169,6 @@ class PbvsController(PipelineNode):
         if self._server and self._runner.run:
             self._server.listen()
             self._runner.step(self.now())
-
-    def _set_target(self, target: Target) -> None:
-        self._controller.set_target(target)
-        self._markers.target = target
 
     def _disable(self) -> None:
         self._runner.end(Code.DISABLED, Cause.DISABLED, self.now())

@@ -30,6 +30,7 @@ from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import RigFeed
 from pbvs_ros.nodes.messaging.hints import Hints
 from pbvs_ros.nodes.messaging.inbox import latched, sensor
+from pbvs_ros.nodes.messaging.markers import EstimatorMarkers
 from pbvs_ros.nodes.messaging.mounts import MountPublisher
 from pbvs_ros.nodes.messaging.selections import follow_selections
 from pbvs_ros.nodes.pipeline_node import PipelineNode, not_in_view
@@ -50,6 +51,7 @@ class PoseEstimator(PipelineNode):
         self._in_tip = cell.estimate_in == "tip"
         self._feed = RigFeed(self, with_history=True)
         self._mounts, self._hints = MountPublisher(self, self._feed), Hints(self)
+        self._markers = EstimatorMarkers(self)
         self._doubts = self.create_publisher(Float64, "stamp_doubt", sensor(1))
         self._target = self.create_publisher(Odometry, "target", 10)
         self._taught = self.create_publisher(String, "taught_result", 10)
@@ -98,6 +100,7 @@ class PoseEstimator(PipelineNode):
         if self._unshared:
             self._tf.publish(TFMessage(transforms=[self._transform(*e) for e in self._unshared]))
             self._hints.send(rig, self._input.observer, self._unshared[-1][1])
+            self._markers.show(rig, self._input.observer.target, self._unshared[-1][1])
             self._unshared.clear()
 
     def _select(self, selection: Selection, target: Target) -> None:
