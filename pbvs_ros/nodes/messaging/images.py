@@ -32,7 +32,9 @@ def offer(node: Node, topic: str) -> tuple[type, ReliabilityPolicy] | None:
     for kind in (Image, CompressedImage):
         name = f"sensor_msgs/msg/{kind.__name__}"
         if offered := {p.qos_profile.reliability for p in publishers if p.topic_type == name}:
-            return kind, offered.pop() if len(offered) == 1 else ReliabilityPolicy.BEST_EFFORT
+            if offered == {ReliabilityPolicy.RELIABLE}:
+                return kind, ReliabilityPolicy.RELIABLE
+            return kind, ReliabilityPolicy.BEST_EFFORT
     return None
 
 

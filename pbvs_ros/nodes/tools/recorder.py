@@ -11,7 +11,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image, JointState, PointCloud2
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import CameraInfo, JointState, PointCloud2
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
@@ -24,7 +25,8 @@ from pbvs_ros.nodes.bringup.context import ros_context
 from pbvs_ros.nodes.bringup.signals import StopRequest
 from pbvs_ros.nodes.messaging.commands import MESSAGE_TYPES
 from pbvs_ros.nodes.messaging.detector_topic import published_type
-from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.messaging.images import offer
+from pbvs_ros.nodes.messaging.inbox import Inbox, latched
 from pbvs_ros.recording.bags.background import BackgroundWriter
 from pbvs_ros.recording.bags.writer import BagWriter, Compression, compressed_topic
 from pbvs_ros.recording.bundle import Bundle
@@ -40,6 +42,7 @@ class Channel:
     kind: type
     depth: int = 500
     is_latched: bool = False
+    reliability: ReliabilityPolicy = ReliabilityPolicy.BEST_EFFORT  # unless it is latched
 
 
 _GOALS = Channel("active_goal", PoseStamped, is_latched=True)
@@ -93,7 +96,8 @@ class Recorder(Node):
         self._detectors = {target.topic for target in detected if not target.frame}
 
     def _add(self, channel: Channel, alias: str = "") -> None:
-        qos = latched(channel.depth) if channel.is_latched else sensor(channel.depth)
+        plain = QoSProfile(depth=channel.depth, reliability=channel.reliability)
+        qos = latched(channel.depth) if channel.is_latched else plain
         inbox = Inbox(self, channel.kind, channel.topic, qos, raw=True)
         topic = self.resolve_topic_name(alias) if alias else inbox.topic
         if channel.topic in self._cameras:
@@ -105,15 +109,14 @@ class Recorder(Node):
     def _add_published(self) -> None:
         """Subscribe to the images and detectors that have come. The nodes report a wrong type."""
         for topic in list(self._images):
-            publishers = self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
-            offered = {publisher.topic_type for publisher in publishers}
-            if kinds := [kind for kind in (Image, CompressedImage) if _type_name(kind) in offered]:
-                self._add(Channel(topic, kinds[0], _IMAGES_WAITING))
+            if offered := offer(self, topic):
+                kind, reliability = offered
+                self._add(Channel(topic, kind, _IMAGES_WAITING, reliability=reliability))
                 self._images.remove(topic)
         for topic in list(self._detectors):
             with suppress(InputError):
-                if kind := published_type(self, self.resolve_topic_name(topic)):
-                    self._add(Channel(topic, kind))
+                if published := published_type(self, self.resolve_topic_name(topic)):
+                    self._add(Channel(topic, published))
                     self._detectors.remove(topic)
 
     def poll(self) -> list[tuple[float, Channel, bytes]]:
