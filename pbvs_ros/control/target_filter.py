@@ -92,6 +92,10 @@ class TargetFilter:
         """
         return False
 
+    def coarsest(self, uncertainty: Uncertainty) -> Array:
+        """For each half, the most of a lasting error that may be put down to the arm's backlash."""
+        return np.full(2, math.inf)
+
     def at(self, time: float, weight: float) -> tuple[Array, Array]:
         """The centre's pose and velocity. `weight` is the share of its motion that is predicted."""
         place, velocity = self._still[1], np.zeros((2, 3))
@@ -171,6 +175,10 @@ class AveragedTargetFilter(TargetFilter):
         """An average that has been refined is, though the goal is still reached."""
         tolerances = np.maximum(1.5 * least, SURE * uncertainty.deviations)
         return max(se3.magnitudes((error / tolerances).ravel())) > 1
+
+    def coarsest(self, uncertainty: Uncertainty) -> Array:
+        """An average is too slow to show backlash, so an error that lasts is a target's creep."""
+        return np.where(self.motion.is_moving, math.inf, uncertainty.claimed.max(axis=1))
 
     def update(
         self,

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from pbvs_ros.control.history import ERROR, History
+from pbvs_ros.control.history import ERROR, TARGET, History
 from pbvs_ros.control.servo import Servo
 from pbvs_ros.control.uncertainty import SURE, Uncertainty
 from pbvs_ros.geometry import se3
@@ -17,6 +17,8 @@ _BAND = 4.0  # tolerances that a single estimate may be off
 _FINEST = np.array([0.0003, 0.0015])  # metres and radians that are asked of a flawless cell
 _COARSEST = np.array([0.005, 0.012])  # and of one with the worst backlash
 _STALL, _PROGRESS = 2.5, 0.6  # seconds in which the error should fall to this share
+_CATCHING_UP = 1.0  # seconds in which an arm takes up a refined estimate, unless it is trailing
+_HUNTING = 0.5  # the error's spread over the target's, from which the arm is not following it
 
 
 class Convergence:
@@ -25,7 +27,7 @@ class Convergence:
     The cell's own tolerance in each direction is the greatest of `_FINEST`, the estimate's standard
     deviation, and the `resolution`: an error that the arm has moved for, and failed to reduce. The
     user's tolerances decide `is_reached` where they are given. `may_rest` needs both to be met,
-    unless the user's are too fine to be.
+    unless the user's are too fine to be. An arm that sways or trails has not reached its goal.
     """
 
     def __init__(self) -> None:
@@ -34,10 +36,11 @@ class Convergence:
         self.reset()
 
     def reset(self) -> None:
-        self.is_reached = self.may_rest = self.is_too_fine = self._was_moving = False
+        self.is_reached = self.may_rest = self.is_too_fine = False
+        self._is_met = self._was_moving = False
         self.resolution, self.accuracy = np.zeros(2), None
         self._is_within = np.zeros(2, bool)
-        self._began = self._left = self._met = self._best = math.inf
+        self._began = self._left = self._met = self._best = self._behind = math.inf
         self._given.clear()
 
     def update(self, now: float, error: Array, servo: Servo) -> None:
@@ -49,26 +52,38 @@ class Convergence:
             self.resolution, self._was_moving, self._began = np.zeros(2), is_moving, now
         self._began = now if servo.is_held_back else self._began
         if not all(self._is_within) and now - self._began > _STALL:
-            self.resolution = np.maximum(self.resolution, _stalled(history, uncertainty))
+            stalled = np.minimum(_stalled(history, uncertainty), servo.filter.coarsest(uncertainty))
+            self.resolution = np.maximum(self.resolution, stalled)
         least, recent = np.maximum(_FINEST, self.resolution)[:, None], history.last(_MEAN)
         mean, deviation = recent.moments(ERROR, uncertainty.axes)
         newest = uncertainty.along(recent.error[-1])
         self._is_within = self._within_own(now, newest, mean, least, uncertainty)
-        is_met = all(self._meets_tolerances(now, error, servo))
-        if self.is_reached and not is_met:  # so that it tries again
+        was_met, self._is_met = self._is_met, all(self._meets_tolerances(now, error, servo))
+        if was_met and not self._is_met:  # so that it tries again
             self._best = math.inf
-        self.is_reached = is_met
-        is_best = all(self._is_within) and not (
-            is_moving or servo.filter.is_worth_following(mean, least, uncertainty)
-        )
+        is_behind = servo.filter.is_worth_following(mean, least, uncertainty)
+        is_best = all(self._is_within) and not (is_moving or is_behind)
         self._best = min(self._best, now) if is_best else math.inf
-        self._met = min(self._met, now) if self.is_reached else math.inf
-        self.is_too_fine = not self.is_reached and now - self._best > _STALL
+        self._met = min(self._met, now) if self._is_met else math.inf
+        self._behind = min(self._behind, now) if is_behind else math.inf
+        self.is_too_fine = not self._is_met and now - self._best > _STALL
         patience = _STALL if servo.schedule.is_damping else _PATIENCE
         self.may_rest = now - max(self._best, self._met) >= _REST or now - self._best > patience
+        self.is_reached = self._is_met and (self.may_rest or self._is_steady(now, servo))
         self.accuracy = None
         if self.is_reached:
             self.accuracy = _lengths(np.hypot(mean, deviation) + 2 * uncertainty.claimed)
+
+    def _is_steady(self, now: float, servo: Servo) -> bool:
+        """A mean within the tolerances is no arrival while the arm trails the target, or sways.
+
+        A tolerance that the user has given is not second-guessed.
+        """
+        if all(servo.tolerances):
+            return True
+        if now - self._behind > _CATCHING_UP or servo.schedule.is_swaying(now):
+            return False
+        return not (any(servo.motion.is_moving) and _is_hunting(servo.history, servo.uncertainty))
 
     def _meets_tolerances(self, now: float, error: Array, servo: Servo) -> Array:
         """For each half: the user's tolerance if one is given, and otherwise the cell's own."""
@@ -106,11 +121,24 @@ class Convergence:
         while len(self._given) > 1 and now - self._given[1][0] >= _MEAN:
             self._given.popleft()
         mean = se3.magnitudes(np.mean([error for _, error in self._given], axis=0))
-        return np.asarray(is_full & (mean <= given * (2 if self.is_reached else 1)))
+        return np.asarray(is_full & (mean <= given * (2 if self._is_met else 1)))
 
 
 def _lengths(step: Array) -> tuple[float, float]:
     return se3.magnitudes(step.ravel())
+
+
+def _is_hunting(history: History, uncertainty: Uncertainty) -> bool:
+    """Whether the error swings beyond its noise, and about as widely as the target seems to.
+
+    Backlash makes a still target seem to move with the arm, which then chases it to and fro. Behind
+    a target that really moves, the error is a small part of the target's travel.
+    """
+    span, axes = history.last(_STALL), uncertainty.axes
+    error, target = span.moments(ERROR, axes)[1], span.moments(TARGET, axes)[1]
+    is_swinging = error > np.maximum(_FINEST[:, None], uncertainty.deviations)
+    swing, travel = (np.linalg.norm(uncertainty.levers * is_swinging * x) for x in (error, target))
+    return bool(swing > _HUNTING * travel)
 
 
 def _stalled(history: History, uncertainty: Uncertainty) -> Array:

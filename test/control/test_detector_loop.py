@@ -61,6 +61,16 @@ def test_a_belt_that_starts_is_caught_up_with():
     assert loop.worst(since=11)[0] < 0.012 and not {"lost", "fault"} & set(loop.states())
 
 
+def test_a_target_that_creeps_is_not_taken_for_backlash_or_said_to_be_reached():
+    loop = started(scenario=AT_GOAL)
+    loop.world.target_motion = lambda time: se3.pose((0.005 * np.clip(time - 7, 0, 7), 0, 0))
+    loop.run(8)  # by when its poses have shown the creep
+    while loop.now < 17:
+        loop.run(0.1)
+        assert loop.state != "converged" or loop.misses[-1][1] < 0.004
+    assert loop.misses[-1][1] < 0.002 and loop.run(1) and loop.state == "converged"
+
+
 def test_a_mount_that_is_the_wrong_way_round_stops_the_arm():
     loop = started(scenario=replace(PA10, mount_error=Placement(turn=(0, 0, np.pi))))
     start = tip(loop)

@@ -120,6 +120,17 @@ def test_the_arm_comes_to_rest_after_following_a_belt(flaws, source):
     assert source is None or swing.source is source
 
 
+def test_an_arm_that_hunts_in_its_backlash_has_not_converged():
+    flaws = Mechanics(backlash=0.33 * DEGREE, mount_ringing=12)
+    loop = enabled(replace(AT_GOAL, joint_rate=100.0, mechanics=flaws), arm__rate=100)
+    loop.world.target_motion = belt(1.0, 2.0, 0.02)
+    loop.run(3.0)
+    while loop.now < 12:
+        places = [np.linalg.inv(truth)[:3, 3] for _, truth in loop.run(0.1).truths[-60:]]
+        assert loop.state != "converged" or np.linalg.norm(np.std(places, axis=0)) < 0.001
+    assert loop.state == "converged"
+
+
 def swaying_cell():
     """The user vouches for stamps that are 200 ms late, and the target moves for a while."""
     loop = enabled(late(0.2), camera__wrist__measure_delay=False)
