@@ -3,8 +3,8 @@
 The model is a dead time, a first-order lag, and for an arm that takes velocities, the share of them
 that it makes. Every candidate runs all the time, so a change of mind leaves no trace of the last.
 
-The generator measures a lag of its own, in `motion/lag.py`. That one is of the joints, and serves
-only to stop a blocked arm, which it must do even if this node is gone.
+The generator's `LagMeter` is another measurement, of the joints. It serves only to stop a blocked
+arm, which the generator must do even if the controller is gone.
 """
 
 import math

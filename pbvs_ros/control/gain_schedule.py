@@ -1,4 +1,8 @@
-"""How hard the loop may push, by what is known of the cell so far."""
+"""Gain scheduling: the loop's gain and bandwidths, from what is known of the cell so far.
+
+They start low, and rise as the camera's delay and the arm's response are measured. Each oscillation
+lowers them by a level, and each enable gives a level back.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +16,7 @@ _RING_FILTER = 0.15  # seconds
 _MARGIN = 0.8  # gain that is allowed round the loop through the stamps' error
 _SETTLING = 0.15  # seconds in which the target's filter forgets what a wrong delay put into it
 _PROBATION, _PROVEN = 1.5, 0.035  # calm following for the first lowers the doubt towards the second
-_LEVELS = 2  # times that the gains can be halved
+_LEVELS = 2  # times that the gains can be lowered
 _PATIENCE = 5.0  # seconds for which an oscillation may last at the lowest gains
 
 
@@ -67,7 +71,7 @@ class GainSchedule:
         return Bandwidths(smoothing, tracking, _RING_FILTER * self._is_ringing)
 
     def advance(self, interval: float, doubt: float, is_following: bool) -> None:
-        """Take the present measurements' doubt."""
+        """Take the measured `doubt` of the delays. A rise counts at once, and a fall gradually."""
         doubt = max(doubt, self.suspicion)
         self.doubt = max(
             doubt + (self.doubt - doubt) * math.exp(-interval / _SETTLING), doubt, 1e-3

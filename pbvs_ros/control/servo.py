@@ -113,6 +113,7 @@ class Servo:
         self._weighting, self._held_axes = Weighting(), None
 
     def hear(self, arm: Feedback, now: float) -> None:
+        """Take the generator's report of what it has commanded, and of what limits the arm."""
         self.arm = arm
         if arm.executed:
             self.response.hear(arm.executed, now)
@@ -120,7 +121,7 @@ class Servo:
             self.response.restart()
 
     def observe(self, estimate: Estimate, period: float, base_M_camera: Array) -> None:
-        """Take every estimate, enabled or not."""
+        """Filter an estimate, whether or not the arm may move. They come every `period` seconds."""
         self._period, pose = period, estimate.base_M_target @ self._centre
         self._note_uncertainty()
         self._unreviewed = estimate, base_M_camera
@@ -142,7 +143,11 @@ class Servo:
     def twist(
         self, estimate: Estimate, now: float, base_M_camera: Array, goal: Array, tip_M_camera: Array
     ) -> Array:
-        """The tip's twist in its own frame, for the moment at which the arm will act on it."""
+        """The tip's twist in its own frame, for the moment at which the arm will act on it.
+
+        It is the law's twist times the gain, plus the target's own motion. That is slowed if the
+        estimate is vague, bent to keep the target in view, and kept within the speed limits.
+        """
         if self._held_axes is None and self._has_arm:
             self._held_axes = base_M_camera[:3, :3]
         self._is_predicted = (
@@ -173,6 +178,7 @@ class Servo:
         return se3.saturate(se3.carry(tip_M_camera, twist) / shares, *limits)
 
     def measure_arm(self, base_M_tip: Array, time: float) -> None:
+        """Learn how the arm answers its commands, from where the tip was at `time`."""
         given = self.settings.arm_lag - self._bridging if self.settings.arm_lag else None
         self.response.measure(
             base_M_tip, time, given, self.arm.active_limit is ActiveLimit.SLOW_ARM

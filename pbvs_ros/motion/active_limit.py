@@ -10,7 +10,7 @@ _NOTHING = ActiveLimit.NONE, ""
 
 
 class ActiveLimitFilter:
-    """`active_limit` is what is reported, and `part` the joint or the shapes that it concerns."""
+    """A debounce. `active_limit` is what is reported, and `part` its joint or its shapes."""
 
     def __init__(self, constraints: Constraints, joints: int) -> None:
         self.active_limit, self.part = _NOTHING

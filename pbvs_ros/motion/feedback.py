@@ -6,7 +6,7 @@ from enum import Enum
 
 
 class ActiveLimit(Enum):
-    """What keeps the arm from making the whole of a twist."""
+    """The constraint that keeps the arm from making the whole of a twist."""
 
     NONE = ""
     TURNING = "the arm has too few joints to turn as it is asked, and puts the position first"

@@ -1,5 +1,7 @@
 """From twists that come when they can to joint states at fixed steps."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from pbvs_ros.config.groups.robot import RobotSettings
@@ -29,6 +31,12 @@ _ARM = """<robot><link name="b"/>
 </robot>"""
 
 
+class _Mode(Enum):
+    BRAKING = auto()  # to rest, and then holding
+    FOLLOWING = auto()  # a twist
+    RETURNING = auto()  # to given joint positions
+
+
 class TrajectoryGenerator:
     """Profile, inverse kinematics and limiter, for one motion that starts at rest at `start`.
 
@@ -54,8 +62,8 @@ class TrajectoryGenerator:
         self.is_speed_scaled = False  # whether those are low because the arm trails
         self._slow_joint: int | None = None  # the one for which they hold the arm back
         self._profile, self._ik, self._task = VariableCycleProfile(dt), InverseKinematics(), Task()
-        self._is_following = self._is_brisk = False
-        self._destination: Array | None = None
+        self._mode, self._destination = _Mode.BRAKING, start
+        self._usage = 0.0  # share of the tip's speed limits that the last step used
         self._cell, self._surroundings = cell, surroundings or Surroundings(chain, cell)
         self._look, self._steps = max(1, round(2 * LOOK / dt)), 0
         self._limits = np.array([chain.limits.velocity, limits.acceleration, limits.jerk])
@@ -86,41 +94,41 @@ class TrajectoryGenerator:
     @property
     def has_stopped(self) -> bool:
         """Whether it is at rest, and has nowhere to go."""
-        return self.limiter.is_at_rest and not self._is_following and self._destination is None
+        return self._mode is _Mode.BRAKING and self.limiter.is_at_rest
 
     def may_hurry(self) -> bool:
         """Whether steps can come a quarter faster without passing a speed limit."""
         if not np.count_nonzero(present := self.limiter.state[1]):
             return True
         is_slow = (abs(present) <= 0.75 * self.chain.limits.velocity).all()
-        return bool(is_slow) and not self._is_brisk
+        return bool(is_slow) and self._usage <= 0.76
 
     def follow(self, twist: Array, cycle: float) -> None:
         """Take the tip's wanted twist, in its own frame. The next is due in `cycle` seconds."""
         if self._surroundings.is_guarded and not (self._has_shapes or self.failure):
             self._constrain()  # the arm has just been given its first shape
-        self._is_following, self._destination = True, None
+        self._mode = _Mode.FOLLOWING
         displacement = se3.saturate(twist, *self.max_speeds) * (cycle + self.dt)
         self._profile.command(displacement, cycle, self.max_speeds)
 
     def halt(self) -> None:
         """Brake to rest, and hold."""
-        self._is_following, self._destination = False, None
+        self._mode = _Mode.BRAKING
         self._profile.reset()
 
     def return_to(self, positions: Array) -> None:
         """Go to these joint positions as quickly as the joint limits allow, and hold."""
         self.halt()
-        self._destination = positions
+        self._mode, self._destination = _Mode.RETURNING, positions
         self._constraints.allow(positions)
 
     def step(self) -> Array:
         """Advance by `dt`. Returns the positions, velocities and accelerations, 3×n."""
         limiter = self.limiter
-        if self._destination is not None:
+        if self._mode is _Mode.RETURNING:
             if not limiter.approach(self._destination):
-                self._destination = None
-        elif self._is_following and self._steps:  # the first state is the start itself
+                self._mode = _Mode.BRAKING
+        elif self._mode is _Mode.FOLLOWING and self._steps:  # the first state is the start itself
             velocities = self._velocities(limiter.state[0], limiter.state[1])
             if self.failure:
                 self.halt()
@@ -140,7 +148,7 @@ class TrajectoryGenerator:
             self._active_limits.update(solution, self._look * self.dt)
         velocities, (linear, angular) = solution.velocities, self.max_speeds
         speeds = float(linear), float(angular)
-        self._is_brisk = slow_down(velocities, present, jacobian, rows, self._limits, speeds) > 0.76
+        self._usage = slow_down(velocities, present, jacobian, rows, self._limits, speeds)
         joint = -1 if self.joint_speeds is None else cap_joint_speeds(velocities, self.joint_speeds)
         self._slow_joint = joint if joint >= 0 and self.is_speed_scaled else None
         return velocities

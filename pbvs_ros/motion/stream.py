@@ -7,8 +7,10 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.motion import outputs
 from pbvs_ros.motion.collision.surroundings import Surroundings
-from pbvs_ros.motion.following import FollowingMonitor, PositionMonitor, VelocityMonitor
-from pbvs_ros.motion.lag import LagMeter
+from pbvs_ros.motion.following.lag import LagMeter
+from pbvs_ros.motion.following.monitor import FollowingMonitor
+from pbvs_ros.motion.following.position import PositionMonitor
+from pbvs_ros.motion.following.velocity import VelocityMonitor
 from pbvs_ros.motion.trajectory_output import JointTrajectory
 
 _OUTPUTS: dict[str, type[outputs.Output]] = {

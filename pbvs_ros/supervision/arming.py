@@ -9,7 +9,7 @@ from pbvs_ros.errors import Unavailable
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.kinematics.chain import Chain
 from pbvs_ros.kinematics.joint_history import JointHistory
-from pbvs_ros.motion.following import resolution
+from pbvs_ros.motion.following.monitor import resolution
 from pbvs_ros.supervision.causes import Cause, Reason
 
 _STILL, _SAMPLES = 0.15, 3  # seconds, and samples, that must agree before an arming

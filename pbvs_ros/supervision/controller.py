@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from pbvs_ros.config.plugins import PluginError
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.control.freedom import Freedom
+from pbvs_ros.control.grasp import GraspFilter
 from pbvs_ros.control.options import GoalOptions
 from pbvs_ros.control.oscillation import Oscillation
 from pbvs_ros.control.servo import Servo
@@ -23,21 +23,19 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.task import Task
 from pbvs_ros.supervision.causes import Cause, Reason
 from pbvs_ros.supervision.convergence import Convergence
-from pbvs_ros.supervision.guards import LeapGuard, LikelyCause, ProgressGuard, ReturnGuard
+from pbvs_ros.supervision.goals import check_goal, mean_view
+from pbvs_ros.supervision.guards import LeapGuard, ReturnGuard
 from pbvs_ros.supervision.link import Report
+from pbvs_ros.supervision.progress import LikelyCause, ProgressGuard
 from pbvs_ros.supervision.stall import StallDetector
 from pbvs_ros.supervision.states import MOVING, State
 from pbvs_ros.supervision.supervisor import Supervisor
 
-_GRASP_LIFE = 1.0  # seconds for which an unseen held object is trusted to stay in the gripper
-_GRASP_SMOOTHING = 0.2  # seconds; with late stamps, it seems to slip as the arm moves
 _LEAP_LIFE = 0.3  # seconds of refused poses after which a leap is a fault
 _AFTERMATH = 3.0  # seconds in which an oscillation explains a lost target
 _GAP = 0.3  # seconds of missing frames that a busy host explains; the arm brakes meanwhile
 _TOO_FINE = "the tolerances are finer than this cell can reach: raise them, or set them to 0"
 _SAME_GOAL, _NEW_GOAL = 1e-6, (0.01, 0.04)  # changes of the goal, in metres and radians
-_TEACH_SPAN = 0.5  # seconds of views that a taught goal averages
-_TEACH_SPREAD = (0.002, 0.01)  # views further than this from the newest are of another pose
 
 
 class ArmPose(NamedTuple):
@@ -66,11 +64,12 @@ class Controller:
     def __init__(self, cell: Cell, target: Target) -> None:
         self.supervisor, self.servo = Supervisor(cell.control, cell.has_arm), Servo(cell, target)
         self.error: Array | None = None  # the target's pose in the camera, `se3.minus` the goal
-        self.grasp: Estimate | None = None  # the held object in the tip frame
+        self.estimate_count = self.view_count = 0  # so that a reader can tell what is new
+        self._grasp = GraspFilter()
         self.base_M_camera = np.eye(4)
         self.active_limit = ""  # what last slowed the arm while it was enabled
         self.convergence, self.stall, self._cell = Convergence(), StallDetector(), cell
-        self._leapt, self._judged_goal = math.inf, np.eye(4)
+        self._leaping_since, self._judged_goal = math.inf, np.eye(4)
         self.set_target(target)
 
     def set_target(self, target: Target) -> None:
@@ -140,15 +139,7 @@ class Controller:
             self._progress.reset()
 
     def check_goal(self, camera_M_goal: Array) -> None:
-        if not np.isfinite(camera_M_goal).all() or np.abs(camera_M_goal).max() > 100:
-            raise InputError("the goal is not finite, or is over 100 m away")
-        if not self._cell.steers_camera:
-            return
-        points = se3.transform(camera_M_goal, np.vstack([self._target.points, self._target.centre]))
-        if points[:, 2].min() <= 0:
-            raise InputError("the goal puts the target behind the camera")
-        if np.linalg.norm(points, axis=1).min() < self._cell.guard.min_distance:
-            raise InputError("the goal is nearer to the target than guard.min_distance")
+        check_goal(camera_M_goal, self._cell, self._target)
 
     def set_camera(self, camera: Camera) -> None:
         """Learn the first camera's model. A change of it moves the estimate, and so is a fault."""
@@ -163,7 +154,7 @@ class Controller:
         if not was_enabled:
             self._leaps.reset()
             self._returns.reset()
-            self._leapt = math.inf
+            self._leaping_since = math.inf
             self.servo.start_here()
             self.servo.schedule.relax()
             self.convergence.reset()
@@ -177,24 +168,19 @@ class Controller:
 
     def hold(self, grasp: Estimate) -> None:
         """Take an estimate of the held object, whose frame is then steered as a camera would be."""
-        if not _is_sane(grasp):
-            return
-        if self.grasp and 0 <= (interval := grasp.stamp - self.grasp.stamp) < _GRASP_LIFE:
-            step = se3.minus(self.grasp.base_M_target, grasp.base_M_target)
-            kept = math.exp(-interval / _GRASP_SMOOTHING)
-            grasp = replace(grasp, base_M_target=se3.plus(grasp.base_M_target, kept * step))
-        self.grasp = grasp
+        if _is_sane(grasp):
+            self._grasp.update(grasp)
+
+    def steered(self, arm: ArmPose) -> ArmPose:
+        """The same pose of the arm, with a held object in the camera's place."""
+        held = self._grasp.tip_M_object
+        return arm if held is None else arm._replace(tip_M_camera=held)
 
     def present_view(self, now: float) -> Array:
         """The target in the camera, averaged over the last moments in which it stood still."""
         if (blindness := self.supervisor.blindness(now)) or not self._views:
             raise Unavailable(str(blindness or Reason(Cause.NOT_SEEN)))
-        newest = self.view
-        steps = [
-            se3.minus(view, newest) for stamp, view in self._views if now - stamp < _TEACH_SPAN
-        ]
-        close = [step for step in steps if np.less(se3.magnitudes(step), _TEACH_SPREAD).all()]
-        return se3.plus(newest, np.mean(close or [np.zeros(6)], axis=0))
+        return mean_view(self._views, now)
 
     def update(self, estimate: Estimate, now: float, arm: ArmPose) -> Array | None:
         """`steer` and `review` in one, for a caller that is in no hurry to send the twist."""
@@ -208,11 +194,12 @@ class Controller:
         This does only what the twist depends on. Send the twist, and then call `review`.
         """
         self.watch(now)
-        if complaint := self._judge(estimate, now) or self._judge_place(estimate, now):
+        if complaint := self._check_estimate(estimate, now) or self._check_identity(estimate, now):
             self.supervisor.pass_over(complaint)
             return None
         self.supervisor.sight(now)
         self.estimate, self.servo.is_blind = estimate, False
+        self.estimate_count += 1
         return self._twist(estimate, now, arm)
 
     def steer_blind(self, prediction: Estimate, now: float, arm: ArmPose) -> Array | None:
@@ -241,8 +228,7 @@ class Controller:
 
     def _twist(self, estimate: Estimate, now: float, arm: ArmPose) -> Array | None:
         supervisor, servo, twist = self.supervisor, self.servo, None
-        if self.grasp:
-            arm = arm._replace(tip_M_camera=self.grasp.base_M_target)
+        arm = self.steered(arm)
         self.base_M_camera = arm.base_M_tip @ arm.tip_M_camera
         servo.observe(estimate, supervisor.sightings.period, self.base_M_camera)
         if supervisor.may_steer and (goal := supervisor.goal) is not None:
@@ -300,6 +286,7 @@ class Controller:
             centre, believed = (servo.oriented(p, base_M_camera, turn) for p in (centre, believed))
         camera_M_target = se3.inverse(base_M_camera) @ centre @ self._from_centre
         self._views.append((now, camera_M_target))
+        self.view_count += 1
         goal = None if goal is None else servo.options.freedom.nearest(goal, camera_M_target)
         self.error = None if goal is None else se3.minus(camera_M_target, goal)
         wanted = centre if goal is None else base_M_camera @ goal @ self._centre
@@ -338,12 +325,11 @@ class Controller:
         elif reason and reason.cause is Cause.ERROR_GROWS:
             self.supervisor.fail(Reason(Cause.OSCILLATION, swing))
 
-    def _judge(self, estimate: Estimate, now: float) -> Reason | None:
+    def _check_estimate(self, estimate: Estimate, now: float) -> Reason | None:
         """Why the estimate cannot be used, if it cannot."""
         if not _is_sane(estimate):
             return Reason(Cause.ABSURD_ESTIMATE)
-        has_grasp = self.grasp and abs(now - self.grasp.stamp) < _GRASP_LIFE
-        if self._cell.held.target and not has_grasp:
+        if self._cell.held.target and not self._grasp.is_fresh(now):
             return Reason(Cause.HELD_OBJECT_UNSEEN)
         age = now - estimate.stamp
         if age > self._cell.control.max_delay:
@@ -352,14 +338,14 @@ class Controller:
             return Reason(Cause.FUTURE_ESTIMATE, f"{-age:.2f}")
         return None
 
-    def _judge_place(self, estimate: Estimate, now: float) -> Reason | None:
+    def _check_identity(self, estimate: Estimate, now: float) -> Reason | None:
         """Why the estimate may be of another target, if it may."""
         supervisor = self.supervisor
         if not supervisor.is_enabled or supervisor.state is State.RETREATING:
             return None
         leap = self._leaps.check(estimate, self.base_M_camera)
-        self._leapt = min(self._leapt, now) if leap else math.inf
-        if now - self._leapt > _LEAP_LIFE:
+        self._leaping_since = min(self._leaping_since, now) if leap else math.inf
+        if now - self._leaping_since > _LEAP_LIFE:
             supervisor.fail(Reason(Cause.LASTING_LEAP, leap))
         if leap or supervisor.state is State.SEARCHING:
             return leap

@@ -11,8 +11,8 @@ from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.motion.collision.surroundings import Surroundings
 from pbvs_ros.motion.cycle import Cycle
 from pbvs_ros.motion.feedback import Feedback
-from pbvs_ros.motion.following import Trouble
-from pbvs_ros.motion.lag import LagMeter
+from pbvs_ros.motion.following.lag import LagMeter
+from pbvs_ros.motion.following.monitor import Trouble
 from pbvs_ros.motion.odometer import Odometer
 from pbvs_ros.motion.outputs import Command, Timing
 from pbvs_ros.motion.rate import LONG_STALL
@@ -54,7 +54,7 @@ class Watchdog:
         self._name, self._offered, self._served = link.new_ticket(), link.new_ticket(), 0
         self._permit, self._supervisors = link.Permit(0), link.Senders()
         self._is_goal_stored, self._asked_speeds = True, self.own_speeds
-        self._is_ending = self._is_blind = False
+        self._is_shutting_down = self._has_late_joints = False
         self._last_command: Array | None = None  # the positions at which the last stream ended
         self._parting: Command | None = None
         self._heard = self._began = self._ticked = self._noticed = -math.inf
@@ -99,7 +99,7 @@ class Watchdog:
 
     def receive(self, twist: Array, frame: str, age: float, arrival: float) -> None:
         """Take the tip's twist, which by its stamp was sent `age` seconds ago."""
-        if self.stream is None or self._is_blind or self.phase not in ARMED:
+        if self.stream is None or self._has_late_joints or self.phase not in ARMED:
             return
         if frame not in ("", self._cell.robot.tip_frame):
             self._pause(Reason(Cause.TWIST_FRAME, frame))
@@ -139,7 +139,7 @@ class Watchdog:
 
     def shut_down(self) -> None:
         """Brake, and arm no more."""
-        self._is_ending = True
+        self._is_shutting_down = True
         if self.phase in ARMED:
             self._fail(Reason(Cause.GENERATOR_ENDING))
 
@@ -154,7 +154,7 @@ class Watchdog:
                 self._arm(now, epoch)
 
     def _find_blocker(self, now: float, epoch: float) -> Reason | None:
-        if self._is_ending:
+        if self._is_shutting_down:
             return Reason(Cause.GENERATOR_ENDING)
         if self._supervisors.are_several(now):
             return Reason(Cause.SECOND_NODE, "pbvs_controller")
@@ -177,7 +177,7 @@ class Watchdog:
         self.stream = Stream(self.chain, self._cell, start, timing, self._meter, self.surroundings)
         self._instruct(self.stream)
         self._began = self._ticked = now
-        self._executed, self._is_blind = (), False
+        self._executed, self._has_late_joints = (), False
         self._odometer.restart()
 
     def _watch(self, stream: Stream, now: float, epoch: float) -> None:
@@ -205,11 +205,11 @@ class Watchdog:
 
     def _watch_the_arm(self, stream: Stream, now: float, epoch: float) -> Array | None:
         """The measured joints, if they can be believed."""
-        self._is_blind = self._checks.are_late(now)
+        self._has_late_joints = self._checks.are_late(now)
         if problem := self._checks.while_streaming(now, epoch, self._began):
             self._fail(problem)
             return None
-        if self._is_blind:
+        if self._has_late_joints:
             self._pause(Reason(Cause.JOINTS_LATE))
             return None
         if now - self._ticked > 2 * SUPERVISION + 1 / self._cell.arm.rate:

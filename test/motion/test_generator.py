@@ -7,7 +7,7 @@ from support.limits import assert_at_rest, assert_within_limits
 
 from pbvs_ros.kinematics.chain import Limits, load_chain
 from pbvs_ros.kinematics.joint_history import JointHistory
-from pbvs_ros.motion.lag import LagMeter
+from pbvs_ros.motion.following.lag import LagMeter
 from pbvs_ros.motion.limiter import Limiter
 from pbvs_ros.motion.profile import VariableCycleProfile
 from pbvs_ros.sim.scenario import ROBOTS, SCENARIOS

@@ -10,7 +10,7 @@ from support.loops import OUTPUTS, PA10, enabled, idle, motion, said, stall, tip
 
 from pbvs_ros.geometry import se3
 from pbvs_ros.kinematics.chain import load_chain
-from pbvs_ros.motion.lag import LagMeter
+from pbvs_ros.motion.following.lag import LagMeter
 from pbvs_ros.motion.outputs import Timing
 from pbvs_ros.motion.rate import CyclePhase
 from pbvs_ros.motion.stream import Stream

@@ -9,9 +9,7 @@ from pbvs_ros.supervision.action.context import ActionContext
 from pbvs_ros.supervision.causes import Cause, Reason
 from pbvs_ros.supervision.controller import Controller
 
-_MISSED = (
-    1.35  # intervals after which a frame counts as missing; the arm would brake at 1.5 or more
-)
+_MISSED = 1.35  # intervals after which a frame counts as missing; the arm would brake at 1.5
 
 
 class BlindFinish:

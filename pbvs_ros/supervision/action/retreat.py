@@ -34,20 +34,14 @@ class Retreat:
     def step(self, now: float, context: ActionContext) -> None:
         if abs(now - self._sent) < _PERIOD:
             return
-        controller, servo, arm_pose = (
-            self._controller,
-            self._controller.servo,
-            context.arm_pose(),
-        )
+        controller, servo = self._controller, self._controller.servo
+        arm_pose = controller.steered(context.arm_pose())
         servo.measure_arm(arm_pose.base_M_tip, now - arm_pose.age)
         bound_for = servo.response.destination(now + _PERIOD)
         gain = _GAIN if bound_for is not None else min(_GAIN, 0.4 / servo.lag)
         base_M_tip = arm_pose.base_M_tip if bound_for is None else bound_for
         if self._base_M_end is None:
-            tip_M_steered = (
-                controller.grasp.base_M_target if controller.grasp else arm_pose.tip_M_camera
-            )
-            self._base_M_end = base_M_tip @ se3.pose(tip_M_steered[:3, :3] @ self._step)
+            self._base_M_end = base_M_tip @ se3.pose(arm_pose.tip_M_camera[:3, :3] @ self._step)
             controller.supervisor.task = Task()
         twist = straight_twist(se3.inverse(base_M_tip) @ self._base_M_end, np.eye(4), gain)
         context.send(se3.saturate(twist, *servo.max_speeds))

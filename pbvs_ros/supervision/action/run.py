@@ -8,7 +8,6 @@ from pbvs_ros.config.settings import Cell
 from pbvs_ros.control.freedom import Freedom
 from pbvs_ros.control.options import GoalOptions
 from pbvs_ros.errors import InputError, JobError, Unavailable
-from pbvs_ros.estimation import Estimate
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.motion.feedback import ActiveLimit
@@ -36,8 +35,8 @@ class Run:
         self._approach: Approach | None = None
         self._blind: BlindFinish | None = None
         self._retreat: Retreat | None = None
-        self._noted: Estimate | None = None
-        self._errors, self._view = (math.nan, math.nan), np.eye(4)
+        self._errors = math.nan, math.nan
+        self._estimate_count = self._view_count = 0  # the controller's, as last acted on
 
     @property
     def progress(self) -> Progress:
@@ -120,7 +119,8 @@ class Run:
         approach.begin()
         context.announce(goal)
         self._blind = BlindFinish(controller, approach, request.blind, self._cell.guard)
-        self._approach, self.phase, self._noted = approach, Phase.SEARCHING, controller.estimate
+        self._approach, self.phase = approach, Phase.SEARCHING
+        self._estimate_count = controller.estimate_count
 
     def _enable(
         self, goal: Array, options: GoalOptions, now: float, context: ActionContext
@@ -157,8 +157,8 @@ class Run:
     def _steer(self, now: float, context: ActionContext) -> _Ending | None:
         controller, approach, blind = self._controller, self._approach, self._blind
         assert approach is not None and blind is not None
-        if controller.estimate is not self._noted and controller.estimate is not None:
-            self._noted = controller.estimate
+        if controller.estimate_count > self._estimate_count and controller.estimate:
+            self._estimate_count = controller.estimate_count
             approach.extrapolator.add(controller.estimate)
             self.phase = max(self.phase, Phase.APPROACHING)
         if self.phase is Phase.SEARCHING:
@@ -168,8 +168,8 @@ class Run:
             return Code.BLIND_LIMIT, limit
         if self._supervisor.state not in MOVING:
             approach.interrupt()
-        elif controller.view is not self._view:
-            self._view, self._errors = controller.view, se3.magnitudes(approach.error())
+        elif controller.view_count > self._view_count:
+            self._view_count, self._errors = controller.view_count, se3.magnitudes(approach.error())
             return None if self.phase is Phase.FOLLOWING else self._judge(approach, blind, now)
         return None
 

@@ -1,109 +1,17 @@
-"""The following error: how the measured arm keeps up with what it is sent."""
+"""Watching an arm that takes positions: whether it trails, is held, or is moved by another."""
 
 from collections import deque
-from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.kinematics.chain import Chain
-from pbvs_ros.motion.lag import LONGEST_LAG, LagMeter
+from pbvs_ros.motion.following.lag import LagMeter
+from pbvs_ros.motion.following.monitor import FollowingError, FollowingMonitor, Trouble
+from pbvs_ros.motion.following.speed_scaling import SpeedScaling
 from pbvs_ros.motion.outputs import Output
-from pbvs_ros.motion.speed_scaling import SpeedScaling
 
-_SLACK = 0.2  # share of robot.max_gap that backlash and sag may take
 _HELD = 0.25  # seconds for which a trailing joint may stand still
 _SPEED_SPAN = 0.06  # seconds over which a joint's speed is measured
-_VELOCITY_LAG = 0.1  # seconds by which the planned joints may lead an arm that takes velocities
-_BLOCK = 0.25  # seconds over which such an arm's motion is compared with its commands
-
-
-class Trouble(Enum):
-    HELD = auto()  # it does not follow
-    DISPLACED = auto()  # it goes where it was not sent
-
-
-@dataclass(frozen=True)
-class FollowingError:
-    trouble: Trouble
-    joint: int
-    distance: float
-
-
-def resolution(chain: Chain) -> Array:
-    """The least change of each joint that is surely motion: above an encoder step of 0.1°."""
-    return np.where(chain.is_angular, 0.002, 0.0005)
-
-
-class FollowingMonitor:
-    """What the two kinds of monitor share: the recent commands, and when each joint last moved."""
-
-    def __init__(self, output: Output, measured: Array, now: float) -> None:
-        self._output, self._generator = output, output.generator
-        chain = output.generator.chain
-        self._gap, self._resolution = chain.limits.gap, resolution(chain)
-        self._slack = np.maximum(_SLACK * self._gap, 5 * self._resolution)
-        self._history = deque([(now, self._generator.limiter.state)])
-        self._shifted = np.zeros(len(measured))  # corrections so far; the history is without them
-        # For each joint: where and when it was last seen to move, and its command then.
-        self._anchor, self._moved = measured, np.full(len(measured), now)
-        self._commanded = self._generator.limiter.position
-        self._now = now
-
-    @property
-    def corrections(self) -> Array:
-        """What has been added to the generator's positions, to keep them with the arm's."""
-        return self._shifted
-
-    @property
-    def still_for(self) -> float:
-        """Seconds since the arm was last seen to move."""
-        return self._now - float(self._moved.max())
-
-    def update(self, now: float, measured: Array, age: float) -> FollowingError | None:
-        """Take the joints as they were `age` seconds ago, and slow or correct the generator."""
-        elapsed, self._now = min(max(now - self._now, 0.0), 0.05), now
-        state = self._generator.limiter.state.copy()
-        state[0] -= self._shifted
-        self._history.append((self._output.time, state))
-        while self._history[1][0] < now - LONGEST_LAG - _BLOCK - age and len(self._history) > 2:
-            self._history.popleft()
-        return self._compare(measured, age, elapsed)
-
-    def retreat(self, measured: Array) -> Array | None:
-        """Where to take the command back to from a held arm, if commands can run ahead of it."""
-        return None
-
-    def unfollowed(self, measured: Array) -> Array | None:
-        """The same as a stream ends, if the arm has not made the last of its motion."""
-        return None
-
-    def _compare(self, measured: Array, age: float, elapsed: float) -> FollowingError | None:
-        raise NotImplementedError
-
-    def _note_motion(self, measured: Array, has_moved: Array) -> None:
-        self._anchor = np.where(has_moved, measured, self._anchor)
-        self._moved = np.where(has_moved, self._now, self._moved)
-        self._commanded = np.where(has_moved, self._history[-1][1][0], self._commanded)
-
-    def _since(self, time: float) -> Array:
-        """The states that have been in force since `time`, or soon will be: k×3×n."""
-        states = []
-        for start, state in reversed(self._history):
-            states.append(state)
-            if start <= time:
-                break
-        return np.array(states)
-
-    def _shift(self, offset: Array) -> None:
-        self._generator.limiter.shift(offset)
-        self._shifted = self._shifted + offset
-
-    def _worst(self, trouble: Trouble, distances: Array, bounds: Array) -> FollowingError | None:
-        joint = int((np.abs(distances) / bounds).argmax())
-        distance = abs(float(distances[joint]))
-        return FollowingError(trouble, joint, distance) if distance > bounds[joint] else None
 
 
 class PositionMonitor(FollowingMonitor):
@@ -212,36 +120,3 @@ class PositionMonitor(FollowingMonitor):
         newest = self._generator.limiter.position
         spare = np.linalg.svd(self._generator.chain.jacobian(newest))[2][6:]
         self._shift(min(20 * elapsed, 0.5) * spare.T @ spare @ (measured - newest))
-
-
-class VelocityMonitor(FollowingMonitor):
-    """For an arm that is sent velocities, and may make only a share of them.
-
-    Nothing winds up in such an arm, so the planned joints are simply kept with the measured ones.
-    """
-
-    def __init__(self, output: Output, measured: Array, now: float, is_cartesian: bool) -> None:
-        super().__init__(output, measured, now)
-        self._is_cartesian = is_cartesian  # if so, the receiver picks the joints
-        self._block, self._stray = (now, measured), np.zeros(len(measured))
-
-    def _compare(self, measured: Array, age: float, elapsed: float) -> FollowingError | None:
-        path = self._since(self._now - age - _VELOCITY_LAG)[:, 0] + self._shifted
-        self._shift(measured - np.clip(measured, path.min(axis=0), path.max(axis=0)))
-        has_moved = np.abs(measured - self._anchor) > self._resolution
-        self._note_motion(measured, has_moved | (self._is_cartesian and has_moved.any()))
-        due = self._now - age - LONGEST_LAG
-        owed = (self._since(due)[-1, 0] - self._commanded) * (self._moved < due)
-        held = self._worst(Trouble.HELD, owed, 1.5 * self._slack)
-        return held or (None if self._is_cartesian else self._strayed(measured, age))
-
-    def _strayed(self, measured: Array, age: float) -> FollowingError | None:
-        """Motion against a joint's commanded velocities, or far beyond them."""
-        start, before = self._block
-        if (span := self._now - start) < _BLOCK:
-            return None
-        self._block = self._now, measured
-        reach = 1.5 * (span + age) * self._since(start - age - LONGEST_LAG)[:, 1]
-        bounds = np.minimum(reach.min(axis=0), 0.0), np.maximum(reach.max(axis=0), 0.0)
-        self._stray = 0.8 * self._stray + (measured - before) - np.clip(measured - before, *bounds)
-        return self._worst(Trouble.DISPLACED, self._stray, self._gap / 2)

@@ -1,4 +1,8 @@
-"""Measuring how long an arm takes to follow its position commands."""
+"""Measuring how long an arm takes to follow its position commands.
+
+The controller measures the tip's response for its prediction, in `control/arm_response.py`. This
+measurement is the generator's own, because it must notice a blocked arm with no controller running.
+"""
 
 import math
 
