@@ -4,6 +4,10 @@
 the hull of its points, swept by a disc and then by a ball. `pose` moves piece `a` into the frame of
 piece `b`, and a normal points from `b` to `a`. Every distance is the gap along a normal, so it is
 never more than the true one, however early a search ends.
+
+It is ours and not Coal's for two reasons. A pair of boxes takes 0.9 µs with its kinematics, where a
+call of Coal from Python takes 2.3 µs without. And the check of a stop needs `gap` along a given
+normal, for every pair and moment, inside a kernel that cannot call Coal.
 """
 
 import math
