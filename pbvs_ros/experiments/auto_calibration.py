@@ -17,6 +17,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.sim.loop import Loop
 from pbvs_ros.sim.scenario import SCENARIOS, FixedCamera, Optics, Placement, Scenario
 from pbvs_ros.sim.world import Frame
+from pbvs_ros.supervision.causes import Cause
 from pbvs_ros.vision.trackers import create_tracker
 
 BOARD = "kind: charuco\ndictionary: 4X4_50\nsquares: [7, 5]\nsquare: 0.025\nmarker: 0.018\n"
@@ -54,7 +55,7 @@ class TourLoop(Loop):
         self._tracker = create_tracker(self._target, cell)
         self.supervisor.goal_speeds = SPEEDS
         self.enable()
-        self.supervisor.retreat()
+        self.supervisor.begin_planned_move(Cause.CALIBRATING)
 
     def finish(self) -> None:
         while not self.is_done and self.supervisor.is_enabled:

@@ -46,7 +46,7 @@ from pbvs_ros.supervision.controller import ArmPose, Controller
 from pbvs_ros.supervision.learned import learned
 from pbvs_ros.supervision.states import DRIVEN, State
 
-_WELL = State.IDLE, State.SERVOING, State.CONVERGED, State.BLIND, State.RETREATING
+_WELL = State.IDLE, State.SERVOING, State.CONVERGED, State.BLIND, State.PLANNED_MOVE
 _LEVELS = dict.fromkeys(_WELL, OK) | {State.FAULT: ERROR}
 _PARTING = 2.5  # seconds at its end in which it gives a borrowed arm back, and a goal its result
 

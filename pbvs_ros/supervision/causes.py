@@ -10,6 +10,7 @@ class Cause(Enum):
     NOT_ENABLED = "not enabled"
     INPUT = "{}"  # something that is needed is missing or wrong, as its reader says
     PLUGIN = "a plugin has failed: {}"
+    CALIBRATING = "the arm is being led through a calibration"
 
     # The goal
     NO_GOAL = "there is no goal ({}): configure goal.xyz, publish one, or call teach"

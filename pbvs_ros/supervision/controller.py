@@ -341,7 +341,7 @@ class Controller:
     def _check_identity(self, estimate: Estimate, now: float) -> Reason | None:
         """Why the estimate may be of another target, if it may."""
         supervisor = self.supervisor
-        if not supervisor.is_enabled or supervisor.state is State.RETREATING:
+        if not supervisor.is_enabled or supervisor.state is State.PLANNED_MOVE:
             return None
         leap = self._leaps.check(estimate, self.base_M_camera)
         self._leaping_since = min(self._leaping_since, now) if leap else math.inf

@@ -39,7 +39,7 @@ class State(Enum):
     CONVERGED = auto()
     SHORT = auto()  # as near to the goal as the arm can get
     BLIND = auto()  # on the prediction of a target that is out of sight
-    RETREATING = auto()  # straight back, whatever is seen
+    PLANNED_MOVE = auto()  # by the joints alone, whatever is seen: a retreat, or a calibration
     INTERRUPTED = auto()  # the target has just gone, and may come back
     AWAITING_GOAL = auto()  # the last one was refused
     LOST = auto()
@@ -48,7 +48,7 @@ class State(Enum):
     @property
     def label(self) -> str:
         """Its name on the `state` topic."""
-        if self in (State.SHORT, State.BLIND, State.RETREATING):
+        if self in (State.SHORT, State.BLIND, State.PLANNED_MOVE):
             return "servoing"
         return "lost" if self in (State.INTERRUPTED, State.AWAITING_GOAL) else self.name.lower()
 
@@ -60,7 +60,7 @@ class Event(Enum):
     ARRIVE = auto()  # the same, at the goal
     FALL_SHORT = auto()  # the same, by an arm that can get no nearer
     PREDICT = auto()  # a prediction has been acted on
-    RETREAT = auto()
+    BEGIN_PLANNED_MOVE = auto()
     LOSE_SIGHT = auto()
     GIVE_UP = auto()
     REFUSE_GOAL = auto()
@@ -69,9 +69,9 @@ class Event(Enum):
 
 
 MOVING = (State.SERVOING, State.CONVERGED, State.SHORT, State.BLIND)
-DRIVEN = (State.RETREATING, *MOVING)  # those in which twists are sent
+DRIVEN = (State.PLANNED_MOVE, *MOVING)  # those in which twists are sent
 STEERABLE = (State.SEARCHING, State.INTERRUPTED, *MOVING)
-ENABLED = (State.AWAITING_GOAL, State.RETREATING, *STEERABLE)
+ENABLED = (State.AWAITING_GOAL, State.PLANNED_MOVE, *STEERABLE)
 
 TRANSITIONS: list[tuple[Iterable[State], Event, State]] = [
     ((State.IDLE, State.LOST, State.FAULT), Event.ENABLE, State.SEARCHING),
@@ -79,7 +79,7 @@ TRANSITIONS: list[tuple[Iterable[State], Event, State]] = [
     (STEERABLE, Event.ARRIVE, State.CONVERGED),
     (STEERABLE, Event.FALL_SHORT, State.SHORT),
     (MOVING, Event.PREDICT, State.BLIND),
-    (ENABLED, Event.RETREAT, State.RETREATING),
+    (ENABLED, Event.BEGIN_PLANNED_MOVE, State.PLANNED_MOVE),
     ((*MOVING, State.INTERRUPTED), Event.LOSE_SIGHT, State.INTERRUPTED),
     (ENABLED, Event.REFUSE_GOAL, State.AWAITING_GOAL),
     ((State.AWAITING_GOAL,), Event.ACCEPT_GOAL, State.INTERRUPTED),

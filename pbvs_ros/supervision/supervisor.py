@@ -133,8 +133,9 @@ class Supervisor:
         self._predicted = now
         self._fire(Event.PREDICT, Reason(Cause.BLIND))
 
-    def retreat(self) -> None:
-        self._fire(Event.RETREAT, Reason(Cause.RETREATING))
+    def begin_planned_move(self, purpose: Cause) -> None:
+        """Let an enabled arm move without seeing the target. The caller sends the twists."""
+        self._fire(Event.BEGIN_PLANNED_MOVE, Reason(purpose))
 
     def blindness(self, now: float) -> Reason | None:
         """Why the target is not being seen, if it is not."""
@@ -171,7 +172,7 @@ class Supervisor:
     def _needs_sight(self, now: float) -> bool:
         if self.state is State.BLIND:
             return abs(now - self._predicted) > self._settings.timeout + self.sightings.period
-        return self.state is not State.RETREATING
+        return self.state is not State.PLANNED_MOVE
 
     def _wait_for_the_target(self, blindness: Reason, now: float) -> None:
         if self.state is State.SEARCHING:

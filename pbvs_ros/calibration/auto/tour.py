@@ -14,6 +14,7 @@ from pbvs_ros.calibration.auto.envelope import Envelope
 from pbvs_ros.calibration.auto.rough_mount import RoughMount, fit_rough_mount
 from pbvs_ros.calibration.views import Observation
 from pbvs_ros.config.settings import Cell
+from pbvs_ros.control.law import straight_twist
 from pbvs_ros.errors import JobError, Unavailable
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -188,7 +189,7 @@ def _length(twist: Array) -> float:
 
 
 def _straight_to(base_M_goal: Array, base_M_tip: Array) -> Array:
-    return se3.minus(se3.inverse(base_M_tip) @ base_M_goal, np.eye(4))
+    return straight_twist(se3.inverse(base_M_tip) @ base_M_goal, np.eye(4), 1.0)
 
 
 def _round_the_board(view: Array, mount: RoughMount, base_M_tip: Array) -> Array:

@@ -1,6 +1,5 @@
 """Watching an arm that takes velocities: whether it is held, or is moved by another."""
 
-
 import numpy as np
 
 from pbvs_ros.geometry.se3 import Array

@@ -88,7 +88,7 @@ class CalibrationPilot(CellNode):
 
         try:
             tour = self._retry(enable, _CONSENT)
-            self._supervisor.retreat()  # the one moving state that needs no estimates
+            self._supervisor.begin_planned_move(Cause.CALIBRATING)
             self._lead(tour)
             return tour
         finally:

@@ -105,12 +105,12 @@ class Run:
             if not self._cell.has_arm:
                 raise InputError("a cell with no arm cannot retreat")
             self._enable(np.eye(4), options, now, context)
-            self._supervisor.retreat()
+            self._supervisor.begin_planned_move(Cause.RETREATING)
             self._retreat, self.phase = Retreat(controller, axis, request.retreat), Phase.RETREATING
             return
         goal = self._goal(steered_M_frame)
         context.select(request.target, request.tag_id)
-        if self._supervisor.state is State.RETREATING:  # an enable starts the guards anew
+        if self._supervisor.state is State.PLANNED_MOVE:  # an enable starts the guards anew
             self._supervisor.disable()
         if request.blind and not self._cell.has_arm:
             raise InputError("a cell with no arm cannot go on blind")
