@@ -1,4 +1,7 @@
-"""Other programs' calibration files, each as the fields of a `camera_info` file."""
+"""Other programs' calibration files, each as the fields of a `camera_info` file.
+
+`cv2.FileStorage` is not used for OpenCV's: it would parse the file outside our limits.
+"""
 
 import re
 from typing import Any

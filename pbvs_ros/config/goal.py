@@ -111,6 +111,7 @@ def _suits(taught: GoalSettings, cell: Cell) -> bool:
 
 
 def _supersedes(taught: GoalSettings, settings: GoalSettings) -> bool:
+    """Whether the configured goal is absent, or is unchanged since this one was taught."""
     return _configured(settings) in ((), taught.replaces, _configured(taught))
 
 

@@ -1,4 +1,8 @@
-"""ROS 2's parameter files, to and from values by dotted name."""
+"""ROS 2's parameter files, to and from values by dotted name.
+
+rcl's own parser is not used, since replay runs without ROS, and since it refuses such harmless
+things as `[0, 0, 0.35]`.
+"""
 
 import re
 from collections.abc import Iterator, Mapping

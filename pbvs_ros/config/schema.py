@@ -1,4 +1,8 @@
-"""Declaring a parameter once, as a dataclass field, and checking values against it."""
+"""Declaring a parameter once, as a dataclass field, and checking values against it.
+
+ROS's generate_parameter_library does the same, but needs a build and a node. These declarations
+also serve replay and the target files, which work without ROS.
+"""
 
 import dataclasses
 import math

@@ -1,4 +1,8 @@
-"""Reading the joints of a URDF, with messages that say what is wrong with it."""
+"""Reading the joints of a URDF, with messages that say what is wrong with it.
+
+Pinocchio computes the kinematics. When its parser fails, the exception gives no cause, so the
+joints are checked here first, and their limits are read on the way.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What replay reads: any recording, as a stream of placed images."""
+"""What replay reads: any recording, as a stream of images with their cameras' poses."""
 
 import os
 from abc import ABC, abstractmethod

@@ -20,6 +20,8 @@ _PANEL_WIDTH = 420
 
 
 class Page:
+    """A 3D scene beside a panel. `place` is called when the user has dragged a mesh to a pose."""
+
     def __init__(self, server: PrivateServer, cell: Cell, title: str, place: Place) -> None:
         self._server, self._cell = server, cell
         server.gui.configure_theme(dark_mode=True, show_logo=False, show_share_button=False)
@@ -38,27 +40,27 @@ class Page:
         with self._server.atomic():
             self._scene.show(snapshot)
         self._frame_view(snapshot)
-        self.placing.update(snapshot.target, snapshot.sights.get(self._cell.cameras[0]))
+        self.placing.update(snapshot.target, snapshot.views.get(self._cell.cameras[0]))
         reasons = (*snapshot.status.reasons, *(("viewer", note) for note in self._scene.notes))
         self.panel.show_status(replace(snapshot.status, reasons=reasons))
         self.panel.show_image(self._picture(snapshot))
         self.panel.show_figures(error, snapshot.estimate)
 
     def _picture(self, snapshot: Snapshot) -> Array | None:
-        if (sight := snapshot.sights.get(self.panel.camera)) is None:
+        if (view := snapshot.views.get(self.panel.camera)) is None:
             return None
         is_steered = self._cell.steers_camera and self.panel.camera == self._cell.cameras[0]
         placed, base_M_placed = None, self.placing.base_M_target
-        if base_M_placed is not None and sight.base_M_camera is not None:
-            placed = se3.inverse(sight.base_M_camera) @ base_M_placed
-        return picture(sight, snapshot.target, snapshot.goal if is_steered else None, placed)
+        if base_M_placed is not None and view.base_M_camera is not None:
+            placed = se3.inverse(view.base_M_camera) @ base_M_placed
+        return picture(view, snapshot.target, snapshot.goal if is_steered else None, placed)
 
     def _frame_view(self, snapshot: Snapshot) -> None:
         """Look at the cell from one side, until all its parts are known. Then the user does."""
         poses = [np.eye(4), snapshot.estimate.base_M_target] if snapshot.estimate else [np.eye(4)]
         if snapshot.chain and snapshot.joints is not None:
             poses += [snapshot.chain.pose(snapshot.joints, link) for link in snapshot.chain.depths]
-        cameras = (sight.base_M_camera for sight in snapshot.sights.values())
+        cameras = (view.base_M_camera for view in snapshot.views.values())
         points = np.array([pose[:3, 3] for pose in (*poses, *cameras) if pose is not None])
         if len(points) <= self._framed or self.placing.is_on:
             return

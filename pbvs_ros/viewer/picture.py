@@ -8,7 +8,7 @@ from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.viewer.snapshot import Sight
+from pbvs_ros.viewer.snapshot import CameraView
 from pbvs_ros.vision.overlay import draw_overlay
 
 TARGET, GOAL, PLACED = (255, 140, 0), (0, 190, 255), (175, 110, 255)
@@ -16,13 +16,13 @@ _WIDTH = 640
 _MAX_TRIANGLES = 4000
 
 
-def picture(sight: Sight, target: Target, goal: Array | None, placed: Array | None) -> Array:
+def picture(view: CameraView, target: Target, goal: Array | None, placed: Array | None) -> Array:
     """In RGB. `goal` and `placed` are poses of the target in this camera."""
-    camera, found = sight.camera, sight.camera_M_target
+    camera, found = view.camera, view.camera_M_target
     if camera is None:
-        canvas = cv2.cvtColor(sight.image, cv2.COLOR_GRAY2RGB)
+        canvas = cv2.cvtColor(view.image, cv2.COLOR_GRAY2RGB)
     else:
-        canvas = draw_overlay(sight.image, camera, target, sight.features, found, goal)
+        canvas = draw_overlay(view.image, camera, target, view.features, found, goal)
         for pose, colour in ((found, TARGET), (placed, PLACED)):
             if pose is not None and isinstance(target, MeshTarget):
                 canvas = _with_mesh(canvas, camera, target, pose, colour)

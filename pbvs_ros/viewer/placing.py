@@ -14,7 +14,7 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.viewer.panel import block, text
 from pbvs_ros.viewer.picture import PLACED
 from pbvs_ros.viewer.scene import draw_target, pose_of, put
-from pbvs_ros.viewer.snapshot import Sight
+from pbvs_ros.viewer.snapshot import CameraView
 
 Place = Callable[[Array], str]  # takes `camera_M_target`, and says what became of it
 _DISTANCE = 3.5  # from which a mesh is looked at, in its own diagonals
@@ -52,8 +52,8 @@ class Placing:
             return None
         return pose_of(self._handles) @ se3.pose(-self._mesh.centre)
 
-    def update(self, target: Target, first: Sight | None) -> None:
-        """`first` is the first camera's sight."""
+    def update(self, target: Target, first: CameraView | None) -> None:
+        """`first` is the first camera's view."""
         if first is None or first.base_M_camera is None or not isinstance(target, MeshTarget):
             self._switch.visible = False
             self._end()

@@ -20,7 +20,7 @@ from pbvs_ros.recording import replay
 from pbvs_ros.recording.source import Source
 from pbvs_ros.viewer.page import PERIOD, Page
 from pbvs_ros.viewer.server import PrivateServer
-from pbvs_ros.viewer.snapshot import Sight, Snapshot, Status, Tone
+from pbvs_ros.viewer.snapshot import CameraView, Snapshot, Status, Tone
 
 _MAX_BYTES = 200 << 20  # of images; beyond that, every other frame is dropped
 _PLOTTED = 600  # points
@@ -40,11 +40,11 @@ class _Frame:
     error: tuple[float, float] | None
 
     def unpacked(self) -> Snapshot:
-        sights = {
-            name: replace(sight, image=cv2.imdecode(sight.image, cv2.IMREAD_GRAYSCALE))
-            for name, sight in self.snapshot.sights.items()
+        views = {
+            name: replace(view, image=cv2.imdecode(view.image, cv2.IMREAD_GRAYSCALE))
+            for name, view in self.snapshot.views.items()
         }
-        return replace(self.snapshot, sights=sights)
+        return replace(self.snapshot, views=views)
 
 
 class Playback:
@@ -92,7 +92,7 @@ class Playback:
     def _keep(self, result: replay.Result) -> None:
         snapshot = self._snapshot(result)
         self._frames.append(_Frame(result.shot.stamp, snapshot, snapshot.error(self._freedom)))
-        self._bytes += sum(sight.image.size for sight in snapshot.sights.values())
+        self._bytes += sum(view.image.size for view in snapshot.views.values())
         if self._bytes > _MAX_BYTES:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
             self._bytes //= 2
@@ -101,11 +101,11 @@ class Playback:
         shot, pose, rig = result.shot, result.camera_M_target, self._source.rig
         reasons = [("this image", words) for words in (shot.problem, result.seen) if words]
         status = Status(*_HEADLINES[result.status], tuple(reasons))
-        sights, joints, estimate = {}, None, None
+        views, joints, estimate = {}, None, None
         if shot.image is not None:
             file = cv2.imencode(".jpg", shot.image, [cv2.IMWRITE_JPEG_QUALITY, 85])[1]
-            sight = Sight(file, shot.camera, shot.base_M_camera, result.features, pose)
-            sights[self._cell.cameras[0]] = sight
+            view = CameraView(file, shot.camera, shot.base_M_camera, result.features, pose)
+            views[self._cell.cameras[0]] = view
         if rig and rig.chain and result.view:
             with suppress(Unavailable):
                 joints = rig.joints.at(result.view.stamp)
@@ -113,7 +113,7 @@ class Playback:
             estimate = replace(result.estimate, base_M_target=result.view.base_M_camera @ pose)
         chain = rig.chain if rig else None
         steered = shot.base_M_camera if self._cell.steers_camera else None
-        return Snapshot(status, self._target, sights, chain, joints, estimate, steered, self._goal)
+        return Snapshot(status, self._target, views, chain, joints, estimate, steered, self._goal)
 
     def _show(self, elapsed: float) -> None:
         frames = self._frames

@@ -30,6 +30,7 @@ _FRUSTUM = 0.08  # its depth in metres
 
 
 def pose_of(handle: Any) -> Array:
+    """Of one of viser's scene nodes, whose quaternion has w first."""
     return se3.pose(handle.position, np.roll(handle.wxyz, -1))
 
 
@@ -43,7 +44,7 @@ def put(handle: Any, pose: Array | None) -> None:
 def draw_target(
     scene: viser.SceneApi, name: str, target: Target, colour: Colour, opacity: float | None = None
 ) -> None:
-    """Its shape, below the node `name`."""
+    """A mesh as it is, and any other target as its points and their hull, below `name`."""
     if isinstance(target, MeshTarget):
         surface = target.vertices, target.faces
     else:
@@ -81,8 +82,8 @@ class Scene:
         self._frustums: dict[str, tuple[tuple[float, float], Any]] = {}
         self._obstacles: dict[str, Array] | None = None
         self._target: Target | None = None
-        self._spread = np.zeros((3, 3))  # the covariance that is drawn
-        self._doubt = scene.add_icosphere(
+        self._covariance = np.zeros((3, 3))  # the covariance that is drawn
+        self._ellipsoid = scene.add_icosphere(
             "/uncertainty", color=(255, 225, 120), opacity=0.45, visible=False
         )
         self._steered, self._goal = self._frame("/steered"), self._frame("/goal")
@@ -108,10 +109,10 @@ class Scene:
             self._show_obstacles(snapshot.obstacles)
         self._show_target(snapshot.target, snapshot.estimate)
         for index, name in enumerate(self._cell.cameras):
-            if (sight := snapshot.sights.get(name)) and sight.camera:
-                put(self._frustum(f"/camera{index}", sight.camera, _CAMERA), sight.base_M_camera)
+            if (view := snapshot.views.get(name)) and view.camera:
+                put(self._frustum(f"/camera{index}", view.camera, _CAMERA), view.base_M_camera)
                 if index == 0 and self._cell.steers_camera:
-                    self._frustum("/goal/camera", sight.camera, GOAL)
+                    self._frustum("/goal/camera", view.camera, GOAL)
         put(self._steered, snapshot.base_M_steered)
         if snapshot.estimate is None or snapshot.goal is None:
             put(self._goal, None)
@@ -169,14 +170,17 @@ class Scene:
             self._target = target
         put(self._axes, None if estimate is None else estimate.base_M_target)
         if estimate is None:
-            put(self._doubt, None)
+            put(self._ellipsoid, None)
             return
-        if np.abs(estimate.covariance[:3, :3] - self._spread).max() > 0.2 * self._spread.max():
-            self._spread = estimate.covariance[:3, :3]
-        variances, axes = np.linalg.eigh(self._spread)
+        if (
+            np.abs(estimate.covariance[:3, :3] - self._covariance).max()
+            > 0.2 * self._covariance.max()
+        ):
+            self._covariance = estimate.covariance[:3, :3]
+        variances, axes = np.linalg.eigh(self._covariance)
         radii = MAGNIFICATION * SIGMAS * np.sqrt(variances.clip(0))
-        self._doubt.scale = tuple(radii.clip(*_RADII).tolist())
-        put(self._doubt, se3.compose(axes * np.linalg.det(axes), estimate.base_M_target[:3, 3]))
+        self._ellipsoid.scale = tuple(radii.clip(*_RADII).tolist())
+        put(self._ellipsoid, se3.compose(axes * np.linalg.det(axes), estimate.base_M_target[:3, 3]))
 
     def _frustum(self, name: str, camera: Camera, colour: Colour) -> Any:
         shape = 2 * math.atan2(camera.height / 2, camera.fy), camera.width / camera.height

@@ -33,7 +33,7 @@ class Status:
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
+class CameraView:
     """One camera's grey image, and what was found in it."""
 
     image: Array
@@ -49,7 +49,7 @@ class Snapshot:
 
     status: Status
     target: Target
-    sights: dict[str, Sight] = field(default_factory=dict)
+    views: dict[str, CameraView] = field(default_factory=dict)
     chain: Chain | None = None
     joints: Array | None = None
     estimate: Estimate | None = None

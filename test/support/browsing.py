@@ -3,6 +3,8 @@
 import shutil
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -82,7 +84,7 @@ def step_until(step, condition, timeout=120):
 
 @contextmanager
 def chromium():
-    """A headless browser that can look up no name."""
+    """A headless browser that can look up no name. It draws in software, so its priority is low."""
     api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
     if not (path := shutil.which("chromium") or shutil.which("google-chrome")):
         pytest.skip("Chromium is not installed")
@@ -90,8 +92,10 @@ def chromium():
         "--enable-unsafe-swiftshader",
         "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ]
-    with api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=flags)
+    with api.sync_playwright() as playwright, TemporaryDirectory() as folder:
+        (script := Path(folder, "chromium")).write_text(f'#!/bin/sh\nexec nice -n 7 {path} "$@"')
+        script.chmod(0o755)
+        browser = playwright.chromium.launch(executable_path=script, args=flags)
         try:
             yield browser
         finally:

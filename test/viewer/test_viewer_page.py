@@ -31,7 +31,7 @@ from pbvs_ros.viewer.page import Page
 from pbvs_ros.viewer.playback import Playback
 from pbvs_ros.viewer.server import PrivateServer
 from pbvs_ros.viewer.shapes import Shapes
-from pbvs_ros.viewer.snapshot import Sight, Snapshot, Status, Tone
+from pbvs_ros.viewer.snapshot import CameraView, Snapshot, Status, Tone
 from pbvs_ros.vision.features import Features
 
 MARKUP = '<img src=x onerror="window.ran=1"> {1+1} **b**'
@@ -121,11 +121,13 @@ def test_each_kind_of_target_is_drawn_with_its_error(server, name):
     target = (
         DetectedTarget() if name == "detected" else load_target(shipped(f"sim/{name}.target.yaml"))
     )
-    sight = Sight(np.zeros((480, 640), np.uint8), calibration(OPTICS), np.eye(4), Features(), START)
+    view = CameraView(
+        np.zeros((480, 640), np.uint8), calibration(OPTICS), np.eye(4), Features(), START
+    )
     estimate = Estimate(0.0, START, np.zeros(6), 1e-6 * np.eye(12))
     goal = se3.plus(START, np.array([0.003, 0.004, 0, 0, 0, 0]))
     snapshot = Snapshot(
-        Status(Tone.CALM, MARKUP), target, {"wrist": sight}, None, None, estimate, np.eye(4), goal
+        Status(Tone.CALM, MARKUP), target, {"wrist": view}, None, None, estimate, np.eye(4), goal
     )
     Page(server, Cell(), "cell", str).show(snapshot, snapshot.error(Freedom()))
     with Tab(server.url) as tab:

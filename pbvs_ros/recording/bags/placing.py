@@ -15,10 +15,16 @@ from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.recording.bags.reader import BagReader
 from pbvs_ros.recording.source import Shot, Source
 
-_PATIENCE = 0.5  # seconds of recording that a frame waits for its joint states and its depth
+_MAX_WAIT = 0.5  # seconds of recording that a frame waits for its joint states and its depth
 
 
 class PlacingSource(Source):
+    """A bag's frames, each with the pose of its camera in the base frame at the exposure.
+
+    A frame is recorded before the joint states that follow its exposure, so it waits for them,
+    as it does in the live nodes.
+    """
+
     def __init__(self, path: Path, cell: Cell) -> None:
         super().__init__(path)
         self._bag, self._cell = BagReader(path), cell
@@ -54,7 +60,7 @@ class PlacingSource(Source):
             elif topic == twists and self._bag.has(topic, "TwistStamped"):
                 rig.twists.add(seconds(message.header.stamp), read_twist(message.twist))
             while waiting and (
-                shot := self._shot(*waiting[0], recorded > waiting[0][1] + _PATIENCE)
+                shot := self._shot(*waiting[0], recorded > waiting[0][1] + _MAX_WAIT)
             ):
                 waiting.popleft()
                 yield shot

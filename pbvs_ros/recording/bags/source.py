@@ -17,6 +17,8 @@ from pbvs_ros.vision.encodings import colour_of_message, decode_message
 
 
 class BagSource(PlacingSource):
+    """A shot for each image of each camera. The bag's types say which images are compressed."""
+
     def __init__(self, path: Path, cell: Cell) -> None:
         super().__init__(path, cell)
         self._images: dict[str, str] = {}  # camera by topic

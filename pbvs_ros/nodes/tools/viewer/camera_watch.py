@@ -19,7 +19,7 @@ from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import CameraFeed
 from pbvs_ros.nodes.messaging.images import decode, image_inbox
 from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
-from pbvs_ros.viewer.snapshot import Sight
+from pbvs_ros.viewer.snapshot import CameraView
 from pbvs_ros.vision.features import Features
 
 STALE = 1.0  # seconds after which an image or an estimate is no longer shown
@@ -44,7 +44,7 @@ class CameraWatch:
         """Of the image that is shown, or None."""
         return self._shown and self._shown.header
 
-    def sight(self, key: int) -> Sight | None:
+    def view(self, key: int) -> CameraView | None:
         """Of the image from the call before, whose results have had time to arrive.
 
         `key` is the selection's. The camera is not placed.
@@ -65,7 +65,7 @@ class CameraWatch:
             camera = self._model.camera(image.shape)
         clouds = (cloud for cloud in self._found if cloud.header.stamp == self.header.stamp)
         features = next((convert.from_cloud(cloud, key=key) for cloud in clouds), Features())
-        return Sight(image, camera, None, features, self._pose())
+        return CameraView(image, camera, None, features, self._pose())
 
     def _pose(self) -> Array | None:
         exposure = seconds(self.header.stamp) + self._settings.time_offset

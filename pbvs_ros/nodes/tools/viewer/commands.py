@@ -11,8 +11,8 @@ from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.viewer.snapshot import Status, Tone
 
-_PATIENCE = {False: 1.0, True: 8.0}  # seconds for the answer to a disable, and to an enable
-_SHOWN = 2.0  # seconds beyond those for which an answer stays on the page
+_TIMEOUTS = {False: 1.0, True: 8.0}  # seconds for the answer to a disable, and to an enable
+_SHOWN = 3.0  # seconds for which an answer stays on the page, however late it is noticed
 _UNANSWERED = {
     False: Status(Tone.FAULT, "Stop is not confirmed. If the arm moves, use its emergency stop."),
     True: Status(Tone.WARNING, "Start is not answered. The arm may still begin to move."),
@@ -28,6 +28,7 @@ class Commands(Node):
         self._enable = self.create_client(SetBool, "enable")
         self._poses = self.create_publisher(PoseStamped, "initial_pose", 1)
         self._asked: tuple[bool, float, Future] | None = None
+        self._answered = 0.0
 
     def enable(self, data: bool) -> None:
         """Send the request at once, from any thread. `outcome` tells what became of it."""
@@ -40,10 +41,12 @@ class Commands(Node):
         if self._asked is None:
             return None
         data, sent, reply = self._asked
-        waited = time.monotonic() - sent
+        now = time.monotonic()
         if not reply.done():
-            return _UNANSWERED[data] if waited > _PATIENCE[data] else None
-        if waited > _SHOWN + _PATIENCE[data] or (data and reply.result().success):
+            return _UNANSWERED[data] if now - sent > _TIMEOUTS[data] else None
+        if self._answered < sent:
+            self._answered = now
+        if now - self._answered > _SHOWN or (data and reply.result().success):
             return None
         if reply.result().success:
             return Status(Tone.GOOD, "Stop is confirmed.")

@@ -31,7 +31,7 @@ from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
 from pbvs_ros.nodes.tools.viewer.camera_watch import STALE, CameraWatch
 from pbvs_ros.nodes.tools.viewer.obstacle_watch import ObstacleWatch
 from pbvs_ros.viewer.health import Health, Report
-from pbvs_ros.viewer.snapshot import Sight, Snapshot
+from pbvs_ros.viewer.snapshot import CameraView, Snapshot
 
 _MAX_LEAD = 0.3  # seconds by which an estimate is carried forward to the joint states
 
@@ -54,6 +54,13 @@ class Feed(Node):
     def __init__(self, cell: Cell, namespace: str, target: Target) -> None:
         super().__init__("viewer_feed", namespace=namespace, start_parameter_services=False)
         self.cell, self.health, self._target, self._key = cell, Health(), target, 0
+        try:
+            self._subscribe(cell)
+        except BaseException:
+            self.destroy_node()
+            raise
+
+    def _subscribe(self, cell: Cell) -> None:
         node: Any = self  # it has what the feeds need of a `CellNode`
         self._rig = RigFeed(node)
         self._cameras = {name: CameraWatch(node, name) for name in cell.cameras}
@@ -74,10 +81,10 @@ class Feed(Node):
         return time.time() - time.monotonic()
 
     def snapshot(self) -> Snapshot:
-        self._take_news()
-        sights = {k: v for k, watch in self._cameras.items() if (v := watch.sight(self._key))}
+        self._read_topics()
+        views = {k: v for k, watch in self._cameras.items() if (v := watch.view(self._key))}
         status, estimate = self.health.status(time.monotonic()), _estimate(self._estimates.get())
-        snapshot = Snapshot(status, self._target, sights, estimate=estimate, goal=self._goal)
+        snapshot = Snapshot(status, self._target, views, estimate=estimate, goal=self._goal)
         with suppress(InputError, Unavailable):  # the nodes report what is missing
             rig = self._rig.keep_up()
             snapshot = replace(snapshot, chain=rig.chain)
@@ -85,8 +92,8 @@ class Feed(Node):
                 obstacles = self._obstacles.by_link(rig.chain, q := rig.joints.latest())
                 snapshot = replace(snapshot, joints=q, obstacles=obstacles)
             stamp = rig.joints.stamp if rig.chain else self._image_stamp()
-            placed = {name: self._placed(rig, name, sight, stamp) for name, sight in sights.items()}
-            snapshot = replace(snapshot, sights=placed, estimate=estimate and _at(estimate, stamp))
+            placed = {name: self._placed(rig, name, view, stamp) for name, view in views.items()}
+            snapshot = replace(snapshot, views=placed, estimate=estimate and _at(estimate, stamp))
             snapshot = replace(snapshot, base_M_steered=self._steered(rig, stamp))
         return snapshot
 
@@ -98,7 +105,7 @@ class Feed(Node):
                 return error
         return snapshot.error(Freedom(self.cell.goal.free))
 
-    def _take_news(self) -> None:
+    def _read_topics(self) -> None:
         namespace = self.get_namespace().rstrip("/")
         ours = (namespace or "/", f"{namespace}/held")
         for message, arrival in self._reports.take():
@@ -120,12 +127,12 @@ class Feed(Node):
         header = self._cameras[self.cell.cameras[0]].header
         return seconds(header.stamp) if header else 0.0
 
-    def _placed(self, rig: Rig, name: str, sight: Sight, stamp: float) -> Sight:
+    def _placed(self, rig: Rig, name: str, view: CameraView, stamp: float) -> CameraView:
         rig.optical_frames[name] = self._cameras[name].header.frame_id.lstrip("/")
         try:
-            return replace(sight, base_M_camera=rig.frame_pose(rig.optical_frame(name), stamp))
+            return replace(view, base_M_camera=rig.frame_pose(rig.optical_frame(name), stamp))
         except (InputError, Unavailable):
-            return sight
+            return view
 
     def _steered(self, rig: Rig, stamp: float) -> Array | None:
         if not self.cell.held.target:

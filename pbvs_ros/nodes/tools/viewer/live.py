@@ -1,5 +1,6 @@
 """The live page: it listens to the cell only while a browser is connected."""
 
+import os
 import select
 import sys
 import time
@@ -21,9 +22,12 @@ from pbvs_ros.viewer.server import PrivateServer
 from pbvs_ros.viewer.snapshot import Status, Tone
 
 _PLOTTED = 30.0  # seconds
+_STALE = "This page is not up to date, and the arm may be moving. Stop still works."
 
 
 class LiveView:
+    """The page and its buttons. `may_move` adds the one that enables servoing."""
+
     def __init__(self, server: PrivateServer, cell: Cell, namespace: str, may_move: bool) -> None:
         self._cell, self._namespace, self._target = cell, namespace, cell_target(cell)
         self._commands, self._spinner = Commands(namespace, may_move), SingleThreadedExecutor()
@@ -37,19 +41,27 @@ class LiveView:
         self._outcome = server.gui.add_html("", order=0.9)
 
     def step(self) -> None:
+        """Whatever goes wrong with the drawing, the page stays up, for the sake of Stop."""
         if self.page.is_watched:
-            self._feed = self._feed or Feed(self._cell, self._namespace, self._target)
-            self._show(self._feed)
+            self._show_outcome()
+            try:
+                self._feed = self._feed or Feed(self._cell, self._namespace, self._target)
+                self._show(self._feed)
+            except Exception as error:
+                cause = ("viewer", str(error) or type(error).__name__)
+                self.page.panel.show_status(Status(Tone.FAULT, _STALE, (cause,)))
         elif self._feed:
             self._feed.destroy_node()
             self._feed = None
             self.page.panel.show_status(Status(Tone.CALM, "Connecting"))  # for the next browser
 
-    def _show(self, feed: Feed) -> None:
+    def _show_outcome(self) -> None:
         self._spinner.spin_once(0.0)
         said = self._commands.outcome()
         style = f"font-weight:bold;color:{said.tone.value}" if said else ""
         self._outcome.content = block(text(said.headline), style) if said else ""
+
+    def _show(self, feed: Feed) -> None:
         snapshot, now = feed.snapshot(), time.monotonic()
         if error := feed.error(snapshot):
             self._errors.append((now, *error))
@@ -74,17 +86,19 @@ class LiveView:
 
 def serve(cell: Cell, namespace: str, may_move: bool) -> None:
     """Until the standard input is closed. The two lines that it prints are for `ViewerProcess`."""
-    with ros_context([]):
+    parent = os.fdopen(os.dup(sys.stdout.fileno()), "w", buffering=1)
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # or a library's print might fill the pipe
+    with parent, ros_context([]):
         server = PrivateServer()
         try:
             view, was_watched, spare = LiveView(server, cell, namespace, may_move), False, 0.0
-            print(server.url, flush=True)
+            print(server.url, file=parent)
             while not select.select([sys.stdin], [], [], spare)[0]:
                 began = time.monotonic()
                 view.step()
                 if view.page.is_watched and not was_watched:
                     was_watched = True
-                    print("watched", flush=True)
+                    print("watched", file=parent)
                 spare = max(PERIOD / 2, began + PERIOD - time.monotonic())
         finally:
             server.stop()
