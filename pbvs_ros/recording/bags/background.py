@@ -77,8 +77,9 @@ class BackgroundWriter:
                     self._bag.flush()
                     due = time.monotonic() + _FLUSH_PERIOD
             self._bag.__exit__()
-        except OSError as error:
-            _warn(f"the recording has stopped ({error.strerror}). What was written still replays.")
+        except Exception as error:  # most often a full disk
+            cause = getattr(error, "strerror", None) or error
+            _warn(f"the recording has stopped ({cause}). What was written still replays.")
         finally:
             self._has_ended = True
 
