@@ -17,8 +17,9 @@ from pbvs_ros.errors import InputError, JobError, suggestion
 from pbvs_ros.recording.bags.reader import is_bag
 from pbvs_ros.recording.source import check_readable
 
-_ROUGH = (0.005, np.radians(0.5))  # deviations beyond which more views are advised
-_USELESS = (0.01, np.radians(2.0))  # and at which no mount is given
+# Standard deviations of a mount, in metres and radians.
+_ROUGH = (0.005, np.radians(0.5))  # beyond these, more views are advised
+_USELESS = (0.01, np.radians(2.0))  # at these, no mount is given
 
 
 def calibrate(path: Path, cell: Cell, camera: str = "", arm_poses: Path | None = None) -> Report:

@@ -1,4 +1,4 @@
-"""A first mount, from OpenCV's closed forms."""
+"""A first mount, from closed-form solutions of the hand-eye equation."""
 
 import cv2
 import numpy as np
@@ -34,8 +34,7 @@ def linear_mount(views: Views) -> Array:
     arm, seen = views.parent_M_holder, views.camera_M_target
     products = np.einsum("nik,njl->ijkl", arm[:, :3, :3], seen[:, :3, :3]).reshape(9, 9)
     rough = np.linalg.svd(products)[0][:, 0].reshape(3, 3)
-    left, _, right = np.linalg.svd(rough)
-    rotation = left @ right * np.linalg.det(left @ right)
+    rotation = poses.nearest_rotation(rough * np.sign(np.linalg.det(rough)))
     system = np.concatenate([np.tile(np.eye(3), (len(arm), 1, 1)), -arm[:, :3, :3]], axis=2)
     known = arm[:, :3, 3] - seen[:, :3, 3] @ rotation.T
     places = np.linalg.lstsq(system.reshape(-1, 6), known.ravel(), rcond=None)[0]

@@ -5,10 +5,12 @@ import numpy as np
 from pbvs_ros.calibration import poses
 from pbvs_ros.calibration.poses import Trajectory
 from pbvs_ros.calibration.views import Observation
+from pbvs_ros.geometry.se3 import Array
 
 MAX_OFFSET, _STEP = 2.0, 0.01  # seconds
 _BASELINE = 0.4  # seconds between the views of a pair
 _PAIRS = 200
+_OUTLIER = 0.2  # radians, beyond which a pair's misfit counts no more
 
 
 def rough_offset(observations: list[Observation], arm: Trajectory, configured: float) -> float:
@@ -20,15 +22,16 @@ def rough_offset(observations: list[Observation], arm: Trajectory, configured: f
     seen = np.array([observation.camera_M_target for observation in observations])
     first = np.unique(np.linspace(0, len(observations) - 1, _PAIRS).astype(int))
     second = np.minimum(np.searchsorted(stamps, stamps[first] + _BASELINE), len(observations) - 1)
-    angles = np.linalg.norm(poses.minus(seen[first], seen[second])[:, 3:], axis=1)
+    angles = poses.angles_between(seen[first], seen[second])
 
-    def misfit(offset: float) -> float:
-        moved = poses.minus(arm.at(stamps[first] + offset), arm.at(stamps[second] + offset))
-        return float(np.minimum(np.abs(np.linalg.norm(moved[:, 3:], axis=1) - angles), 0.2).mean())
+    def misfits_at(offsets: Array) -> Array:
+        before, after = (arm.at(np.add.outer(offsets, stamps[i]).ravel()) for i in (first, second))
+        turned = poses.angles_between(before, after).reshape(len(offsets), -1)
+        return np.asarray(np.minimum(np.abs(turned - angles), _OUTLIER).mean(axis=1))
 
     offsets = np.arange(-MAX_OFFSET, MAX_OFFSET, _STEP)
-    misfits = np.array([misfit(offset) for offset in offsets])
-    if misfits.min() > 0.8 * misfit(configured):
+    misfits = misfits_at(offsets)
+    if misfits.min() > 0.8 * misfits_at(np.array([configured]))[0]:
         return configured
     good = offsets[misfits <= 1.05 * misfits.min()]  # a motion that repeats fits in several places
     return float(good[np.abs(good - configured).argmin()])

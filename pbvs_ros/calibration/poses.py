@@ -22,9 +22,29 @@ def inverse(poses: Array) -> Array:
     return compose(back, -(back @ poses[:, :3, 3:])[:, :, 0])
 
 
-def turns(rotations: Array) -> Array:
-    """The angle-axis vectors of rotations, or of poses' rotations."""
-    return Rotation.from_matrix(rotations[:, :3, :3]).as_rotvec()
+def log_rotations(rotations: Array) -> Array:
+    """The angle-axis vectors of rotation matrices.
+
+    SciPy takes several times as long, since it checks them, so it does only those near a half turn.
+    """
+    sines = (rotations - rotations.transpose(0, 2, 1))[:, (2, 0, 1), (1, 2, 0)] / 2
+    lengths = np.maximum(np.linalg.norm(sines, axis=1), 1e-30)
+    angles = np.arctan2(lengths, (np.einsum("nii->n", rotations) - 1) / 2)
+    vectors = sines * (angles / lengths)[:, None]
+    if (is_large := angles > 3.0).any():
+        vectors[is_large] = Rotation.from_matrix(rotations[is_large]).as_rotvec()
+    return np.asarray(vectors)
+
+
+def angles_between(first: Array, second: Array) -> Array:
+    """The angles between the rotations of two stacks of poses, which broadcast."""
+    traces = np.einsum("...ij,...ij->...", first[..., :3, :3], second[..., :3, :3])
+    return np.asarray(np.arccos(np.clip((traces - 1) / 2, -1, 1)))
+
+
+def nearest_rotation(matrix: Array) -> Array:
+    left, _, right = np.linalg.svd(matrix)
+    return np.asarray(left * (1, 1, np.linalg.det(left @ right)) @ right)
 
 
 def plus(poses: Array, steps: Array) -> Array:
@@ -34,11 +54,12 @@ def plus(poses: Array, steps: Array) -> Array:
 
 def minus(first: Array, second: Array) -> Array:
     turned = first[:, :3, :3] @ second[:, :3, :3].transpose(0, 2, 1)
-    return np.hstack([first[:, :3, 3] - second[:, :3, 3], turns(turned)])
+    return np.hstack([first[:, :3, 3] - second[:, :3, 3], log_rotations(turned)])
 
 
 def mean(poses: Array) -> Array:
-    rotation = Rotation.from_matrix(poses[:, :3, :3]).mean().as_matrix()
+    """The chordal mean of the rotations, and the median of the positions."""
+    rotation = nearest_rotation(poses[:, :3, :3].sum(axis=0))
     return se3.compose(rotation, np.median(poses[:, :3, 3], axis=0))
 
 

@@ -24,9 +24,9 @@ _TAILS = 5.0  # degrees of freedom of the Student distribution of a view's error
 _OUTLIER = 80.0  # squared error, in standard deviations, beyond which a view is left out
 _HARMLESS = 0.3  # pixels of misfit that never make an outlier
 _NOT_RANDOM = 37.6  # χ² with 20 degrees of freedom exceeds it once in a hundred
-_START = np.array([1.0, 1e-3, 2e-3]) ** 2
+_FIRST_NOISE = np.array([1.0, 1e-3, 2e-3])  # pixels, metres and radians
 _PRIOR = np.array([1e-3] * 12 + [0.3**-2, 0.1**-2])  # information; holds what the views leave free
-_FLOOR = np.array([0.005, 1e-6, 1e-6]) ** 2
+_FLOOR = np.array([0.005, 1e-6, 1e-6]) ** 2  # the least variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +52,16 @@ class Solution:
         return result
 
 
-def refine(views: Views, parent_M_camera: Array, free_scale: bool = False) -> Solution:
-    """The solution nearest to a first mount. Views in motion also give the delay."""
-    solution = _fit(views, parent_M_camera, free_scale, is_wary=False)
+def refine(
+    views: Views, parent_M_camera: Array, free_scale: bool = False, noise: Array = _FIRST_NOISE
+) -> Solution:
+    """The solution nearest to a first mount. Views in motion also give the delay.
+
+    `noise` is a first guess of the solution's. A good one saves iterations.
+    """
+    solution = _fit(views, parent_M_camera, noise, free_scale, is_systematic=False)
     if _is_systematic(views.only(~solution.is_outlier), solution):
-        return _fit(views, solution.parent_M_camera, free_scale, is_wary=True)
+        return _fit(views, solution.parent_M_camera, noise, free_scale, is_systematic=True)
     return solution
 
 
@@ -73,12 +78,14 @@ def _is_systematic(views: Views, solution: Solution) -> bool:
     return bool(statistic > _NOT_RANDOM)
 
 
-def _fit(views: Views, parent_M_camera: Array, free_scale: bool, is_wary: bool) -> Solution:
+def _fit(
+    views: Views, parent_M_camera: Array, noise: Array, free_scale: bool, is_systematic: bool
+) -> Solution:
     """Reweighted Gauss-Newton, with the variances updated at each step."""
     mount, scale, delay = parent_M_camera, 1.0, 0.0
     target = poses.mean(closed_form.target_poses(views, mount))
     free = np.array([True] * 12 + [free_scale, views.rates is not None])
-    variances, covariance = _START, np.zeros((14, 14))
+    variances, covariance = noise**2, np.zeros((14, 14))
     for iteration in range(200):
         residuals, jacobians, parts = _linearise(views, mount, target, scale, delay)
         jacobians = jacobians[:, :, free]
@@ -104,7 +111,7 @@ def _fit(views: Views, parent_M_camera: Array, free_scale: bool, is_wary: bool) 
         if iteration:
             growth = np.clip(seen / np.maximum(due, 1e-9), 0.1, 10)
             variances = np.maximum(variances * growth, _FLOOR)
-        if is_wary:
+        if is_systematic:
             variances[0] = max(variances[0], np.median(misfits) ** 2)
         is_still = step[free] @ normal @ step[free] < 1e-2
         if iteration > 3 and is_still and due @ np.abs(variances - before) < 0.003 * due @ before:

@@ -19,7 +19,8 @@ _MIN_MOVING = 15  # views in motion that a time offset needs
 _MAX_DELAY_DEVIATION = 0.01  # seconds
 _MAX_DISAGREEMENT = 0.05  # of the target's range
 _FOLDS = 20
-_SURE, _SUSPECT = 3.0, 2.0  # deviations from 1 at which a scale is applied, and cannot be ignored
+_SURE = 3.0  # deviations from 1 at which the target's scale is applied
+_SUSPECT = 2.0  # and at which it widens the mount's uncertainty
 _MARGIN = 0.03  # seconds around an exposure for which the arm's poses must be there
 _PAIRED = 0.02  # seconds within which a pose was recorded for an image
 
@@ -134,10 +135,11 @@ def _choose_arrangement(
 
 
 def _conclude(views: Views, mount: Array) -> Calibration:
+    """Refine with the target's size free, and keep that size only if it surely differs."""
     scaled = refine(views, mount, free_scale=True)
     _check_agreement(views, scaled)
     excess, scale_deviation = abs(scaled.scale - 1), scaled.covariance[SCALE, SCALE] ** 0.5
-    if len(views) <= _FOLDS or excess > _SUSPECT * scale_deviation:  # else it is slow, and moot
+    if len(views) <= _FOLDS or excess > _SUSPECT * scale_deviation:  # else it cannot matter
         held_out, deviations = _assess(views, scaled, free_scale=True)
         scale_deviation = deviations[SCALE]
     is_rescaled = bool(excess > max(_SURE * scale_deviation, 0.001))
@@ -178,7 +180,9 @@ def _cross_validate(views: Views, whole: Solution, free_scale: bool) -> tuple[Ar
     """
     rows, errors, steps = np.arange(len(views)), [], []
     for fold in np.array_split(rows, len(views) if len(views) <= _FOLDS else _FOLDS // 2):
-        part = refine(views.only(np.setdiff1d(rows, fold)), whole.parent_M_camera, free_scale)
+        part = refine(
+            views.only(np.setdiff1d(rows, fold)), whole.parent_M_camera, free_scale, whole.noise
+        )
         held = views.only(fold)
         for observation, pose in zip(held.observations, part.predicted(held), strict=True):
             errors.append(

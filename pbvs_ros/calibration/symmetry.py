@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pbvs_ros.calibration.poses import angles_between
 from pbvs_ros.calibration.views import Observation
 from pbvs_ros.config.targets.boards import CharucoTarget
 from pbvs_ros.config.targets.markers import MarkerTarget
@@ -9,7 +10,7 @@ from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-_WITNESSES = 30
+_REFERENCES = 30  # the most views with which each is compared
 
 
 def symmetries(target: Target) -> list[Array]:
@@ -30,7 +31,10 @@ def symmetries(target: Target) -> list[Array]:
 def align(
     observations: list[Observation], base_M_tip: Array, turns: list[Array]
 ) -> list[Observation]:
-    """Between any two views the target turns as far as the tip does, whatever the mount."""
+    """The observations, each relabelled by whichever of the symmetries `turns` suits the others.
+
+    Between any two views the target turns as far as the tip does, whatever the mount.
+    """
     if len(turns) == 1:
         return observations
     options = np.array([observation.camera_M_target for observation in observations])[
@@ -40,18 +44,13 @@ def align(
     for sweep in range(2):  # by the earlier views, and then by all
         for index in range(1 - sweep, len(observations)):
             known = np.linspace(
-                0, len(observations) - 1 if sweep else index - 1, _WITNESSES
+                0, len(observations) - 1 if sweep else index - 1, _REFERENCES
             ).astype(int)
             known = np.setdiff1d(known, [index])
-            arm = _angles(base_M_tip[[index]], base_M_tip[known])
-            seen = _angles(options[index], options[known, choices[known]])
+            arm = angles_between(base_M_tip[index], base_M_tip[known])
+            seen = angles_between(options[index, :, None], options[known, choices[known]])
             choices[index] = np.minimum(np.abs(seen - arm), 0.3).sum(axis=1).argmin()
     return [
         observation.relabelled(turns[k])
         for observation, k in zip(observations, choices, strict=True)
     ]
-
-
-def _angles(first: Array, second: Array) -> Array:
-    traces = np.einsum("aij,bij->ab", first[:, :3, :3], second[:, :3, :3])
-    return np.arccos(np.clip((traces - 1) / 2, -1, 1))

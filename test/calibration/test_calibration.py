@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from rosbags.typesys import Stores, get_typestore
+from scipy.spatial.transform import Rotation
 from support import handeye, outside_arm
 from support.handeye import BOARD, FIXED_MOUNT, MOUNT, observations_of, shaken, stations, write_cell
 from support.scenes import assert_near
 
-from pbvs_ros.calibration import closed_form
+from pbvs_ros.calibration import closed_form, poses
 from pbvs_ros.calibration.calibrate import calibrate
 from pbvs_ros.calibration.poses import Trajectory
 from pbvs_ros.calibration.refine import _linearise, refine
@@ -308,3 +309,12 @@ def test_no_mount_is_written_that_is_uncertain_by_centimetres(tmp_path, capsys):
     files = ["--config", str(write_cell(tmp_path)), "--out", str(tmp_path / "mount.yaml")]
     assert main(["calibrate", str(table), *files]) == 1
     assert "is uncertain by" in capsys.readouterr().err and not (tmp_path / "mount.yaml").exists()
+
+
+def test_stacks_of_poses_agree_with_scipy_near_no_turn_and_a_half_turn():
+    angles = np.array([0.0, 1e-9, 0.3, 2.9, np.pi - 1e-7])
+    vectors = angles[:, None] * Rotation.random(5, random_state=0).apply([1, 0, 0])
+    assert np.allclose(poses.log_rotations(Rotation.from_rotvec(vectors).as_matrix()), vectors)
+    some = Rotation.from_rotvec(vectors[:4])
+    mean = poses.mean(poses.compose(some.as_matrix(), np.zeros((4, 3))))
+    assert np.allclose(mean[:3, :3], some.mean().as_matrix())
