@@ -31,7 +31,7 @@ def run(options: Namespace) -> int:
     if options.out.exists():
         raise InputError(f"{options.out}: exists already. Remove it, or choose another --out.")
     ensure_ros()
-    from pbvs_ros.nodes.tools.listener import look_around
+    from pbvs_ros.nodes.tools.graph_reader import look_around
 
     print("Looking at what is on the network...", flush=True)
     graph, urdf = look_around()

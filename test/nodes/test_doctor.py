@@ -12,15 +12,29 @@ pytestmark = pytest.mark.ros
 NO_MOUNT = CELL.replace(MOUNT, "")
 
 
-def doctor(bench, text, *faults, seconds=1.5):
-    bench.start_outside(*faults)
-    return bench.pbvs("doctor", "--config", write_cell(bench.folder, text), "--seconds", seconds)
+@pytest.fixture
+def doctor(bench, capsys, monkeypatch):
+    """What `doctor` prints of the outside cell with these faults.
+
+    It runs in this process, which saves its imports. That cell announces itself often, so it
+    need not be waited for as long as a stock driver.
+    """
+    for module in ("listener", "graph_reader"):
+        monkeypatch.setattr(f"pbvs_ros.nodes.tools.{module}.DISCOVERY", 1.5)
+
+    def run(text, *faults, seconds=1.5):
+        bench.start_outside(*faults)
+        main(["doctor", "--config", str(write_cell(bench.folder, text)), f"--seconds={seconds}"])
+        return capsys.readouterr().out
+
+    return run
 
 
 def test_a_sound_cell_passes_and_is_not_moved(bench):
-    bench.up(write_cell(bench.folder))
+    bench.up(config := write_cell(bench.folder))
+    bench.start_outside("stock")
     bench.wait_for(lambda: bench.said("not enabled"))
-    status, output = doctor(bench, CELL, "stock")
+    status, output = bench.pbvs("doctor", "--config", config, "--seconds", 1.5)
     assert status == 0 and "within reach: the tip will move" in output, output
     assert "pbvs_controller" in output and "idle: not enabled" in output
     assert not [
@@ -45,7 +59,11 @@ def test_a_sound_cell_passes_and_is_not_moved(bench):
                 "left_pan",
             ],
         ),
-        (CELL, "info_zero zero skew", ["not calibrated", "they are zero", "ms in the future"]),
+        (
+            CELL,
+            "info_zero zero skew",
+            ["not calibrated", "they are zero", "ms in the future", "hear nothing: /bench"],
+        ),
         (CELL, "large", ["fastdds.xml"]),
         (
             NO_MOUNT,
@@ -66,32 +84,25 @@ def test_a_sound_cell_passes_and_is_not_moved(bench):
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )
-def test_planted_faults_are_found_with_remedies(bench, text, faults, expected):
-    _, output = doctor(bench, text, *faults.split())
+def test_planted_faults_are_found_with_remedies(bench, doctor, text, faults, expected):
+    from sensor_msgs.msg import Image
+
+    bench.listen(Image, "/camera/image_raw")  # reliably, which the camera does not offer
+    output = doctor(text, *faults.split())
     assert all(words in output for words in expected) and "->" in output, output
 
 
-def test_a_reliable_subscriber_to_a_best_effort_camera_is_named(bench):
-    from sensor_msgs.msg import Image
-
-    bench.listen(Image, "/camera/image_raw")
-    assert "hear nothing: /bench" in doctor(bench, CELL)[1]
-
-
-def test_jogging_reveals_a_wrong_size_and_wrong_stamps(bench):
+def test_jogging_reveals_a_wrong_size_and_wrong_stamps(bench, doctor):
     (bench.folder / "large.yaml").write_text(DOTS.replace("0.07", "0.084").replace("0.06", "0.072"))
-    _, output = doctor(bench, CELL.replace("dots.target", "large"), "jog", "late_stamps", seconds=3)
+    output = doctor(CELL.replace("dots.target", "large"), "jog", "late_stamps", seconds=3)
     assert "0.83 times the size" in output and "time_offset to -0.035" in output, output
 
 
-def test_jogging_reveals_a_wrong_mount(bench):
-    assert (
-        "the mount is wrong"
-        in doctor(bench, CELL.replace("[0, -0.05", "[0, 0.05"), "jog", seconds=3)[1]
-    )
+def test_jogging_reveals_a_wrong_mount(doctor):
+    assert "the mount is wrong" in doctor(CELL.replace("[0, -0.05", "[0, 0.05"), "jog", seconds=3)
 
 
-def test_from_init_through_live_calibration_to_a_recorded_motion(bench, tmp_path):
+def test_from_init_through_live_calibration_to_a_recorded_motion(bench, tmp_path, monkeypatch):
     from mcap.reader import make_reader
 
     (tmp_path / "dots.target.yaml").write_text(DOTS)
@@ -99,10 +110,13 @@ def test_from_init_through_live_calibration_to_a_recorded_motion(bench, tmp_path
     bench.wait_for(lambda: bench.node.count_publishers("/robot_description"))
     assert bench.pbvs("init")[0] == 0 and "NOT FOUND" not in (tmp_path / "cell.yaml").read_text()
     assert bench.pbvs("init")[0] == 2
-    status, output = bench.pbvs(
-        "calibrate", "live", "--seconds", 7, "--config", "cell.yaml", "--out", "mount.yaml"
+    monkeypatch.chdir(tmp_path)
+    assert (
+        main(
+            ["calibrate", "live", "--seconds", "7", "--config", "cell.yaml", "--out", "mount.yaml"]
+        )
+        == 0
     )
-    assert status == 0, output
     camera = load_cell([tmp_path / "cell.yaml", tmp_path / "mount.yaml"]).camera["wrist"]
     assert_near(camera.parent_M_camera, pose(0, -0.05, 0.03), 1.0, 0.1)
     assert camera.time_offset == pytest.approx(-0.035, abs=0.002)
@@ -121,28 +135,11 @@ def test_from_init_through_live_calibration_to_a_recorded_motion(bench, tmp_path
     assert {"/camera/image_raw", "/pbvs/commands"} <= topics and not any(
         "controller" in topic for topic in topics
     )
-    flags = [
-        "--config",
-        str(tmp_path / "cell.yaml"),
-        "--config",
-        str(tmp_path / "mount.yaml"),
-        "--out",
-        str(tmp_path),
-    ]
-    assert (
-        main(
-            [
-                "compare",
-                str(tmp_path / "mount_bag"),
-                *flags,
-                "--estimator",
-                "iaekf",
-                "--estimator",
-                "epnp",
-            ]
-        )
-        == 0
+    cell, estimators = (
+        "--config cell.yaml --config mount.yaml",
+        "--estimator iaekf --estimator epnp",
     )
+    assert main(f"compare mount_bag {cell} {estimators} --out .".split()) == 0
     table = np.genfromtxt(tmp_path / "compare.csv", delimiter=",", skip_header=1)
     assert len(table) == 2 and (table[:, -1] < 1.0).all()
 

@@ -5,6 +5,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Generator
 from enum import Enum
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Tour:
         """Raise `Unavailable` unless the tour can start from the present view."""
         capture = self.capture
         if not self._is_seen(now) or not (seen := capture.observe(capture.frames[-1])):
-            raise Unavailable(f"the board of {self._cell.target} is not in view")
+            raise Unavailable(f"the board of {Path(self._cell.target).name} is not in view")
         points = se3.transform(seen.camera_M_target, capture.target.points)
         needed = self._cell.guard.min_distance / viewpoints.PLANNED_USAGE + 0.03
         if (distance := np.linalg.norm(points, axis=1).min()) < needed:

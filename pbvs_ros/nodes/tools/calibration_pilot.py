@@ -130,7 +130,7 @@ class CalibrationPilot(CellNode):
             self._tour.check_start(self.steady())
         except Unavailable as error:
             seen = getattr(self._tracker, "seen", "").rstrip(".")
-            raise Unavailable(f"{error}: {seen}" if seen else error) from None
+            raise Unavailable(f"{error}. {seen}" if seen else error) from None
         report = self._supervisor.report
         if blocker := report.blocker if report else Reason(Cause.GENERATOR_SILENT):
             raise Refusal(blocker)

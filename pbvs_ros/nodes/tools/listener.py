@@ -1,6 +1,5 @@
-"""Listening to a cell, for `pbvs doctor` and `pbvs init`. It commands nothing."""
+"""Listening to a cell, for `pbvs doctor`. It commands nothing."""
 
-import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,9 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, JointState
-from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from pbvs_ros.config.goal import starting_goal
@@ -22,7 +19,7 @@ from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.diagnosis.depth import DEPTH_VIEWS
 from pbvs_ros.diagnosis.detector import DETECTOR
-from pbvs_ros.diagnosis.survey import Endpoint, Graph, Survey
+from pbvs_ros.diagnosis.survey import Survey
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation import View
 from pbvs_ros.estimation.depth.stream import DepthStream
@@ -31,91 +28,16 @@ from pbvs_ros.geometry.transform_tree import TransformTree
 from pbvs_ros.kinematics.chain import load_chain
 from pbvs_ros.kinematics.joint_history import JointHistory
 from pbvs_ros.kinematics.rig import Rig
-from pbvs_ros.kinematics.urdf import Urdf
-from pbvs_ros.nodes.bringup.context import DISCOVERY, ros_context
-from pbvs_ros.nodes.bringup.transport import use_sockets
-from pbvs_ros.nodes.messaging.commands import node_name
+from pbvs_ros.nodes.bringup.context import DISCOVERY
 from pbvs_ros.nodes.messaging.detector_topic import DetectorTopic
 from pbvs_ros.nodes.messaging.images import decode, image_inbox
 from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
-from pbvs_ros.nodes.messaging.manager import Manager, find_managers
+from pbvs_ros.nodes.tools.graph_reader import read_description, read_graph
 from pbvs_ros.vision.detections import DetectionReader
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
 
 _LOOK = 0.1  # seconds between the images that are searched for the target
-
-
-def read_graph(node: Node) -> Graph:
-    """Who is on the network. An endpoint is discovered before its node's name, which is awaited."""
-    deadline = time.monotonic() + DISCOVERY
-    while (graph := _endpoints(node)).has_nameless() and time.monotonic() < deadline:
-        time.sleep(0.1)
-    _ask_managers(node, graph)
-    return graph
-
-
-def _endpoints(node: Node) -> Graph:
-    graph = Graph()
-    sides = (
-        (graph.publishers, node.get_publishers_info_by_topic),
-        (graph.subscribers, node.get_subscriptions_info_by_topic),
-    )
-    for topic, _ in node.get_topic_names_and_types():
-        for side, ask in sides:
-            side[topic] = [
-                Endpoint(
-                    node_name(info),
-                    info.topic_type,
-                    info.qos_profile.reliability == ReliabilityPolicy.RELIABLE,
-                )
-                for info in ask(topic)
-                if info.node_name != node.get_name()
-            ]
-    return graph
-
-
-def _ask_managers(node: Node, graph: Graph) -> None:
-    managers = [Manager(node, name) for name in find_managers(node)]
-    spinner, deadline = node.executor or SingleThreadedExecutor(), time.monotonic() + DISCOVERY
-    spinner.add_node(node)
-    while managers and time.monotonic() < deadline:
-        spinner.spin_once(0.01)
-        for manager in list(managers):
-            manager.poll(DISCOVERY)
-            controllers = manager.controllers(
-                lambda controller: "broadcaster" not in controller.node
-            )
-            if manager.answered > -math.inf and controllers is not None:
-                graph.controllers += controllers
-                managers.remove(manager)
-    graph.silent_managers = [manager.name for manager in managers]
-
-
-def read_description(node: Node, topic: str) -> str:
-    """The URDF on a topic, or nothing."""
-    inbox, deadline = Inbox(node, String, topic, latched()), time.monotonic() + DISCOVERY
-    while (message := inbox.newest()) is None and time.monotonic() < deadline:
-        time.sleep(0.05)
-    return "" if message is None else str(message.data)
-
-
-def look_around() -> tuple[Graph, Urdf | None]:
-    """Who is on the network, and the URDF that is published there."""
-    use_sockets()
-    with ros_context([]):
-        node = Node("pbvs_init", start_parameter_services=False)
-        moving = Inbox(node, TFMessage, "/tf", sensor(500))
-        time.sleep(DISCOVERY)
-        graph = read_graph(node)
-        topics = graph.descriptions()
-        description = read_description(node, topics[0]) if topics else ""
-        graph.frames = {
-            t.child_frame_id for message, _ in moving.take() for t in message.transforms
-        }
-    urdf = Urdf(description, topics[0]) if description else None
-    graph.frames -= set(urdf.links if urdf else ())
-    return graph, urdf
 
 
 class Listener(Node):
@@ -130,7 +52,7 @@ class Listener(Node):
         self._depths = {
             n: DepthStream(cell, n) for n, own in cell.camera.items() if own.depth_topic
         }
-        self._unpaired: dict[str, Any] = {}  # the header of each camera's last view
+        self._unpaired: dict[str, Any] = {}  # each camera's last header, until its depth has come
         self._intrinsics = {name: Intrinsics(cell, name) for name in cell.cameras}
         self._trackers = {name: create_tracker(target, cell) for name in cell.cameras}
         if (first := self._trackers[cell.cameras[0]]) and cell.steers_camera:
@@ -156,7 +78,7 @@ class Listener(Node):
         if isinstance(self._target, DetectedTarget):
             detector = DetectorTopic(self, self._target.topic), DetectionReader(self._target)
         awaited = [DETECTOR] if detector else [inbox.topic for inbox in images.values()]
-        awaited += [joints.topic] * cell.has_arm
+        awaited += [joints.topic] if cell.has_arm else []
         start = max(self._discovered, time.monotonic())
         while time.monotonic() < max(start + duration, self._discovered):
             if all(survey.streams[topic].stamps for topic in awaited):
@@ -251,6 +173,7 @@ class Listener(Node):
         return 0.0 if self._cell.use_sim_time else self._now() - time.monotonic()
 
     def _read(self, inbox: Inbox) -> Iterator[Any]:
+        """The waiting messages, whose stamps and arrivals are noted in the survey."""
         stream = self._survey.streams[inbox.topic]
         epoch = self._epoch()
         for message, arrival in inbox.take():
@@ -259,6 +182,7 @@ class Listener(Node):
             yield message
 
     def _look(self, name: str, message: Any) -> None:
+        """Search an image for the target, unless one was searched just before."""
         survey, intrinsics = self._survey, self._intrinsics[name]
         stamp = (seconds(message.header.stamp) or self._now()) + self._cell.camera[name].time_offset
         if survey.views[name] and abs(stamp - survey.views[name][-1].stamp) < _LOOK:
