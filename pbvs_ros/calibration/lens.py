@@ -65,9 +65,9 @@ def guessed_camera(shape: tuple[int, ...]) -> Camera:
 
 
 def fit_lens(views: list[Features], target: Target, start: Camera, is_rectified: bool) -> Lens:
-    """With two radial and two tangential terms. A rectified image has none."""
+    """Fit a pinhole with two radial and two tangential terms, or with none if it `is_rectified`."""
     views = [view for view in views if len(view) >= _LEAST_POINTS]
-    flags = cv2.CALIB_USE_INTRINSIC_GUESS | cv2.CALIB_FIX_K3
+    flags = cv2.CALIB_USE_INTRINSIC_GUESS | cv2.CALIB_FIX_K3 | cv2.CALIB_USE_LU  # SVD is slower
     if is_rectified:
         flags |= cv2.CALIB_FIX_K1 | cv2.CALIB_FIX_K2 | cv2.CALIB_ZERO_TANGENT_DIST
     try:
