@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
@@ -27,31 +28,35 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.sim.render import Renderer
 from pbvs_ros.vision.trackers import compile_kernels, create_tracker
 
-SWAY, ROUNDS = np.array([0.05, 0.03, 0.05, 0.3, -0.2, 0.8]), 7
+SWAY, ROUNDS = np.array([0.05, 0.03, 0.05, 0.3, -0.2, 0.8]), 15
 
 
 def timed(make, items):
-    """Each item's least time in microseconds, over several runs of a new `make()`."""
-    times = np.empty((ROUNDS, len(items)))
-    for row in times:
-        step = make()
-        for index, item in enumerate(items):
-            start = time.perf_counter()
-            step(index, item)
-            row[index] = 1e6 * (time.perf_counter() - start)
-    return times.min(axis=0)
+    """Each item's time in microseconds, in one run of a new `make()`."""
+    step, times = make(), np.empty(len(items))
+    for index, item in enumerate(items):
+        start = time.perf_counter()
+        step(index, item)
+        times[index] = 1e6 * (time.perf_counter() - start)
+    return times
+
+
+def typical(run):
+    """The median over the items of each one's least time, in several runs."""
+    return np.median(np.min([run() for _ in range(ROUNDS)], axis=0))
 
 
 def peer(program, kind, files):
-    runs = [
-        subprocess.check_output([program, kind, *files], text=True).split() for _ in range(ROUNDS)
-    ]
-    return np.array(runs, float).min(axis=0)
+    return np.array(subprocess.check_output([program, kind, *files], text=True).split(), float)
 
 
 def compare(work, ours, theirs, name, target):
-    """The first frame, which finds the target, is left out of both."""
-    ours, theirs = ours[1:], theirs[1:]
+    """Run the two in turns, so that both meet the same host, and take each frame's least time.
+
+    The first frame, which finds the target, is left out of both.
+    """
+    rounds = [(ours(), theirs()) for _ in range(ROUNDS)]
+    ours, theirs = (np.min(times, axis=0)[1:] for times in zip(*rounds, strict=True))
     print(
         f"{work}: median {np.median(ours):.0f} µs, mean {ours.mean():.0f}; {name} "
         f"{np.median(theirs):.0f}, {theirs.mean():.0f}; ratios "
@@ -72,8 +77,8 @@ def mire(program):
             View(k / 30, tracker.track(image, k / 30, camera), camera, origin)
         )
 
-    ours = timed(make, [cv2.imread(str(file), 0) for file in files])
-    compare("Dots and iaekf on mire-2", ours, peer(program, "dots", files), "ViSP", 1)
+    ours = partial(timed, make, [cv2.imread(str(file), 0) for file in files])
+    compare("Dots and iaekf on mire-2", ours, partial(peer, program, "dots", files), "ViSP", 1)
 
 
 def filter_step(target):
@@ -86,15 +91,17 @@ def filter_step(target):
         filter_ = create_estimator("iaekf", Setup(target))
         return lambda _, seen: filter_.correct(seen)
 
-    return timed(make, views), views
+    return partial(timed, make, views), views
 
 
 def six_points():
     ours, views = filter_step(dots(RAISED))
     matrix = np.array([[CAMERA.fx, 0, CAMERA.cx], [0, CAMERA.fy, CAMERA.cy], [0, 0, 1]])
     lens = np.array(CAMERA.distortion)
-    theirs = timed(
-        lambda: lambda _, seen: cv2.solvePnP(RAISED, seen.features.pixels, matrix, lens), views
+    theirs = partial(
+        timed,
+        lambda: lambda _, seen: cv2.solvePnP(RAISED, seen.features.pixels, matrix, lens),
+        views,
     )
     compare("An iaekf step on six points", ours, theirs, "solvePnP", 0.5)
 
@@ -112,7 +119,7 @@ def marker(program, folder):
         tracker = create_tracker(target, Cell())
         return lambda k, image: tracker.track(image, k / 30, CAMERA)
 
-    ours, theirs = timed(make, images), peer(program, "tag", files)
+    ours, theirs = partial(timed, make, images), partial(peer, program, "tag", files)
     compare("Following a marker", ours, theirs, "ViSP's detection", 0.25)
 
 

@@ -43,7 +43,7 @@ def tracking(target):
         tracker = create_tracker(target, Cell())
         return lambda k, image: tracker.track(image, k / 30, CAMERA)
 
-    return np.median(bench.timed(make, images))
+    return bench.typical(lambda: bench.timed(make, images))
 
 
 def cameras(count):
@@ -66,7 +66,7 @@ def cameras(count):
     for seen in views:
         observer.observe(seen)
     measured = sum(len(observer.wanted(k, seen.stamp)) for k in range(count))
-    return count * np.median(bench.timed(make, views)), measured
+    return count * bench.typical(lambda: bench.timed(make, views)), measured
 
 
 def replay(frames):
@@ -106,7 +106,7 @@ def hour():
 
 def main():
     show("Following 6 and 60 dots", tracking(grid(3, 2)), tracking(grid(10, 6)), "µs")
-    steps = [np.median(bench.filter_step(grid(*size))[0]) for size in ((3, 2), (10, 6))]
+    steps = [bench.typical(bench.filter_step(grid(*size))[0]) for size in ((3, 2), (10, 6))]
     show("An iaekf step on 6 and 60", *steps, "µs")
     times, measured = zip(cameras(2), cameras(20), strict=True)
     show("Filtering 2 and 20 cameras", *times, "µs")

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from pbvs_ros.config.targets.target import Target
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.depth import Depth
-from pbvs_ros.geometry.pnp import Sighting
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.detections import Detection
 from pbvs_ros.vision.features import Features
+
+if TYPE_CHECKING:
+    from pbvs_ros.geometry.sighting import Sighting
 
 NO_ORIENTATION = 1e3  # rad²; the variance of the orientation, where only the position is known
 _NO_CAMERA = Camera(160, 120, 150.0, 150.0, 80.0, 60.0)
@@ -28,7 +31,8 @@ class Setup:
     cell: Cell = field(default_factory=Cell)
 
 
-@dataclass(frozen=True, eq=False)
+# Not frozen, which would make them four times as slow to build. Treat them as values all the same.
+@dataclass(eq=False)
 class View:
     """One camera's features, with the time of exposure and the camera's pose at that time.
 
@@ -54,16 +58,15 @@ class View:
         """Another program's poses, in a frame that stands in for the camera's."""
         return cls(stamp, Features(), _NO_CAMERA, base_M_frame, detections=detections)
 
-    def sighting(self, target: Target) -> Sighting:
+    def sighting(self, target: Target) -> "Sighting":
         """The features that belong to `target`, undistorted and paired with its points."""
-        ids = self.features.ids
-        known = (ids >= 0) & (ids < len(target.points))
-        return Sighting.of(
-            target.points[ids[known]], self.features.pixels[known], self.camera, ids[known]
-        )
+        from pbvs_ros.geometry.sighting import Sighting  # here, since it imports Numba
+
+        features = self.features
+        return Sighting.of_features(target.points, features.ids, features.pixels, self.camera)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Estimate:
     """The target at one time.
 

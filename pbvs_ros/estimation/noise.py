@@ -1,130 +1,126 @@
-"""Noise levels, measured over a window of recent frames.
-
-Each keeps its state in one array, so that the compiled step of the filter shares it.
-"""
+"""The noise of the features and of the target's motion, measured over a window of recent frames."""
 
 import math
+from collections import deque
 
 import numpy as np
 
 from pbvs_ros.config.groups.sensing import FilterSettings
-from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.estimation.interface import Estimate
+from pbvs_ros.geometry.jit import short_kernel
 from pbvs_ros.geometry.pnp import Fit
 from pbvs_ros.geometry.se3 import Array
 
-VARIANCE, SAMPLES, START, GATE = range(4)  # in the first row of `PixelNoise.state`
-_MIN_PIXEL_NOISE = 0.02
+_MIN_VARIANCE = 0.02**2  # px²
 _MIN_TOLERANCE = 0.4  # pixels; a feature this close to its projection is never an outlier
-_SHORTEST_STEP = 0.024  # seconds; quicker steps, as from several cameras, are added together
-_BLOCK = 6  # steps whose corrections make one sample of the process noise
-_MIN_DENSITIES = (1e-3**2, 5e-3**2)
+_START_WEIGHT = 4  # degrees of freedom that the configured variance is worth at first
+
+_SHORTEST_STEP = 0.024  # seconds; quicker steps, as from several cameras, count as one
+_SETTLING = 2  # steps that only find the starting velocity
+_BLOCK = 6  # steps that make one sample of the process noise
+_MIN_LINEAR, _MIN_ANGULAR = 1e-3**2, 5e-3**2  # m²/s³ and rad²/s³
 _MAX_FALL = 0.7  # share of a density that is left, at the least, after a step
 
 
 class PixelNoise:
-    """One camera's feature variance, from the residuals of single-frame fits.
+    """One camera's feature `variance` in px², from the residuals of single-frame fits.
 
-    Those residuals do not depend on the motion model, so a manoeuvre is not taken for noise. The
-    first row of `state` is the variance, the count of samples, the starting variance and the gate;
-    the others are a ring of costs and their degrees of freedom.
+    Those residuals do not depend on the motion model, so a manoeuvre is not taken for noise. A
+    feature that is more than `tolerance` pixels from its projection is an outlier.
     """
 
     def __init__(self, settings: FilterSettings) -> None:
-        self.state = np.zeros((1 + settings.window, 4))
-        self.state[0] = settings.pixel_noise**2, 0, settings.pixel_noise**2, settings.gate
-
-    @property
-    def variance(self) -> float:
-        return float(self.state[0, VARIANCE])
-
-    @property
-    def tolerance(self) -> float:
-        return float(outlier_tolerance(self.state))
+        self._start, self._gate, self._window = (
+            settings.pixel_noise**2,
+            settings.gate,
+            settings.window,
+        )
+        self._costs: deque[float] = deque(maxlen=settings.window)
+        self._freedoms: deque[int] = deque(maxlen=settings.window)
+        self._set(float(self._start))
 
     def observe(self, fit: Fit) -> None:
-        if fit.freedom > 0:
-            add_residuals(self.state, fit.cost, fit.freedom)
+        if (freedom := fit.freedom) > 0:
+            self._add(fit.cost, freedom)
 
     def doubt(self) -> None:
         """Note a frame in which no four features agreed: if that lasts, the noise has grown."""
-        add_residuals(self.state, 2 * 3 * self.variance, 2)
+        self._add(2 * 3 * self.variance, 2)
 
+    def _add(self, cost: float, freedom: int) -> None:
+        self._costs.append(cost)
+        self._freedoms.append(freedom)
+        weight = _START_WEIGHT * (1 - len(self._costs) / self._window)  # fades as the window fills
+        variance = (weight * self._start + sum(self._costs)) / (weight + sum(self._freedoms))
+        self._set(variance if variance > _MIN_VARIANCE else _MIN_VARIANCE)
 
-@kernel
-def outlier_tolerance(state: Array) -> float:
-    """The residual, in pixels, beyond which a feature is an outlier."""
-    return max(state[0, GATE] * math.sqrt(state[0, VARIANCE]), _MIN_TOLERANCE)
-
-
-@kernel
-def add_residuals(state: Array, cost: float, freedom: int) -> None:
-    """Learn the variance from one more fit."""
-    window = len(state) - 1
-    slot = 1 + int(state[0, SAMPLES]) % window
-    state[slot, 0], state[slot, 1] = cost, freedom
-    state[0, SAMPLES] += 1
-    count = 4 * max(1 - state[0, SAMPLES] / window, 0.0)  # the start fades as the window fills
-    total = count * state[0, START]
-    for row in range(1, window + 1):
-        total, count = total + state[row, 0], count + state[row, 1]
-    state[0, VARIANCE] = max(total / count, _MIN_PIXEL_NOISE**2)
+    def _set(self, variance: float) -> None:
+        self.variance = variance
+        self.tolerance = max(self._gate * math.sqrt(variance), _MIN_TOLERANCE)
 
 
 class ProcessNoise:
-    """Spectral densities of the target's linear and angular acceleration, by covariance matching.
+    """The spectral densities of the target's `linear` and `angular` acceleration.
 
-    As in (24)-(27) of Janabi-Sharifi and Marey, a sample is the square of a correction, less the
-    covariance that it removed. Ours sums the corrections of several steps first: those of a filter
-    that chases noise cancel, so a Q that is too large shows within a window and not after many.
-    One positive density for each half of the velocity keeps Q positive definite, and independent
-    of the frame interval.
-
-    The rows of `state` are the densities and the count of steps; the step being gathered; a ring
-    of steps; and a ring of samples. A step is six corrections of the velocity, the six variances
-    that they removed, and its duration. A sample is a linear part, an angular one, and a duration.
+    They are found by covariance matching. As in (24)-(27) of Janabi-Sharifi and Marey, a sample is
+    the square of a correction, less the covariance that it removed. Ours spans several steps: the
+    corrections of a filter that chases noise cancel, so a Q that is too large shows within a window
+    and not after many. One positive density for each half of the velocity keeps Q positive
+    definite, and independent of the frame interval.
     """
 
     def __init__(self, settings: FilterSettings) -> None:
-        self.state = np.zeros((2 + _BLOCK + settings.window, 13))
-        self.density = self.state[0, :2]
-        self.density[:] = settings.linear_noise**2, settings.angular_noise**2
+        self.linear, self.angular = settings.linear_noise**2.0, settings.angular_noise**2.0
+        self._states: deque[Estimate] = deque(maxlen=_BLOCK + 1)
+        self._samples = np.zeros((settings.window, 3))  # a ring: linear, angular and duration
+        self._count = -_SETTLING
+
+    def observe(self, old: Estimate, new: Estimate) -> None:
+        """Learn from one step of the filter."""
+        states = self._states
+        if not states:
+            states.append(old)
+        if new.stamp - states[-1].stamp < _SHORTEST_STEP:
+            return
+        self._count += 1
+        if self._count <= 0:
+            states.clear()
+            return
+        states.append(new)
+        first = states[0]
+        self.linear, self.angular = _match_covariance(
+            (self._samples, self._count),
+            (first.velocity, first.covariance),
+            (new.velocity, new.covariance),
+            float(new.stamp - first.stamp),
+            (self.linear, self.angular),
+        )
 
 
-@kernel
-def add_step(
-    state: Array, before: Array, after: Array, old: Array, new: Array, interval: float
-) -> None:
-    """Learn from the velocities and the 12×12 covariances before and after a step."""
+@short_kernel
+def _match_covariance(
+    ring: tuple[Array, int],
+    old: tuple[Array, Array],
+    new: tuple[Array, Array],
+    duration: float,
+    last: tuple[float, float],
+) -> tuple[float, float]:
+    """Put the next sample into the ring, and return the densities that follow on the `last`.
+
+    `old` and `new` are the velocity and the 12×12 covariance, `duration` seconds apart.
+    """
+    (samples, count), (before, was), (after, now) = ring, old, new
+    window = len(samples)
+    slot = count % window
+    samples[slot, 0], samples[slot, 1], samples[slot, 2] = 0.0, 0.0, duration
     for i in range(6):
-        state[1, i] += after[i] - before[i]
-        state[1, 6 + i] += old[6 + i, 6 + i] - new[6 + i, 6 + i]
-    state[1, 12] += interval
-    if state[1, 12] < _SHORTEST_STEP:
-        return
-    state[0, 2] += 1
-    count, first = int(state[0, 2]) - 2, 2 + _BLOCK  # two steps only find the starting velocity
-    for i in range(13):
-        state[2 + count % _BLOCK, i] = state[1, i] if count > 0 else 0.0
-        state[1, i] = 0.0
-    if count <= 0:
-        return
-    window = len(state) - first
-    sample = state[first + count % window]
-    sample[0] = sample[1] = sample[2] = 0.0
-    for i in range(13):
-        total = 0.0
-        for row in range(2, first):
-            total += state[row, i]
-        if i < 12:
-            sample[i % 6 // 3] += (total * total if i < 6 else -total) / 3
-        else:
-            sample[2] = total
-    linear = angular = duration = 0.0
-    filled = min(count, window)
-    for age in range(filled):  # old ones fade
-        sample, weight = state[first + (count - age) % window], filled - age
-        linear += weight * sample[0]
-        angular += weight * sample[1]
-        duration += weight * sample[2]
-    state[0, 0] = max(linear / duration, _MAX_FALL * state[0, 0], _MIN_DENSITIES[0])
-    state[0, 1] = max(angular / duration, _MAX_FALL * state[0, 1], _MIN_DENSITIES[1])
+        correction, removed = after[i] - before[i], was[6 + i, 6 + i] - now[6 + i, 6 + i]
+        samples[slot, i // 3] += (correction * correction - removed) / 3
+    linear = angular = time = 0.0
+    for weight in range(min(count, window), 0, -1):  # from the newest back; old ones fade
+        linear += weight * samples[slot, 0]
+        angular += weight * samples[slot, 1]
+        time += weight * samples[slot, 2]
+        slot = slot - 1 if slot else window - 1
+    linear, angular = max(linear / time, _MIN_LINEAR), max(angular / time, _MIN_ANGULAR)
+    return max(linear, _MAX_FALL * last[0]), max(angular, _MAX_FALL * last[1])

@@ -106,7 +106,7 @@ class Observer:
         return self.estimate
 
     def chores(self) -> None:
-        """Do, once an estimate is out, what would otherwise hold up a later one."""
+        """Renew the pixel bias and the depth's plane. Call it once an estimate has been sent."""
         self._bias.refresh()
         if self._tilt:
             self._tilt.refresh()

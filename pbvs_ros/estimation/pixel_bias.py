@@ -14,6 +14,7 @@ from pbvs_ros.config.targets.markers import MarkerTarget
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation.interface import Estimate, View
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry import se3_core as core
 from pbvs_ros.geometry.se3 import Array
 
 _INDEPENDENT = 12  # features beyond which more of them share the same errors
@@ -70,9 +71,9 @@ class PixelBias:
         fresh = [item for item in self._cameras.values() if abs(now - item.stamp) < _LIFE]
         covariance = np.linalg.inv(_UNBOUNDED + sum(item.information for item in fresh))
         swelling = covariance @ sum(item.swelling for item in fresh)
-        covariance += np.outer(swelling, swelling)
+        covariance += swelling[:, None] * swelling
         mirror = fresh[0].mirror * (len(fresh) == 1)  # a second viewpoint tells the two apart
-        self.ambiguity[:6, :6] = np.outer(mirror, mirror)
+        self.ambiguity[:6, :6] = mirror[:, None] * mirror
         self._covariance[:6, :6] = covariance + self.ambiguity[:6, :6]
 
     def _geometry(self, view: View, base_M_target: Array) -> _Geometry:
@@ -85,14 +86,16 @@ class PixelBias:
             seen, information, mirror = _flat(seen, points, target.normal, bias / view.camera.fx)
         if len(sighting):
             _, jacobian = sighting.linearise(seen)
-            information += jacobian.T @ jacobian / bias**2
+            information += jacobian.T.dot(jacobian) / bias**2
             if isinstance(target, MarkerTarget) and len(sighting) % 4 == 0:
                 corners = sighting.rays.reshape(-1, 4, 2)
                 outward = corners - corners.mean(axis=1, keepdims=True)
                 outward *= math.sqrt(2) / (np.linalg.norm(outward, axis=2, keepdims=True) + 1e-12)
                 swelling = jacobian.T @ outward.ravel() * self._bias / bias**2
         turn = se3.rotate_twice(view.base_M_camera[:3, :3])
-        return _Geometry(view.stamp, turn @ information @ turn.T, turn @ mirror, turn @ swelling)
+        return _Geometry(
+            view.stamp, turn.dot(information).dot(turn.T), turn.dot(mirror), turn.dot(swelling)
+        )
 
 
 def _flat(seen: Array, points: Array, normal: Array, bias: float) -> tuple[Array, Array, Array]:
@@ -102,23 +105,28 @@ def _flat(seen: Array, points: Array, normal: Array, bias: float) -> tuple[Array
     for a tilt of `blind`, at which the Jacobian would claim much too much. Such a tilt counts as
     none, and is bounded by `blind` in its place. Only perspective tells a tilt's sign.
     """
-    centre = points.mean(axis=0)
-    place = se3.transform(seen, centre)
-    distance = max(float(np.linalg.norm(place)), 1e-3)
-    size = max(math.sqrt(((points - centre) ** 2).sum() / len(points)) / distance, 1e-4)
-    sight, facing = place / distance, seen[:3, :3] @ normal
-    axis = se3.skew(facing) @ sight * math.copysign(1.0, facing @ sight)
-    tilt = math.asin(min(sine := float(np.linalg.norm(axis)), 1.0))
-    axis /= max(sine, 1e-12)
-    blind = math.sqrt(2 * bias / size / math.sqrt(len(points)))
+    count, rows = len(points), seen.tolist()
+    offsets = points - (centre := points.sum(axis=0) / count)
+    arm = core.rotate(rows, centre.tolist())  # from the target's origin to its centre
+    place = [row[3] + part for row, part in zip(rows, arm, strict=False)]
+    distance = max(math.hypot(*place), 1e-3)
+    size = max(math.sqrt(np.vdot(offsets, offsets) / count) / distance, 1e-4)
+    sight, facing = [part / distance for part in place], core.rotate(rows, normal.tolist())
+    sine = math.hypot(*(across := _cross(facing, sight)))
+    sign = math.copysign(1.0, sum(a * b for a, b in zip(facing, sight, strict=True)))
+    tilt, axis = math.asin(min(sine, 1.0)), [sign * part / max(sine, 1e-12) for part in across]
+    blind = math.sqrt(2 * bias / size / math.sqrt(count))
     sure = math.sqrt(max(tilt**2 - (2 * blind) ** 2, 0.0))
     information = np.zeros((6, 6))
-    information[3:, 3:] = (np.eye(3) - np.outer(sight, sight)) / blind**2
-    by_perspective = 2 * bias / size**2 / math.sqrt(len(points))
+    information[3:, 3:] = [
+        [((i == j) - sight[i] * sight[j]) / blind**2 for j in range(3)] for i in range(3)
+    ]
+    by_perspective = 2 * bias / size**2 / math.sqrt(count)
     chance = 1 / (1 + math.exp(min(2 * (tilt / by_perspective) ** 2, 50.0)))
-    about_centre = np.append(se3.skew(place - seen[:3, 3]) @ axis, axis)
-    return (
-        se3.plus(seen, (tilt - sure) * about_centre),
-        information,
-        2 * sure * math.sqrt(chance) * about_centre,
-    )
+    about_centre = (*_cross(arm, axis), *axis)
+    untilted = se3.from_rows(core.plus(rows, [(tilt - sure) * part for part in about_centre]))
+    return untilted, information, np.multiply(2 * sure * math.sqrt(chance), about_centre)
+
+
+def _cross(a: Sequence[float], b: Sequence[float]) -> tuple[float, float, float]:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

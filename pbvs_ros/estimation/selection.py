@@ -1,12 +1,14 @@
 """Choosing, over all cameras, the few features that are worth measuring."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation.interface import Estimate, View
 from pbvs_ros.geometry import se3
-from pbvs_ros.geometry.pnp import Sighting
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.features import Features
 
 _PERIOD = 0.1  # seconds for which a selection stands
 _SILENCE = 0.25  # seconds without a view after which a camera is not counted on
@@ -73,10 +75,9 @@ class Selector:
         usable = ((pixels > _MARGIN) & (pixels < limits)).all(axis=1) & self._target.visible(pose)
         usable &= np.abs(estimate.stamp - self._missed_at[view.camera_index]) > _SHUN
         ids = np.flatnonzero(usable)
-        rays = points[ids, :2] / points[ids, 2:]
-        sighting = Sighting(self._target.points[ids], rays, camera.jacobians(rays))
+        sighting = replace(view, features=Features(ids, pixels[ids])).sighting(self._target)
         _, jacobian = sighting.linearise(pose)
-        return ids, (jacobian @ se3.rotate_twice(camera_M_base[:3, :3])).reshape(-1, 2, 6)
+        return sighting.ids, (jacobian @ se3.rotate_twice(camera_M_base[:3, :3])).reshape(-1, 2, 6)
 
 
 def _most_informative(jacobians: Array, weights: Array, count: int) -> Array:

@@ -7,11 +7,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from pbvs_ros.errors import InputError, suggestion
+from pbvs_ros.geometry.lens import distort
 from pbvs_ros.geometry.se3 import Array
 
 MAX_PIXELS = 64 << 20
@@ -53,10 +53,14 @@ class Camera:
 
     @cached_property
     def lens(self) -> Array:
-        """For kernels: fx, fy, cx, cy, eight coefficients, and whether it is a fisheye or bends."""
+        """The calibration as one array, which `geometry.lens` describes."""
+        return np.array(self._numbers, float)
+
+    @cached_property
+    def _numbers(self) -> tuple[float, ...]:
         coefficients = (*self.distortion, *[0.0] * 8)[:8]
-        flags = self.model == "equidistant", any(self.distortion)
-        return np.array([self.fx, self.fy, self.cx, self.cy, *coefficients, *flags], float)
+        flags = self.model == "equidistant", not self._is_pinhole()
+        return self.fx, self.fy, self.cx, self.cy, *coefficients, *flags
 
     def is_like(self, other: "Camera") -> bool:
         """Whether both are one calibration, perhaps at different image sizes."""
@@ -74,7 +78,9 @@ class Camera:
 
     def pixels(self, rays: Array) -> Array:
         """Where rays, one a row, meet the image."""
-        return self._distort(rays) * (self.fx, self.fy) + (self.cx, self.cy)
+        if self._is_pinhole():
+            return rays * (self.fx, self.fy) + (self.cx, self.cy)
+        return np.column_stack(distort(self._numbers, *rays.T))
 
     def project(self, points: Array) -> Array:
         """The pixels of points in the optical frame. Points behind the camera give NaN."""
@@ -85,8 +91,7 @@ class Camera:
         x, y, z = point
         if not z > 1e-6:
             return math.nan, math.nan
-        x, y = self._bend(x / z, y / z)
-        return self.fx * x + self.cx, self.fy * y + self.cy
+        return distort(self._numbers, x / z, y / z)
 
     def rays(self, pixels: Array) -> Array:
         """The rays through pixels, by Newton's method. NaN where the lens model has none."""
@@ -113,27 +118,6 @@ class Camera:
 
     def _is_pinhole(self) -> bool:
         return self.model != "equidistant" and not any(self.distortion)
-
-    def _distort(self, rays: Array) -> Array:
-        if self._is_pinhole():
-            return rays
-        return np.column_stack(self._bend(*rays.T))
-
-    def _bend(self, x: Any, y: Any) -> tuple[Any, Any]:
-        """The lens model, on numbers or on arrays of them."""
-        r2 = x * x + y * y
-        coefficients = (*self.distortion, *[0.0] * 8)
-        if self.model == "equidistant":
-            k1, k2, k3, k4 = coefficients[:4]
-            r = np.sqrt(r2 + 1e-18)
-            theta = np.arctan(r)
-            t2 = theta * theta
-            scale = theta * (1 + t2 * (k1 + t2 * (k2 + t2 * (k3 + t2 * k4)))) / r
-            return x * scale, y * scale
-        k1, k2, p1, p2, k3, k4, k5, k6 = coefficients[:8]
-        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
-        shared = radial + 2 * (p1 * y + p2 * x)
-        return x * shared + p2 * r2, y * shared + p1 * r2
 
 
 def camera_from_matrix(

@@ -8,7 +8,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted, register_jitable
+from numpy.typing import ArrayLike
 
 from pbvs_ros.geometry.se3 import Array
 
@@ -20,12 +22,20 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
     Division by zero gives infinity or NaN, as in NumPy. `options` are those of `numba.njit`.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    defaults = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(**(defaults | options))(function)
     if is_jitted(compiled):  # NUMBA_DISABLE_JIT=1 leaves it plain, for a debugger
         compiled._cache = _Cache(function)
     return compiled
+
+
+def short_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel of a few microseconds. It keeps the GIL, which could take longer to get back.
+
+    A call costs about 0.4 µs, and each array that it returns 0.7 µs more. So those that run in
+    every frame fill arrays that they are given.
+    """
+    return kernel(function, nogil=False)
 
 
 def helper(function: F) -> F:
@@ -34,6 +44,21 @@ def helper(function: F) -> F:
     It needs no wrapper for Python, so it compiles sooner than a kernel.
     """
     return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def floats(values: ArrayLike) -> Array:
+    """The numbers as the one type of array that kernels take, copied only if they must be.
+
+    Numba would compile a kernel anew for integers, for a slice or for a read-only array.
+    """
+    array = np.ascontiguousarray(values, float)
+    return array if array.flags.carray else array.copy()
+
+
+def integers(values: ArrayLike) -> Array:
+    """As `floats`, for indices."""
+    array = np.ascontiguousarray(values, np.int64)
+    return array if array.flags.carray else array.copy()
 
 
 def read_only(image: Array) -> Array:
@@ -96,3 +121,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         return super()._index_key(signature, codegen), fingerprint(self._py_func)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Load machine code without first setting up the compiler, which takes 0.4 s."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)

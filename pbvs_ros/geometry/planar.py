@@ -3,6 +3,7 @@
 import numpy as np
 
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry import se3_core as core
 from pbvs_ros.geometry.se3 import Array
 
 _FLAT = 0.02  # thickness over width, below which points count as coplanar
@@ -19,11 +20,5 @@ def plane_normal(points: Array, flatness: float = _FLAT) -> Array | None:
 
 def mirrored(camera_M_target: Array, centre: Array, normal: Array) -> Array:
     """The other pose of a flat target: tilted as far to the other side of the line of sight."""
-    rotation, seen = camera_M_target[:3, :3], se3.transform(camera_M_target, centre)
-    sight = seen / np.linalg.norm(seen)
-    flipped = _reflection(sight) @ rotation @ _reflection(normal)
-    return se3.compose(flipped, seen - flipped @ centre)
-
-
-def _reflection(normal: Array) -> Array:
-    return np.eye(3) - 2 * np.outer(normal, normal)
+    rows = core.mirror(camera_M_target.tolist(), centre.tolist(), normal.tolist(), (0.0, 0.0, 0.0))
+    return se3.from_rows(rows)

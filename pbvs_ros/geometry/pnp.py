@@ -1,114 +1,130 @@
-"""The pose of known points from one image of them."""
+"""The pose of known points from one image of them.
 
-from dataclasses import dataclass, field
+The closed forms are OpenCV's. The descent is ours: it works with any lens model and in any frame,
+and takes a sixth of the time of `cv2.solvePnPRefineLM`.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
 
-from pbvs_ros.geometry import se3
+from pbvs_ros.geometry import kernels, se3
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.geometry.planar import NEARLY_FLAT as NEARLY_FLAT
-from pbvs_ros.geometry.planar import mirrored as mirrored
-from pbvs_ros.geometry.planar import plane_normal as plane_normal
+from pbvs_ros.geometry.jit import floats, helper, short_kernel
+from pbvs_ros.geometry.planar import NEARLY_FLAT, mirrored, plane_normal
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.geometry.sighting import AT_ORIGIN, linearise, normal_equations
+from pbvs_ros.geometry.sighting import Sighting as Sighting
 
 _SAME_POSE = 0.02  # radians within which two minima are one
+MAX_STEPS = 15
 
 
-@dataclass(frozen=True)
-class Sighting:
-    """Points of a target and the rays on which one camera saw them.
+@dataclass(eq=False)
+class Fit:
+    """A pose of the sighted points, and how well it explains them.
 
-    `scales` holds `∂pixel/∂ray` for each, so that residuals are in pixels whatever the lens.
+    The base is the camera's own frame, unless the fit was asked for in another.
     """
 
-    points: Array
-    rays: Array
-    scales: Array
-    ids: Array = field(default_factory=lambda: np.empty(0, int))  # of the features, if they matter
+    sighting: Sighting
+    base_M_camera: Array
+    base_M_target: Array
+    system: Array  # the 6×7 `[JᵀJ | Jᵀr]`, in the base frame's axes
+    cost: float  # the sum of the squared residuals, in px²
+    worst: float  # the largest of the `errors`
 
     @classmethod
-    def of(
-        cls, points: Array, pixels: Array, camera: Camera, ids: Array | None = None
-    ) -> "Sighting":
-        """Undistort `pixels`, leaving out any that are not finite."""
-        rays = camera.rays(pixels)
-        good = np.isfinite(rays).all(axis=1)
-        ids = np.flatnonzero(good) if ids is None else ids[good]
-        return cls(points[good], rays[good], camera.jacobians(rays[good]), ids)
+    def at(cls, sighting: Sighting, pose: Array, base_M_camera: Array = AT_ORIGIN) -> "Fit":
+        """The fit of this very `base_M_target`, with no descent."""
+        return refine(sighting, pose, base_M_camera, max_steps=0)
 
-    def __len__(self) -> int:
-        return len(self.points)
+    def in_base(self, base_M_camera: Array) -> "Fit":
+        """The same fit, in the frame in which the camera has this pose."""
+        return Fit.at(self.sighting, base_M_camera @ self.camera_M_target, base_M_camera)
 
-    def without(self, index: int) -> "Sighting":
-        keep = np.arange(len(self)) != index
-        ids = self.ids[keep] if len(self.ids) else self.ids
-        return Sighting(self.points[keep], self.rays[keep], self.scales[keep], ids)
-
-    def error(self, camera_M_target: Array) -> float:
-        """The RMS distance of the points from where a pose puts them, in pixels."""
-        residuals, _ = self.linearise(camera_M_target)
-        return float(np.sqrt(2 * np.mean(residuals**2)))
-
-    def linearise(self, camera_M_target: Array) -> tuple[Array, Array]:
-        """Seen minus projected pixels (2n), and the projection's Jacobian (2n×6).
-
-        The Jacobian is with respect to the step of `se3.plus(camera_M_target, step)`.
-        """
-        arms = self.points @ camera_M_target[:3, :3].T
-        points = arms + camera_M_target[:3, 3]
-        depth = np.maximum(points[:, 2:], 1e-6)
-        rays = points[:, :2] / depth
-        jacobian = np.empty((len(self), 2, 6))
-        jacobian[:, :, :2] = self.scales / depth[:, :, None]
-        jacobian[:, :, 2:3] = -jacobian[:, :, :2] @ rays[:, :, None]
-        for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-            jacobian[:, :, 3 + i] = (
-                arms[:, j, None] * jacobian[:, :, k] - arms[:, k, None] * jacobian[:, :, j]
-            )
-        return (self.scales @ (self.rays - rays)[:, :, None]).ravel(), jacobian.reshape(-1, 6)
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A least-squares pose, with the residuals and Jacobian of `Sighting.linearise` there."""
-
-    camera_M_target: Array
-    residuals: Array
-    jacobian: Array
-
-    @property
-    def cost(self) -> float:
-        """The sum of squared residuals, in px²."""
-        return float(self.residuals @ self.residuals)
+    @cached_property
+    def camera_M_target(self) -> Array:
+        if self.base_M_camera is AT_ORIGIN:
+            return self.base_M_target
+        return se3.inverse(self.base_M_camera) @ self.base_M_target
 
     @property
     def freedom(self) -> int:
         """How many more coordinates were measured than a pose needs."""
-        return len(self.residuals) - 6
+        return 2 * len(self.sighting.table) - 6
 
     @property
+    def jacobian(self) -> Array:
+        """That of `Sighting.linearise`, in the camera's axes."""
+        return self.sighting.linearise(self.camera_M_target)[1]
+
+    @cached_property
     def errors(self) -> Array:
         """Each point's distance from its projection, in pixels."""
-        return np.hypot(self.residuals[::2], self.residuals[1::2])
+        residuals, _ = self.sighting.linearise(self.camera_M_target)
+        return np.hypot(residuals[::2], residuals[1::2])
 
 
-def refine(sighting: Sighting, camera_M_target: Array) -> Fit:
-    """The nearest minimum of the reprojection error, by Levenberg-Marquardt."""
-    fit = Fit(camera_M_target, *sighting.linearise(camera_M_target))
-    damping = 1e-6
-    for _ in range(15):
-        normal, gradient = fit.jacobian.T @ fit.jacobian, fit.jacobian.T @ fit.residuals
-        step = np.linalg.solve(normal + np.diag(damping * (normal.diagonal() + 1.0)), gradient)
-        if step @ gradient < 1e-6 + 1e-5 * fit.cost:
+def refine(
+    sighting: Sighting, guess: Array, base_M_camera: Array = AT_ORIGIN, max_steps: int = MAX_STEPS
+) -> Fit:
+    """The minimum of the reprojection error that is nearest to a `guess` at `base_M_target`."""
+    pose, system = np.array(guess, float, order="C"), np.empty((6, 7))
+    cost, worst = descend(sighting.table, floats(base_M_camera), pose, system, max_steps)
+    return Fit(sighting, base_M_camera, pose, system, cost, worst)
+
+
+@short_kernel
+def descend(
+    table: Array, base_M_camera: Array, pose: Array, system: Array, max_steps: int
+) -> tuple[float, float]:
+    """Levenberg-Marquardt on a sighting's table. It moves `pose` in place.
+
+    It fills in a `Fit`'s `system`, and returns its `cost` and `worst`.
+    """
+    rows = linearise(table, base_M_camera, pose)
+    kernels.copy(normal_equations(rows, 1.0), system)
+    (cost, worst), damping, damped = _misfit(rows), 1e-6, np.empty((6, 7))
+    for _ in range(max_steps):
+        kernels.copy(system, damped)
+        for i in range(6):
+            damped[i, i] += damping * (system[i, i] + 1.0)
+        step, gain = kernels.solve(damped), 0.0
+        for i in range(6):
+            gain += step[i] * system[i, 6]  # by which the cost should fall
+        if not gain >= 1e-6 + 1e-5 * cost:
             break
-        moved = se3.plus(fit.camera_M_target, step)
-        trial = Fit(moved, *sighting.linearise(moved))
-        if trial.cost < fit.cost:
-            fit, damping = trial, damping / 10
+        moved = kernels.plus(pose, step, 1.0)
+        rows = linearise(table, base_M_camera, moved)
+        new_cost, new_worst = _misfit(rows)
+        if new_cost < cost:
+            kernels.copy(moved, pose)
+            kernels.copy(normal_equations(rows, 1.0), system)
+            cost, worst, damping = new_cost, new_worst, damping / 10
         else:
             damping = max(damping * 30, 1e-3)
-    return fit
+    return cost, worst
+
+
+@helper
+def _misfit(rows: Array) -> tuple[float, float]:
+    """The sum of the squared residuals in `[J | r]`, and the largest distance of one point."""
+    cost = worst = 0.0
+    for n in range(0, len(rows), 2):
+        square = rows[n, 6] * rows[n, 6] + rows[n + 1, 6] * rows[n + 1, 6]
+        cost, worst = cost + square, max(worst, square)
+    return cost, math.sqrt(worst) if math.isfinite(cost) else math.inf
+
+
+@cache
+def compile_kernels() -> None:
+    """Compile, or load from the cache, all that a `Sighting` and a `Fit` call."""
+    nothing = Sighting.of(np.empty((0, 3)), np.empty((0, 2)), Camera(1, 1, 1.0, 1.0, 0.0, 0.0))
+    nothing.linearise(refine(nothing, np.eye(4)).camera_M_target)
 
 
 def without_worst(sighting: Sighting, fit: Fit) -> Sighting:
@@ -133,7 +149,7 @@ def solve(sighting: Sighting) -> list[Fit]:
 def epnp(sighting: Sighting) -> list[Fit]:
     """EPnP's closed form alone."""
     pose = _closed_form(sighting, cv2.SOLVEPNP_EPNP)
-    return [] if pose is None else [Fit(pose, *sighting.linearise(pose))]
+    return [] if pose is None else [Fit.at(sighting, pose)]
 
 
 def polish(sighting: Sighting, starts: list[Array]) -> list[Fit]:

@@ -1,19 +1,19 @@
 """Rigid motions as 4×4 matrices.
 
 `a_M_b` is the pose of frame b in frame a, so `a_M_c = a_M_b @ b_M_c`. Twists are `[v, ω]` and
-quaternions `xyzw`. The arithmetic is on plain floats where it can be: at these sizes, each NumPy
+quaternions `xyzw`. The arithmetic is in `se3_core`, on plain floats: at these sizes, each NumPy
 call costs more than the work that it does.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pbvs_ros.geometry import se3_core as core
+
 Array: TypeAlias = NDArray[Any]
-_Rows: TypeAlias = Sequence[Sequence[float]]
 
 
 def skew(v: Array) -> Array:
@@ -24,32 +24,27 @@ def skew(v: Array) -> Array:
 
 def rotation_from_quaternion(xyzw: ArrayLike) -> Array:
     """The rotation matrix of a non-zero quaternion of any length."""
-    return np.array(_rotation(*np.asarray(xyzw, float).tolist()))
+    return np.array(core.rotation(*np.asarray(xyzw, float).tolist()))
 
 
 def quaternion(rotation: Array) -> Array:
     """The unit quaternion, with w ≥ 0, of a rotation or of a pose's rotation."""
-    return np.array(_quaternion(rotation.tolist()))
+    return np.array(core.quaternion(rotation.tolist()))
 
 
 def exp_rotation(theta_u: Array) -> Array:
     """The rotation matrix of an angle-axis vector."""
-    return np.array(_exp(*theta_u.tolist()))
+    return np.array(core.exp(*theta_u.tolist()))
 
 
 def log_rotation(rotation: Array) -> Array:
     """The angle-axis vector of a rotation or of a pose's rotation; accurate at 0 and at π."""
-    return np.array(_log(rotation.tolist()))
+    return np.array(core.log(rotation.tolist()))
 
 
 def left_jacobian(theta_u: Array) -> Array:
     """`J` such that `exp(θu + δ) ≈ exp(J δ) exp(θu)`."""
-    angle = math.hypot(*theta_u)
-    k = skew(theta_u)
-    if angle < 1e-4:
-        return np.eye(3) + k / 2 + k @ k / 6
-    first, second = (1 - math.cos(angle)) / angle**2, (angle - math.sin(angle)) / angle**3
-    return np.eye(3) + first * k + second * k @ k
+    return np.array(core.left_jacobian(*theta_u.tolist()))
 
 
 def compose(rotation: Array, xyz: ArrayLike) -> Array:
@@ -62,15 +57,16 @@ def compose(rotation: Array, xyz: ArrayLike) -> Array:
 
 def pose(xyz: ArrayLike, quaternion_xyzw: ArrayLike = (0.0, 0.0, 0.0, 1.0)) -> Array:
     """The pose with this translation and quaternion."""
-    rotation = _rotation(*np.asarray(quaternion_xyzw, float).tolist())
-    return _matrix(rotation, *np.asarray(xyz, float).tolist())
+    top, middle, bottom = core.rotation(*np.asarray(quaternion_xyzw, float).tolist())
+    x, y, z = np.asarray(xyz, float).tolist()
+    return from_rows(((*top, x), (*middle, y), (*bottom, z)))
 
 
 def inverse(a_M_b: Array) -> Array:
     """`b_M_a`."""
     (a, b, c, x), (d, e, f, y), (g, h, i, z), _ = a_M_b.tolist()
-    shift = -a * x - d * y - g * z, -b * x - e * y - h * z, -c * x - f * y - i * z
-    return _matrix(((a, d, g), (b, e, h), (c, f, i)), *shift)
+    u, v, w = -a * x - d * y - g * z, -b * x - e * y - h * z, -c * x - f * y - i * z
+    return from_rows(((a, d, g, u), (b, e, h, v), (c, f, i, w)))
 
 
 def transform(a_M_b: Array, b_points: Array) -> Array:
@@ -88,8 +84,8 @@ def adjoint(a_M_b: Array) -> Array:
 
 def carry(a_M_b: Array, twist: Array) -> Array:
     """`adjoint(a_M_b) @ twist`."""
-    *rows, _ = a_M_b.tolist()
-    (u, v, w), (a, b, c) = _times_transposed(twist.reshape(2, 3).tolist(), rows)
+    rows, (linear, angular) = a_M_b.tolist(), twist.reshape(2, 3).tolist()
+    (u, v, w), (a, b, c) = core.rotate(rows, linear), core.rotate(rows, angular)
     x, y, z = rows[0][3], rows[1][3], rows[2][3]
     return np.array((u + y * c - z * b, v + z * a - x * c, w + x * b - y * a, a, b, c))
 
@@ -103,17 +99,12 @@ def rotate_twice(rotation: Array) -> Array:
 
 def plus(a_M_b: Array, step: Array) -> Array:
     """Frame b, shifted by `step[:3]` and turned about its origin by `step[3:]`, in a's axes."""
-    (a, b, c, x), (d, e, f, y), (g, h, i, z), _ = a_M_b.tolist()
-    dx, dy, dz, *turn = step.tolist()
-    rotation = _times_transposed(_exp(*turn[:3]), ((a, d, g), (b, e, h), (c, f, i)))
-    return _matrix(rotation, x + dx, y + dy, z + dz)
+    return from_rows(core.plus(a_M_b.tolist(), step.tolist()))
 
 
 def minus(a_M_b: Array, a_M_c: Array) -> Array:
     """The step for which `plus(a_M_c, step)` is `a_M_b`."""
-    b, c = a_M_b.tolist(), a_M_c.tolist()
-    shift = b[0][3] - c[0][3], b[1][3] - c[1][3], b[2][3] - c[2][3]
-    return np.array(shift + _log(_times_transposed(b[:3], c)))
+    return np.array(core.minus(a_M_b.tolist(), a_M_c.tolist()))
 
 
 def magnitudes(step: Array) -> tuple[float, float]:
@@ -138,53 +129,7 @@ def saturate(twist: Array, max_linear: float, max_angular: float) -> Array:
     return twist / overspeed(twist, max_linear, max_angular)
 
 
-def _matrix(rotation: _Rows, x: float, y: float, z: float) -> Array:
-    top, middle, bottom = rotation
-    return np.array((*top, x, *middle, y, *bottom, z, 0.0, 0.0, 0.0, 1.0)).reshape(4, 4)
-
-
-def _times_transposed(left: _Rows, right: _Rows) -> _Rows:
-    """`L Rᵀ` of the first three columns of each."""
-    (a, b, c), (d, e, f), (g, h, i) = right[0][:3], right[1][:3], right[2][:3]
-    return [
-        (x * a + y * b + z * c, x * d + y * e + z * f, x * g + y * h + z * i)
-        for x, y, z, *_ in left
-    ]
-
-
-def _rotation(x: float, y: float, z: float, w: float) -> _Rows:
-    s = 2.0 / (x * x + y * y + z * z + w * w)
-    return (
-        (1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w)),
-        (s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w)),
-        (s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y)),
-    )
-
-
-def _quaternion(rotation: _Rows) -> tuple[float, float, float, float]:
-    (a, b, c), (d, e, f), (g, h, i) = rotation[0][:3], rotation[1][:3], rotation[2][:3]
-    # Each of these is a multiple of the quaternion; the one with the largest pivot is accurate.
-    largest = max(a, e, i)
-    if a + e + i >= largest:
-        x, y, z, w = h - f, c - g, d - b, 1 + a + e + i
-    elif a == largest:
-        x, y, z, w = 1 + a - e - i, b + d, c + g, h - f
-    elif e == largest:
-        x, y, z, w = b + d, 1 - a + e - i, f + h, c - g
-    else:
-        x, y, z, w = c + g, f + h, 1 - a - e + i, d - b
-    length = math.copysign(math.hypot(x, y, z, w), w)
-    return x / length, y / length, z / length, w / length
-
-
-def _exp(x: float, y: float, z: float) -> _Rows:
-    angle = math.hypot(x, y, z)
-    k = math.sin(angle / 2) / angle if angle > 1e-12 else 0.5
-    return _rotation(k * x, k * y, k * z, math.cos(angle / 2))
-
-
-def _log(rotation: _Rows) -> tuple[float, float, float]:
-    x, y, z, w = _quaternion(rotation)
-    sine = math.hypot(x, y, z)
-    k = 2 * math.atan2(sine, w) / sine if sine > 1e-12 else 2.0
-    return k * x, k * y, k * z
+def from_rows(rows: core.Rows) -> Array:
+    """The pose whose top three rows these are."""
+    top, middle, bottom = rows
+    return np.array((*top, *middle, *bottom, 0.0, 0.0, 0.0, 1.0)).reshape(4, 4)

@@ -1,34 +1,23 @@
-"""The compiled paths, which the nodes run, against the plain ones."""
+"""The kernels, against plain references and with every kind of array that callers have."""
 
-import cv2
+import json
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
-from support.cells import VISP_IMAGES, needs_visp
-from support.scenes import CAMERA, OPTICS, RAISED, SCATTER, SQUARE, dots, pose, view
+from scipy.spatial.transform import Rotation
+from support.scenes import RAISED, SQUARE, dots, pose, view
 
-from pbvs_ros.config.camera_file import load_camera
-from pbvs_ros.config.files import shipped
-from pbvs_ros.config.groups.sensing import DotSettings
-from pbvs_ros.config.target_file import load_target
+from pbvs_ros.config.groups.sensing import FilterSettings
+from pbvs_ros.config.settings import Cell
 from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.geometry import kernels, se3
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.sim.render import Renderer
-from pbvs_ros.vision.dots.tracker import DotTracker
+from pbvs_ros.geometry.sighting import Sighting
 
 SWAY = np.array([0.05, 0.03, 0.05, 0.3, -0.2, 0.8])
-
-
-def counted(instance, monkeypatch):
-    """A list that says, for each call, whether the compiled path took the frame."""
-    taken, original = [], instance._try_ordinary
-
-    def spy(*arguments):
-        taken.append((result := original(*arguments)) is not None)
-        return result
-
-    monkeypatch.setattr(instance, "_try_ordinary", spy)
-    return taken
 
 
 @pytest.mark.parametrize("model", ["plumb_bob", "rational_polynomial", "equidistant"])
@@ -36,53 +25,91 @@ def test_the_lens(model):
     coefficients = (-0.1, 0.02, 0.001, -0.002, 0.01, 0.2, -0.03, 0.01)
     count = 8 if "rational" in model else 4
     camera = Camera(640, 480, 500, 510, 318, 242, coefficients[:count], model)
-    row, pixel = np.empty(kernels.TABLE_COLUMNS), np.array([[40.0, 400]])
-    assert kernels.sight(camera.lens, np.zeros(3), *pixel[0], row)
-    assert np.allclose(row[3:5], camera.rays(pixel))
-    assert np.allclose(row[5:], camera.jacobians(row[None, 3:5]).ravel(), atol=1e-3)
+    sighting = Sighting.of(np.zeros((1, 3)), pixel := np.array([[40.0, 400]]), camera)
+    assert np.allclose(sighting.rays, camera.rays(pixel))
+    assert np.allclose(sighting.scales, camera.jacobians(sighting.rays), atol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["iaekf", "ekf", "aekf", "iekf"])
+@pytest.mark.parametrize("angle", [0, 1e-9, 1, np.pi - 1e-7])
+def test_compiled_poses_are_those_of_se3(angle):
+    origin, step = (
+        pose(0.1, turn=(0.3, -1, 2)),
+        np.array([0.1, 0.2, 0.3, 0, 0.6 * angle, 0.8 * angle]),
+    )
+    assert np.allclose(moved := kernels.plus(origin, step, 1.0), se3.plus(origin, step), atol=1e-14)
+    assert np.allclose(kernels.minus(moved, origin), step, atol=1e-12)
+
+
+def textbook_step(state, seen, points, settings, iterations):
+    """The iterated EKF as it is taught, with a full gain and Jacobians by differences."""
+
+    def derivative(function, size):
+        return np.stack(
+            [(function(1e-6 * e) - function(-1e-6 * e)) / 2e-6 for e in np.eye(size)], 1
+        )
+
+    def plus(start, step):
+        moved = start.copy()
+        moved[:3, :3] = Rotation.from_rotvec(step[3:6]).as_matrix() @ start[:3, :3]
+        moved[:3, 3] += step[:3]
+        return moved
+
+    def coasted(error):
+        moved = plus(plus(state.base_M_target, error), T * (state.velocity + error[6:]))
+        return np.append(se3.minus(moved, prior), error[6:])
+
+    def pixels(at):
+        camera_M_target = np.linalg.inv(seen.base_M_camera) @ at
+        return seen.camera.project(se3.transform(camera_M_target, points)).ravel()
+
+    T = seen.stamp - state.stamp
+    prior = plus(state.base_M_target, T * state.velocity)
+    densities = np.diag(np.repeat([settings.linear_noise, settings.angular_noise], 3) ** 2)
+    A, Q = derivative(coasted, 12), np.kron([[T**3 / 3, T**2 / 2], [T**2 / 2, T]], densities)
+    P, R = A @ state.covariance @ A.T + Q, settings.pixel_noise**2 * np.eye(2 * len(points))
+    step = np.zeros(12)
+    for _ in range(iterations):
+        at = plus(prior, step)
+        H = derivative(lambda d, at=at: pixels(plus(at, d)), 12)
+        K = P @ H.T @ np.linalg.inv(H @ P @ H.T + R)
+        step = K @ (seen.features.pixels.ravel() - pixels(at) + H @ step)
+    return plus(prior, step), state.velocity + step[6:], P - K @ H @ P
+
+
+@pytest.mark.parametrize(("name", "iterations"), [("ekf", 1), ("iekf", 3)])
 @pytest.mark.parametrize("points", [SQUARE, RAISED])
-def test_the_filter_through_reversals_outliers_and_gaps(name, points, monkeypatch):
-    target, random = dots(points), np.random.default_rng(0)
-    fast, plain = (create_estimator(name, Setup(target)) for _ in range(2))
-    plain.is_compiled, taken = False, counted(fast, monkeypatch)
-    for frame, stamp in enumerate(np.cumsum(random.uniform(0.01, 0.06, 150))):
-        truth = se3.plus(pose(turn=(0.3, 0, 0)), SWAY * abs(stamp % 2 - 1))
+def test_the_filter_is_the_textbooks(name, iterations, points):
+    settings, random = (
+        FilterSettings(recover=False, iterations=3, settled=0),
+        np.random.default_rng(0),
+    )
+    estimator, state = create_estimator(name, Setup(dots(points), Cell(filter=settings))), None
+    for stamp in np.cumsum(random.uniform(0.01, 0.06, 12)):
+        truth = se3.plus(pose(turn=(0.3, 0, 0)), SWAY * np.sin(stamp) / 5)
         camera = pose(0.02 * np.sin(stamp), 0, 0, (0.1, 0, stamp))
-        ids = [0, 1, 2] if frame % 37 == 36 else None
-        seen = view(target, stamp, truth, random, 0.2, camera, ids)
-        seen.features.pixels[1] += 9 * (frame % 23 == 22)
-        ours, theirs = fast.correct(seen), plain.correct(seen)
-        assert np.allclose(ours.base_M_target, theirs.base_M_target, atol=2e-6)
-        assert np.allclose(ours.velocity, theirs.velocity, atol=1e-4)
-        assert np.allclose(ours.covariance.diagonal(), theirs.covariance.diagonal(), rtol=0.01)
-    assert np.mean(taken) > 0.85
+        seen = view(dots(points), stamp, truth, random, 0.2, camera)
+        last, state = state, estimator.correct(seen)
+        if last:
+            found, velocity, covariance = textbook_step(last, seen, points, settings, iterations)
+            scales = np.sqrt(covariance.diagonal())
+            error = np.append(se3.minus(state.base_M_target, found), state.velocity - velocity)
+            assert np.abs(error / scales).max() < 0.02
+            assert np.abs((state.covariance - covariance) / np.outer(scales, scales)).max() < 0.005
 
 
-def assert_alike(target, camera, images, monkeypatch, tolerance):
-    fast, plain = (DotTracker(target, DotSettings()) for _ in range(2))
-    plain.is_compiled, taken = False, counted(fast, monkeypatch)
-    for frame, image in enumerate(images):
-        ours, theirs = (tracker.track(image, frame / 30, camera) for tracker in (fast, plain))
-        assert len(ours) == len(theirs) == len(target.points)
-        assert np.abs(ours.pixels - theirs.pixels).max() < tolerance
-    assert np.mean(taken) > 0.9
+def test_nothing_is_compiled_after_the_warm_up():
+    command = [sys.executable, "-m", "support.late_compilation"]
+    output = subprocess.check_output(command, text=True, timeout=600, cwd=Path(__file__).parents[1])
+    assert json.loads(output) == []
 
 
-@pytest.mark.parametrize(
-    "target", [dots(SQUARE, 0.01), dots(SCATTER, polarity="dark"), dots(RAISED)]
-)
-def test_dots_on_rendered_images(target, monkeypatch):
-    renderer = Renderer(OPTICS, target)
-    images = [renderer.render([se3.plus(pose(), np.sin(k / 15) * SWAY)]) for k in range(30)]
-    assert_alike(target, CAMERA, images, monkeypatch, 0.02)
-
-
-@needs_visp
-def test_dots_on_mire_2(monkeypatch):
-    images = [cv2.imread(str(file), 0) for file in sorted((VISP_IMAGES / "mire-2").iterdir())]
-    target = load_target(shipped("mire-2/box.target.yaml"))
-    camera = load_camera(shipped("mire-2/camera.yaml"))
-    assert_alike(target, camera, images, monkeypatch, 0.1)
+def test_poses_files_and_estimates_need_no_numba():
+    modules = (
+        "geometry.se3",
+        "geometry.camera",
+        "config.target_file",
+        "estimation.observer",
+    )
+    imports = "; ".join(f"import pbvs_ros.{name}" for name in (*modules, "cli.main", "control.law"))
+    code = f"import sys; {imports}; sys.exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=60)

@@ -12,7 +12,7 @@ from pbvs_ros.config.camera_file import load_camera
 from pbvs_ros.estimation import Setup, View
 from pbvs_ros.estimation.depth.plane import measure_plane
 from pbvs_ros.estimation.observer import Observer
-from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry import planar, se3
 from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.sim.depth_sensor import DepthSensor
 from pbvs_ros.vision.encodings import decode_depth_file, to_metres
@@ -58,7 +58,7 @@ def test_a_false_tilt_is_taken_out_and_the_covariance_is_honest():
 
 def test_the_mirror_image_is_put_right_and_stays_so_while_depth_is_missing():
     truth, depth = tilted(0.35, 0.9), depth_of(tilted(0.35, 0.9))
-    mirror = pnp.mirrored(truth, TAG.centre, TAG.normal)
+    mirror = planar.mirrored(truth, TAG.centre, TAG.normal)
     assert tilt(observed(mirror, lambda _: None, bias=0).base_M_target, truth) > 30
     estimate = observed(mirror, lambda index: depth(index) if index < 5 else None, bias=0)
     assert tilt(estimate.base_M_target, truth) < 2

@@ -9,7 +9,7 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.estimation.observer import Observer
 from pbvs_ros.estimation.single_frame.posit import posit
-from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry import planar, se3
 
 FILTERS = ["iaekf", "ekf", "aekf", "iekf"]
 every = pytest.mark.parametrize("name", FEATURE_ESTIMATORS)
@@ -96,7 +96,9 @@ def test_filters_go_on_with_three_of_four_dots(name, random):
 def test_filters_leave_the_wrong_pose_of_a_flat_target(name, random):
     target, truth = dots(SQUARE), pose(z=2.0, turn=(0.4, 0, 0))
     estimator = create_estimator(name, Setup(target))
-    estimator.correct(view(target, 0.0, pnp.mirrored(truth, target.centre, target.normal), random))
+    estimator.correct(
+        view(target, 0.0, planar.mirrored(truth, target.centre, target.normal), random)
+    )
     for frame in range(1, 30):
         estimate = estimator.correct(view(target, frame / 30, truth, random))
     assert_near(estimate.base_M_target, truth, 15, 2)

@@ -8,7 +8,6 @@ from support.scenes import CAMERA, RAISED, pose
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.control.law import servo_twist
 from pbvs_ros.estimation import Estimate
-from pbvs_ros.estimation.kalman import motion_model
 from pbvs_ros.estimation.kalman.orientation import CHARTS
 from pbvs_ros.estimation.kalman.segments import SegmentSighting, describe
 from pbvs_ros.geometry import pnp, se3
@@ -46,18 +45,19 @@ def test_motion_model(name):
     velocity = np.array([0.1, -0.2, 0.05, 2.0, -1.0, 3.0]) * (
         1 if name == "rotation_error" else 1e-4
     )
-    nominal, matrix = motion_model.coast(Estimate(0, POSE, velocity, np.eye(12)), 0.2, CHARTS[name])
+    root = np.random.default_rng(0).normal(size=(12, 12))
+    nominal = CHARTS[name].predict(Estimate(0, POSE, velocity, root @ root.T), 0.2, (0.0, 0.0))
 
     def error(step):
         state = Estimate(0, se3.plus(POSE, step), velocity + step[6:], np.eye(12))
-        moved, _ = motion_model.coast(state, 0.2, CHARTS[name])
+        moved = CHARTS[name].predict(state, 0.2, (0.0, 0.0))
         return np.append(
             se3.minus(moved.base_M_target, nominal.base_M_target), moved.velocity - nominal.velocity
         )
 
-    assert np.allclose(
-        matrix, differentiate(error, 12), atol=1e-7 if name == "rotation_error" else 2e-3
-    )
+    moved_root = differentiate(error, 12) @ root
+    tolerance = 1e-7 if name == "rotation_error" else 2e-3
+    assert np.allclose(nominal.covariance, moved_root @ moved_root.T, atol=tolerance)
 
 
 @pytest.mark.parametrize("name", ["quaternion", "roll_pitch_yaw"])
@@ -69,11 +69,9 @@ def test_orientation_coordinates(name):
         lambda d: se3.log_rotation(chart.rotation(phi + d) @ rotation.T), len(phi)
     )
     assert np.allclose(chart.rates(phi), numeric, atol=1e-7)
-    step = np.array([0.3, -0.2, 0.4])
-    moved, tangent = chart.move(rotation, step)
-    numeric = differentiate(
-        lambda d: se3.log_rotation(chart.move(rotation, step + d)[0] @ moved.T), 3
-    )
+    step = np.array([0.01, 0.02, 0.03, 0.3, -0.2, 0.4])
+    moved, tangent = chart.move(POSE, step)
+    numeric = differentiate(lambda d: se3.minus(chart.move(POSE, step + d)[0], moved), 6)
     assert np.allclose(tangent, numeric, atol=1e-7)
 
 

@@ -29,6 +29,7 @@ from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 
 _WITNESSES = 12  # patches that must match before those that do not are taken for hidden
+_LEAST_HIDDEN = 4  # points; fewer are strays, and no occluder
 _SHRINKS = np.array([[[0.5**level], [0.5**level], [1.0]] for level in range(LEVELS)])
 
 
@@ -129,11 +130,13 @@ class Look:
         is_like, is_unlike = likeness > 0.8, likeness < 0.5
         if np.count_nonzero(is_like) < max(_WITNESSES, 0.25 * len(likeness)):
             return None
+        if np.count_nonzero(is_unlike) < _LEAST_HIDDEN:
+            return None
         known = is_like | is_unlike
         return self._vote(patches.samples[known, :3, SIZE // 2], is_unlike[known], pose, seen)
 
     def _vote(self, points: Array, is_hidden: Array, pose: Array, seen: Array) -> Occlusion | None:
-        if np.count_nonzero(is_hidden) < max(4, 0.06 * len(points)):
+        if np.count_nonzero(is_hidden) < max(_LEAST_HIDDEN, 0.06 * len(points)):
             return None
         pixels = se3.transform(self._projections[0] @ pose, points)
         spread = max(4.0, 0.08 * 4 * np.count_nonzero(seen[::4, ::4] >= 0) ** 0.5)

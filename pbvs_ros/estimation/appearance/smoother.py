@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pbvs_ros.estimation.interface import Estimate
-from pbvs_ros.estimation.kalman.motion_model import likeliest_manoeuvre
+from pbvs_ros.estimation.kalman.innovation import likeliest_manoeuvre
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.kernels import eliminate, minus, plus

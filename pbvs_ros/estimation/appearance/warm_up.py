@@ -15,6 +15,7 @@ from pbvs_ros.estimation.appearance.smoother import Smoother
 from pbvs_ros.estimation.appearance.tracker import MeshTracker
 from pbvs_ros.estimation.appearance.work import finish
 from pbvs_ros.estimation.interface import View
+from pbvs_ros.estimation.kalman import innovation
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.depth import Depth
@@ -40,6 +41,7 @@ def compile_kernels() -> None:
     assert look.depth is not None
     cloud = finish(scene_cloud(look.depth, 0.1, 2.0))[0][:20]
     PointPairs(cloud, 2.0).match(cloud[0], cloud)
+    innovation.likeliest_manoeuvre(np.zeros(6), np.eye(6), 1.0)
     smoother = Smoother()
     for stamp in (0.0, 0.1):
         smoother.update(stamp, pose, np.eye(6))

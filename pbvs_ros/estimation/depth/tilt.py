@@ -15,7 +15,7 @@ from pbvs_ros.estimation.depth.plane import measure_plane
 from pbvs_ros.estimation.detected.models import ADAPTIVE, ORIENTATION, Half, Sample
 from pbvs_ros.estimation.detected.track import Track
 from pbvs_ros.estimation.interface import Estimate, View
-from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry import planar, se3
 from pbvs_ros.geometry.se3 import Array
 
 _NORMAL = Half(slice(0, 3), ORIENTATION.unit)  # a normal, in the place of a pose's translation
@@ -87,7 +87,7 @@ class DepthTilt:
 
     def _mirrored(self, estimate: Estimate, base_M_camera: Array) -> Estimate:
         seen = se3.inverse(base_M_camera) @ estimate.base_M_target
-        mirror = base_M_camera @ pnp.mirrored(seen, self._target.centre, self._normal)
+        mirror = base_M_camera @ planar.mirrored(seen, self._target.centre, self._normal)
         return replace(
             estimate, base_M_target=mirror, velocity=estimate.velocity * np.repeat([1, 0], 3)
         )

@@ -11,7 +11,7 @@ from pbvs_ros.estimation.epipolar.odometer import Odometer
 from pbvs_ros.estimation.epipolar.particles import Cycle, WhiteNoise, advance
 from pbvs_ros.estimation.epipolar.scene import KeyView, Scene
 from pbvs_ros.estimation.epipolar.two_view import breadth, tabulate
-from pbvs_ros.geometry import se3
+from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
 
 _NOISE = (0.05, 2.5)  # least noise of a point, and the misfit at which the scene is lost (px)
@@ -137,7 +137,7 @@ class ParticleFilter:
         precision = invert(noise)
         spread = invert(precision + mode.information)
         rays, rho = self._scene.rays, self._scene.inverse_depths
-        points, epipole = tabulate(mode.pose, rays, rho, seen, mode.inliers, mode.excuses)
+        points, epipole = tabulate(mode.pose, rays, rho, seen, mode.inliers, mode.discounts)
         cycle = Cycle(
             bridge=offset_between(mode.pose, self._centre),
             step=step,
@@ -187,6 +187,7 @@ class ParticleFilter:
 
 def compile_kernels() -> None:
     """Compile, or load from the cache, all that a filter calls, so that no frame waits for it."""
+    pnp.compile_kernels()
     rays = 0.2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     rehearsal = ParticleFilter(rays, np.array([0.0, 0.0, 1.0]), True, 500.0, Cell())
     for stamp in (0.0, 0.1):

@@ -29,7 +29,7 @@ class Mode(NamedTuple):
     gradient: Array
     information: Array
     inliers: Array  # indices of points
-    excuses: Array  # for each inlier, the share of an error along its line that does not count
+    discounts: Array  # for each inlier, the share of an error along its line that does not count
     variance: float  # of a ray, as this view alone has it
     resolution: Array  # 3×3 precision of the camera's place in the reference, were depths exact
 
@@ -61,9 +61,11 @@ def find_mode(
     for iteration in range(30):
         expected, by_pose, lines = transfer(pose[None], rays, rho)
         resolution, baseline = _resolve(pose, by_pose, variance)
-        # A baseline that may be only noise excuses nothing, or noise would feed on itself.
+        # A baseline that may be only noise explains nothing, or noise would feed on itself.
         reality = max(0.0, 1 - _REAL / (baseline + 1e-9))
-        rows, squares, excuses = _whiten(seen, expected, by_pose, lines, doubt, reality / variance)
+        rows, squares, discounts = _whiten(
+            seen, expected, by_pose, lines, doubt, reality / variance
+        )
         typical = sorted(squares.tolist())[max(len(index) // 2, LEAST_POINTS - 1)] / _MEDIAN
         limit = _GATE**2 * max(variance, typical)
         information, gradient, total = _sum_squares(rows, squares, limit, variance)
@@ -75,7 +77,7 @@ def find_mode(
             inliers = index[kept]
             freedom = 2 * len(inliers) - 6
             misfit = typical if freedom > 20 else total / freedom
-            return Mode(pose, gradient, information, inliers, excuses[kept], misfit, resolution)
+            return Mode(pose, gradient, information, inliers, discounts[kept], misfit, resolution)
         pose = displace(pose, step / max(1.0, 3 * max(map(abs, step[3:].tolist()))))
         if tether is not None:
             pull = tether.dot(offset_between(pose, start))
@@ -117,7 +119,7 @@ def _whiten(
     `trust · doubt` is the variance of its inverse depth over that of a ray.
     """
     count = len(seen)
-    rows, squares, excuses = np.empty((count, 2, 7)), np.zeros(count), np.zeros(count)
+    rows, squares, discounts = np.empty((count, 2, 7)), np.zeros(count), np.zeros(count)
     for i in range(count):
         u, v = lines[0, i, 0], lines[0, i, 1]
         length = u * u + v * v
@@ -129,8 +131,8 @@ def _whiten(
             along = shrink * (a * u + b * v)
             rows[i, 0, j], rows[i, 1, j] = a - along * u, b - along * v
         squares[i] = rows[i, 0, 6] * rows[i, 0, 6] + rows[i, 1, 6] * rows[i, 1, 6]
-        excuses[i] = 1 - share
-    return rows, squares, excuses
+        discounts[i] = 1 - share
+    return rows, squares, discounts
 
 
 @kernel

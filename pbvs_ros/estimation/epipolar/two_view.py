@@ -57,7 +57,7 @@ def transfer(poses: Array, rays: Array, inverse_depths: Array) -> tuple[Array, A
 
 @kernel
 def tabulate(
-    pose: Array, rays: Array, rho: Array, seen: Array, inliers: Array, excuses: Array
+    pose: Array, rays: Array, rho: Array, seen: Array, inliers: Array, discounts: Array
 ) -> tuple[Array, Array]:
     """The `points` and `epipole` of a `Cycle` whose centre is `pose`."""
     points, epipole = np.empty((len(inliers), 7)), np.zeros(3)
@@ -67,7 +67,7 @@ def tabulate(
         ray = _turn_back(pose, rays[i, 0], rays[i, 1], rays[i, 2])
         for k in range(3):
             points[row, k] = ray[k] + rho[i] * epipole[k]
-        points[row, 3], points[row, 6] = rho[i], excuses[row]
+        points[row, 3], points[row, 6] = rho[i], discounts[row]
         points[row, 4], points[row, 5] = seen[i, 0], seen[i, 1]
     return points, epipole
 

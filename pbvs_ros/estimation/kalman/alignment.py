@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from pbvs_ros.estimation.kalman.innovation import Innovation
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
@@ -38,9 +39,9 @@ class Alignment:
         """Those of the first camera that led to a restart say nothing of the mounts."""
         self._means[0].fill(0.0)
 
-    def observe(self, camera: int, seen: Array, expected: Array, spread: Array) -> bool:
-        """Compare a camera's `base_M_target` with the prior's. True if its correction changed."""
-        innovation, is_new = se3.minus(seen, expected), camera not in self._means
+    def observe(self, camera: int, surprise: Innovation, expected: Array) -> bool:
+        """Note a camera's innovation from the prior pose. True if its correction changed."""
+        innovation, spread, is_new = surprise.step, surprise.covariance, camera not in self._means
         self._means[camera] += _SMOOTHING * (innovation - self._means[camera])
         self._spreads[camera] *= (1 - _SMOOTHING) ** 2
         self._spreads[camera] += _SMOOTHING**2 * spread

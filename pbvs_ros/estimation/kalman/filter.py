@@ -6,61 +6,44 @@ measurements are the pixels of its features in any number of cameras.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
-from pbvs_ros.estimation.kalman import gating, motion_model
-from pbvs_ros.estimation.kalman.adaptation import Adaptation
+from pbvs_ros.estimation.kalman import gating, innovation, motion_model, update
+from pbvs_ros.estimation.kalman.adaptation import ADAPTATIONS, FixedNoise
 from pbvs_ros.estimation.kalman.alignment import Alignment, is_plausible
 from pbvs_ros.estimation.kalman.flip import FlipWatch
-from pbvs_ros.estimation.kalman.history import History, Step
-from pbvs_ros.estimation.kalman.ordinary_step import compile_kernels, ordinary_step
-from pbvs_ros.estimation.kalman.orientation import CHARTS
-from pbvs_ros.estimation.kalman.segments import SegmentSighting
-from pbvs_ros.estimation.kalman.update import in_base_frame, update
-from pbvs_ros.geometry import se3
+from pbvs_ros.estimation.kalman.history import History
+from pbvs_ros.estimation.kalman.innovation import STEADY, Innovation, pose_covariance
+from pbvs_ros.estimation.kalman.measurements import Corrector, Measurement
+from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.jit import floats
 from pbvs_ros.geometry.pnp import Fit, Sighting
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.vision.features import Features
 
 _START_SPEEDS = np.repeat([0.2, 1.0], 3)  # standard deviations of a new target's velocity
 _ROUGH_POSE = np.repeat([0.14, 0.2], 3)  # and of a pose that the user gives
 
 
-@dataclass(frozen=True, eq=False)
-class _Accepted:
-    """The features of a view that are to be fused, and the extra densities that they call for."""
-
-    sighting: Sighting
-    manoeuvre: Array = field(default_factory=lambda: np.zeros(2))
-
-
 class KalmanFilter(Estimator):
-    """`iterated` relinearises at each update; `adaptive` measures Q and R as it runs.
-
-    While `is_compiled`, an ordinary frame goes to `ordinary_step`. This class is its reference.
-    """
+    """`iterated` relinearises at each update; `adaptive` measures Q and R as it runs."""
 
     def __init__(self, setup: Setup, iterated: bool = True, adaptive: bool = True) -> None:
         target, settings = setup.target, setup.cell.filter
         self._target, self._settings = target, settings
-        self._points = np.ascontiguousarray(target.points, float)
-        self._iterations = settings.iterations if iterated else 1
+        self._corrector = Corrector(target, settings, iterated)
         self._patience = max(settings.coast, gating.PATIENCE)
-        self._has_segments = settings.features != "points" and len(target.segments) > 0
-        self._noise = Adaptation(settings, adaptive)
+        self._noise = (ADAPTATIONS[settings.adaptation] if adaptive else FixedNoise)(settings)
         self._history = History()
         self._alignment = Alignment()
-        self._first_sees = False
-        self.is_compiled = (
-            len(setup.cell.cameras) == 1
-            and settings.update == "standard"
-            and settings.orientation == "rotation_error"
-            and settings.recover
-            and not self._noise.is_printed
-            and not self._has_segments
-        )
+        self._has_further_cameras = len(setup.cell.cameras) > 1
+        self._first_sees = False  # whether the first camera's last view had features
         self.reset()
 
     def warm_up(self) -> None:
@@ -78,20 +61,19 @@ class KalmanFilter(Estimator):
 
     def restart(self, base_M_target: Array) -> None:
         self.reset()
-        self._rough = base_M_target
+        self._rough = floats(base_M_target)
 
     def correct(self, view: View) -> Estimate | None:
-        if view.camera_index:
-            self.is_compiled = False  # late views need the history, which it does not keep
-        elif self.is_compiled and (estimate := self._try_ordinary(view)):
-            return estimate
-        sighting = view.sighting(self._target)
+        ids, pixels = view.features.ids, view.features.pixels
+        sighting = Sighting.of_features(self._target.points, ids, pixels, view.camera)
+        has_features = len(sighting.table) > 0
         if view.camera_index == 0:
-            self._first_sees = len(sighting) > 0
+            self._first_sees = has_features
         else:
+            self._has_further_cameras = True
             correction = self._alignment.corrections[view.camera_index]
             view = replace(view, base_M_camera=correction @ view.base_M_camera)
-        if not len(sighting):
+        if not has_features:
             return None
         if self._rough is not None:
             self._begin(view.stamp, self._rough, np.diag(_ROUGH_POSE**2))
@@ -105,99 +87,59 @@ class KalmanFilter(Estimator):
         before = self._history.state_before(view.stamp, newest)
         if view.stamp < before.stamp:
             return None
-        prior, accepted = self._predict(before, view.stamp), _Accepted(sighting)
-        if self._settings.recover:
-            verdict = self._screen(view, sighting, prior, view.stamp - before.stamp)
-            if not isinstance(verdict, _Accepted):
-                return verdict
-            accepted = verdict
-        step = self._step(view, accepted, prior)
-        self._state = state = self._history.insert(step, newest, self._advance)
+        prior = self._noise.predict(before, view.stamp)
+        seen = self._screen(view, sighting, prior, float(view.stamp - before.stamp))
+        if not isinstance(seen, Measurement):
+            return seen
+        later = self._history.undo(view.stamp) if view.stamp < newest.stamp else ()
+        state = self._advance(before, seen, prior if seen.manoeuvre is STEADY else None)
+        for seen in later:
+            state = self._advance(state, seen)
         self._noise.learn(newest, state)
-        if self._history.witnesses(state.stamp) < 3:
+        self._state = state
+        if not self._history.fixes_pose():
             return None
         self._established = state.stamp
         return state
 
-    def _try_ordinary(self, view: View) -> Estimate | None:
-        state, features, noise = self._state, view.features, self._noise
-        if state is None or len(features.ids) < 4:
-            return None
-        if not state.stamp < view.stamp <= self._established + self._patience:
-            return None
-        is_ordinary, pose, velocity, covariance = ordinary_step(
-            self._points,
-            np.ascontiguousarray(features.ids, np.int64),
-            np.ascontiguousarray(features.pixels, float),
-            view.camera.lens,
-            np.ascontiguousarray(view.base_M_camera, float),
-            state.base_M_target,
-            state.velocity,
-            state.covariance,
-            view.stamp - state.stamp,
-            noise.pixels[0].state,
-            noise.process.state,
-            self._flips[0].state,
-            noise.is_matched,
-            self._iterations,
-            float(self._settings.settled),
-        )
-        if not is_ordinary:
-            return None
-        self._state = Estimate(view.stamp, pose, velocity, covariance)
-        self._established, self._first_sees = view.stamp, True
-        self._history.clear()
-        return self._state
-
-    def _predict(self, state: Estimate, stamp: float, manoeuvre: Array | float = 0.0) -> Estimate:
-        prior, _ = motion_model.coast(state, stamp, CHARTS[self._settings.orientation])
-        noise = self._noise.process_covariance(stamp - state.stamp, manoeuvre)
-        return replace(prior, covariance=prior.covariance + noise)
-
-    def _advance(self, state: Estimate, step: Step) -> Estimate:
-        prior = self._predict(state, step.stamp, step.manoeuvre)
-        return update(prior, step.measure, self._iterations, self._settings)
+    def _advance(
+        self, state: Estimate, seen: Measurement, prior: Estimate | None = None
+    ) -> Estimate:
+        """The state after a measurement, whose `prior` may be known already."""
+        self._history.append(state, seen)
+        prior = prior or self._noise.predict(state, seen.stamp, seen.manoeuvre)
+        return self._corrector.correct(prior, seen)
 
     def _screen(
         self, view: View, sighting: Sighting, prior: Estimate, interval: float
-    ) -> _Accepted | Estimate | None:
-        """The inliers and the manoeuvre that they show; or else a fresh start, or nothing."""
+    ) -> Measurement | Estimate | None:
+        """The inliers; or, if the view contradicts the prior, a fresh start or None."""
+        if not self._settings.recover:
+            return self._noise.weigh(view, sighting, prior, STEADY)
         index, noise = view.camera_index, self._noise.pixels[view.camera_index]
         may_restart = index == 0 or not self._first_sees
-        inliers, fit = gating.gate(view, sighting, prior, noise)
-        if len(inliers) < min(len(sighting), 4):
+        fit = gating.gate(sighting, view.base_M_camera, prior, noise)
+        inliers, freedom = fit.sighting, fit.freedom
+        if freedom <= 0 and inliers is not sighting:  # no four agreed
             if may_restart and (fresh := self._start(view, sighting, noise.tolerance)):
                 return fresh  # the prior misled the fit, not the features
             noise.doubt()
-        if mirror := self._flips[index].better_pose(inliers, fit, noise.variance):
+        if mirror := self._flips[index].better_pose(fit, noise.variance):
             return self._start_at(view, mirror) if may_restart else None
-        variance = max(self._noise.variance(view), noise.variance)
-        spread = prior.covariance[:6, :6] + gating.pose_covariance(
-            fit, variance, view.base_M_camera
-        )
-        seen = view.base_M_camera @ fit.camera_M_target
-        innovation = se3.minus(seen, prior.base_M_target)
-        manoeuvre = gating.explain(innovation, spread, interval, fit, self._settings.gate)
-        if self._first_sees and fit.freedom > 0 and is_plausible(innovation):
-            is_realigned = self._alignment.observe(index, seen, prior.base_M_target, spread)
+        surprise = Innovation(fit, max(self._noise.variance(index), noise.variance), prior)
+        manoeuvre = surprise.explain(interval, self._settings.gate, is_determined=freedom >= 0)
+        is_comparable = self._has_further_cameras and self._first_sees and freedom > 0
+        if is_comparable and is_plausible(surprise.step):
+            is_realigned = self._alignment.observe(index, surprise, prior.base_M_target)
             if index and (is_realigned or manoeuvre is None):
                 # The mounts disagree by more than the noise: count the view only as far as it fits.
                 noise.observe(fit)
-                excess = max(1.0, innovation @ np.linalg.solve(spread, innovation) / 6)
-                return _Accepted(replace(inliers, scales=inliers.scales / np.sqrt(excess)))
+                seen = self._noise.weigh(view, inliers, prior, STEADY)
+                return replace(seen, variance=seen.variance * max(1.0, surprise.chi2 / 6))
         if manoeuvre is None:
-            return self._start(view, inliers) if may_restart and fit.freedom > 0 else None
+            return self._start(view, inliers) if may_restart and freedom > 0 else None
         noise.observe(fit)
-        return _Accepted(inliers, manoeuvre) if self._noise.is_matched else _Accepted(inliers)
-
-    def _step(self, view: View, accepted: _Accepted, prior: Estimate) -> Step:
-        sighting = self._noise.whiten(view, accepted.sighting, prior)
-        linearise = sighting.linearise
-        if self._has_segments:
-            with_points = self._settings.features == "mixed"
-            linearise = SegmentSighting(sighting, self._target.segments, with_points).linearise
-        measure = in_base_frame(linearise, view.base_M_camera)
-        return Step(view.stamp, view.camera_index, len(sighting), measure, accepted.manoeuvre)
+        return self._noise.weigh(view, inliers, prior, manoeuvre)
 
     def _start(self, view: View, sighting: Sighting, tolerance: float = 0.0) -> Estimate | None:
         """Begin again from this frame alone."""
@@ -212,14 +154,29 @@ class KalmanFilter(Estimator):
         )
 
     def _start_at(self, view: View, fit: Fit) -> Estimate:
-        covariance = gating.pose_covariance(fit, self._noise.variance(view), view.base_M_camera)
-        return self._begin(view.stamp, view.base_M_camera @ fit.camera_M_target, covariance)
+        fit = fit.in_base(view.base_M_camera)
+        covariance = pose_covariance(fit.system, self._noise.variance(view.camera_index))
+        return self._begin(view.stamp, fit.base_M_target, covariance)
 
-    def _begin(self, stamp: float, base_M_target: Array, pose_covariance: Array) -> Estimate:
+    def _begin(self, stamp: float, base_M_target: Array, uncertainty: Array) -> Estimate:
         self.reset()
         self._alignment.forget_innovations()
         covariance = np.diag(np.append(np.zeros(6), _START_SPEEDS**2))
-        covariance[:6, :6] = pose_covariance
+        covariance[:6, :6] = uncertainty
         self._state = Estimate(stamp, base_M_target, np.zeros(6), covariance)
         self._established = stamp
         return self._state
+
+
+@cache
+def compile_kernels() -> None:
+    """Compile, or load from the cache, all that a filter calls, so that no frame waits for it."""
+    pnp.compile_kernels()
+    innovation.compile_kernels()
+    update.compile_kernels()
+    motion_model.white_acceleration(np.zeros(2), 0.0)
+    points = np.array([[0.0, 0, 0], [0.1, 0, 0], [0.1, 0.1, 0], [0, 0.1, 0]])
+    features, camera = Features(np.arange(4), 500 * points[:, :2]), Camera(64, 64, 500, 500, 0, 0)
+    estimator = KalmanFilter(Setup(Target(points)))
+    for frame in range(5):
+        estimator.correct(View(frame / 30, features, camera))

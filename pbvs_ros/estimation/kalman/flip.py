@@ -1,18 +1,18 @@
 """Noticing that a filter follows the wrong one of a flat target's two poses."""
 
-import math
-
 import numpy as np
 
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation.kalman.gating import AMBIGUOUS
-from pbvs_ros.geometry import kernels, pnp
-from pbvs_ros.geometry.jit import kernel
-from pbvs_ros.geometry.pnp import Fit, Sighting
+from pbvs_ros.geometry import kernels, planar, pnp
+from pbvs_ros.geometry import se3_core as core
+from pbvs_ros.geometry.jit import floats, short_kernel
+from pbvs_ros.geometry.pnp import Fit
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.geometry.se3_core import Vector
+from pbvs_ros.vision.following import is_turned
 
-CONVINCING = 2 * AMBIGUOUS
-EVIDENCE, FRAMES, ALLOWANCE = 0, 1, 8  # places in `FlipWatch.state`
+_CONVINCING = 2 * AMBIGUOUS  # variances
 _EVERY = 4  # frames between looks at the mirror image, while nothing speaks for it
 _SAME_POSE = 0.05  # radians within which the mirror image has fallen back to the pose itself
 
@@ -20,47 +20,41 @@ _SAME_POSE = 0.05  # radians within which the mirror image has fallen back to th
 class FlipWatch:
     """Sums, over frames, the evidence for the mirror image of the pose that is being followed.
 
-    One noisy frame that favours the mirror image changes nothing; a run of them does. `state` is
-    the evidence, the count of frames, the target's centre and normal, and the cost that the
-    features' `bias` may explain. That is the same in every frame, so it must not add up.
+    A frame's evidence is how much better the mirror image fits, in variances. One noisy frame that
+    favours it changes nothing; a run of them does. What a `bias` of so many pixels could explain is
+    not counted, because that is the same in every frame and would add up.
     """
 
     def __init__(self, target: Target, bias: float) -> None:
-        normal = pnp.plane_normal(target.points, pnp.NEARLY_FLAT)
-        normal = np.zeros(3) if normal is None else normal
-        self.state = np.concatenate([(0, 0), target.centre, normal, [2 * bias**2]])
+        normal = planar.plane_normal(target.points, planar.NEARLY_FLAT)
+        self._plane = (
+            None if normal is None else (tuple(target.centre.tolist()), tuple(normal.tolist()))
+        )
+        self._allowance = 2 * bias**2
+        self._evidence, self._frames = 0.0, -1
 
-    def better_pose(self, sighting: Sighting, fit: Fit, variance: float) -> Fit | None:
+    def better_pose(self, fit: Fit, variance: float) -> Fit | None:
         """The mirror image of `fit`, once it is clearly the true pose."""
-        table = np.hstack([sighting.points, sighting.rays, sighting.scales.reshape(-1, 4)])
-        pose = fit.camera_M_target
-        evidence, mirror = weigh(self.state, table, np.eye(4), pose, fit.cost, variance)
-        self.state[EVIDENCE] = evidence if evidence < CONVINCING else 0.0
-        self.state[FRAMES] += 1
-        return Fit(mirror, *sighting.linearise(mirror)) if evidence >= CONVINCING else None
+        self._frames += 1
+        is_due = self._evidence > 0 or self._frames % _EVERY == 0
+        if not is_due or self._plane is None or len(fit.sighting) < 4:
+            return None
+        _mirror(
+            fit.base_M_target, floats(fit.base_M_camera), *self._plane, guess := np.empty((4, 4))
+        )
+        mirror = pnp.refine(fit.sighting, guess, fit.base_M_camera)
+        if is_turned(mirror.base_M_target, fit.base_M_target, _SAME_POSE):
+            advantage = (fit.cost - mirror.cost - self._allowance) / variance
+            self._evidence = max(0.0, self._evidence + advantage)
+        else:
+            self._evidence = 0.0
+        if self._evidence < _CONVINCING:
+            return None
+        self._evidence = 0.0
+        return mirror
 
 
-@kernel
-def weigh(
-    state: Array, table: Array, camera: Array, pose: Array, cost: float, variance: float
-) -> tuple[float, Array]:
-    """The evidence after this frame, and the mirror image's best pose."""
-    nx, ny, nz = kernels.place(pose, state[5], state[6], state[7], 0.0)
-    if len(table) < 4 or nx == ny == nz == 0 or (state[EVIDENCE] == 0 and state[FRAMES] % _EVERY):
-        return state[EVIDENCE], pose
-    # Turn about the centre, by twice the tilt from the line of sight.
-    cx, cy, cz = kernels.place(pose, state[2], state[3], state[4], 1.0)
-    sx, sy, sz = cx - camera[0, 3], cy - camera[1, 3], cz - camera[2, 3]
-    step = np.zeros(6)
-    step[3], step[4], step[5] = ny * sz - nz * sy, nz * sx - nx * sz, nx * sy - ny * sx
-    sine = math.sqrt(step[3] ** 2 + step[4] ** 2 + step[5] ** 2) + 1e-30
-    mirror = kernels.plus(pose, step, 2 * math.atan2(sine, nx * sx + ny * sy + nz * sz) / sine)
-    mx, my, mz = kernels.place(mirror, state[2], state[3], state[4], 1.0)
-    mirror[0, 3] += cx - mx
-    mirror[1, 3] += cy - my
-    mirror[2, 3] += cz - mz
-    mirror, _, mirror_cost, _ = kernels.refine(table, camera, mirror)
-    apart = kernels.minus(mirror, pose)
-    if apart[3] ** 2 + apart[4] ** 2 + apart[5] ** 2 < _SAME_POSE**2:
-        return 0.0, pose
-    return max(0.0, state[EVIDENCE] + (cost - mirror_cost - state[ALLOWANCE]) / variance), mirror
+@short_kernel
+def _mirror(pose: Array, camera: Array, centre: Vector, normal: Vector, result: Array) -> None:
+    eye = camera[0, 3], camera[1, 3], camera[2, 3]
+    kernels.store(core.mirror(kernels.rows_of(pose), centre, normal, eye), result)

@@ -1,40 +1,79 @@
-"""Constant velocity with white acceleration: the prediction of the Kalman filters."""
+"""Constant velocity with white acceleration: the prediction of the Kalman filters.
+
+The noise is given by the spectral densities of the linear acceleration, in m²/s³, and of the
+angular one, in rad²/s³.
+"""
 
 import numpy as np
 
 from pbvs_ros.estimation.interface import Estimate
-from pbvs_ros.estimation.kalman.orientation import Chart
-from pbvs_ros.geometry import se3
+from pbvs_ros.geometry import kernels
+from pbvs_ros.geometry import se3_core as core
+from pbvs_ros.geometry.jit import helper, short_kernel
 from pbvs_ros.geometry.se3 import Array
 
-# Densities from a tremor to a jerk of the hand, in m²/s³ and rad²/s³.
-LINEAR_STEPS = np.append(0.0, np.geomspace(3e-3, 3.0, 7) ** 2)
-ANGULAR_STEPS = np.append(0.0, np.geomspace(1.5e-2, 15.0, 7) ** 2)
-_MANOEUVRES = np.array([(a, b) for a in LINEAR_STEPS for b in ANGULAR_STEPS])
-WILDEST = _MANOEUVRES[-1]
-_TURNS = np.ix_([3, 4, 5, 9, 10, 11], [3, 4, 5, 9, 10, 11])
+Density = tuple[float, float]
 
 
-def coast(state: Estimate, stamp: float, chart: Chart) -> tuple[Estimate, Array]:
-    """The state at `stamp` without process noise, and the 12×12 transition of its error."""
-    interval, pose, velocity = stamp - state.stamp, state.base_M_target, state.velocity
-    matrix = np.eye(12)
-    matrix[:3, 6:9] = interval * np.eye(3)
-    rotation, omega, matrix[_TURNS] = chart.coast(pose[:3, :3], velocity[3:], interval)
-    moved = se3.compose(rotation, pose[:3, 3] + interval * velocity[:3])
-    covariance = matrix @ state.covariance @ matrix.T
-    return Estimate(stamp, moved, np.concatenate([velocity[:3], omega]), covariance), matrix
+def predict(state: Estimate, stamp: float, density: Density) -> Estimate:
+    """The state at `stamp`, with the orientation as a rotation matrix."""
+    pose, covariance = state.base_M_target.copy(), state.covariance.copy()
+    _coast(pose, state.velocity, covariance, density, float(stamp - state.stamp))
+    return Estimate(stamp, pose, state.velocity, covariance)
+
+
+@short_kernel
+def _coast(
+    pose: Array, velocity: Array, covariance: Array, density: Density, interval: float
+) -> None:
+    """Move the pose and the covariance on, in place."""
+    kernels.store_plus(pose, velocity, interval, pose)
+    kernels.copy(
+        propagate(transition(velocity, interval), covariance, density, interval), covariance
+    )
+
+
+@helper
+def transition(velocity: Array, interval: float) -> Array:
+    """The 12×12 A. After a time T, an error of orientation is `exp(ωT) δθ + T J(ωT) δω`."""
+    x, y, z = interval * velocity[3], interval * velocity[4], interval * velocity[5]
+    turn, jacobian, matrix = core.exp(x, y, z), core.left_jacobian(x, y, z), np.zeros((12, 12))
+    for i in range(12):
+        matrix[i, i] = 1.0
+    for i in range(3):
+        matrix[i, 6 + i] = interval
+        for j in range(3):
+            matrix[3 + i, 3 + j], matrix[3 + i, 9 + j] = turn[i][j], interval * jacobian[i][j]
+    return matrix
 
 
 def white_acceleration(density: Array, interval: float) -> Array:
-    """Q for the densities of linear and angular acceleration."""
-    shape = [[interval**3 / 3, interval**2 / 2], [interval**2 / 2, interval]]
-    return np.kron(shape, np.diag(np.repeat(density, 3)))
+    """The 12×12 Q for the linear and the angular density."""
+    nothing, (linear, angular) = np.zeros((12, 12)), map(float, density)
+    return np.asarray(propagate(nothing, nothing, (linear, angular), float(interval)))
 
 
-def likeliest_manoeuvre(innovation: Array, covariance: Array, interval: float) -> Array:
-    """The extra densities that best explain a pose innovation with this 6×6 covariance."""
-    extra = np.repeat(_MANOEUVRES, 3, axis=1) * interval**3 / 3
-    widened = covariance + extra[:, :, None] * np.eye(6)
-    misfits = np.linalg.solve(widened, np.tile(innovation[:, None], (len(extra), 1, 1)))[:, :, 0]
-    return _MANOEUVRES[np.argmin(misfits @ innovation + np.linalg.slogdet(widened)[1])]
+@short_kernel
+def propagate(matrix: Array, covariance: Array, density: Density, interval: float) -> Array:
+    """`A P Aᵀ + Q`. For each axis, `Q = density · [[T³/3, T²/2], [T²/2, T]]`."""
+    spread = _transposed_product(matrix, _transposed_product(matrix, covariance))
+    for i in range(6):
+        growth = density[i // 3] * interval
+        spread[i, i] += growth * interval * interval / 3
+        spread[i, 6 + i] += growth * interval / 2
+        spread[6 + i, i] += growth * interval / 2
+        spread[6 + i, 6 + i] += growth
+    return spread
+
+
+@helper
+def _transposed_product(sparse: Array, dense: Array) -> Array:
+    """`(sparse @ dense).T` of 12×12 matrices, passing over the zeros."""
+    product = np.zeros((12, 12))
+    for i in range(12):
+        for k in range(12):
+            factor = sparse[i, k]
+            if factor != 0.0:
+                for j in range(12):
+                    product[j, i] += factor * dense[k, j]
+    return product

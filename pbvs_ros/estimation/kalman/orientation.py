@@ -9,30 +9,31 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from pbvs_ros.estimation.interface import Estimate
+from pbvs_ros.estimation.kalman import motion_model
+from pbvs_ros.estimation.kalman.motion_model import Density
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 
 class Chart(ABC):
     @abstractmethod
-    def move(self, rotation: Array, step: Array) -> tuple[Array, Array]:
-        """The rotation after a step that starts as the turn `step`, and its 3×3 Jacobian there."""
+    def move(self, pose: Array, step: Array) -> tuple[Array, Array]:
+        """The pose after a step that starts out as `se3.plus` does, and the 6×6 Jacobian there."""
 
     @abstractmethod
-    def coast(self, rotation: Array, omega: Array, interval: float) -> tuple[Array, Array, Array]:
-        """The rotation and angular velocity later on, and the 6×6 transition of their errors."""
+    def predict(self, state: Estimate, stamp: float, density: Density) -> Estimate:
+        """The state at `stamp`, if the coordinates change at constant rates but for the noise."""
 
 
 class RotationError(Chart):
     """A rotation matrix with a small turn as its error. It has no singularity."""
 
-    def move(self, rotation: Array, step: Array) -> tuple[Array, Array]:
-        return se3.exp_rotation(step) @ rotation, np.eye(3)  # exact to first order
+    def move(self, pose: Array, step: Array) -> tuple[Array, Array]:
+        return se3.plus(pose, step), np.eye(6)  # exact to first order
 
-    def coast(self, rotation: Array, omega: Array, interval: float) -> tuple[Array, Array, Array]:
-        turn, matrix = se3.exp_rotation(omega * interval), np.eye(6)
-        matrix[:3, :3], matrix[:3, 3:] = turn, interval * se3.left_jacobian(omega * interval)
-        return turn @ rotation, omega, matrix
+    def predict(self, state: Estimate, stamp: float, density: Density) -> Estimate:
+        return motion_model.predict(state, stamp, density)
 
 
 class Coordinates(Chart):
@@ -50,15 +51,19 @@ class Coordinates(Chart):
     def rates(self, phi: Array) -> Array:
         """`T(φ)`."""
 
-    def move(self, rotation: Array, step: Array) -> tuple[Array, Array]:
-        phi = self.of(rotation)
+    def move(self, pose: Array, step: Array) -> tuple[Array, Array]:
+        phi, tangent = self.of(pose[:3, :3]), np.eye(6)
         to_phi = np.linalg.pinv(self.rates(phi), rcond=1e-6)
-        moved = phi + to_phi @ step
-        return self.rotation(moved), self.rates(moved) @ to_phi
+        moved = phi + to_phi @ step[3:6]
+        tangent[3:, 3:] = self.rates(moved) @ to_phi
+        return se3.compose(self.rotation(moved), pose[:3, 3] + step[:3]), tangent
 
-    def coast(self, rotation: Array, omega: Array, interval: float) -> tuple[Array, Array, Array]:
-        moved, tangent = self.move(rotation, omega * interval)
-        return moved, tangent @ omega, np.kron([[1.0, interval], [0.0, 1.0]], tangent)
+    def predict(self, state: Estimate, stamp: float, density: Density) -> Estimate:
+        interval = float(stamp - state.stamp)
+        pose, tangent = self.move(state.base_M_target, state.velocity * interval)
+        matrix = np.kron([[1.0, interval], [0.0, 1.0]], tangent)
+        covariance = motion_model.propagate(matrix, state.covariance, density, interval)
+        return Estimate(stamp, pose, tangent @ state.velocity, covariance)
 
 
 class Quaternion(Coordinates):

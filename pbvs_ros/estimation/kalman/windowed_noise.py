@@ -34,7 +34,7 @@ class WindowedNoise:
 
     def variances(self, camera: int, ids: Array, innovations: Array, explained: Array) -> Array:
         """R's diagonal, given this frame's innovations and the diagonal of `H P⁻ Hᵀ`."""
-        start = self._settings.pixel_noise**2
+        start = self._settings.pixel_noise**2.0
         weight = fading(self._count + 1, self._settings.fading)
         variances = np.full((len(ids), 2), start)
         pairs = np.stack([innovations, explained]).reshape(2, -1, 2)

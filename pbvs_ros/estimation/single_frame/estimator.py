@@ -5,7 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from pbvs_ros.estimation.interface import Estimate, Estimator, Setup, View
-from pbvs_ros.estimation.kalman import gating
+from pbvs_ros.estimation.kalman import gating, innovation
+from pbvs_ros.estimation.kalman.innovation import pose_covariance
 from pbvs_ros.estimation.noise import PixelNoise
 from pbvs_ros.estimation.single_frame.posit import posit, refined_posit
 from pbvs_ros.geometry import pnp, se3
@@ -30,6 +31,10 @@ class SingleFrame(Estimator):
         self._last: Estimate | None = None
         self._first_seen = -np.inf
 
+    def warm_up(self) -> None:
+        pnp.compile_kernels()
+        innovation.compile_kernels()
+
     def reset(self) -> None:
         self._last = None
 
@@ -47,13 +52,13 @@ class SingleFrame(Estimator):
                 noise.doubt()
             return None
         guess = se3.inverse(view.base_M_camera) @ last.base_M_target if last else None
-        fit = gating.choose(fits, noise.variance, guess)
+        fit = gating.choose(fits, noise.variance, guess).in_base(view.base_M_camera)
         noise.observe(fits[0])
         if view.camera_index == 0:
             self._first_seen = view.stamp
-        base_M_target = view.base_M_camera @ fit.camera_M_target
+        base_M_target = fit.base_M_target
         covariance, velocity = np.eye(12), np.zeros(6)
-        covariance[:6, :6] = gating.pose_covariance(fit, noise.variance, view.base_M_camera)
+        covariance[:6, :6] = pose_covariance(fit.system, noise.variance)
         if last and (smoothed := _velocity(last, view.stamp, base_M_target)) is not None:
             velocity, covariance[6:, 6:] = smoothed, covariance[:6, :6] / _SMOOTHING**2
         self._last = Estimate(view.stamp, base_M_target, velocity, covariance)

@@ -8,7 +8,7 @@ import cmath
 
 import numpy as np
 
-from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry import planar, pnp, se3
 from pbvs_ros.geometry.pnp import Fit, Sighting
 from pbvs_ros.geometry.se3 import Array
 
@@ -30,7 +30,7 @@ def posit(sighting: Sighting) -> list[Fit]:
     starts = problem.step(np.zeros(len(sighting)))
     poses = [camera_M_turned @ problem.iterate(pose) for pose in starts]
     in_front = [pose for pose in poses if (se3.transform(pose, sighting.points)[:, 2] > 1e-3).all()]
-    fits = (Fit(pose, *sighting.linearise(pose)) for pose in in_front)
+    fits = (Fit.at(sighting, pose) for pose in in_front)
     return sorted(fits, key=lambda fit: fit.cost)
 
 
@@ -38,7 +38,7 @@ class _Problem:
     def __init__(self, points: Array, rays: Array, reference: int) -> None:
         self._points, self._rays, self._reference = points, rays, reference
         self._arms = points - points[reference]
-        self._normal = pnp.plane_normal(points, flatness=0.1)
+        self._normal = planar.plane_normal(points, flatness=0.1)
         flat = 0.0 if self._normal is None else np.outer(self._arms @ self._normal, self._normal)
         self._inverse = np.linalg.pinv(self._arms - flat, rcond=1e-9)
 

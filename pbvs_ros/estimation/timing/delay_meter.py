@@ -13,7 +13,9 @@ import numpy as np
 
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.estimation.interface import Estimate, View
+from pbvs_ros.estimation.timing import delay_fit
 from pbvs_ros.geometry import se3
+from pbvs_ros.geometry.jit import floats
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.detections import Detection
 
@@ -53,6 +55,7 @@ class DelayMeter:
         self._sights: deque[_Sight] = deque(maxlen=50)
         self._fitted = -math.inf
         self.set_target(target)
+        delay_fit.compile_kernels()
 
     def set_target(self, target: Target) -> None:
         """Go on with another target. What is known of the delay is kept."""
@@ -104,26 +107,20 @@ class DelayMeter:
 
     def _sight(self, stamp: float, view: View, estimate: Estimate) -> _Sight | None:
         """The frame's own pose: one Gauss-Newton step undoes the filter's smoothing."""
-        seen = se3.inverse(view.base_M_camera) @ estimate.pose_at(view.stamp)
+        pose, camera = estimate.pose_at(view.stamp), floats(view.base_M_camera)
         if view.image is not None and not len(view.features):  # an estimator that reads images
-            information = np.linalg.inv(estimate.covariance[:6, :6] + 1e-12 * np.eye(6))
-        elif len(sighting := view.sighting(self._target)) >= 4:
-            residuals, jacobian = sighting.linearise(seen)
-            if np.abs(residuals - residuals.mean()).max() > 20:
-                return None
-            information = jacobian.T @ jacobian
-            seen = se3.plus(seen, np.linalg.solve(information + np.eye(6), jacobian.T @ residuals))
-            turn = se3.rotate_twice(view.base_M_camera[:3, :3])
-            information = turn @ information @ turn.T
+            information = floats(np.linalg.inv(estimate.covariance[:6, :6] + 1e-12 * np.eye(6)))
         else:
-            return None
-        to_origin = np.eye(6)
-        to_origin[:3, 3:] = se3.skew(estimate.base_M_target[:3, :3] @ self._target.centre)
-        return _Sight(stamp, seen @ self._centre, to_origin.T @ information @ to_origin)
+            table, information = view.sighting(self._target).table, np.empty((6, 6))
+            if len(table) < 4 or not delay_fit.unsmooth(table, camera, pose, information):
+                return None
+        delay_fit.move_to_centre(pose, floats(self._target.centre), information)
+        return _Sight(stamp, se3.inverse(camera).dot(pose).dot(self._centre), information)
 
     def _window(self) -> list[_Sight]:
         """The newest sights whose camera is known for every candidate, if it moved meanwhile."""
-        known = [s for s in self._sights if s.stamp - self._delays[0] <= self._poses[-1][0]]
+        latest = self._poses[-1][0] + self._delays.item(0)
+        known = [sight for sight in self._sights if sight.stamp <= latest]
         if len(known) < _FRAMES:
             return []
         count = max(sum(sight.stamp > known[-1].stamp - _SPAN for sight in known), _FRAMES)
@@ -133,19 +130,18 @@ class DelayMeter:
 
     def _weigh(self, window: list[_Sight], weight: float) -> None:
         residuals = self._misfits(window)
-        costs = (residuals**2).sum(axis=(1, 2))
-        best, count = residuals[costs.argmin()], len(window)
+        costs = np.einsum("dni,dni->d", residuals, residuals)
+        winner, count = int(costs.argmin()), len(window)
+        least, changes = costs.item(winner), residuals[winner, 1:] - residuals[winner, :-1]
         # Misfit that is smooth from frame to frame is the model's, and does not average out.
-        white = min((np.diff(best, axis=0) ** 2).sum() / 2, costs.min())
-        variance = (white + (costs.min() - white) * count / 2) / (3 * (count - 3)) + 1e-12
-        surprise = (costs - costs.min()) / (2 * variance)
-        deviation = _STEP * (surprise < 0.5).sum() / 2
+        white = min(float(np.vdot(changes, changes)) / 2, least)
+        variance = (white + (least - white) * count / 2) / (3 * (count - 3)) + 1e-12
+        surprise = (costs - least) / (2 * variance)
+        deviation = _STEP * np.count_nonzero(surprise < 0.5) / 2
         if deviation > _VAGUE or surprise.max() < _PLAUSIBLE:
             return
         # Neighbours share in the fit, since the true delay lies between the candidates.
-        surprise = np.minimum(
-            surprise, 0.5 * ((self._delays - self._delays[costs.argmin()]) / _STEP) ** 2
-        )
+        surprise = np.minimum(surprise, 0.5 * ((self._delays - self._delays[winner]) / _STEP) ** 2)
         self._evidence *= 1 - 0.1 * weight * min((_SHARP / deviation) ** 2, 1.0)
         self._evidence -= weight * np.minimum(surprise, _OUTLIER)
         plausible = self._delays[self._evidence > self._evidence.max() - _PLAUSIBLE]
@@ -159,25 +155,11 @@ class DelayMeter:
     def _misfits(self, window: list[_Sight]) -> Array:
         """For each candidate and each sight, the target's whitened step from the parabola."""
         stamps = np.array([sight.stamp for sight in window])
-        times, poses = (np.array(column) for column in zip(*self._poses, strict=True))
+        times, poses = (floats(column) for column in zip(*self._poses, strict=True))
+        sights = floats([sight.camera_M_centre for sight in window])
         moments = stamps - stamps[0] - self._delays[:, None]
-        cameras = _cubic(times - stamps[0], poses, moments).reshape(*moments.shape, 3, 4)
-        placed = cameras @ np.array([sight.camera_M_centre for sight in window])
-        turns = placed[..., :3] @ placed[:, len(window) // 2, None, :, :3].swapaxes(-1, -2)
-        angles = (turns[..., [2, 0, 1], [1, 2, 0]] - turns[..., [1, 2, 0], [2, 0, 1]]) / 2
-        steps = np.concatenate([placed[..., 3], angles], axis=-1)
-        basis = np.linalg.qr(np.vander(stamps - stamps.mean(), 3))[0]
+        steps = delay_fit.place_sights(times - stamps[0], poses, moments, sights)
+        basis = np.linalg.qr(np.vander(stamps - stamps[len(window) // 2], 3))[0]
         information = np.mean([sight.information for sight in window], axis=0)
         root = np.linalg.cholesky(information + 1e-6 * np.diag(information.diagonal() + 1))
         return np.asarray((steps - basis @ (basis.T @ steps)) @ root)
-
-
-def _cubic(times: Array, values: Array, moments: Array) -> Array:
-    """Lagrange's interpolation through the four nearest rows. Beyond the ends, they stand."""
-    moments = np.clip(moments, times[0], times[-1])
-    rows = np.clip(np.searchsorted(times, moments) - 2, 0, len(times) - 4)[..., None] + np.arange(4)
-    knots, others = times[rows], np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
-    factors = (moments[..., None, None] - knots[..., others]) / (
-        knots[..., None] - knots[..., others]
-    )
-    return np.asarray((factors.prod(axis=-1)[..., None, :] @ values[rows])[..., 0, :])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pbvs_ros.geometry import kernels
-from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.jit import helper, short_kernel
 from pbvs_ros.geometry.se3 import Array
 
 # As shares of a point's distance to its nearest neighbour:
@@ -13,7 +13,7 @@ _REACH = 0.4  # how far from its place its blob may be
 _MAX_MISFIT = 0.15  # the misfit at which a pose is given up
 
 
-@kernel
+@short_kernel
 def grow_matches(
     poses: Array, points: Array, spacings: Array, rays: Array, max_missing: int
 ) -> tuple[Array, Array]:
@@ -54,7 +54,7 @@ def grow_matches(
     return matches, misfits
 
 
-@kernel
+@helper
 def _gauss_newton(pose: Array, points: Array, rays: Array, match: Array, count: int) -> float:
     """One damped step on the matched among the first `count` points. Returns the misfit before."""
     system = np.zeros((6, 7))  # the normal equations, with the right-hand side last

@@ -1,76 +1,95 @@
 """Judging whether blobs are a target's dots, by their places, sizes, shapes and shades."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pbvs_ros.config.targets.dots import DotTarget
-from pbvs_ros.geometry import pnp, se3
+from pbvs_ros.geometry import kernels, pnp, se3, sighting
 from pbvs_ros.geometry.camera import Camera
+from pbvs_ros.geometry.jit import floats, helper, integers, short_kernel
+from pbvs_ros.geometry.lens import IS_DISTORTED
 from pbvs_ros.geometry.se3 import Array
+from pbvs_ros.geometry.se3_core import Vector
+from pbvs_ros.geometry.sighting import AT_ORIGIN, ID, RAY, SCALE
 from pbvs_ros.vision.dots import blobs as blob
+from pbvs_ros.vision.dots import perspective
+from pbvs_ros.vision.dots.blobs import CONTRAST, UU, UV, VV, U, V
+from pbvs_ros.vision.dots.ellipse import semi_major
 from pbvs_ros.vision.features import Features
 
 SIZE_RATIO = 1.5  # by which a dot may seem larger or smaller than it should
-_MAX_SKEW = 0.45  # logarithm of the ratio by which a dot may seem too oval
+_SHADE_RATIO = 2.5  # and by which its contrast may differ from the others'
+_MAX_OVALNESS = 0.45  # logarithm of the ratio by which a dot may seem too oval
+_SPHERE_HANDICAP = 0.25  # ovalness that is added when dots are taken for spheres
 _MIN_ERROR = 0.7  # pixels of misfit that are tolerated however small the target
-_CIRCLE = np.array([(np.cos(a), np.sin(a)) for a in np.arange(24) * np.pi / 12])
+# The columns that a match adds to those of its blobs:
+DOT, RADIUS = (
+    blob.COLUMNS,
+    blob.COLUMNS + 1,
+)  # its id, and the radius in metres that the pose implies
+_AS_DISC, _AS_SPHERE = DOT + 2, DOT + 3  # how much more oval the blob is than either
+_ODDNESS = DOT + 4
+_PIXEL = DOT + 5  # the dot's centre, which perspective and the lens move off the blob's centroid
+_COLUMNS = DOT + 7
 
 
-@dataclass(frozen=True, eq=False)
+class DotModel:
+    """A dot target in the form that the kernels take."""
+
+    def __init__(self, target: DotTarget) -> None:
+        self.target = target
+        self.table = floats(np.hstack([target.points, target.outwards]))  # each dot's place, normal
+        self.has_known_normals = target.normal is not None or target.normals is not None
+        self._face = None  # of a flat target that has one: its centre and its normal
+        if target.normal is not None and target.normal[2] >= 0.1:
+            self._face = tuple(target.centre.tolist()), tuple(target.normal.tolist())
+
+    def match(self, ids: Array, blobs: Array, camera: Camera, guess: Array) -> "DotMatch":
+        """Take the blobs, less rows of NaN, for the dots `ids`, and fit the pose from `guess`."""
+        ids, pose = integers(ids), np.array(guess, float, order="C")
+        table = np.empty((len(ids), _COLUMNS))
+        count, rms, worst, extent = _match(
+            camera.lens, self.table, ids, floats(blobs), (AT_ORIGIN, pose), table
+        )
+        if count < len(ids):
+            table, ids = table[:count], table[:count, DOT].astype(np.int64)
+        return DotMatch(self, ids, table, pose, rms, worst, extent)
+
+    def faces_camera(self, camera_M_target: Array) -> bool:
+        """False if the pose shows the back of the target."""
+        if self.target.normals is not None:
+            return bool(self.target.visible(camera_M_target).any())
+        return self._face is None or _faces_camera(camera_M_target, *self._face)
+
+
+@dataclass(eq=False, slots=True)
 class DotMatch:
-    """Blobs taken for the dots `ids`, and how well each fits.
+    """Blobs taken for the dots `ids`, and the pose that they give."""
 
-    `radii` are the physical radii that the blobs imply. `skews` are logarithms of how much more
-    oval they are than discs on the target's face. `pixels` are the images of the dots' centres.
-    """
-
-    target: DotTarget
+    model: DotModel
     ids: Array
-    blobs: Array
-    fit: pnp.Fit
-    radii: Array
-    skews: Array
-    pixels: Array
-
-    @classmethod
-    def of(
-        cls, target: DotTarget, ids: Array, blobs: Array, camera: Camera, guess: Array
-    ) -> "DotMatch":
-        """Fit the target's pose to the blobs from `guess`, and measure the blobs against it."""
-        rays = camera.rays(blobs[:, :2])
-        scales = camera.jacobians(rays)
-        fit = pnp.refine(pnp.Sighting(target.points[ids], rays, scales), guess)
-        to_rays = np.linalg.inv(scales)
-        shapes = 4 * to_rays @ blob.moments(blobs) @ to_rays.transpose(0, 2, 1)
-        depths = se3.transform(fit.camera_M_target, target.points[ids])[:, 2]
-        normals = target.outwards[ids] @ fit.camera_M_target[:3, :3].T
-        skews = _skews(shapes, _disc_shapes(rays, normals))
-        # Perspective moves a disc's centre off its ellipse's: to the pole of the vanishing line.
-        shifts = -(shapes @ normals[:, :2, None])[:, :, 0]
-        shifts /= ((rays * normals[:, :2]).sum(axis=1) + normals[:, 2])[:, None]
-        shifts[skews > np.minimum(_MAX_SKEW, _skews(shapes, np.eye(2)))] = 0.0
-        pixels = blobs[:, :2] + (scales @ shifts[:, :, None])[:, :, 0]
-        if any(camera.distortion):
-            pixels -= _lens_bias(camera, rays, shapes)
-        radii = np.sqrt(np.linalg.eigvalsh(shapes)[:, 1]) * depths
-        return cls(target, ids, blobs, fit, radii, skews, pixels)
+    blobs: Array  # with the further columns above
+    camera_M_target: Array
+    rms_error: float  # of the blobs from where the pose puts them, in pixels
+    worst_error: float
+    extent: float  # the diagonal of the blobs' bounding box, in pixels
 
     @property
     def features(self) -> Features:
-        return Features(self.ids, self.pixels)
+        return Features(self.ids, self.blobs[:, _PIXEL:].copy())
 
     @property
-    def extent(self) -> float:
-        """The diagonal of the dots' bounding box, in pixels."""
-        return float(np.hypot(*np.ptp(self.blobs[:, :2], axis=0)))
+    def radii(self) -> Array:
+        return self.blobs[:, RADIUS]
 
     def angle_to(self, camera_M_target: Array) -> float:
-        return se3.separation(self.fit.camera_M_target, camera_M_target)[1]
+        return se3.separation(self.camera_M_target, camera_M_target)[1]
 
     def distance_to(self, camera_M_target: Array) -> float:
         """How far the target's centre is from where another pose puts it."""
-        shift = se3.transform(self.fit.camera_M_target - camera_M_target, self.target.centre)
+        shift = se3.transform(self.camera_M_target - camera_M_target, self.model.target.centre)
         return float(np.linalg.norm(shift))
 
     def shares_blobs(self, other: "DotMatch") -> bool:
@@ -80,56 +99,99 @@ class DotMatch:
     def fits(self, max_error: float) -> bool:
         """Whether the dots lie as the model says, and the camera looks at their face."""
         limit = max(_MIN_ERROR, max_error * self.extent)
-        errors = self.fit.errors
-        close = np.sqrt(np.mean(errors**2)) <= limit and errors.max() <= 2 * limit
-        return bool(close) and faces_camera(self.target, self.fit.camera_M_target)
+        is_close = self.rms_error <= limit and self.worst_error <= 2 * limit
+        return is_close and self.model.faces_camera(self.camera_M_target)
+
+    def oddest(self, radii: Array) -> tuple[int, float]:
+        """The row of the blob that is least like a dot, and its `oddness`."""
+        found: tuple[int, float] = _judge(self.blobs, radii, self.model.has_known_normals)
+        return found
 
     def oddness(self, radii: Array) -> Array:
-        """How unlike a dot of the given radius each blob is. Above 1, it is something else."""
-        sizes = np.nan_to_num(np.abs(np.log(self.radii / radii)) / np.log(SIZE_RATIO))
-        contrasts = self.blobs[:, blob.CONTRAST]
-        shades = np.abs(np.log(contrasts / np.median(contrasts))) / np.log(2.5)
-        is_known = self.target.normal is not None or self.target.normals is not None
-        shapes = self.shape_errors() if is_known else 0.0
-        return np.maximum(np.maximum(sizes, shades), shapes)
+        """How unlike a dot each blob is. Above 1, it is something else.
+
+        `radii` are those of all the target's dots, with NaN for any that is not known.
+        """
+        self.oddest(floats(radii))
+        return self.blobs[:, _ODDNESS].copy()
 
     def shape_errors(self) -> Array:
         """How far each blob is from a disc on the face, or all from spheres; 1 is too far."""
-        as_spheres = _skews(blob.moments(self.blobs), np.eye(2)) + 0.25
-        errors = self.skews if self.skews.sum() < as_spheres.sum() else as_spheres
-        sharpness = np.minimum(blob.semi_major(self.blobs) / 4, 1.0)  # blur rounds small dots
-        return errors * sharpness / _MAX_SKEW
+        return np.asarray(_shape_errors(self.blobs))
 
 
-def faces_camera(target: DotTarget, camera_M_target: Array) -> bool:
-    """False if the pose shows the back of a flat target, which has a face unless it is edgewise."""
-    if target.normals is not None:
-        return bool(target.visible(camera_M_target).any())
-    if target.normal is None or target.normal[2] < 0.1:
-        return True
-    sight = se3.transform(camera_M_target, target.centre)
-    return bool(camera_M_target[:3, :3] @ target.normal @ sight > 0)
+@short_kernel
+def _match(
+    lens: Array, model: Array, ids: Array, blobs: Array, poses: tuple[Array, Array], table: Array
+) -> tuple[int, float, float, float]:
+    """Fit the second of the `poses`, which are the camera's and the target's, and fill the `table`.
+
+    Returns the count of its rows, and the last three fields of a `DotMatch`.
+    """
+    (camera, pose), seen = poses, np.empty((len(ids), sighting.COLUMNS))
+    count, source = sighting.sight(lens, model, ids, blobs, seen), 0
+    cost, worst = pnp.descend(seen[:count], camera, pose, np.empty((6, 7)), np.int64(pnp.MAX_STEPS))
+    left, top, right, bottom = math.inf, math.inf, -math.inf, -math.inf
+    for n in range(count):
+        while ids[source] != seen[n, ID]:
+            source += 1
+        for column in range(blob.COLUMNS):
+            table[n, column] = blobs[source, column]
+        table[n, DOT], u, v = ids[source], table[n, U], table[n, V]
+        _measure_dot(lens, pose, model[ids[source]], seen[n], table[n])
+        left, top, right, bottom = min(left, u), min(top, v), max(right, u), max(bottom, v)
+    return count, math.sqrt(cost / count), worst, math.hypot(right - left, bottom - top)
 
 
-def _lens_bias(camera: Camera, rays: Array, shapes: Array) -> Array:
-    """How far the lens, by bending each ellipse, moves its centroid off its centre's image."""
-    outlines = rays[:, None] + _CIRCLE @ np.linalg.cholesky(shapes).transpose(0, 2, 1)
-    corners = camera.pixels(outlines.reshape(-1, 2)).reshape(outlines.shape)
-    corners -= camera.pixels(rays)[:, None]
-    following = np.roll(corners, -1, axis=1)
-    areas = corners[..., :1] * following[..., 1:] - corners[..., 1:] * following[..., :1]
-    return (areas * (corners + following)).sum(axis=1) / (3 * areas.sum(axis=1))
+@helper
+def _measure_dot(lens: Array, pose: Array, dot: Array, seen: Array, row: Array) -> None:
+    """Fill in a blob's radius, its ovalness, and the pixel of the dot's centre."""
+    x, y, u, v = seen[RAY], seen[RAY + 1], row[U], row[V]
+    a, b, c, d = seen[SCALE], seen[SCALE + 1], seen[SCALE + 2], seen[SCALE + 3]
+    in_pixels = 4 * row[UU], 4 * row[UV], 4 * row[VV]
+    shape = perspective.in_rays(in_pixels, (a, b, c, d))
+    depth = kernels.place(pose, dot[0], dot[1], dot[2], 1.0)[2]
+    normal = kernels.place(pose, dot[3], dot[4], dot[5], 0.0)
+    row[RADIUS] = depth * semi_major(shape[0], shape[1], shape[2]) / 2
+    row[_AS_DISC] = perspective.ovalness(shape, perspective.of_disc(x, y, normal))
+    row[_AS_SPHERE] = perspective.ovalness(in_pixels, perspective.CIRCLE) + _SPHERE_HANDICAP
+    if row[_AS_DISC] <= min(_MAX_OVALNESS, perspective.ovalness(shape, perspective.CIRCLE)):
+        dx, dy = perspective.centre_shift(shape, x, y, normal)
+        u, v = u + a * dx + b * dy, v + c * dx + d * dy
+    if lens[IS_DISTORTED]:
+        du, dv = perspective.lens_bias(lens, shape, x, y)
+        u, v = u - du, v - dv
+    row[_PIXEL], row[_PIXEL + 1] = u, v
 
 
-def _disc_shapes(rays: Array, normals: Array) -> Array:
-    """The shapes, up to scale, of small discs with these normals that are seen along `rays`."""
-    projections = np.concatenate([np.tile(np.eye(2), (len(rays), 1, 1)), -rays[:, :, None]], axis=2)
-    discs = np.eye(3) - normals[:, :, None] * normals[:, None]
-    return projections @ discs @ projections.transpose(0, 2, 1)
+@short_kernel
+def _faces_camera(pose: Array, centre: Vector, normal: Vector) -> bool:
+    x, y, z = kernels.place(pose, centre[0], centre[1], centre[2], 1.0)
+    nx, ny, nz = kernels.place(pose, normal[0], normal[1], normal[2], 0.0)
+    return bool(nx * x + ny * y + nz * z > 0)
 
 
-def _skews(shapes: Array, expected: Array) -> Array:
-    """The logarithm of each ellipse's axis ratio, in the frame where `expected` is a circle."""
-    relative = np.linalg.solve(expected + 1e-9 * np.eye(2), shapes)
-    half_trace = np.trace(relative, axis1=1, axis2=2) / 2
-    return np.arccosh(np.maximum(half_trace / np.sqrt(np.abs(np.linalg.det(relative))), 1.0))
+@short_kernel
+def _judge(table: Array, radii: Array, judges_shape: bool) -> tuple[int, float]:
+    """Fill in each blob's oddness, by its size, its shade and its shape. Returns the oddest."""
+    shapes, contrast, oddest, most = _shape_errors(table), blob.median(table, CONTRAST), 0, 0.0
+    for n in range(len(table)):
+        size = abs(math.log(table[n, RADIUS] / radii[int(table[n, DOT])])) / math.log(SIZE_RATIO)
+        shade = abs(math.log(table[n, CONTRAST] / contrast)) / math.log(_SHADE_RATIO)
+        odd = max(shade, shapes[n]) if judges_shape else shade
+        table[n, _ODDNESS] = size if size > odd else odd  # an unknown radius is not odd
+        if table[n, _ODDNESS] > most:
+            oddest, most = n, table[n, _ODDNESS]
+    return oddest, most
+
+
+@short_kernel
+def _shape_errors(table: Array) -> Array:
+    errors, for_discs = np.empty(len(table)), 0.0
+    for n in range(len(table)):
+        for_discs += table[n, _AS_SPHERE] - table[n, _AS_DISC]
+    for n in range(len(table)):
+        size = semi_major(table[n, UU], table[n, UV], table[n, VV])
+        sharpness = min(size / 4, 1.0)  # blur rounds small dots
+        errors[n] = table[n, _AS_DISC if for_discs > 0 else _AS_SPHERE] * sharpness / _MAX_OVALNESS
+    return errors

@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from pbvs_ros.config.groups.sensing import DotSettings
-from pbvs_ros.config.targets.dots import DotTarget
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.dots import blobs as blob
 from pbvs_ros.vision.dots.blob_search import find_blobs
 from pbvs_ros.vision.dots.growth import grow_matches
-from pbvs_ros.vision.dots.match import SIZE_RATIO, DotMatch, faces_camera
+from pbvs_ros.vision.dots.match import SIZE_RATIO, DotMatch, DotModel
 from pbvs_ros.vision.dots.p3p import seed_poses
 
 _SPARE_BLOBS = 50  # candidates beyond the number of dots
@@ -23,8 +22,9 @@ _MAX_JUDGED = 40
 class DotSearch:
     """Tries triples of blobs against triples of dots, and grows each fit to the whole target."""
 
-    def __init__(self, target: DotTarget, settings: DotSettings) -> None:
-        self._target, self._settings = target, settings
+    def __init__(self, model: DotModel, settings: DotSettings) -> None:
+        target = model.target
+        self._model, self._target, self._settings = model, target, settings
         count = len(target.points)
         distances = np.linalg.norm(target.points[:, None] - target.points, axis=2)
         self._size = distances.max()
@@ -50,7 +50,7 @@ class DotSearch:
             ids = np.flatnonzero(assignment >= 0)
             if judged and len(ids) < len(judged[0][1].ids):
                 break
-            match = DotMatch.of(self._target, ids, blobs[assignment[ids]], camera, guess)
+            match = self._model.match(ids, blobs[assignment[ids]], camera, guess)
             if math.isfinite(cost := self.cost(match)):
                 judged.append((cost, match))
         judged.sort(key=lambda pair: pair[0])
@@ -84,7 +84,7 @@ class DotSearch:
                 # Blobs come best first, so a low sum of their rows marks clean dots.
                 rank = (int((assignment < 0).sum()), misfit * (10 + assignment.mean()))
                 key = assignment.tobytes()
-                if (key not in found or rank < found[key][0]) and faces_camera(self._target, guess):
+                if (key not in found or rank < found[key][0]) and self._model.faces_camera(guess):
                     found[key] = rank, assignment, guess
             if any(rank[0] == 0 for rank, _, _ in found.values()):
                 break
@@ -92,22 +92,22 @@ class DotSearch:
 
     def cost(self, match: DotMatch) -> float:
         """Near 0 for a perfect match, and infinite for one that is not convincing."""
-        radii = self._target.radii[match.ids]
+        radii = self._target.radii
         if self._sized and np.isnan(radii).all():
             radii = np.full(len(radii), np.median(match.radii))
-        oddness = match.oddness(radii)
+        oddness, shape_errors = match.oddness(radii), match.shape_errors()
         if self._target.normals is not None:
-            facing = self._target.visible(match.fit.camera_M_target)
+            facing = self._target.visible(match.camera_M_target)
             if not facing[match.ids].mean() > 0.7 or len(match.ids) < _enough(int(facing.sum())):
                 return math.inf
         overlap = (match.radii > 0.8 * self._spacings[match.ids]).any()
         if overlap or oddness.max() > 1 or not match.fits(self._settings.max_error):
             return math.inf
-        misfit = np.mean(match.fit.errors**2) / (self._settings.max_error * match.extent / 2) ** 2
+        misfit = (2 * match.rms_error / (self._settings.max_error * match.extent)) ** 2
         flaws = match.blobs[:, blob.CLUTTER] / 0.1 + match.blobs[:, blob.ROUGHNESS] / 0.04
         cost = misfit + np.mean(oddness**2) + np.mean(flaws**2)
         if self._target.normal is None:  # discs may face any way, but most face front
-            cost += np.mean(np.minimum(match.shape_errors(), 0.6) ** 2)
+            cost += np.mean(np.minimum(shape_errors, 0.6) ** 2)
         # Light changes a dot and its ground alike, so their ratio is the same all over a target.
         grounds, contrasts = match.blobs[:, blob.GROUND], match.blobs[:, blob.CONTRAST]
         darks = grounds if self._target.polarity == "light" else 255 - grounds - contrasts
@@ -115,7 +115,8 @@ class DotSearch:
         cost += np.var(ratios) / 0.3**2
         # Few, tiny or faint dots are weak evidence, and must be all the more perfect.
         cost *= max(1.0, ratios.mean() / 0.3) ** 2
-        evidence = (len(radii) - 3) * min(np.median(blob.semi_major(match.blobs)) / 5, 1.0) ** 2
+        size = np.median(blob.semi_major(match.blobs))
+        evidence = (len(match.ids) - 3) * min(size / 5, 1.0) ** 2
         return float(cost) if cost < 0.8 * evidence else math.inf
 
 
@@ -126,8 +127,8 @@ def _enough(count: int) -> int:
 
 def is_relabelling(first: DotMatch, second: DotMatch) -> bool:
     """Whether two matches put the target's dots in the same places, as a symmetry does."""
-    points = first.target.points
-    a, b = (se3.transform(match.fit.camera_M_target, points) for match in (first, second))
+    points = first.model.target.points
+    a, b = (se3.transform(match.camera_M_target, points) for match in (first, second))
     rays_a, rays_b = a[:, :2] / a[:, 2:], b[:, :2] / b[:, 2:]
     apart = np.linalg.norm(rays_a[:, None] - rays_b, axis=2).min(axis=1)
     spacing = np.sort(np.linalg.norm(rays_a[:, None] - rays_a, axis=2), axis=1)[:, 1]

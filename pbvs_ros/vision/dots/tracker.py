@@ -6,23 +6,13 @@ import numpy as np
 
 from pbvs_ros.config.groups.sensing import DotSettings
 from pbvs_ros.config.targets.dots import DotTarget
-from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.geometry.jit import read_only
 from pbvs_ros.geometry.se3 import Array
-from pbvs_ros.vision.dots.match import DotMatch
-from pbvs_ros.vision.dots.ordinary_frame import follow_ordinary
+from pbvs_ros.vision.dots.match import DotMatch, DotModel
 from pbvs_ros.vision.dots.search import DotSearch, is_relabelling
 from pbvs_ros.vision.dots.windows import DotWindows
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.following import (
-    MAX_LEAD,
-    MEMORY,
-    MIN_INTERVAL,
-    RECHECK,
-    WINDOWS_LAST,
-    is_turned,
-)
+from pbvs_ros.vision.following import MEMORY, RECHECK, WINDOWS_LAST, Velocity, is_turned
 
 _TURNED = 0.5  # radians from the expected pose at which another labelling is looked for
 _DOUBTFUL = 0.25  # cost of a match above which the search for a better one goes on
@@ -32,24 +22,20 @@ class DotTracker:
     """Measures dots in predicted windows, and searches the whole image when that fails.
 
     `goal` is the target's wanted pose in this camera. Of the look-alike orientations of a
-    symmetric target, the nearest to it is taken, and then kept. While `is_compiled`, an ordinary
-    frame goes to `follow_ordinary`. This class is its reference.
+    symmetric target, the nearest to it is taken, and then kept.
     """
 
     def __init__(self, target: DotTarget, settings: DotSettings) -> None:
         self.goal: Array | None = None
         self.wanted: Array | None = None
         self.pose: Array | None = None  # `camera_M_target` as last fitted
-        self.is_compiled = target.normals is None
-        self._target, self._settings = target, settings
-        self._search, self._windows = DotSearch(target, settings), DotWindows(target, settings)
+        self._target = target
+        model = DotModel(target)
+        self._search, self._windows = DotSearch(model, settings), DotWindows(model, settings)
         self._seen = self._searched = -math.inf
         self._count = 0  # of the dots in the last match
         self._doubt = 0.0  # the least cost, for each dot beyond three, of what is being followed
-        self._velocity = np.zeros(6)
-        self._ids = np.arange(len(target.points))
-        self._model = np.hstack([target.points, target.outwards])
-        self._invert = 0 if target.polarity == "light" else 255
+        self._velocity = Velocity()
 
     def track(
         self, image: Array, stamp: float, camera: Camera, expected: Array | None = None
@@ -58,9 +44,6 @@ class DotTracker:
         if self.wanted is not None and expected is not None:
             return self._windows.measure(image, camera, expected, self.wanted)
         age = stamp - self._seen
-        is_recent = 0 < age < WINDOWS_LAST
-        if is_recent and (features := self._try_ordinary(image, stamp, camera, expected)):
-            return features
         if not 0 <= age < MEMORY:
             self.pose = None
         match = self._follow(image, camera, age, expected)
@@ -75,38 +58,13 @@ class DotTracker:
         self._update(match, stamp)
         return match.features
 
-    def _try_ordinary(
-        self, image: Array, stamp: float, camera: Camera, expected: Array | None
-    ) -> Features | None:
-        if not self.is_compiled or self.pose is None or self._count < len(self._ids):
-            return None
-        if stamp - self._searched >= RECHECK and self._is_questionable(self.pose, expected):
-            return None
-        is_ordinary, pixels = follow_ordinary(
-            read_only(image),
-            self._invert,
-            camera.lens,
-            self._model,
-            self._windows.looks,
-            self.pose,
-            self._velocity,
-            float(stamp - self._seen),
-            self._settings.min_contrast,
-            self._settings.max_error,
-        )
-        if not is_ordinary:
-            return None
-        self._seen = stamp
-        return Features(self._ids, pixels)
-
     def _follow(
         self, image: Array, camera: Camera, age: float, expected: Array | None
     ) -> DotMatch | None:
         """The dots where their own motion puts them, or else where the estimator does."""
         if self.pose is None or age >= WINDOWS_LAST:
             return None
-        guess = se3.plus(self.pose, self._velocity * min(age, MAX_LEAD))
-        match = self._windows.follow(image, camera, guess)
+        match = self._windows.follow(image, camera, self._velocity.predict(self.pose, age))
         if match is None and expected is not None:
             match = self._windows.follow(image, camera, expected)
         if match and self._doubt > _DOUBTFUL and len(match.ids) > 3:  # blur may have passed
@@ -124,8 +82,8 @@ class DotTracker:
             return True
         if 0 <= stamp - self._searched < RECHECK:
             return False
-        pose = match.fit.camera_M_target
-        lacks_dots = len(match.ids) < self._target.visible(pose).sum()
+        pose, count = match.camera_M_target, len(match.ids)
+        lacks_dots = count < len(self._target.points) and count < self._target.visible(pose).sum()
         return lacks_dots or self._is_questionable(pose, expected)
 
     def _find(self, image: Array, camera: Camera, expected: Array | None) -> DotMatch | None:
@@ -155,10 +113,9 @@ class DotTracker:
 
     def _update(self, match: DotMatch, stamp: float) -> None:
         if self.pose is None:
-            self._velocity = np.zeros(6)
+            self._velocity.reset()
         elif stamp > self._seen:
-            step = se3.minus(match.fit.camera_M_target, self.pose)
-            self._velocity = (self._velocity + step / max(stamp - self._seen, MIN_INTERVAL)) / 2
-        self.pose = match.fit.camera_M_target.copy()
+            self._velocity.observe(self.pose, match.camera_M_target, stamp - self._seen)
+        self.pose = match.camera_M_target
         self._count, self._seen = len(match.ids), stamp
         self._windows.learn(match)

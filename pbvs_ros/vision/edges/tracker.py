@@ -57,11 +57,11 @@ class EdgeTracker:
         """The corners, if enough of them agree on one pose."""
         for reach in _REACHES:
             corners = self._measure(image, camera, pose, reach, np.arange(self._corners))
-            points = self._target.points[corners.ids]
-            sighting = pnp.Sighting.of(points, corners.pixels, camera, corners.ids)
+            points = self._target.points
+            sighting = pnp.Sighting.of_features(points, corners.ids, corners.pixels, camera)
             while len(sighting) >= 4:
                 fit = pnp.refine(sighting, pose)
-                if fit.errors.max() <= _MAX_ERROR:
+                if fit.worst <= _MAX_ERROR:
                     break
                 sighting = pnp.without_worst(sighting, fit)
             if len(sighting) < max(4, 0.5 * self._target.visible(pose)[: self._corners].sum()):

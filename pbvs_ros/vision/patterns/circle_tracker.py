@@ -11,7 +11,7 @@ from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.dots import blobs as blob
 from pbvs_ros.vision.dots.blob_search import find_blobs
-from pbvs_ros.vision.dots.match import DotMatch
+from pbvs_ros.vision.dots.match import DotMatch, DotModel
 from pbvs_ros.vision.dots.search import is_relabelling
 from pbvs_ros.vision.features import Features
 from pbvs_ros.vision.patterns.grid_tracker import MAX_MISFIT, GridTracker, by_angle
@@ -29,7 +29,7 @@ class CircleGridTracker(GridTracker):
     def __init__(self, target: CircleGridTarget, settings: DotSettings) -> None:
         super().__init__(target, target.basis)
         self._target, self._min_contrast = target, settings.min_contrast
-        self._is_light = target.polarity == "light"
+        self._model, self._is_light = DotModel(target), target.polarity == "light"
         self._large_dot, self._radius = target.large_dot, math.nan
         ends = self._points[:, 1] == self._points[[0, -1], 1, None]
         self._corners = np.array([np.flatnonzero(row)[[0, -1]] for row in ends]).ravel()
@@ -43,7 +43,7 @@ class CircleGridTracker(GridTracker):
         seen = np.isfinite(blobs[:, 0])
         if not seen.any():
             return Features()
-        dots = DotMatch.of(self._target, ids[seen], blobs[seen], camera, guess)
+        dots = self._model.match(ids[seen], blobs[seen], camera, guess)
         ratios = dots.radii / (np.median(dots.radii) if math.isnan(self._radius) else self._radius)
         may_be_large = np.isin(dots.ids, self._corners)
         if self._large_dot is not None and len(ids) > 3:
@@ -51,7 +51,7 @@ class CircleGridTracker(GridTracker):
             if (is_large != (dots.ids == self._large_dot)).any():
                 return Features()  # the grid has been turned
         good = (ratios > 0.7) & ((ratios < 1.4) | may_be_large)
-        return Features(dots.ids[good], dots.pixels[good])
+        return dots.features.only(good)
 
     def _count(self, image: Array, camera: Camera, pose: Array, points: Array) -> int:
         blobs = self._blobs(image, camera, pose, points)
@@ -87,7 +87,7 @@ class CircleGridTracker(GridTracker):
                 match = PatternMatch.solve(self._points, Features(ids, placed[:, :2]), camera)
                 if match and len(ids) >= least and _is_tight(match):
                     pose = match.camera_M_target
-                    rough[match] = DotMatch.of(self._target, ids, placed, camera, pose)
+                    rough[match] = self._model.match(ids, placed, camera, pose)
             if found := self._choose(image, camera, rough, reference):
                 return found
         return None

@@ -1,11 +1,10 @@
 """The perspective view of a square, for kernels. A pixel is the complex number u + iv."""
 
-from numba import njit
-
+from pbvs_ros.geometry.jit import helper
 from pbvs_ros.geometry.se3 import Array
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@helper
 def place(corners: Array, x: float, y: float) -> complex:
     """The pixel of (x, y) in the unit square whose `corners` are given clockwise from (0, 0).
 

@@ -8,12 +8,12 @@ complex number u + iv.
 import math
 
 import numpy as np
-from numba import njit
 
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.jit import floats, helper, short_kernel
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.patterns import homography
+from pbvs_ros.vision.patterns.match import pixels_of
 
 _SAMPLES = 32  # most places at which an edge is measured
 _MIN_CONTRAST = 8.0  # grey levels
@@ -22,17 +22,17 @@ _MIDWAY = np.vstack([np.eye(4), (np.eye(4) + np.roll(np.eye(4), 1, axis=1)) / 2]
 
 def outlines_of(camera: Camera, rays: Array) -> Array:
     """The outlines of the markers whose corners lie on `rays`, n×4×2."""
-    return camera.pixels((_MIDWAY @ rays).reshape(-1, 2)).reshape(-1, 8, 2)
+    return pixels_of(camera, _MIDWAY @ rays)
 
 
 def measure_markers(image: Array, outlines: Array, cells: Array) -> tuple[Array, Array]:
     """The corners near each outline, NaN if it has no edges, and whether it shows its `cells`."""
     corners, is_same = np.empty((len(cells), 4), complex), np.zeros(len(cells), bool)
-    _measure_all(image, np.ascontiguousarray(outlines).view(complex), cells, corners, is_same)
+    _measure_all(image, floats(outlines).view(complex), cells, corners, is_same)
     return corners.view(float).reshape(-1, 4, 2), is_same
 
 
-@kernel
+@short_kernel
 def _measure_all(image: Array, outlines: Array, cells: Array, found: Array, is_same: Array) -> None:
     bows, ends = np.empty(4, np.complex128), np.empty((4, 2), np.complex128)
     places, strengths = np.empty(_SAMPLES), np.empty(_SAMPLES)
@@ -59,12 +59,12 @@ def _measure_all(image: Array, outlines: Array, cells: Array, found: Array, is_s
                 good = good and _inside(image, corner, 0.0)
                 corners[k] = corner
             if not good:
-                corners.fill(complex(math.nan, math.nan))
+                corners[0] = corners[1] = corners[2] = corners[3] = complex(math.nan, math.nan)
                 break
         is_same[n] = good and _shows(image, corners, bows, cells[n])
 
 
-@njit(cache=True, error_model="numpy")
+@helper
 def _edge(
     image: Array,
     start: complex,
@@ -104,7 +104,7 @@ def _edge(
     return strong > _MIN_CONTRAST / 2 and limit < 0.6 + 0.2 * reach
 
 
-@njit(cache=True, error_model="numpy")
+@helper
 def _crossing(image: Array, centre: complex, outward: complex, reach: float) -> tuple[float, float]:
     """The centroid of the squared rise in grey level along a line, and the whole rise."""
     if not _inside(image, centre, 1.5):
@@ -124,7 +124,7 @@ def _crossing(image: Array, centre: complex, outward: complex, reach: float) -> 
     return moment / (total + 1e-9), rises
 
 
-@kernel
+@helper
 def _shows(image: Array, corners: Array, bows: Array, dark: Array) -> bool:
     """Whether the marker inside `corners` has these dark cells."""
     side = len(dark)
@@ -157,18 +157,18 @@ def _shows(image: Array, corners: Array, bows: Array, dark: Array) -> bool:
     return is_same and lights - darks > _MIN_CONTRAST
 
 
-@njit(cache=True)
+@helper
 def _cross(a: complex, b: complex) -> float:
     return a.real * b.imag - a.imag * b.real
 
 
-@njit(cache=True)
+@helper
 def _inside(image: Array, at: complex, margin: float) -> bool:
     height, width = image.shape
     return margin <= at.real < width - 1.01 - margin and margin <= at.imag < height - 1.01 - margin
 
 
-@njit(cache=True)
+@helper
 def _grey(image: Array, at: complex) -> float:
     u, v = int(at.real), int(at.imag)
     x, y = at.real - u, at.imag - v

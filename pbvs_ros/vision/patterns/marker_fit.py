@@ -8,12 +8,13 @@ Places on the marker are in cells. In the kernels a pixel is the complex number 
 """
 
 import math
+from functools import partial
 
 import numpy as np
-from numba import njit
 
+from pbvs_ros.geometry import kernels
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.jit import floats, helper, kernel, short_kernel
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.patterns import homography
 
@@ -26,37 +27,50 @@ _MAX_SHIFT, _MAX_MISFIT = 1.0, 0.12  # pixels, and a share of the contrast, for 
 
 def fit_markers(image: Array, camera: Camera, corners: Array, cells: Array) -> Array:
     """Better `corners`, n×4×2, from ones that are nearly right. A bad fit changes none."""
-    rays = camera.rays(corners.reshape(-1, 2)).view(complex).reshape(-1, 4)
-    thirds = np.array([_lattice(own) for own in rays]).view(float).reshape(-1, 2)
-    lattices = np.ascontiguousarray(camera.pixels(thirds)).view(complex).reshape(-1, 4, 4)
-    shifts = np.array([_fit(image, *marker) for marker in zip(lattices, cells, strict=True)])
-    return np.asarray(corners + shifts.view(float).reshape(-1, 4, 2))
+    rays = kernels.rays_of(camera.lens, floats(corners).reshape(-1, 2)).view(complex).reshape(-1, 4)
+    found = np.array(corners, float, order="C").view(complex).reshape(-1, 4)
+    for own, own_rays, dark in zip(found, rays, cells, strict=True):
+        _fit(image, _bends(camera.lens, own, own_rays), dark, own)
+    return found.view(float).reshape(-1, 4, 2)
 
 
-@kernel
-def _fit(image: Array, lattice: Array, dark: Array) -> Array:
-    """The corners' shifts, by Gauss-Newton on a warp, the blur along each axis, and the tone curve.
+@short_kernel
+def _bends(lens: Array, corners: Array, rays: Array) -> Array:
+    """How far the lens moves each of the 4×4 thirds of the marker from a homography's place."""
+    bends = np.empty((4, 4), np.complex128)
+    for i in range(4):
+        for j in range(4):
+            ray = homography.place(rays, j / 3, i / 3)
+            u, v = kernels.distort(lens, ray.real, ray.imag)
+            bends[i, j] = complex(u, v) - homography.place(corners, j / 3, i / 3)
+    return bends
 
-    `lattice` is where the lens puts the thirds of the marker.
+
+@short_kernel
+def _fit(image: Array, lattice: Array, dark: Array, start: Array) -> None:
+    """Gauss-Newton on a warp, the blur along each axis and the tone curve. It moves `start`.
+
+    `lattice` is what `_bends` gives.
     """
-    start = np.array([lattice[0, 0], lattice[0, 3], lattice[3, 3], lattice[3, 0]])
     side, corners = len(dark), start
     width = abs(corners[1] + corners[2] - corners[0] - corners[3]) / (2 * side)
     height = abs(corners[2] + corners[3] - corners[0] - corners[1]) / (2 * side)
-    xs, ys = _samples(side, width), _samples(side, height)
-    blurs, tone = np.array([_FIRST_BLUR / width, _FIRST_BLUR / height]), np.zeros(5)
-    bends, misfit = _bicubic(lattice - _lattice(start), xs / side, ys / side), math.inf
+    xs, ys, blurs, tone = _samples(side, width), _samples(side, height), np.empty(2), np.zeros(5)
+    blurs[0], blurs[1] = _FIRST_BLUR / width, _FIRST_BLUR / height
+    bends, misfit = _bicubic(lattice, xs, ys, side), math.inf
     for step in range(_STEPS):
-        greys = _greys(image, corners, bends, xs / side, ys / side)
+        greys = _greys(image, corners, bends, (xs, ys), side)
         if step == 0:
-            tone[0], tone[1] = np.nanmin(greys), np.nanmax(greys) - np.nanmin(greys)
-        system, misfit = _normal_equations(greys, dark, xs, ys, blurs, tone, misfit)
-        change = _solve(system)
+            tone[0], tone[1] = _darkest_and_range(greys)
+        system, misfit = _normal_equations(greys, dark, (xs, ys), blurs, tone, misfit)
+        for k in range(_UNKNOWNS):  # damped, so that what the samples do not show stays as it is
+            system[k, k] += 1e-6 * system[k, k] + 1e-3
+        change = kernels.solve(system)
         for k in range(5):
             tone[k] += change[_BLURS + k]
         for k in range(2):
             blurs[k] *= min(max(1 + change[_SHAPE + k], 0.6), 1.6)
-        moved, most = corners.copy(), 0.0
+        moved, most = np.empty(4, np.complex128), 0.0
         for k in range(4):
             x, y = (k == 1 or k == 2) - 0.5, (k >= 2) - 0.5
             keystone = change[6] * x + change[7] * y
@@ -67,27 +81,40 @@ def _fit(image: Array, lattice: Array, dark: Array) -> Array:
         corners = moved
         if step and most < _SETTLED:
             break
-    shifts = corners - start
-    is_good = np.abs(shifts).max() < _MAX_SHIFT and misfit < _MAX_MISFIT * tone[1]
-    detail = min(max(2 - min(width, height) / _LARGE, 0.0), 1.0)
-    if not is_good:
-        return np.zeros(4, np.complex128)
-    return detail * shifts + (1 - detail) * _swelling(start, shifts)
+    if misfit < _MAX_MISFIT * tone[1]:
+        _adopt(start, corners, min(max(2 - min(width, height) / _LARGE, 0.0), 1.0))
 
 
-@njit(cache=True, error_model="numpy")
-def _swelling(corners: Array, shifts: Array) -> Array:
-    """The part of the corners' shifts that moves all four edges outwards alike."""
-    outwards, mean = np.empty(4, np.complex128), 0.0
+@helper
+def _adopt(corners: Array, fitted: Array, detail: float) -> None:
+    """Move the corners towards `fitted` ones, unless those are far off.
+
+    The part of the move that takes all four edges outwards alike is made in full, and of the rest
+    the share `detail`.
+    """
+    outwards, swelling = np.empty(4, np.complex128), 0.0
     for k in range(4):
+        if not abs(fitted[k] - corners[k]) < _MAX_SHIFT:
+            return
         before, after = corners[k] - corners[k - 1], corners[k] - corners[(k + 1) % 4]
-        before, after = before / abs(before), after / abs(after)
-        outwards[k] = (before + after) / abs((before.conjugate() * after).imag)
-        mean += (shifts[k] / outwards[k]).real / 4
-    return outwards * mean
+        before, after = before * (1 / abs(before)), after * (1 / abs(after))
+        outwards[k] = out = (before + after) * (1 / abs((before.conjugate() * after).imag))
+        swelling += ((fitted[k] - corners[k]) * out.conjugate()).real / (4 * abs(out) * abs(out))
+    for k in range(4):
+        corners[k] += detail * (fitted[k] - corners[k]) + (1 - detail) * swelling * outwards[k]
 
 
-@njit(cache=True)
+@helper
+def _darkest_and_range(greys: Array) -> tuple[float, float]:
+    darkest, lightest = math.inf, -math.inf
+    for i in range(greys.shape[0]):
+        for j in range(greys.shape[1]):
+            darkest = greys[i, j] if greys[i, j] < darkest else darkest  # which passes over NaN
+            lightest = greys[i, j] if greys[i, j] > lightest else lightest
+    return darkest, lightest - darkest
+
+
+@helper
 def _samples(side: int, cell: float) -> Array:
     """Round each border, and in the middle of each cell. The margin may be only a cell wide."""
     places, scale = np.empty(5 * side + 4), min(1 / cell, 0.2)
@@ -96,18 +123,10 @@ def _samples(side: int, cell: float) -> Array:
     return places
 
 
-@kernel
-def _lattice(corners: Array) -> Array:
-    lattice = np.empty((4, 4), np.complex128)
-    for k in range(16):
-        lattice[k // 4, k % 4] = homography.place(corners, k % 4 / 3, k // 4 / 3)
-    return lattice
-
-
-@njit(cache=True, error_model="numpy")
-def _bicubic(lattice: Array, xs: Array, ys: Array) -> Array:
-    """Lagrange's interpolation between the thirds of the unit square."""
-    across, down = _cubic_weights(xs), _cubic_weights(ys)
+@helper
+def _bicubic(lattice: Array, xs: Array, ys: Array, side: int) -> Array:
+    """Lagrange's interpolation between the thirds of the marker."""
+    across, down = _cubic_weights(xs, side), _cubic_weights(ys, side)
     values = np.zeros((len(ys), len(xs)), np.complex128)
     for i in range(len(ys)):
         for b in range(4):
@@ -119,23 +138,27 @@ def _bicubic(lattice: Array, xs: Array, ys: Array) -> Array:
     return values
 
 
-@njit(cache=True)
-def _cubic_weights(places: Array) -> Array:
-    weights = np.ones((4, len(places)))
-    for a in range(4):
-        for b in range(4):
-            for j in range(len(places) * (a != b)):
-                weights[a, j] *= (3 * places[j] - b) / (a - b)
+@helper
+def _cubic_weights(places: Array, side: int) -> Array:
+    weights = np.empty((4, len(places)))
+    for j in range(len(places)):
+        t = 3 * places[j] / side
+        weights[0, j], weights[1, j] = (1 - t) * (t - 2) * (t - 3) / 6, t * (t - 2) * (t - 3) / 2
+        weights[2, j], weights[3, j] = t * (1 - t) * (t - 3) / 2, t * (t - 1) * (t - 2) / 6
     return weights
 
 
-@kernel
-def _greys(image: Array, corners: Array, bends: Array, xs: Array, ys: Array) -> Array:
-    """The image at these places of the unit square; NaN beyond its border."""
-    greys, (rows, columns) = np.full((len(ys), len(xs)), math.nan), image.shape
-    for i, y in enumerate(ys):
-        for j, x in enumerate(xs):
-            at = homography.place(corners, x, y) + bends[i, j]
+@helper
+def _greys(
+    image: Array, corners: Array, bends: Array, grid: tuple[Array, Array], side: int
+) -> Array:
+    """The image at the grid's xs and ys on the marker; NaN beyond its border."""
+    (xs, ys), (rows, columns) = grid, image.shape
+    greys = np.empty((len(ys), len(xs)))
+    for i in range(len(ys)):
+        for j in range(len(xs)):
+            at = homography.place(corners, xs[j] / side, ys[i] / side) + bends[i, j]
+            greys[i, j] = math.nan
             if 0 <= at.real < columns - 1 and 0 <= at.imag < rows - 1:
                 u, v = int(at.real), int(at.imag)
                 a, b = at.real - u, at.imag - v
@@ -146,7 +169,7 @@ def _greys(image: Array, corners: Array, bends: Array, xs: Array, ys: Array) -> 
     return greys
 
 
-@njit(cache=True, error_model="numpy")
+@helper
 def _coverage(places: Array, side: int, blur: float) -> Array:
     """Each cell's share of each blurred place; and its derivatives by shift and by log blur."""
     shares = np.zeros((3, len(places), side))
@@ -163,12 +186,12 @@ def _coverage(places: Array, side: int, blur: float) -> Array:
     return shares
 
 
-@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@partial(kernel, nogil=False, fastmath={"reassoc", "contract"})
 def _normal_equations(
-    greys: Array, dark: Array, xs: Array, ys: Array, blurs: Array, tone: Array, misfit: float
+    greys: Array, dark: Array, grid: tuple[Array, Array], blurs: Array, tone: Array, misfit: float
 ) -> tuple[Array, float]:
     """`[JᵀJ, Jᵀr]`, and the RMS residual. Samples far beyond the last `misfit` count less."""
-    side = len(dark)
+    (xs, ys), side = grid, len(dark)
     across, down = _coverage(xs, side, blurs[0]), _coverage(ys, side, blurs[1])
     rows, count, total = np.zeros((_UNKNOWNS + 1, greys.size)), 0, 0.0
     for i in range(len(ys)):
@@ -221,16 +244,3 @@ def _normal_equations(
             if b < _UNKNOWNS:
                 system[b, a] = product
     return system, math.sqrt(total / max(count, 1))
-
-
-@njit(cache=True, error_model="numpy")
-def _solve(system: Array) -> Array:
-    """Gauss-Jordan, slightly damped, so that what the samples do not show stays as it is."""
-    for k in range(_UNKNOWNS):
-        system[k, k] += 1e-6 * system[k, k] + 1e-3
-    for k in range(_UNKNOWNS):
-        for i in range(_UNKNOWNS):
-            factor = system[i, k] / system[k, k] * (i != k)
-            for j in range(k, _UNKNOWNS + 1):
-                system[i, j] -= factor * system[k, j]
-    return np.array([system[k, _UNKNOWNS] / system[k, k] for k in range(_UNKNOWNS)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from pbvs_ros.geometry import kernels, pnp, se3
 from pbvs_ros.geometry.camera import Camera
-from pbvs_ros.geometry.jit import kernel
+from pbvs_ros.geometry.jit import floats, short_kernel
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
 
@@ -36,9 +36,9 @@ class PatternMatch:
         points = points[features.ids]
         seen = se3.transform(guess, points)
         rays = seen[:, :2] / seen[:, 2:]
-        probed = camera.pixels((rays[:, None] + _PROBES).reshape(-1, 2)).reshape(-1, 3, 2)
-        pose, errors = guess.copy(), np.empty(len(points))
-        _fit_pose(points, rays, probed, np.ascontiguousarray(features.pixels), pose, errors)
+        probed = pixels_of(camera, rays[:, None] + _PROBES)
+        pose, errors = np.array(guess, float, order="C"), np.empty(len(points))
+        _fit_pose(points, rays, probed, floats(features.pixels), pose, errors)
         return cls(features, pose, errors)
 
     @classmethod
@@ -52,14 +52,26 @@ class PatternMatch:
         return len(self.features)
 
 
-@kernel
+def pixels_of(camera: Camera, rays: Array) -> Array:
+    """`Camera.pixels` for an array of rays of any shape, in one call and not thirty of NumPy's."""
+    pixels = np.array(rays, float, order="C")
+    _distort_all(camera.lens, pixels.reshape(-1, 2))
+    return pixels
+
+
+@short_kernel
+def _distort_all(lens: Array, rays: Array) -> None:
+    for n in range(len(rays)):
+        rays[n, 0], rays[n, 1] = kernels.distort(lens, rays[n, 0], rays[n, 1])
+
+
+@short_kernel
 def _fit_pose(
     points: Array, rays: Array, probed: Array, pixels: Array, pose: Array, errors: Array
 ) -> None:
     """Damped Gauss-Newton on `pose`. `probed` are the pixels of `rays` plus each of `_PROBES`."""
-    system = np.empty((6, 7))
     for iteration in range(_STEPS + 1):  # the last pass only measures
-        system.fill(0.0)
+        system = np.zeros((6, 7))
         for n in range(len(points)):
             arm = kernels.place(pose, points[n, 0], points[n, 1], points[n, 2], 0.0)
             depth = arm[2] + pose[2, 3]

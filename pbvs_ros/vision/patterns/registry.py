@@ -8,10 +8,11 @@ from pbvs_ros.config.targets.circle_grid import CircleGridTarget
 from pbvs_ros.config.targets.kalibr import AprilGrid
 from pbvs_ros.config.targets.markers import MarkerTarget
 from pbvs_ros.config.targets.target import Target
-from pbvs_ros.geometry import se3
+from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.jit import read_only
 from pbvs_ros.vision.features import Features
+from pbvs_ros.vision.following import Velocity
 from pbvs_ros.vision.patterns.board_tracker import CharucoTracker, ChessboardTracker
 from pbvs_ros.vision.patterns.circle_tracker import CircleGridTracker
 from pbvs_ros.vision.patterns.marker_edges import measure_markers
@@ -40,6 +41,8 @@ def compile_pattern_kernels(target: Target | None) -> None:
     """Compile what this target's tracker calls, apart from the dots' kernels; with None, all."""
     image = read_only(np.zeros((8, 8), np.uint8))
     if target is None or isinstance(target, PATTERNS):
+        pnp.compile_kernels()
+        (velocity := Velocity()).observe(np.eye(4), velocity.predict(np.eye(4), 0.0), 1.0)
         camera = Camera(8, 8, 8.0, 8.0, 4.0, 4.0)
         PatternMatch.near(np.zeros((1, 3)), Features(), camera, se3.pose((0, 0, 1)))
     if target is None or isinstance(target, (MarkerTarget, CharucoTarget)):

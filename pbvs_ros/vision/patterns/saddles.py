@@ -7,8 +7,8 @@ the angle of view. In the kernels a pixel is the complex number u + iv.
 import math
 
 import numpy as np
-from numba import njit
 
+from pbvs_ros.geometry.jit import floats, helper, short_kernel
 from pbvs_ros.geometry.se3 import Array
 
 _MIN_CONTRAST = 8.0  # grey levels
@@ -25,12 +25,12 @@ def measure_saddles(
     symmetric for `reach` squares around a corner. The shade is 0 where there is no corner.
     """
     corners, shades = np.zeros(len(windows), complex), np.zeros(len(windows), np.int64)
-    windows = np.ascontiguousarray(windows).view(complex)
-    _measure_all(image, windows, reach, 5 if search else 1, corners, shades)
+    windows = floats(windows).view(complex)
+    _measure_all(image, windows, float(reach), 5 if search else 1, corners, shades)
     return corners.view(float).reshape(-1, 2), shades
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@short_kernel
 def _measure_all(
     image: Array, windows: Array, reach: float, tries: int, corners: Array, shades: Array
 ) -> None:
@@ -55,7 +55,7 @@ def _measure_all(
                 break
 
 
-@njit(cache=True, error_model="numpy")
+@helper
 def _centre(
     image: Array, at: complex, right: complex, down: complex, steps: int, span: float
 ) -> tuple[complex, float, float]:
@@ -99,14 +99,14 @@ def _centre(
     return at, asymmetry, likeness
 
 
-@njit(cache=True)
+@helper
 def _rough_slope(image: Array, at: complex, span: float) -> complex:
     across = _grey(image, at + span)[0] - _grey(image, at - span)[0]
     along = _grey(image, at + span * 1j)[0] - _grey(image, at - span * 1j)[0]
     return complex(across, along) * (0.5 / span)
 
 
-@njit(cache=True)
+@helper
 def _grey(image: Array, at: complex) -> tuple[float, complex]:
     """The interpolated grey level, and its gradient."""
     u, v = int(at.real), int(at.imag)

@@ -6,19 +6,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pbvs_ros.config.targets.target import Target
-from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.camera import Camera
 from pbvs_ros.geometry.jit import read_only
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.vision.features import Features
-from pbvs_ros.vision.following import (
-    MAX_LEAD,
-    MEMORY,
-    MIN_INTERVAL,
-    RECHECK,
-    WINDOWS_LAST,
-    is_turned,
-)
+from pbvs_ros.vision.following import MEMORY, RECHECK, WINDOWS_LAST, Velocity, is_turned
 from pbvs_ros.vision.patterns.match import PatternMatch
 
 _LEAP = 0.3  # radians in one frame that are a change of labels, and not a motion
@@ -42,7 +34,7 @@ class PatternTracker(ABC):
         self._points, self._all = target.points, np.arange(len(target.points))
         self._last: PatternMatch | None = None
         self._found = self._searched = -math.inf
-        self._velocity, self._dissent = np.zeros(6), 0
+        self._velocity, self._dissent = Velocity(), 0
 
     def track(
         self, image: Array, stamp: float, camera: Camera, expected: Array | None = None
@@ -91,7 +83,7 @@ class PatternTracker(ABC):
     ) -> Features:
         last, age, match = self._last, stamp - self._found, None
         if last and age < WINDOWS_LAST and self._can_follow():
-            guess = se3.plus(last.camera_M_target, self._velocity * min(age, MAX_LEAD))
+            guess = self._velocity.predict(last.camera_M_target, age)
             match = self._follow(image, camera, guess)
             if match is None:
                 guess = last.camera_M_target if expected is None else expected
@@ -116,11 +108,9 @@ class PatternTracker(ABC):
         return match.features
 
     def _update(self, match: PatternMatch, stamp: float) -> None:
-        age = stamp - self._found
-        if self._last is None or age > WINDOWS_LAST:
-            self._velocity = np.zeros(6)
+        last, pose, age = self._last, match.camera_M_target, stamp - self._found
+        if last is None or age > WINDOWS_LAST or is_turned(last.camera_M_target, pose, _LEAP):
+            self._velocity.reset()
         elif age > 0:
-            step = se3.minus(match.camera_M_target, self._last.camera_M_target)
-            smoothed = (self._velocity + step / max(age, MIN_INTERVAL)) / 2
-            self._velocity = np.zeros(6) if se3.magnitudes(step)[1] > _LEAP else smoothed
+            self._velocity.observe(last.camera_M_target, pose, age)
         self._last, self._found = match, stamp
