@@ -12,7 +12,7 @@ _JOBS = {
     "trajectory generator": ("pbvs_ros.motion.generator", "compile_kernels"),
     "trackers": ("pbvs_ros.vision.trackers", "compile_kernels"),
     "controller": ("pbvs_ros.control.warm_up", "compile_kernels"),
-    "Kalman filter": ("pbvs_ros.estimation.kalman.filter", "compile_kernels"),
+    "estimator": ("pbvs_ros.estimation.warm_up", "compile_kernels"),
 }
 
 
