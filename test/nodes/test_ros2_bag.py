@@ -11,6 +11,7 @@ from support.ros_packages import needs_packages
 
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.errors import InputError
+from pbvs_ros.nodes.bringup.claims import node_claim
 from pbvs_ros.nodes.bringup.playback import play_command, recorded_config
 from pbvs_ros.recording.bags.reader import BagReader
 
@@ -76,6 +77,17 @@ def replay(bench, arguments):
     return bench.start("bash", "-c", line, cwd=bench.folder, text=True, **PIPES)
 
 
+@needs_bag
+@pytest.mark.ros
+def test_no_replay_starts_beside_a_running_cell(bench, tmp_path):
+    one_image(tmp_path / "bag")
+    with node_claim("pbvs_controller", "/pbvs").take():
+        launch = replay(bench, f"bag:=bag config:={write_cell(tmp_path)}")
+        output = launch.communicate()[0]
+    assert "process started" not in output
+    assert launch.returncode and "already running" in output
+
+
 def assert_replays(bench, bag, arguments=""):
     """Nearly every image gives a pose, and the launch ends by itself."""
     from nav_msgs.msg import Odometry
@@ -83,7 +95,7 @@ def assert_replays(bench, bag, arguments=""):
     reader = BagReader(bench.folder / bag)
     images = sum(reader.counts[topic] for topic in reader.topics(["Image"]))
     targets = bench.listen(Odometry, "/pbvs/target", 1000)
-    launch = replay(bench, f"bag:={bag} {arguments}")
+    launch = replay(bench, f"bag:={bag} rate:=0.5 {arguments}")
     bench.wait_for(lambda: launch.poll() is not None, 120)
     output = launch.communicate()[0]
     assert launch.returncode == 0 and "ERROR" not in output, output
@@ -109,12 +121,11 @@ def test_a_bag_of_ros2_bag_record_is_replayed(bench, tmp_path, storage):
 @needs_bag
 @pytest.mark.ros
 @pytest.mark.parametrize("compression", ["zstd", "jpeg"])
-def test_ros2_bag_plays_our_recording_but_not_beside_a_running_cell(bench, tmp_path, compression):
+def test_ros2_bag_reads_and_plays_our_recording(bench, tmp_path, compression):
     bench.start_outside()
     up = bench.up(write_cell(tmp_path), "--record", tmp_path / "bag", "--compress", compression)
     bench.wait_for(lambda: bench.said("tracking") and bench.said("not enabled"))
-    refused = replay(bench, "bag:=bag")
-    assert "End that one first" in refused.communicate()[0] and refused.returncode
+    bench.pause(2.0)
     up.terminate()
     assert up.wait(20) == 0
     bench.finish_outside()

@@ -3,7 +3,10 @@
 import os
 import signal
 import subprocess
+import time
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import yaml
 from support.cells import CELL, write_cell
@@ -11,6 +14,9 @@ from support.ros_packages import needs_packages
 
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.files import shipped
+from pbvs_ros.config.targets.mesh import MeshTarget
+from pbvs_ros.config.targets.target import Target
+from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.bringup.rviz import write_rviz_config
 from pbvs_ros.sim.scenario import cell_file
 
@@ -48,6 +54,28 @@ def test_a_detector_has_no_overlay(tmp_path):
     assert not any("overlay" in topic for topic in topics(manager(tmp_path, config)))
 
 
+@pytest.mark.ros
+def test_a_mesh_is_drawn_as_its_box_and_a_large_target_thinly(bench):
+    from visualization_msgs.msg import MarkerArray
+
+    from pbvs_ros.nodes.messaging.markers import EstimatorMarkers
+
+    def drawn(target):
+        arrays.clear()
+        estimate = SimpleNamespace(stamp=1.0, base_M_target=np.eye(4))
+        bench.wait_for(lambda: markers.show(Rig(cell, None), target, estimate) or arrays)
+        bench.pause(0.05)
+        return np.array([(p.x, p.y, p.z) for p in arrays[-1].markers[0].points])
+
+    cell = bench.node.cell = load_cell([shipped("mire-2/cell.yaml")])
+    bench.node.steady = time.monotonic
+    markers, arrays = EstimatorMarkers(bench.node), bench.listen(MarkerArray, "markers")
+    ends = drawn(MeshTarget.of(np.diag([1.0, 2.0, 3.0]), [[0, 1, 2]], None))
+    assert sorted(np.linalg.norm(ends[::2] - ends[1::2], axis=1)) == [1] * 4 + [2] * 4 + [3] * 4
+    assert 100 < len(drawn(Target(np.zeros((5000, 3))))) <= 200
+
+
+@pytest.mark.slow
 @pytest.mark.ros
 def test_the_estimator_draws_the_scene_and_the_controller_says_what_is_amiss(bench, tmp_path):
     from visualization_msgs.msg import Marker, MarkerArray

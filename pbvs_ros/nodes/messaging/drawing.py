@@ -17,8 +17,8 @@ from pbvs_ros.nodes.messaging import convert
 ORANGE, BLUE = ColorRGBA(r=1.0, g=0.55, b=0.0, a=1.0), ColorRGBA(r=0.0, g=0.75, b=1.0, a=1.0)
 GREEN, WHITE = ColorRGBA(r=0.4, g=0.9, b=0.4, a=1.0), ColorRGBA(r=0.9, g=0.9, b=0.9, a=1.0)
 RED, YELLOW = ColorRGBA(r=1.0, g=0.2, b=0.2, a=1.0), ColorRGBA(r=1.0, g=0.85, b=0.2, a=1.0)
-ABOVE_THE_ARM = np.array([0.35, 0.0, 1.1])  # in the base frame; text among the links is hidden
-_LETTER = 0.04  # height, in metres
+ABOVE_THE_ARM = np.array([0.35, 0.0, 1.07])  # in the base frame; text among the links is hidden
+_LETTER, _LINE = 0.04, 0.05  # heights, in metres
 _PERIOD = 0.1
 _FRUSTUM_DEPTH = 0.08
 _FRUSTUM_EDGES = [0, 1, 0, 2, 0, 3, 0, 4, 1, 2, 2, 3, 3, 4, 4, 1]
@@ -56,7 +56,8 @@ def shape(name: str, kind: int, points: Array, colour: ColorRGBA, size: float = 
 def caption(name: str, text: str, position: Array, colour: ColorRGBA) -> Marker:
     scale = Vector3(x=0.4 * _LETTER, z=_LETTER)  # x is the width of a space; RViz's own is huge
     marker = Marker(ns=name, type=Marker.TEXT_VIEW_FACING, color=colour, scale=scale, text=text)
-    marker.pose.position = convert.to_xyz(Point, position)
+    rise = _LINE / 2 * text.count("\n")  # RViz centres it, and the last line should stay put
+    marker.pose.position = convert.to_xyz(Point, position + np.array([0.0, 0.0, rise]))
     return marker
 
 

@@ -26,6 +26,7 @@ from pbvs_ros.supervision.controller import Controller
 _BALL, _SHAFT = 0.015, 0.008  # diameters
 _LEVER = 0.2  # metres of arrow for a radian
 _STEP = 0.005  # metres between the points of the trail
+_REWIND = 1.0  # seconds back in time that mean that a bag has begun again
 _MAX_POINTS = 200  # of a target or the trail
 _BOX_EDGES = [i for a in range(8) for b in (1, 2, 4) if not a & b for i in (a, a | b)]
 _BEHIND_THE_CAMERA = np.array([0.0, 0.0, -0.1])
@@ -39,12 +40,15 @@ class EstimatorMarkers:
         self._node, self._topic = node, drawing.MarkerTopic(node, "markers")
         self._cameras: dict[str, CameraFeed] = {}  # subscribed to once someone looks
         self._trail: deque[Point] = deque(maxlen=_MAX_POINTS)
-        self._trail_end = np.full(3, math.inf)
+        self._trail_end, self._stamp = np.full(3, math.inf), -math.inf
         self._drawn: tuple[Target, Marker] | None = None
 
     def show(self, rig: Rig, target: Target, estimate: Estimate) -> None:
         if not self._topic.is_due():
             return
+        if estimate.stamp < self._stamp - _REWIND:
+            self._trail.clear()
+        self._stamp = estimate.stamp
         if self._drawn is None or self._drawn[0] is not target:
             self._drawn = target, _outline(target)
         outline = self._drawn[1]

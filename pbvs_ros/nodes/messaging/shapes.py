@@ -30,7 +30,7 @@ class ShapeMarkers:
         )
         # These two are made once, since they are sent between two ticks.
         self._line = drawing.shape("line", Marker.LINE_LIST, np.empty((0, 3)), GREEN, 0.004)
-        self._text = drawing.caption("text", "", drawing.ABOVE_THE_ARM - (0, 0, 0.12), GREEN)
+        self._text = drawing.caption("text", "", drawing.ABOVE_THE_ARM - (0, 0, 0.09), GREEN)
 
     def show_shapes(self) -> None:
         """Those of the URDF and the file, once. It takes too long to do between two ticks."""
