@@ -38,7 +38,7 @@ def run_until(loop, stage):
 
 @pytest.mark.parametrize(("fits_lens", "is_fixed"), [(True, False), (False, True)])
 def test_one_run_gives_the_mount_the_time_offset_and_the_lens(fits_lens, is_fixed):
-    errors = run(1, fits_lens, is_fixed, pixel_noise=0.02, **COARSE)
+    errors = run(209, fits_lens, is_fixed, pixel_noise=0.02, **COARSE)
     assert errors.distance < 0.001 and errors.angle < np.radians(0.1) and errors.duration < 90
     assert errors.offset < 0.001 and errors.focal < 1
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbvs_ros.calibration import closed_form, symmetry
+from pbvs_ros.calibration.poses import angles_between
 from pbvs_ros.calibration.refine import refine
 from pbvs_ros.calibration.solve import MIN_VIEWS
 from pbvs_ros.calibration.views import Observation, Views
@@ -66,7 +67,9 @@ def fit_rough_mount(
     misfit, is_fixed, solution = min(fits, key=lambda entry: entry[0])
     distance = np.linalg.norm(se3.transform(observed[0].camera_M_target, target.centre))
     allowed = distance * (_LATER_MISFIT if last else _FIRST_MISFIT)
-    if not (misfit < allowed and _least_turn(views.camera_M_target) > _MIN_TURN / 2):
+    # The largest turn, since a lens that is only guessed can hide a small tilt.
+    seen_turn = angles_between(views.camera_M_target, views.camera_M_target[0]).max()
+    if not (misfit < allowed and seen_turn > _MIN_TURN):
         raise JobError(
             "the images do not follow the arm's motion. Either the camera or the board must be "
             "rigid on robot.tip_frame, and the other must stay put. Check that, and that the "
