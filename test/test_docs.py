@@ -42,25 +42,27 @@ def test_links_lead_to_a_file_and_a_heading():
         assert file.exists() and (not anchor or anchor in anchors(file)), (page.name, path, anchor)
 
 
-def test_messages_name_pages_that_exist():
+def test_the_readme_lists_every_page_and_messages_name_pages_that_exist():
     page_name = re.compile(r"docs/[\w-]+\.md")
     pages = {f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md")}
+    assert set(page_name.findall(text("README.md"))) == pages
     assert set(page_name.findall("\n".join([*SOURCES, (ROOT / "run").read_text()]))) <= pages
 
 
 def test_the_commands_in_code_blocks_are_accepted():
-    commands = found(rf"^ *(?:\$ )?(?:pbvs|\./run) ({'|'.join(_COMMANDS)})\b(?!:)(.*)")
+    commands = found(rf"^ *(?:\$ )?(?:pbvs|\./run) ({'|'.join(_COMMANDS)})\b(?!:)((?:.*\\\n)*.*)")
     assert len(commands) > 20
     for page, (name, arguments) in commands:
         _COMMANDS[name].add_arguments(parser := argparse.ArgumentParser(f"{page.name}: {name}"))
-        parser.parse_args(shlex.split(arguments, comments=True))
+        parser.parse_args(shlex.split(arguments.replace("\\\n", ""), comments=True))
 
 
 def test_the_parameters_that_are_named_exist():
     known = declarations(["NAME"])
+    others = "camera.NAME", "arm.joints", "arm.pose"  # a block, and a constraint's `ArmState`
     groups = "arm|camera|control|filter|goal|guard|held|robot|appearance|epipolar"
     for page, name in found(rf"`((?:{groups})\.(?!yaml)[\w.*]+)"):
-        assert fnmatch.filter(known, name) or name == "camera.NAME", (page.name, name)
+        assert fnmatch.filter(known, name) or name in others, (page.name, name)
 
 
 def test_the_messages_that_are_explained_are_ones_that_the_code_gives():
