@@ -73,7 +73,7 @@ def test_the_messages_that_are_explained_are_ones_that_the_code_gives():
     for page, table in tables:
         for row in table.splitlines():
             for message in re.findall(r"`([^`]+)`", row.split("|")[1]):
-                assert message in strings, (page.name, message)
+                assert all(part in strings for part in message.split("...")), (page.name, message)
 
 
 def test_the_example_cell_file_loads(tmp_path):
