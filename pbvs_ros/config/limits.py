@@ -45,6 +45,8 @@ def unenforced(cell: Cell) -> list[str]:
         notes.append("guard.workspace_min and workspace_max are not kept: no robot is described.")
     if not cell.has_arm and cell.guard.obstacles:
         notes.append("guard.obstacles is not kept: no robot is described.")
+    if not cell.has_arm and cell.guard.constraints:
+        notes.append("guard.constraints is not kept: no robot is described.")
     if not cell.steers_camera and cell.guard.min_distance != defaults.min_distance:
         notes.append("guard.min_distance is not kept: the goal is not in the first camera's frame.")
     return notes

@@ -74,7 +74,7 @@ INTERFACE = [
     (
         "markers",
         "visualization_msgs/MarkerArray",
-        "The cameras, the target, the goal, the path and the twist, for RViz",
+        "The cameras, the target, the goal, the path, the twist and the state, for RViz",
     ),
     (
         "shapes",

@@ -52,11 +52,11 @@ class Sighting:
 
     @property
     def points(self) -> Array:
-        return self.table[:, POINT:RAY]
+        return self.table[:, POINT:RAY].copy()  # OpenCV refuses a slice
 
     @property
     def rays(self) -> Array:
-        return self.table[:, RAY:SCALE]
+        return self.table[:, RAY:SCALE].copy()
 
     @property
     def scales(self) -> Array:

@@ -70,8 +70,15 @@ def test_a_limit_that_the_cell_cannot_keep_is_named(tmp_path):
 
 def test_every_guard_and_maximum_is_treated_as_a_limit():
     names = {name for name in declarations([]) if name.startswith(("control.", "robot.", "guard."))}
-    names.remove("guard.obstacles")  # a file, which every node gets alike
+    names -= {"guard.obstacles", "guard.constraints"}  # files, which the next test covers
     assert {name for name in names if "guard." in name or ".max_" in name} <= set(LIMITS) <= names
+
+
+@pytest.mark.parametrize("name", ["obstacles", "constraints"])
+def test_a_guards_file_in_the_generators_own_block_is_kept(tmp_path, name):
+    (file := tmp_path / "guard.yaml").write_text(f"{name}: []")
+    block = f"trajectory_generator: {{ros__parameters: {{guard.{name}: guard.yaml}}}}"
+    assert getattr(load_cell([write_cell(tmp_path, CELL + block)]).guard, name) == str(file)
 
 
 def test_the_urdfs_soft_acceleration_and_jerk_limits_hold(tmp_path):

@@ -97,7 +97,7 @@ class RigFeed:
         rig = self.known()
         if self._joints and (states := list(self._joints.take())):
             epoch = self._node.epoch()
-            wanted = None if every_one or self._with_history else rig.chain and rig.chain.names
+            wanted = rig.chain.names if rig.chain and not (every_one or self._with_history) else []
             for (stamp, names, positions), arrival in self._read(states, wanted):
                 rig.joints.add(stamp or epoch + arrival, names, positions, arrival)
         return rig
@@ -123,10 +123,10 @@ class RigFeed:
         return rig
 
     def _read(
-        self, serialised: list[tuple[bytes, float]], wanted: Sequence[str] | None
+        self, serialised: list[tuple[bytes, float]], wanted: Sequence[str]
     ) -> list[tuple[wire.Joints, float]]:
         """All of them, or only the last few that between them give each `wanted` joint."""
-        missing, states = set(wanted or ()), []
+        missing, states = set(wanted), []
         for data, arrival in reversed(serialised):
             states.append((state := self._reader.read(data), arrival))
             if wanted:
