@@ -23,6 +23,7 @@ import numpy as np
 from geometry_msgs.msg import TwistStamped
 from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Float64MultiArray
+from support.awake import cores_awake
 from support.bench import Bench, children
 from support.cells import write_guarded_cell
 from support.scenes import pose
@@ -162,5 +163,10 @@ def measure(bench, is_colour):
 if __name__ == "__main__":
     for name in sys.argv[1:] or ("grey", "colour"):
         print(f"-- {name}", flush=True)
-        with private_domain(), tempfile.TemporaryDirectory() as folder, Bench(Path(folder)) as own:
+        with (
+            cores_awake(),
+            private_domain(),
+            tempfile.TemporaryDirectory() as folder,
+            Bench(Path(folder)) as own,
+        ):
             measure(own, name == "colour")
