@@ -41,9 +41,13 @@ class DemoOperator:
         return self._level == DiagnosticStatus.ERROR
 
     @property
+    def hears_camera(self) -> bool:
+        """Whether its driver and extractor have sent their first messages, which may stall them."""
+        return self._trace.image is not None and bool(self._trace.features)
+
+    @property
     def sees_target(self) -> bool:
-        """And has heard from the camera and its extractor, whose first message may stall them."""
-        return not self._unseen and self._trace.image is not None and bool(self._trace.features)
+        return self.hears_camera and not self._unseen
 
     def enable(self) -> None:
         """Ask for the enable, unless an answer is awaited or was yes."""

@@ -36,7 +36,7 @@ class PickOperator(DemoOperator):
         self._feedback = Inbox(recorder, messages.ServoTo.Impl.FeedbackMessage, topic, sensor(20))
 
     def operate(self, processes: NodeProcesses) -> None:
-        self._wait(processes, _START_LIMIT, lambda: self.sees_target and self.state == "idle")
+        self._wait(processes, _START_LIMIT, lambda: self.hears_camera and self.state == "idle")
         print(f"Running {(path := shipped('../examples/pick.py').resolve())}", flush=True)
         script = subprocess.Popen(
             [sys.executable, path],
