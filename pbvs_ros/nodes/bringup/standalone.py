@@ -173,7 +173,7 @@ def _generate(package: str) -> None:
         raise JobError("a C++ compiler is missing. On Debian or Ubuntu: sudo apt install g++")
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
         raise JobError("Python.h is missing. On Debian or Ubuntu: sudo apt install python3-dev")
-    print(f"Generating {package} (once, about 15 s)...", file=sys.stderr, flush=True)
+    print(f"Generating {package} (once, about 20 s)...", file=sys.stderr, flush=True)
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
     with tempfile.TemporaryDirectory() as folder:
         for name, text in _sources(package).items():
