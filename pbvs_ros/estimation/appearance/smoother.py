@@ -6,6 +6,7 @@ import numpy as np
 
 from pbvs_ros.estimation.interface import Estimate
 from pbvs_ros.estimation.kalman.innovation import likeliest_manoeuvre
+from pbvs_ros.estimation.kalman.motion_model import add_process_noise
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.kernels import eliminate, minus, plus
@@ -72,11 +73,7 @@ def _predict(covariance: Array, density: Array, interval: float) -> Array:
             spread[i, j] += interval * (covariance[6 + i, j] + covariance[i, 6 + j] + drift)
             spread[i, 6 + j] += drift
             spread[6 + i, j] += drift
-        growth = density[i // 3] * interval
-        spread[i, i] += growth * interval * interval / 3
-        spread[i, 6 + i] += growth * interval / 2
-        spread[6 + i, i] += growth * interval / 2
-        spread[6 + i, 6 + i] += growth
+    add_process_noise(spread, density, interval)
     return spread
 
 

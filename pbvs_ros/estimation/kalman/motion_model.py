@@ -55,15 +55,21 @@ def white_acceleration(density: Array, interval: float) -> Array:
 
 @short_kernel
 def propagate(matrix: Array, covariance: Array, density: Density, interval: float) -> Array:
-    """`A P Aᵀ + Q`. For each axis, `Q = density · [[T³/3, T²/2], [T²/2, T]]`."""
+    """`A P Aᵀ + Q`."""
     spread = _transposed_product(matrix, _transposed_product(matrix, covariance))
+    add_process_noise(spread, density, interval)
+    return spread
+
+
+@helper
+def add_process_noise(spread: Array, density: Density | Array, interval: float) -> None:
+    """Add Q to a 12×12 covariance. For each axis, `Q = density · [[T³/3, T²/2], [T²/2, T]]`."""
     for i in range(6):
         growth = density[i // 3] * interval
         spread[i, i] += growth * interval * interval / 3
         spread[i, 6 + i] += growth * interval / 2
         spread[6 + i, i] += growth * interval / 2
         spread[6 + i, 6 + i] += growth
-    return spread
 
 
 @helper

@@ -40,7 +40,7 @@ def exact_nanoseconds(stamp: float, cause: Any, offset: float) -> int:
     """The same, but exactly the stamp of its `cause` and an offset if it is that, to be matched."""
     if stamp != seconds(cause) + offset:
         return nanoseconds(stamp)
-    return int(cause.sec * 10**9 + cause.nanosec + round(offset * 1e9))
+    return _nanoseconds_of(cause) + round(offset * 1e9)
 
 
 def write_header(header: Header, nanoseconds: int, frame: str) -> None:
@@ -54,8 +54,7 @@ def to_header(stamp: float, frame: str) -> Header:
 
 
 def copy_header(source: Header | wire.Header) -> Header:
-    stamp = source.stamp
-    write_header(header := Header(), stamp.sec * 10**9 + stamp.nanosec, source.frame_id)
+    write_header(header := Header(), _nanoseconds_of(source.stamp), source.frame_id)
     return header
 
 
@@ -126,7 +125,7 @@ def serialise_features(header: Any, features: Features, rays: Array, key: int = 
     if key:
         rows["selection"] = key
     rows["ray"], rows["z"], rows["id"], rows["pixel"] = rays, 1.0, features.ids, features.pixels
-    start = wire.write_header(header.stamp.sec * 10**9 + header.stamp.nanosec, header.frame_id)
+    start = wire.write_header(_nanoseconds_of(header.stamp), header.frame_id)
     return start + wire.write_points(_KEYED_FIELDS if key else _FIELDS, rows)
 
 
@@ -163,3 +162,7 @@ def to_image(header: Header, image: Array) -> Image:
 def _write_pose(position: Any, orientation: Quaternion, a_M_b: Array) -> None:
     position.x, position.y, position.z = a_M_b[:3, 3].tolist()
     orientation.x, orientation.y, orientation.z, orientation.w = se3.quaternion(a_M_b).tolist()
+
+
+def _nanoseconds_of(stamp: Any) -> int:
+    return int(stamp.sec * 10**9 + stamp.nanosec)
