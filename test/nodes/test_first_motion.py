@@ -25,7 +25,10 @@ from pbvs_ros.geometry import se3
 pytestmark = [pytest.mark.ros, pytest.mark.slow, needs_ros2_control, needs_ur]
 PAGE = (ROOT / "docs/first-motion.md").read_text()
 PROFILE = os.environ.get("PBVS_WALK_PROFILE", "640x480x15")
-HOME = ur_arm.forward(ur_arm.START)
+
+
+def home():
+    return ur_arm.forward(ur_arm.START)
 
 
 def lines_of(language):
@@ -92,13 +95,13 @@ def test_the_page_leads_from_a_printed_board_to_a_goal(bench):
     calibrate = walk.run("pbvs calibrate auto")
     calibrate.wait_for("[y/N]")
     bench.pause(1.0)
-    assert_near(ur.tip(), HOME, 1e-6, 1e-6)
+    assert_near(ur.tip(), home(), 1e-6, 1e-6)
     began = time.time()
     calibrate.type("y")
     calibrate.finish()
     duration = time.time() - began
     assert_gentle(*ur.path(began), travel=0.3)
-    assert_near(ur.tip(), HOME, 3, 0.5)
+    assert_near(ur.tip(), home(), 3, 0.5)
     camera = load_cell([walk.folder / "cell.yaml", walk.folder / "mount.yaml"]).camera["wrist"]
     metres, radians = se3.separation(camera.parent_M_camera, MOUNT)
     print(f"Mount: {1e3 * metres:.2f} mm and {np.degrees(radians):.3f}° off, in {duration:.0f} s")
@@ -108,11 +111,11 @@ def test_the_page_leads_from_a_printed_board_to_a_goal(bench):
     walk.run("pbvs doctor").finish()
 
     up = walk.run("pbvs up")
-    ur.jog(HOME @ matrix((0.01, 0.02, 0.05), (0.0, 0.05, 0.1)))
+    ur.jog(home() @ matrix((0.01, 0.02, 0.05), (0.0, 0.05, 0.1)))
     goal = ur.tip()
     up.wait_for("tracking")
     walk.run("pbvs call teach").finish()
-    ur.jog(HOME @ matrix((-0.04, 0.03, -0.04), (0.08, -0.05, -0.15)))
+    ur.jog(home() @ matrix((-0.04, 0.03, -0.04), (0.08, -0.05, -0.15)))
     assert "is inactive" in Terminal(bench, walk.folder, walk.commands[0]).finish(1)
     ur.press_play()
 
@@ -158,7 +161,7 @@ def test_the_calibration_waits_for_a_yes_and_stops_when_it_must(bench):
     bench.pause(4.5)
     cover.unlink()
     assert "was not moved" in terminal.finish(1)
-    assert_near(ur.tip(), HOME, 1e-6, 1e-6)
+    assert_near(ur.tip(), home(), 1e-6, 1e-6)
 
     terminal = started()
     output, turn = rest_after(lambda: terminal.process.send_signal(signal.SIGINT), terminal, 130)
