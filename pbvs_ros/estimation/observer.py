@@ -105,7 +105,7 @@ class Observer:
             self.estimate = self._tilt.correct(estimate, views, self._bias.ambiguity)
         return self.estimate
 
-    def chores(self) -> None:
+    def upkeep(self) -> None:
         """Renew the pixel bias and the depth's plane. Call it once an estimate has been sent."""
         self._bias.refresh()
         if self._tilt:

@@ -264,7 +264,7 @@ class Loop:
         if not self.perception.observer.problem:
             self.delays.note(views, estimate)
         self.delays.learn()
-        self.perception.observer.chores()
+        self.perception.observer.upkeep()
         self.controller.servo.stamp_doubt = self.delays.doubt(self._rig, now)
 
     def _control(self, estimate: Estimate, now: float) -> None:

@@ -41,7 +41,7 @@ def observed(seen, depth, seed=0, bias=0.06):
     for index in range(8):
         features = Features(np.arange(4), random.normal(pixels, 0.02))
         estimate = observer.observe(View(index / 15, features, CAMERA, depth=depth(index)))
-        observer.chores()
+        observer.upkeep()
     return estimate
 
 

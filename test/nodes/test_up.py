@@ -35,7 +35,7 @@ def test_an_outside_arm_is_servoed_to_the_goal(bench, tmp_path):
     from support.bench import LATCHED
     from tf2_msgs.msg import TFMessage
 
-    from pbvs_ros.nodes.messaging.convert import from_odometry
+    from pbvs_ros.nodes.messaging.convert import from_pose
 
     bench.start_outside()
     up = bench.up(write_cell(tmp_path))
@@ -74,7 +74,7 @@ def test_an_outside_arm_is_servoed_to_the_goal(bench, tmp_path):
     assert_camera_at(log["truths"][log["truths"][:, 0] < enabled + 10][-1], pose(z=0.35))
     assert targets[-1].header.frame_id == "base_link"
     true_target = outside_arm.forward(outside_arm.GOAL_JOINTS) @ pose(0, -0.05, 0.38)
-    assert_near(from_odometry(targets[-1]).base_M_target, true_target, 0.5, 0.2)
+    assert_near(from_pose(targets[-1].pose.pose), true_target, 0.5, 0.2)
     assert [(t.header.frame_id, t.child_frame_id) for t in static[0].transforms] == [
         ("tool0", "optical")
     ]

@@ -6,18 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pbvs_ros.errors import JobError
+from pbvs_ros.nodes.bringup.transport import FAST_DDS_VARIABLES
 
 # Each of these can lead discovery to other hosts.
 NETWORK_VARIABLES = (
-    "ROS_STATIC_PEERS",
-    "ROS_DISCOVERY_SERVER",
+    *FAST_DDS_VARIABLES,
     "ROS_SUPER_CLIENT",
     "ROS_LOCALHOST_ONLY",
-    "ROS2_EASY_MODE",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_BUILTIN_TRANSPORTS",
-    "FASTDDS_ENVIRONMENT_FILE",
     "CYCLONEDDS_URI",
 )
 

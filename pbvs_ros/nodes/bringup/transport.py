@@ -24,6 +24,7 @@ _OTHER_DISCOVERY = (
     "ROS2_EASY_MODE",
     "FASTDDS_ENVIRONMENT_FILE",
 )
+FAST_DDS_VARIABLES = (*_PROFILES.values(), _TRANSPORTS, *_OTHER_DISCOVERY)
 
 
 def transport_environment(has_images: bool) -> dict[str, str]:

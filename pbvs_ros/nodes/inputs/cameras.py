@@ -90,7 +90,7 @@ class CameraInput(Input):
         for depth in self._depths.values():
             depth.refresh()
         self._delays.learn()
-        self.observer.chores()
+        self.observer.upkeep()
 
     def silence(self) -> str:
         if not self._arrivals.is_overdue(self._node.steady(), self._cell.control.timeout):

@@ -4,9 +4,7 @@ from array import array
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Pose, PoseStamped, Quaternion, TransformStamped, Twist
-from nav_msgs.msg import Odometry
-from rclpy.serialization import serialize_message
+from geometry_msgs.msg import Pose, PoseStamped, Quaternion, TransformStamped
 from sensor_msgs.msg import Image, PointCloud2, PointField
 from std_msgs.msg import Header
 
@@ -78,11 +76,6 @@ def to_transform(header: Header, child: str, parent_M_child: Array) -> Transform
     return message
 
 
-def write_twist(message: Twist, twist: Array) -> None:
-    linear, angular = message.linear, message.angular
-    linear.x, linear.y, linear.z, angular.x, angular.y, angular.z = twist.tolist()
-
-
 def to_xyz(kind: type, vector: Array) -> Any:
     x, y, z = vector.tolist()
     return kind(x=x, y=y, z=z)
@@ -113,10 +106,6 @@ def parse_estimate(data: bytes) -> Estimate:
         covariance[6:, 6:] = turn @ values[49:].reshape(6, 6) @ turn.T
         velocity = turn @ values[43:49]
     return Estimate(seconds(header.stamp), base_M_target, velocity, covariance)
-
-
-def from_odometry(message: Odometry) -> Estimate:
-    return parse_estimate(serialize_message(message))
 
 
 def serialise_features(header: Any, features: Features, rays: Array, key: int = 0) -> bytes:

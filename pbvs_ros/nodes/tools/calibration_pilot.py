@@ -20,7 +20,7 @@ from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.geometry.se3 import Array
 from pbvs_ros.nodes.base import OK, CellNode, Health
 from pbvs_ros.nodes.bringup.claims import node_claim
-from pbvs_ros.nodes.messaging import convert
+from pbvs_ros.nodes.messaging import convert, wire
 from pbvs_ros.nodes.messaging.feeds import CameraFeed, RigFeed
 from pbvs_ros.nodes.messaging.images import decode, image_inbox
 from pbvs_ros.nodes.messaging.inbox import Inbox, sensor
@@ -137,7 +137,7 @@ class CalibrationPilot(CellNode):
         return self._tour
 
     def _lead(self, tour: Tour) -> None:
-        began, message = self.steady(), TwistStamped()
+        began, frames = self.steady(), (self.cell.robot.tip_frame,)
         while self._supervisor.is_enabled:
             if self.steady() - began > _LONGEST:
                 raise JobError(
@@ -148,9 +148,7 @@ class CalibrationPilot(CellNode):
                 if (twist := tour.step(self.steady(), self._tip())) is None:
                     return
                 stamp = convert.nanoseconds(self.now())
-                convert.write_header(message.header, stamp, self.cell.robot.tip_frame)
-                convert.write_twist(message.twist, twist)
-                self._twists.publish(message)
+                self._twists.publish(wire.write_numbers(stamp, frames, twist))
             if tour.stage != self._stage:
                 self._stage = tour.stage
                 print(f"{self.steady() - began:3.0f} s  {tour.stage}", flush=True)

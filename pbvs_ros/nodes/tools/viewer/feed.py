@@ -27,7 +27,7 @@ from pbvs_ros.kinematics.rig import Rig
 from pbvs_ros.nodes.action import messages
 from pbvs_ros.nodes.messaging import convert
 from pbvs_ros.nodes.messaging.feeds import RigFeed
-from pbvs_ros.nodes.messaging.inbox import Inbox, latched, sensor
+from pbvs_ros.nodes.messaging.inbox import Inbox, Parser, latched, sensor
 from pbvs_ros.nodes.tools.viewer.camera_watch import STALE, CameraWatch
 from pbvs_ros.nodes.tools.viewer.obstacle_watch import ObstacleWatch
 from pbvs_ros.viewer.health import Health, Report
@@ -39,8 +39,9 @@ _MAX_LEAD = 0.3  # seconds by which an estimate is carried forward to the joint 
 class _Latest:
     """A topic's last message, for as long as it is fresh."""
 
-    def __init__(self, node: Node, kind: type, topic: str) -> None:
-        self._inbox, self._message, self._arrival = Inbox(node, kind, topic, sensor(1)), None, 0.0
+    def __init__(self, node: Node, kind: type, topic: str, parse: Parser | None = None) -> None:
+        self._inbox = Inbox(node, kind, topic, sensor(1), parse=parse)
+        self._message, self._arrival = None, 0.0
 
     def get(self) -> Any:
         for message, arrival in self._inbox.take():
@@ -68,8 +69,8 @@ class Feed(Node):
         self._reports = Inbox(self, DiagnosticArray, "/diagnostics", sensor(100))
         self._goals = Inbox(self, PoseStamped, "active_goal", latched())
         self._selections = Inbox(self, String, "selected_target", latched())
-        self._estimates = _Latest(self, Odometry, "target")
-        self._grasps = _Latest(self, Odometry, "held/target")
+        self._estimates = _Latest(self, Odometry, "target", _finite_estimate)
+        self._grasps = _Latest(self, Odometry, "held/target", _finite_estimate)
         self._progress = messages.ServoTo and _Latest(
             self, messages.ServoTo.Impl.FeedbackMessage, f"{messages.ACTION}/_action/feedback"
         )
@@ -83,7 +84,7 @@ class Feed(Node):
     def snapshot(self) -> Snapshot:
         self._read_topics()
         views = {k: v for k, watch in self._cameras.items() if (v := watch.view(self._key))}
-        status, estimate = self.health.status(time.monotonic()), _estimate(self._estimates.get())
+        status, estimate = self.health.status(time.monotonic()), self._estimates.get()
         snapshot = Snapshot(status, self._target, views, estimate=estimate, goal=self._goal)
         with suppress(InputError, Unavailable):  # the nodes report what is missing
             rig = self._rig.keep_up()
@@ -137,14 +138,12 @@ class Feed(Node):
     def _steered(self, rig: Rig, stamp: float) -> Array | None:
         if not self.cell.held.target:
             return rig.tip_pose() @ rig.tip_M_steered(stamp)
-        grasp = _estimate(self._grasps.get())
+        grasp = self._grasps.get()
         return None if grasp is None else rig.tip_pose() @ grasp.base_M_target
 
 
-def _estimate(message: Odometry | None) -> Estimate | None:
-    if message is None:
-        return None
-    estimate = convert.from_odometry(message)
+def _finite_estimate(data: bytes) -> Estimate | None:
+    estimate = convert.parse_estimate(data)
     parts = estimate.base_M_target, estimate.velocity, estimate.covariance
     return estimate if all(np.isfinite(part).all() for part in parts) else None
 
