@@ -3,6 +3,7 @@
 The arm takes 500 commands a second, and collision checks are on. Argument: the minutes, if not 60.
 """
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from nodes import usage  # which also prepares ROS and the path
 
 # isort: split
 import numpy as np
+from awake import cores_awake
 from support.bench import Bench, children
 from support.cells import CELL, write_guarded_cell
 
@@ -41,7 +43,9 @@ def one_goal(bench, client, random):
     bench.wait_for(lambda: not caller.is_alive(), 60)
     bench.pause(0.3)
     bench.forget()
-    return ("with a loss: " if draw < 1 / 3 else "") + results[0].code.name
+    (result,) = results
+    cause = "" if result else f" ({re.sub(r'[0-9.]*[0-9]', 'N', result.message)})"
+    return ("with a loss: " if draw < 1 / 3 else "") + result.code.name + cause
 
 
 def endure(bench, minutes):
@@ -62,11 +66,18 @@ def endure(bench, minutes):
     for name, megabytes in zip(nodes, memories, strict=True):
         slope = 60 * np.polyfit(times, megabytes, 1)[0]
         print(f"{name}: {megabytes[0]:.1f} to {megabytes[-1]:.1f} MB, {slope:+.1f} MB an hour")
-    print(f"{endings.total()} goals: {dict(endings.most_common())}")
+    print(f"{endings.total()} goals ended thus:")
+    for ending, count in endings.most_common():
+        print(f"{count:6} {ending}")
     log = bench.finish_outside()
     print(f"{log['lost']} commands were lost, and {log['received']} arrived")
 
 
 if __name__ == "__main__":
-    with private_domain(), tempfile.TemporaryDirectory() as folder, Bench(Path(folder)) as bench:
+    with (
+        cores_awake(),
+        private_domain(),
+        tempfile.TemporaryDirectory() as folder,
+        Bench(Path(folder)) as bench,
+    ):
         endure(bench, float(sys.argv[1]) if sys.argv[1:] else 60.0)
