@@ -128,9 +128,19 @@ def cell_values(cell: Cell) -> dict[str, Any]:
 
 
 def cell_text(cell: Cell) -> str:
-    """A parameter file that gives `cell`: its values that are not defaults."""
-    known = declarations(cell.cameras)
-    return parameter_text({k: v for k, v in cell_values(cell).items() if v != known[k].default})
+    """A parameter file that gives `cell`."""
+    return parameter_text(without_defaults(cell_values(cell)))
+
+
+def without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Of all a cell's values, those that its file must give.
+
+    Each of several cameras keeps its topic, since a file that describes one must describe all.
+    """
+    cameras = values["cameras"]
+    known = declarations(cameras)
+    kept = {f"camera.{name}.image_topic" for name in cameras} if len(cameras) > 1 else set()
+    return {k: v for k, v in values.items() if k in kept or v != known[k].default}
 
 
 def held_cell(cell: Cell, namespace: str = DEFAULT_NAMESPACE) -> Cell:

@@ -7,11 +7,9 @@ things as `[0, 0, 0.35]`.
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
-import yaml
-
+from pbvs_ros.config.files import dump_yaml
 from pbvs_ros.errors import InputError
 
 NODES = ("feature_extractor", "pose_estimator", "pbvs_controller", "trajectory_generator")
@@ -55,21 +53,12 @@ def parameter_text(values: Mapping[str, Any]) -> str:
     """A parameter file with these values, in the strict form that ROS's own parser needs."""
     tree: dict[str, Any] = {}
     for name, value in values.items():
-        *groups, key = name.split(".")
-        group = reduce(lambda parent, part: parent.setdefault(part, {}), groups, tree)
+        *parents, key = name.split(".")
+        group = tree
+        for parent in parents:
+            group = group.setdefault(parent, {})
         group[key] = list(value) if isinstance(value, tuple) else value
-    content = {"/**": {"ros__parameters": tree}}
-    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=1000)
-
-
-class _Dumper(yaml.SafeDumper):
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-
-_Dumper.add_representer(
-    list, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
-)
+    return dump_yaml({"/**": {"ros__parameters": tree}})
 
 
 def _blocks(tree: Mapping[Any, Any], nodes: str) -> Iterator[tuple[str, Any]]:

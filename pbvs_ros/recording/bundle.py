@@ -11,13 +11,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
-import yaml
-
-from pbvs_ros.config.cell import cell_values, declarations, load_cell
+from pbvs_ros.config.cell import cell_values, declarations, load_cell, without_defaults
 from pbvs_ros.config.files import (
+    dump_yaml,
     find_file,
     parse_xml,
     read_bytes,
@@ -63,8 +61,7 @@ class Bundle:
         with suppress(InputError):  # it is noted as the goal is copied
             if starting_goal(cell).camera_M_goal is None:
                 values["goal.xyz"] = ()
-        given = {name: value for name, value in values.items() if value != known[name].default}
-        text = parameter_text({"format_version": FORMAT_VERSION} | given)
+        text = parameter_text({"format_version": FORMAT_VERSION} | without_defaults(values))
         write_text(self._folder / CELL_FILE, _HEADING + text)
         self.save_goal()
 
@@ -127,7 +124,8 @@ class Bundle:
         if not copies:
             return self._file(path)
         copy = self._place(path.name)
-        _write_yaml(copy, content | {key: _seen_from(copy, to) for key, to in copies.items()})
+        content |= {key: _seen_from(copy, to) for key, to in copies.items()}
+        write_text(copy, dump_yaml(content))
         return copy
 
     def _obstacles(self, path: Path) -> Path:
@@ -136,7 +134,7 @@ class Bundle:
             entry | {"mesh": self._shape(solid.mesh, path, copy)} if solid.mesh else entry
             for entry, solid in zip(content["obstacles"], solids, strict=True)
         ]
-        _write_yaml(copy, content)
+        write_text(copy, dump_yaml(content))
         return copy
 
     def _description(self, path: Path) -> Path:
@@ -186,7 +184,3 @@ def _listed(value: str | tuple[str, ...]) -> tuple[str, ...]:
 
 def _seen_from(file: Path, path: Path) -> str:
     return os.path.relpath(path, file.parent)
-
-
-def _write_yaml(path: Path, content: dict[Any, Any]) -> None:
-    write_text(path, yaml.safe_dump(content, sort_keys=False, default_flow_style=None))

@@ -24,6 +24,21 @@ def test_later_files_win_and_paths_follow_their_own_file(tmp_path):
     assert load_cell([extra]) == cell
 
 
+def test_one_of_several_cameras_may_have_nothing_but_defaults(tmp_path):
+    topics = {"camera.wrist.image_topic": "/camera/image_raw", "camera.side.image_topic": "/side"}
+    cell = load_cell([], {"target": "t.yaml", "goal.file": "goal.yaml"} | topics)
+    (file := tmp_path / "nodes.yaml").write_text(cell_text(cell))
+    assert load_cell([file]) == cell
+
+
+def test_text_that_ros_would_take_for_a_boolean_or_a_number_is_written_in_quotes(tmp_path):
+    values = {"goal.free": ["x", "y"], "robot.joints": ["N", "08", "1e3", "inf", "elbow"]}
+    cell = load_cell([write_cell(tmp_path)], values)
+    (file := tmp_path / "nodes.yaml").write_text(text := cell_text(cell))
+    assert "[x, 'y']" in text and "['N', '08', '1e3', 'inf', elbow]" in text
+    assert load_cell([file]) == cell
+
+
 def test_blocks_for_other_nodes_and_namespaces_are_passed_over(tmp_path):
     others = "controller_manager: {ros__parameters: {rate: 1}}\n"
     others += "/left/**: {ros__parameters: {estimator: ekf}}\n"

@@ -22,13 +22,14 @@ from pbvs_ros.config.files.writing import (
     write_text,
 )
 from pbvs_ros.config.files.xml_text import parse_xml
-from pbvs_ros.config.files.yaml_text import parse_yaml, read_yaml
+from pbvs_ros.config.files.yaml_text import dump_yaml, parse_yaml, read_yaml
 
 __all__ = [
     "MAX_DOCUMENT",
     "check_replaceable",
     "decode_text",
     "drafting",
+    "dump_yaml",
     "find_file",
     "find_package",
     "make_folder",

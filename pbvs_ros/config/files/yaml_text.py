@@ -1,4 +1,4 @@
-"""YAML as people type it, within limits that keep a wrong file from hanging the parser."""
+"""YAML: read as people type it, within limits, and written so that ROS reads it as we do."""
 
 import re
 from pathlib import Path
@@ -12,6 +12,8 @@ from pbvs_ros.errors import InputError
 _MAX_NESTING, _MAX_ALIASES, _MAX_VALUES = 32, 200, 50_000
 _INT, _FLOAT, _STR = (f"tag:yaml.org,2002:{kind}" for kind in ("int", "float", "str"))
 _PADDED = re.compile(r"^[-+]?0[0-9]+$")
+# Without quotes, ROS's parser takes these for booleans or numbers, though PyYAML does not.
+_NEEDS_QUOTES = re.compile(r"[yn]|nan|inf|infinity|[-+.]*[0-9].*", re.IGNORECASE)
 
 
 class _Loader(yaml.SafeLoader):
@@ -71,6 +73,29 @@ _Loader.add_implicit_resolver(
 )
 _Loader.add_implicit_resolver(_INT, _PADDED, list("-+0"))
 _Loader.add_constructor(_INT, _Loader.construct_integer)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes no aliases, which ROS's parser refuses, and a list of plain values on one line."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> yaml.Node:
+        return self.represent_scalar(_STR, text, "'" if _NEEDS_QUOTES.fullmatch(text) else None)
+
+    def represent_items(self, items: list[Any]) -> yaml.Node:
+        is_flat = not any(isinstance(item, list | dict) for item in items)
+        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=is_flat)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(list, _Dumper.represent_items)
+
+
+def dump_yaml(content: dict[Any, Any]) -> str:
+    """The text of a file that holds this mapping, in its order."""
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=1000)
 
 
 def read_yaml(path: Path, limit: int = MAX_DOCUMENT) -> dict[Any, Any]:
