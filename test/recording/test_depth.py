@@ -79,6 +79,22 @@ def test_depth_may_have_its_own_intrinsics_and_frame(tmp_path):
     assert depth.camera.fx == 40 and np.allclose(depth.colour_M_depth, se3.pose((-0.015, 0, 0)))
 
 
+def test_relative_depth_topics_are_found_in_another_namespace(tmp_path):
+    lens = {"width": 64, "height": 48, "k": [40, 0, 32, 0, 40, 24, 0, 0, 1]}
+    records = [
+        (1, "/left/depth/camera_info", message("sensor_msgs/msg/CameraInfo", **lens)),
+        (1, "/tf_static", transform(0, "optical", "ranger", se3.pose((0.015, 0, 0)))),
+        (2, "/left/depth/image", image(2, MILLIMETRES, "16UC1", "ranger")),
+    ]
+    assert shots(tmp_path, records, "depth/image")[0][1].depth.camera.fx == 40
+
+
+def test_a_disparity_image_is_not_taken_for_depth(tmp_path):
+    disparity = message("stereo_msgs/msg/DisparityImage", header=header(2))
+    with pytest.raises(InputError, match="has no Image or CompressedImage messages"):
+        shots(tmp_path, [(2, "/depth/image", disparity)])
+
+
 def test_a_folders_depth_is_paired_by_order(tmp_path):
     for name in ("images", "depth"):
         (tmp_path / name).mkdir()

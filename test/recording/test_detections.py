@@ -100,6 +100,23 @@ def test_a_calibrated_mount_wins_over_a_rough_one_on_tf(tmp_path):
     assert np.allclose(next(source.shots()).base_M_camera @ pose, TARGET)
 
 
+@pytest.mark.parametrize("kind", ["JointState", "MultiDOFJointState"])
+def test_joint_states_are_found_in_another_namespace_but_only_by_their_own_type(tmp_path, kind):
+    record(tmp_path, "pose", seconds=0.2)
+    state = {"name": NAMES, "position": GOAL_JOINTS}
+    states = [message(f"sensor_msgs/msg/{kind}", header=header(t), **state) for t in (10.0, 10.2)]
+    topic = "joint_states" if kind == "JointState" else "/left/joint_states"
+    records = [(10, "/left/joint_states", item) for item in states]
+    records.append((11, *detection("pose", 10.1, matrix((0, 0, 0.4)), "optical")))
+    cell = load_cell([tmp_path / "cell.yaml"], {"robot.joint_states_topic": topic})
+    source = open_source(write_bag(tmp_path / "left", records), cell, target=cell_target(cell))
+    (shot,) = source.shots()
+    if kind == "JointState":
+        assert np.allclose(shot.base_M_camera, forward(GOAL_JOINTS) @ TIP_M_CAMERA)
+    else:
+        assert "no JointState on /left/joint_states" in source.notes[0]
+
+
 def test_replay_and_compare_report_on_them(tmp_path):
     flags = record(tmp_path, "pose")
     assert main(["replay", *flags, "--video"]) == 0

@@ -87,8 +87,8 @@ class BagReader:
                 yield topic, stamp * 1e-9, message
 
     def has(self, topic: str, kind: str) -> bool:
-        """Whether the topic has messages of a type whose name ends so."""
-        return self.counts[topic] > 0 and self.types[topic].endswith(kind)
+        """Whether the topic has messages of this type, such as `JointState` or its full name."""
+        return self.counts[topic] > 0 and f"/{self.types[topic]}".endswith(f"/{kind}")
 
     def topics(self, kinds: Collection[str]) -> list[str]:
         """Those that have messages of any of these kinds."""

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from pbvs_ros.config.intrinsics import Intrinsics
-from pbvs_ros.config.names import resolve_topic
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.estimation.depth.stream import DepthStream
@@ -14,6 +13,8 @@ from pbvs_ros.geometry.messages import seconds
 from pbvs_ros.recording.bags.placing import PlacingSource
 from pbvs_ros.recording.source import Shot
 from pbvs_ros.vision.encodings import colour_of_message, decode_message
+
+_IMAGES = ("Image", "CompressedImage")
 
 
 class BagSource(PlacingSource):
@@ -44,7 +45,7 @@ class BagSource(PlacingSource):
 
     def _add_camera(self, name: str) -> None:
         field, intrinsics = f"{self._cell.source}: camera.{name}", self._intrinsics[name]
-        topic = self._find(f"{field}.image_topic", self._cell.camera[name].image_topic, "Image")
+        topic = self._find(f"{field}.image_topic", self._cell.camera[name].image_topic, *_IMAGES)
         if other := self._images.get(topic):
             raise InputError(
                 f"{field}.image_topic is also camera.{other}'s, {topic}. Give each camera its own."
@@ -59,12 +60,12 @@ class BagSource(PlacingSource):
 
     def _add_depth(self, name: str) -> None:
         field = f"{self._cell.source}: camera.{name}.depth_topic"
-        topic = self._find(field, self._cell.camera[name].depth_topic, "Image")
+        topic = self._find(field, self._cell.camera[name].depth_topic, *_IMAGES)
         self._depths[name] = self._depth_topics[topic] = stream = DepthStream(self._cell, name)
-        if stream.info_topic and self._bag.has(
-            info := resolve_topic(stream.info_topic), "CameraInfo"
-        ):
-            stream.receive_info(self._bag.first(info))
+        if stream.info_topic:
+            topic = self._recorded_as(stream.info_topic, "CameraInfo")
+            if self._bag.has(topic, "CameraInfo") and (info := self._bag.first(topic)) is not None:
+                stream.receive_info(info)
 
     def _frames(self, topic: str, message: Any) -> Iterable[Any]:
         if topic in self._images:
