@@ -7,7 +7,9 @@ from pbvs_ros.diagnosis.survey import Graph
 from pbvs_ros.vision.detections import TYPES
 
 # Arms, RViz and we ourselves publish poses too.
-_OF_DETECTORS = re.compile(r"detect|tag|marker|aruco|object|part|dope|foundation", re.IGNORECASE)
+_OF_DETECTORS = re.compile(  # "stage" and "voltage" are no tags
+    r"detect|tag(?!e)|marker|aruco|object|part|dope|foundation", re.IGNORECASE
+)
 _NOT_DETECTORS = re.compile(r"^/pbvs/|goal|initial|clicked|current|tcp|command|target_frame")
 
 

@@ -71,7 +71,7 @@ def test_depth_is_checked(metres, words):
 
 def test_init_takes_a_detector_but_not_the_arms_own_pose():
     arm = {"/tcp_pose_broadcaster/pose": POSE, "/goal_pose": POSE}
-    assert not draft_target(graph_of(arm))
+    assert not draft_target(graph_of(arm)) and not draft_target(Graph(frames={"linear_stage"}))
     graph = graph_of(arm | {"/detector/pose": POSE})
     assert yaml.safe_load(draft_target(graph)) == {"kind": "detected", "topic": "/detector/pose"}
     assert "images" not in draft_cell(graph, None, "t.yaml", is_detected=True)[1]
