@@ -57,15 +57,15 @@ def run(options: Namespace) -> int:
     cell = with_full_topics(load_cell(options.config, namespace=namespace), namespace)
     source, camera = options.input, chosen_camera(cell, options.camera)
     _check_out(options.out, camera)
-    word = "" if source.exists() else str(source)
-    if word == "auto":
-        from pbvs_ros.cli.calibrate_auto import calibrate_by_itself
+    mode = "" if source.exists() else str(source)  # a file named auto or live is still a file
+    if mode == "auto":
+        from pbvs_ros.cli.calibrate_auto import calibrate_automatically
 
-        report = calibrate_by_itself(options, cell, camera, namespace)
+        report = calibrate_automatically(options, cell, camera, namespace)
     elif options.intrinsics:
         raise InputError("--intrinsics is only for `pbvs calibrate auto`. Leave it out.")
     else:
-        source = _record(options, cell, namespace) if word == "live" else source
+        source = _record(options, cell, namespace) if mode == "live" else source
         report = calibrate(source, cell, camera, options.arm_poses)
     make_folder(options.out.parent)
     write_text(options.out, report.text())

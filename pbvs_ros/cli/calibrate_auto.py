@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pbvs_ros.nodes.tools.calibration_pilot import CalibrationPilot
 
 
-def calibrate_by_itself(options: Namespace, cell: Cell, camera: str, namespace: str) -> Report:
+def calibrate_automatically(options: Namespace, cell: Cell, camera: str, namespace: str) -> Report:
     if not cell.has_arm:
         raise InputError(f"{cell.source}: robot is missing, so there is no arm to move.")
     target = cell_target(cell)

@@ -4,8 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pbvs_ros.cli.options import add_estimator, overrides, print_facts
-from pbvs_ros.cli.view import add_live_view, live_view
+from pbvs_ros.cli.options import add_estimator, add_live_view, live_view, overrides, print_facts
 from pbvs_ros.errors import JobError
 from pbvs_ros.viewer import Rights
 

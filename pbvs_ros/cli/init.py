@@ -21,11 +21,11 @@ def run(options: Namespace) -> int:
     import os
     from contextlib import suppress
 
-    from pbvs_ros.config.files import write_text
+    from pbvs_ros.config.files import make_folder, write_text
     from pbvs_ros.config.target_file import load_target
     from pbvs_ros.config.targets.detected import DetectedTarget
-    from pbvs_ros.diagnosis.draft import draft_cell
-    from pbvs_ros.diagnosis.inputs_draft import draft_target
+    from pbvs_ros.diagnosis.draft_cell import draft_cell
+    from pbvs_ros.diagnosis.draft_target import draft_target
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     if options.out.exists():
@@ -40,7 +40,7 @@ def run(options: Namespace) -> int:
         raise JobError(
             "no camera and no arm are on the network. Start their drivers, and check ROS_DOMAIN_ID."
         )
-    folder = options.out.absolute().parent
+    make_folder(folder := options.out.absolute().parent)
     target = options.target or min(folder.glob("*.target.yaml"), default=folder / "my.target.yaml")
     if detected and not (options.target or target.exists()):
         write_text(target := folder / "detected.target.yaml", detected)

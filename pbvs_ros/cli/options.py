@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from pbvs_ros.errors import InputError
+from pbvs_ros.viewer import Rights, require_viser
 
 T = TypeVar("T")
 
@@ -46,6 +47,25 @@ def add_namespace(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--namespace", default="/pbvs", help="the cell's ROS namespace (default: %(default)s)"
     )
+
+
+def add_live_view(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--view", action="store_true", help="show the cell in the browser, with a Stop button"
+    )
+    parser.add_argument(
+        "--view-control",
+        action="store_true",
+        help="like --view, and add a button that starts servoing",
+    )
+
+
+def live_view(options: Namespace) -> Rights | None:
+    """What the browser's page may do, if one is wanted."""
+    if not (options.view or options.view_control):
+        return None
+    require_viser()
+    return Rights.STOP_AND_START if options.view_control else Rights.STOP
 
 
 def add_recording(parser: ArgumentParser, out_help: str) -> None:

@@ -18,8 +18,8 @@ _NUMBERS = {
     "standoff": ("M", "line up this far short of the goal, and then go straight in"),
     "timeout": ("S", "give up after this long (default: never)"),
     "speed": ("M/S", "lower the speed limit for this goal"),
-    "position-tolerance": ("M", "position error that counts as reached (default: the cell's)"),
-    "angle-tolerance": ("RAD", "angle error that counts as reached (default: the cell's)"),
+    "position_tolerance": ("M", "position error that counts as reached (default: the cell's)"),
+    "angle_tolerance": ("RAD", "angle error that counts as reached (default: the cell's)"),
 }
 
 
@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the target's axes on which any value will do: x y z rx ry rz",
     )
     for name, (unit, text) in _NUMBERS.items():
-        add(f"--{name}", type=float, default=0.0, metavar=unit, help=text)
+        add(f"--{name.replace('_', '-')}", type=float, default=0.0, metavar=unit, help=text)
     add(
         "--target",
         default="",
@@ -73,7 +73,7 @@ def run(options: Namespace) -> int:
     ensure_ros()
     use_sockets()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # which cancels the goal
-    numbers = {name: getattr(options, name) for name in (n.replace("-", "_") for n in _NUMBERS)}
+    numbers = {name: getattr(options, name) for name in _NUMBERS}
     with Client(options.namespace) as client:
         result = client.servo_to(
             options.xyz,
@@ -105,7 +105,7 @@ class _Printer:
         self._label, self._shown = "", -math.inf
 
     def show(self, progress: "Progress") -> None:
-        label = progress.phase.name.lower() + " blind" * progress.is_blind
+        label = progress.phase.name.lower() + (" blind" if progress.is_blind else "")
         if label != self._label or time.monotonic() - self._shown > 1:
             self._label, self._shown = label, time.monotonic()
             parts = _error(progress.position_error, progress.angle_error), progress.message
@@ -115,8 +115,6 @@ class _Printer:
 
 
 def _error(distance: float, angle: float) -> str:
-    return (
-        ""
-        if math.isnan(distance)
-        else f"{1e3 * distance:.1f} mm and {math.degrees(angle):.2f}° off"
-    )
+    if math.isnan(distance):
+        return ""
+    return f"{1e3 * distance:.1f} mm and {math.degrees(angle):.2f}° off"

@@ -5,8 +5,14 @@ from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 from pathlib import Path
 
-from pbvs_ros.cli.options import add_config, add_estimator, add_namespace, overrides
-from pbvs_ros.cli.view import add_live_view, live_view
+from pbvs_ros.cli.options import (
+    add_config,
+    add_estimator,
+    add_live_view,
+    add_namespace,
+    live_view,
+    overrides,
+)
 from pbvs_ros.errors import InputError
 
 
@@ -56,9 +62,9 @@ def run(options: Namespace) -> int:
 
     namespace, view = check_namespace(options.namespace), live_view(options)
     cell = load_cell(options.config, overrides(options), namespace)
-    bag = (
-        Path(f"pbvs_{datetime.now():%Y%m%d_%H%M%S}") if options.record == Path() else options.record
-    )
+    bag = options.record
+    if bag == Path():  # --record was given no folder
+        bag = Path(f"pbvs_{datetime.now():%Y%m%d_%H%M%S}")
     if options.compress != "none" and not bag:
         raise InputError("--compress is for a recording. Give --record too.")
     if bag and bag.exists():

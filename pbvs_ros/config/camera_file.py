@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pbvs_ros.config import camera_formats
-from pbvs_ros.config.files import MAX_DOCUMENT, parse_xml, parse_yaml, read_text
+from pbvs_ros.config.files import MAX_DOCUMENT, errors_in, parse_xml, parse_yaml, read_text
 from pbvs_ros.config.schema import finite_number
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.camera import Camera, camera_from_matrix, rectified_camera
@@ -52,19 +52,13 @@ def read_camera(path: Path, is_rectified: bool, names: tuple[str, ...] = ()) -> 
         fields = camera_formats.read_ini(text)
     else:
         fields = parse_yaml(_first_document(text), path)
-    try:
+    with errors_in(path):
         if root is not None:
             fields = camera_formats.read_xml(root, names)
         elif camera_formats.is_camchain(fields):
             fields = camera_formats.read_camchain(fields, names)
-        content = {
-            _NAMES.get(key := str(name).lower(), key): value for name, value in fields.items()
-        }
-        if isinstance(size := content.get("resolution"), list):
-            content = dict(zip(_SIZE, size, strict=False)) | content
+        content = _with_ros_names(fields)
         return _in_region(_camera(content, is_rectified), content), _SIZE[0] in content
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def cropped(camera: Camera, region: tuple[int, ...], binning: tuple[int, ...]) -> Camera:
@@ -89,7 +83,17 @@ def _first_document(text: str) -> str:
     return text[: end.start()] if end else text
 
 
+def _with_ros_names(fields: dict[Any, Any]) -> dict[str, Any]:
+    """The fields as a `camera_info` file spells them."""
+    lowered = {str(name).lower(): value for name, value in fields.items()}
+    content = {_NAMES.get(name, name): value for name, value in lowered.items()}
+    if isinstance(size := content.get("resolution"), list):
+        return dict(zip(_SIZE, size, strict=False)) | content
+    return content
+
+
 def _in_region(camera: Camera, content: dict[str, Any]) -> Camera:
+    """The camera after any `roi` and binning, which a saved `CameraInfo` message has."""
     roi = entry if isinstance(entry := content.get("roi"), dict) else {}
     region = tuple(int(finite_number(f"roi.{key}", roi.get(key, 0))) for key in _REGION)
     binning = tuple(int(finite_number(k, content.get(k, 0))) for k in ("binning_x", "binning_y"))
@@ -98,8 +102,9 @@ def _in_region(camera: Camera, content: dict[str, Any]) -> Camera:
 
 def _camera(content: dict[str, Any], is_rectified: bool) -> Camera:
     needed = ["projection_matrix"] if is_rectified else ["camera_matrix", "distortion_coefficients"]
-    has_size = any(key in content for key in _SIZE)
-    for key in (*needed, *_SIZE * has_size):
+    if any(key in content for key in _SIZE):
+        needed += _SIZE
+    for key in needed:
         if key not in content:
             raise InputError(f"{key} is missing. Add it, or give a camera_info file.")
     matrix = _numbers(content, needed[0])
@@ -107,7 +112,7 @@ def _camera(content: dict[str, Any], is_rectified: bool) -> Camera:
         raise InputError("projection_matrix must have 12 numbers, row by row.")
     if not is_rectified and (len(matrix) != 9 or matrix[6:8].any()):
         raise InputError("camera_matrix must be [fx, 0, cx, 0, fy, cy, 0, 0, 1], row by row.")
-    guess = 2 * matrix.reshape(3, -1)[:2, 2] + 1
+    guess = 2 * matrix.reshape(3, -1)[:2, 2] + 1  # the size that centres the principal point
     width, height = (
         int(finite_number(k, content.get(k, size))) for k, size in zip(_SIZE, guess, strict=True)
     )

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from pbvs_ros.config import schema
-from pbvs_ros.config.files import find_file, read_yaml
+from pbvs_ros.config.files import errors_in, find_file, read_yaml
 from pbvs_ros.config.groups.sensing import CameraSettings
 from pbvs_ros.config.groups.servoing import GoalSettings, HeldSettings
-from pbvs_ros.config.limits import LIMITS, tighten, unenforced
+from pbvs_ros.config.limits import limits_in, strictest_limits, unenforced
 from pbvs_ros.config.names import ROS_NAME, TOKEN, with_full_topics
-from pbvs_ros.config.parameter_file import NODES, Block, parameter_blocks, parameter_text
+from pbvs_ros.config.parameter_file import parameter_blocks, parameter_text
 from pbvs_ros.config.schema import Parameter
 from pbvs_ros.config.settings import DEFAULT_NAMESPACE, FORMAT_VERSION, Cell
 from pbvs_ros.errors import InputError, suggestion
@@ -35,10 +35,8 @@ def load_cell(
     if paths:
         values.setdefault("goal.file", str(default_goal_file(paths[0], namespace)))
     source = source or " + ".join(str(path) for path in paths) or "parameters"
-    try:
+    with errors_in(source):
         return _assemble(values, source)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def default_goal_file(config: Path, namespace: str) -> Path:
@@ -50,11 +48,10 @@ def default_goal_file(config: Path, namespace: str) -> Path:
 def read_values(path: Path, namespace: str = DEFAULT_NAMESPACE) -> dict[str, Any]:
     """The checked values, by dotted name, that one file gives the nodes of `namespace`.
 
-    All our nodes get the same values, and a later block wins. A limit is the exception: each node's
-    is that of its most specific block, and the strictest of those holds for the whole cell.
+    All our nodes get the same values, and a later block wins, except for the `strictest_limits`.
     """
     content, folder = read_yaml(path), path.absolute().parent
-    try:
+    with errors_in(path):
         blocks = parameter_blocks(content)
         if not (ours := [block for block in blocks if block.nodes(namespace)]):
             raise InputError(
@@ -62,21 +59,19 @@ def read_values(path: Path, namespace: str = DEFAULT_NAMESPACE) -> dict[str, Any
                 'Put them under "/**:" and then "ros__parameters:".'
             )
         for block in blocks:
-            if not block.is_for_some_cell and block not in ours and (lost := _limits_in(block)):
+            if not block.is_for_some_cell and block not in ours and (lost := limits_in(block)):
                 raise InputError(
                     f'{lost[0]} is under "{block.pattern}", which names none of our nodes, so that '
                     'limit would not be kept. Move it under "/**:".'
                 )
         values = check_values(dict(item for block in ours for item in block.items), folder)
-        return values | _strictest_limits(ours, namespace)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        return values | strictest_limits(ours, namespace)
 
 
 def sets_limits(path: Path) -> bool:
-    """Whether any block of a file does. A file that cannot be read does not."""
+    """Whether any block of a parameter file sets a limit. False if the file cannot be read."""
     try:
-        return any(map(_limits_in, parameter_blocks(read_yaml(path))))
+        return any(map(limits_in, parameter_blocks(read_yaml(path))))
     except InputError:
         return False
 
@@ -87,7 +82,7 @@ def limit_notes(cell: Cell, paths: Sequence[Path], namespace: str) -> list[str]:
         f'{path}: {", ".join(names)} under "{block.pattern}" does not apply in {namespace}.'
         for path in paths
         for block in parameter_blocks(read_yaml(path))
-        if not block.nodes(namespace) and (names := _limits_in(block))
+        if not block.nodes(namespace) and (names := limits_in(block))
     ]
 
 
@@ -165,24 +160,6 @@ def _resolved(paths: str | tuple[str, ...], folder: Path) -> Any:
     return str(find_file(paths, folder))
 
 
-def _limits_in(block: Block) -> list[str]:
-    return [name for name, _ in block.items if name in LIMITS]
-
-
-def _strictest_limits(blocks: list[Block], namespace: str) -> dict[str, Any]:
-    strictest: dict[str, Any] = {}
-    for node in NODES:
-        own: dict[str, Any] = {}
-        for block in sorted(blocks, key=lambda block: block.specificity):
-            given: dict[str, Any] = {}  # a dotted name and a nested one may both be there
-            for name, value in block.items if node in block.nodes(namespace) else ():
-                if name in LIMITS:
-                    tighten(given, {name: _CELL[name].check(name, value)})
-            own |= given
-        tighten(strictest, own)
-    return strictest
-
-
 def _assemble(values: Mapping[str, Any], source: str) -> Cell:
     described = list(dict.fromkeys(n.split(".")[1] for n in values if n.startswith("camera.")))
     names = values.get("cameras", tuple(described) or _CELL["cameras"].default)
@@ -233,6 +210,7 @@ def _require(values: Mapping[str, Any], prefix: str, keys: Sequence[str], remedy
 
 
 def _unknown(name: str, known: Mapping[str, Parameter]) -> str:
+    """The message for a name that is no parameter, with what the user may have meant."""
     if inside := [key for key in known if key.startswith(f"{name}.")]:
         return f"{name} is a group. Indent its parameters, such as {inside[0]}, under it."
     group, dot, key = name.rpartition(".")

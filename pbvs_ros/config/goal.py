@@ -125,6 +125,7 @@ def _configured(settings: GoalSettings) -> tuple[float, ...]:
 
 
 def _frame(cell: Cell) -> str:
+    """What this cell's goals are relative to, as `goal.taught_frame` records it."""
     if cell.held.target:
         return f"held {_identity(cell.held.target)}"
     return f"frame {cell.goal.frame}" if cell.goal.frame else f"camera {cell.cameras[0]}"
@@ -144,6 +145,8 @@ def _key(identity: str) -> str:
 
 
 def _checksum(content: Any) -> str:
+    """Blind to the order of keys, to case, and to how numbers are typed. Goal files store it."""
+
     def plain(item: Any) -> Any:
         if isinstance(item, dict):
             return sorted([str(key), plain(value)] for key, value in item.items())

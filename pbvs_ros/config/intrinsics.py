@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pbvs_ros.config.camera_file import cropped, read_camera
+from pbvs_ros.config.files import errors_in
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError, Unavailable
 from pbvs_ros.geometry.camera import Camera, camera_from_matrix, rectified_camera
@@ -13,7 +14,7 @@ _OFF_CENTRE = 0.1  # of half the image; more may be a calibration for another si
 
 
 class Intrinsics:
-    """The file wins. `topic` is the one to listen to, and is empty if there is a file."""
+    """A calibration file wins. `topic` is the `camera_info` to listen to, or empty with a file."""
 
     def __init__(self, cell: Cell, name: str) -> None:
         settings = cell.camera[name]
@@ -25,13 +26,11 @@ class Intrinsics:
         self._has_size = True
         self._problem, self._is_rectified = "", settings.is_rectified
         if settings.calibration:
-            try:
+            with errors_in(f"{cell.source}: {self._field}"):
                 names = name, settings.image_topic
                 self._camera, self._has_size = read_camera(
                     Path(settings.calibration), self._is_rectified, names
                 )
-            except InputError as error:
-                raise InputError(f"{cell.source}: {self._field}: {error}") from None
 
     def receive(self, info: Any) -> None:
         """Take a `CameraInfo`, from rclpy or from a ROS 1 or ROS 2 bag."""

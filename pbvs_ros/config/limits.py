@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from pbvs_ros.config.parameter_file import NODES, Block
+from pbvs_ros.config.schema import declarations
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import InputError
 
@@ -30,12 +32,27 @@ LIMITS: dict[str, Callable[[float, float], float]] = {
     "guard.max_blind_error": min,
     "guard.max_growth": min,
 }
+_DECLARED = dict(declarations(Cell))
 
 
-def tighten(values: dict[str, Any], more: Mapping[str, Any]) -> None:
-    """Put the limits of `more` into `values`, keeping whichever is stricter."""
-    for name in LIMITS.keys() & more.keys():
-        values[name] = _stricter(name, values.get(name, more[name]), more[name])
+def limits_in(block: Block) -> list[str]:
+    """The names of the limits that a block sets."""
+    return [name for name, _ in block.items if name in LIMITS]
+
+
+def strictest_limits(blocks: list[Block], namespace: str) -> dict[str, Any]:
+    """The limits that one file's blocks set for the cell in `namespace`.
+
+    Each node's limit is that of its most specific block. The strictest of those holds for all.
+    """
+    strictest: dict[str, Any] = {}
+    for node in NODES:
+        own: dict[str, Any] = {}
+        for block in sorted(blocks, key=lambda block: block.specificity):
+            if node in block.nodes(namespace):
+                own |= _checked_limits(block)
+        _tighten(strictest, own)
+    return strictest
 
 
 def unenforced(cell: Cell) -> list[str]:
@@ -52,7 +69,23 @@ def unenforced(cell: Cell) -> list[str]:
     return notes
 
 
+def _checked_limits(block: Block) -> dict[str, Any]:
+    """A block may give one limit twice, by a dotted name and by a nested one."""
+    limits: dict[str, Any] = {}
+    for name, value in block.items:
+        if name in LIMITS:
+            _tighten(limits, {name: _DECLARED[name].check(name, value)})
+    return limits
+
+
+def _tighten(limits: dict[str, Any], more: Mapping[str, Any]) -> None:
+    """Put `more` into `limits`, keeping whichever is stricter."""
+    for name, value in more.items():
+        limits[name] = _stricter(name, limits.get(name, value), value)
+
+
 def _stricter(name: str, first: Any, second: Any) -> Any:
+    """Lists are compared item by item, and a list of one stands for every joint."""
     pick = LIMITS[name]
     if not isinstance(first, tuple):
         return pick(first, second)

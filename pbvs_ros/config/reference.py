@@ -138,7 +138,7 @@ def reference_page() -> str:
 
 def _row(name: str, parameter: Parameter) -> str:
     default = "" if parameter.default in ("", ()) else f"`{json.dumps(parameter.default)}`"
-    meaning = parameter.description + " Live." * parameter.is_live
+    meaning = f"{parameter.description} Live." if parameter.is_live else parameter.description
     return f"| `{name}` | {default} | {_allowed(parameter)} | {meaning} |"
 
 

@@ -62,20 +62,31 @@ class Parameter:
         if self.kind is str:
             if not isinstance(value, str):
                 raise InputError(f"{name} must be text, not {_show(value)}. Put it in quotes.")
-            if not self.choices:
-                return value.strip()
-            if value.strip().lower() not in self.choices:
-                added = plugin_names(self.plugins) if self.plugins else []
-                if value.strip().lower() not in added:
-                    hint = suggestion(value, [*self.choices, *added])
-                    raise InputError(f'{name} "{value}" is not supported. {hint}')
-            return value.strip().lower()
+            return self._check_choice(name, value) if self.choices else value.strip()
         number = finite_number(name, value)
         if self.kind is int and number != int(number):
             raise InputError(f"{name} must be a whole number, not {value}.")
         if not self.low <= number <= self.high:
             raise InputError(f"{name} is {value}, but must be from {self.low:g} to {self.high:g}.")
         return self.kind(number)
+
+    def _check_choice(self, name: str, value: str) -> str:
+        if (choice := value.strip().lower()) not in self.choices:
+            added = plugin_names(self.plugins) if self.plugins else []  # slow, and so sought last
+            if choice not in added:
+                hint = suggestion(value, [*self.choices, *added])
+                raise InputError(f'{name} "{value}" is not supported. {hint}')
+        return choice
+
+
+def one_value(kind: type, **rules: Any) -> Parameter:
+    """The rules for a field of a file, which needs no default and no description."""
+    return Parameter(None, "", kind, **rules)
+
+
+def list_of(kind: type, **rules: Any) -> Parameter:
+    """Like `one_value`, for a field that is a list. `low` and `high` apply to each item."""
+    return Parameter((), "", kind, **rules)
 
 
 def finite_number(name: str, value: Any) -> float:

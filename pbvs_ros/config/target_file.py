@@ -1,4 +1,4 @@
-"""Target files."""
+"""Target files: the reader for each `kind`, and the choice among a cell's targets."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.files import errors_in, read_yaml
 from pbvs_ros.config.plugins import (
     TARGET_KINDS,
     call_plugin,
@@ -16,7 +16,7 @@ from pbvs_ros.config.plugins import (
     load_plugin,
     plugin_names,
 )
-from pbvs_ros.config.schema import Parameter
+from pbvs_ros.config.schema import one_value
 from pbvs_ros.config.settings import FORMAT_VERSION, Cell
 from pbvs_ros.config.targets.apriltag_ros import is_apriltag_ros, read_apriltag_ros, read_tag_file
 from pbvs_ros.config.targets.boards import read_charuco, read_chessboard
@@ -32,7 +32,7 @@ from pbvs_ros.config.targets.target import Target
 from pbvs_ros.config.targets.texture import Texture, read_texture
 from pbvs_ros.errors import InputError
 
-_VERSION = Parameter(FORMAT_VERSION, "", int, low=1)
+_VERSION = one_value(int, low=1)
 # Each reader takes the file's content and its folder.
 _READERS: dict[str, Callable[[dict[str, Any], Path], Target]] = {
     "dots": read_dots,
@@ -46,7 +46,7 @@ _READERS: dict[str, Callable[[dict[str, Any], Path], Target]] = {
     "mesh": read_mesh,
     "detected": read_detected,
 }
-_KIND = Parameter("", "", str, choices=tuple(_READERS), plugins=TARGET_KINDS)
+_KIND = one_value(str, choices=tuple(_READERS), plugins=TARGET_KINDS)
 
 
 def load_target(path: Path) -> Target:
@@ -57,7 +57,7 @@ def load_target(path: Path) -> Target:
 def read_target(content: dict[str, Any], path: Path) -> Target:
     """The target that a file at `path` with this content describes."""
     content = dict(content)
-    try:
+    with errors_in(path):
         if _VERSION.check("format_version", content.pop("format_version", 1)) > FORMAT_VERSION:
             raise InputError("format_version is from a newer pbvs_ros. Upgrade this one.")
         if "kind" not in content:
@@ -70,8 +70,6 @@ def read_target(content: dict[str, Any], path: Path) -> Target:
         kind = _KIND.check("kind", content["kind"])
         reader = _READERS.get(kind) or partial(_read_custom, kind)
         return reader(content, path.absolute().parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def cell_target(cell: Cell) -> Target:

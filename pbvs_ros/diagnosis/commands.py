@@ -8,7 +8,9 @@ from pbvs_ros.diagnosis.survey import Finding, Survey, fail, ok, warn
 from pbvs_ros.supervision.causes import Cause, Reason
 from pbvs_ros.supervision.receiver import judge
 
-_RECEIVERS = {
+_MESSAGE_TYPES = {  # by arm.output
+    "joint_position": "/Float64MultiArray",
+    "joint_velocity": "/Float64MultiArray",
     "joint_trajectory": "/JointTrajectory",
     "twist": "/TwistStamped",
     "pose": "/PoseStamped",
@@ -17,7 +19,7 @@ _RECEIVERS = {
 
 def check_commands(cell: Cell, survey: Survey, namespace: str) -> Iterator[Finding]:
     graph, topic = survey.graph, resolve_topic(cell.arm.command_topic, namespace)
-    kind = _RECEIVERS.get(cell.arm.output, "/Float64MultiArray")
+    kind = _MESSAGE_TYPES[cell.arm.output]
     ours = [
         resolve_topic(node, namespace) for node in ("trajectory_generator", "velocity_watchdog")
     ]

@@ -7,7 +7,9 @@ from pbvs_ros.diagnosis.survey import Finding, Survey, ok, warn
 from pbvs_ros.estimation.timing.camera_delays import DELAY, DOUBT
 from pbvs_ros.supervision import learned
 
-_LONG_LAG, _SMALL_SHARE, _COARSE = 150.0, 0.8, 0.6  # milliseconds, a share, and millimetres
+_LONG_LAG = 150.0  # milliseconds
+_SMALL_SHARE = 0.8  # of each commanded twist that the arm makes
+_COARSE = 0.6  # millimetres of resolution
 
 
 def check_response(cell: Cell, survey: Survey) -> Iterator[Finding]:

@@ -12,7 +12,7 @@ from pbvs_ros.supervision.arming import clock_problem
 
 _MIN_IMAGE_RATE, _MIN_JOINT_RATE = 8, 45  # Hz
 _MAX_LOST = 0.15  # share of the frames
-_LARGE = (
+_FOR_LARGE_IMAGES = (
     "Use smaller, mono or compressed images. Or start the camera's driver after: export "
     f"FASTRTPS_DEFAULT_PROFILES_FILE={shipped('fastdds.xml')}"
 )
@@ -33,7 +33,8 @@ def check_images(cell: Cell, name: str, survey: Survey, namespace: str) -> Itera
             f"{name} QoS", fact, "Set their reliability to best effort. Ours follows the publisher."
         )
     if len(stream.stamps) < 3:
-        yield fail(subject, f"{topic} has a publisher, but its images do not arrive", _LARGE)
+        fact = f"{topic} has a publisher, but its images do not arrive"
+        yield fail(subject, fact, _FOR_LARGE_IMAGES)
         return
     if (rate := _rate(stream)) < _MIN_IMAGE_RATE:
         remedy = "Raise the frame rate: the gain and the braking are held back by it."
@@ -42,7 +43,7 @@ def check_images(cell: Cell, name: str, survey: Survey, namespace: str) -> Itera
         yield ok(subject, f"{topic} at {rate:.1f} Hz")
     lost = _lost_share(stream, survey.streams[resolve_topic(settings.camera_info_topic, namespace)])
     if lost > _MAX_LOST and min(stream.stamps) > 0:
-        yield warn(subject, f"about {100 * lost:.0f} % of the frames are lost", _LARGE)
+        yield warn(subject, f"about {100 * lost:.0f} % of the frames are lost", _FOR_LARGE_IMAGES)
     late, field = cell.control.max_delay / 2, f"camera.{name}.time_offset"
     yield _check_stamps(f"{name} stamps", stream, settings.time_offset, late, field)
 
@@ -71,7 +72,10 @@ def check_joint_states(cell: Cell, survey: Survey, namespace: str) -> Iterator[F
 
 
 def _check_stamps(subject: str, stream: Stream, offset: float, late: float, field: str) -> Finding:
-    """`field` is the parameter that holds a camera's `offset`, and is empty for joint states."""
+    """Stamps that are over `late` seconds old on arrival are a finding.
+
+    `field` is the parameter that holds a camera's `offset`, and is empty for joint states.
+    """
     stamps = np.array(stream.stamps)
     delays = np.array(stream.arrivals) - stamps - offset
     delay, spread = np.median(delays), np.ptp(np.percentile(delays, [10, 90]))

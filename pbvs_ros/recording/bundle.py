@@ -79,7 +79,7 @@ class Bundle:
             self.notes.append(f"The taught goal is not in the recording: {error}")
 
     def _srdf(self) -> str:
-        """The one that is configured, or else that which is found beside the URDF."""
+        """The path of the SRDF that is configured, or else of one beside the URDF."""
         robot = self._cell.robot
         if robot.srdf or not robot.urdf:
             return robot.srdf
@@ -120,7 +120,9 @@ class Bundle:
                 named = find_file(value.strip(), path.parent)
                 if os.path.isfile(named):
                     is_mesh = named.suffix.lower() in MESH_SUFFIXES
-                    copies[key] = self._mesh(named, True) if is_mesh else self._file(named)
+                    copies[key] = (
+                        self._mesh(named, is_textured=True) if is_mesh else self._file(named)
+                    )
         if not copies:
             return self._file(path)
         copy = self._place(path.name)
@@ -149,7 +151,7 @@ class Bundle:
     def _shape(self, address: str, beside: Path, copy: Path) -> str:
         """The address for `copy` of a mesh that `beside` names. Replay does without a lost one."""
         try:
-            return _seen_from(copy, self._mesh(find_mesh(address, beside), False))
+            return _seen_from(copy, self._mesh(find_mesh(address, beside), is_textured=False))
         except InputError:
             return address
 
@@ -160,6 +162,7 @@ class Bundle:
         if is_textured or path not in self._copies:
             has_assets = is_textured or path.suffix.lower() in (".gltf", ".glb")
             files = {path.name: path} | (mesh_assets(path) if has_assets else {})
+            # It lies deep enough that a texture at ../../a.png stays inside the folder.
             depth = max(Path(name).parts.count("..") for name in files)
             folder = self._place(f"meshes/{path.stem}").joinpath(*["mesh"] * depth)
             for name, original in files.items():
@@ -173,7 +176,8 @@ class Bundle:
         """A free path that ends in `name`. A target must keep its name, by which it is chosen."""
         place, number = self._folder / "files" / name, 1
         while place.exists():
-            place = self._folder / "files" / str(number := number + 1) / name
+            number += 1
+            place = self._folder / "files" / str(number) / name
         place.parent.mkdir(parents=True, exist_ok=True)
         return place
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.config.targets.target import Target
-from pbvs_ros.estimation import Estimate
+from pbvs_ros.estimation import Estimate, View
 from pbvs_ros.estimation.detected.flips import undo_flips
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
@@ -32,6 +32,7 @@ class Track:
 
     Points, not poses, so that one distance covers both position and orientation. `predicted` is
     from the frame before, and `single` from this frame's features alone. NaN is no estimate.
+    `work` is the seconds that the estimator took.
     """
 
     stamps: Array
@@ -46,23 +47,23 @@ class Track:
         outermost = np.unique([target.points.argmin(axis=0), target.points.argmax(axis=0)])
         probes = _ROUND_ORIGIN if isinstance(target, DetectedTarget) else target.points[outermost]
         nowhere = np.full(probes.shape, np.nan)
-        rows, first_camera, travel = [], None, 0.0
+        rows: list[tuple[float | Array, ...]] = []
+        first_camera, travel = None, 0.0
         last: Estimate | None = None
         for result in results:
             view, estimate = result.view, result.estimate
-            poses: list[Array | None] = [None] * 3
-            if view and estimate and result.status is Status.TRACKING:
-                poses[0] = estimate.pose_at(view.stamp)
-                poses[1] = last.pose_at(view.stamp) if last else None
-                if len(seen := view.sighting(target)) >= 4 and result.camera_M_target is not None:
-                    fit = pnp.refine(seen, result.camera_M_target)
-                    poses[2] = view.base_M_camera @ fit.camera_M_target
-                elif len(view.detections) == 1:
-                    detected = view.base_M_camera @ view.detections[0].frame_M_target
-                    poses[2] = undo_flips([estimate.base_M_target, detected])[1]
-                first_camera = view.base_M_camera if first_camera is None else first_camera
-                travel = max(travel, *se3.separation(view.base_M_camera, first_camera))
-            last = estimate if poses[0] is not None else None
+            if not (view and estimate and result.status is Status.TRACKING):
+                rows.append((result.shot.stamp, nowhere, nowhere, nowhere, result.work))
+                last = None
+                continue
+            poses = (
+                estimate.pose_at(view.stamp),
+                last.pose_at(view.stamp) if last else None,
+                _single_frame_pose(view, estimate, result.camera_M_target, target),
+            )
+            last = estimate
+            first_camera = view.base_M_camera if first_camera is None else first_camera
+            travel = max(travel, *se3.separation(view.base_M_camera, first_camera))
             places = [nowhere if pose is None else se3.transform(pose, probes) for pose in poses]
             rows.append((result.shot.stamp, *places, result.work))
         stamps, tracked, predicted, single, work = map(np.array, zip(*rows, strict=True))
@@ -75,6 +76,7 @@ class Track:
         between = (after * places[:-2] + before * places[2:]) / (before + after)
         measured = np.where(np.isfinite(self.single), self.single, places)
         return {
+            # White noise less the mean of its two neighbours has 1.5 times its own variance.
             "jitter": 1e3 * _rms(places[1:-1] - between) / np.sqrt(1.5),
             "lag": 1e3 * self._lag(before + after),
             "prediction": 1e3 * _rms(self.predicted - measured),
@@ -104,6 +106,18 @@ def rank(scores: Scores) -> dict[str, float]:
     places = 1 + (1.05 * table[None] + 1e-3 < table[:, None]).sum(axis=1)
     means = zip(scores, places.mean(axis=1).tolist(), strict=True)
     return dict(sorted(means, key=lambda pair: pair[1]))
+
+
+def _single_frame_pose(
+    view: View, estimate: Estimate, camera_M_target: Array | None, target: Target
+) -> Array | None:
+    """`base_M_target` by this view alone. The estimate only chooses between ambiguous poses."""
+    if len(seen := view.sighting(target)) >= 4 and camera_M_target is not None:
+        return view.base_M_camera @ pnp.refine(seen, camera_M_target).camera_M_target
+    if len(view.detections) == 1:
+        detected = view.base_M_camera @ view.detections[0].frame_M_target
+        return undo_flips([estimate.base_M_target, detected])[1]
+    return None
 
 
 def _middle(places: Array) -> Array:

@@ -96,17 +96,22 @@ def replay(source: Source, cell: Cell, target: Target) -> Iterator[Result]:
 
     It ends with an `InputError` if none of those images could be used.
     """
-    is_usable, problem = False, ""
+    usable, first_problem = 0, ""
     estimate = _from_detections if isinstance(target, DetectedTarget) else _from_images
     for result in estimate(source, Setup(target, cell)):
-        is_usable, problem = is_usable or not result.shot.problem, problem or result.shot.problem
+        if result.shot.problem:
+            first_problem = first_problem or result.shot.problem
+        else:
+            usable += 1
         yield result
-    if not is_usable:
-        raise InputError(problem or " ".join([f"{source.path}: holds no images.", *source.notes]))
+    if not usable:
+        if_empty = " ".join([f"{source.path}: holds no images.", *source.notes])
+        raise InputError(first_problem or if_empty)
 
 
 def _from_images(source: Source, setup: Setup) -> Iterator[Result]:
-    perception, cell, is_seen = Perception(setup), setup.cell, False
+    perception, cell = Perception(setup), setup.cell
+    is_seen = False  # by any camera, since the first camera's last image
     with_colour = perception.observer.estimator.needs_colour
     for shots in _simultaneous(source.shots(with_colour), len(cell.cameras)):
         views = [view for shot in shots if (view := _view(shot, cell))]
@@ -153,6 +158,7 @@ def _result(shot: Shot, view: View, perception: Perception, is_seen: bool) -> Re
 
 
 def _simultaneous(shots: Iterable[Shot], cameras: int) -> Iterator[list[Shot]]:
+    """The shots in groups that were taken together, with at most one of each camera."""
     group: list[Shot] = []
     for shot in shots:
         is_repeat = any(shot.camera_index == other.camera_index for other in group)

@@ -56,6 +56,7 @@ def _entries(folder: Path) -> list[Path]:
 
 
 def _owner(entry: Path, cell: Cell) -> str:
+    """The camera whose name is in the entry's; of several, the longest."""
     return max((name for name in cell.cameras if name in entry.name), key=len, default="")
 
 

@@ -12,8 +12,8 @@ from support.scenes import CAMERA
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.diagnosis.depth import check_depth
 from pbvs_ros.diagnosis.detector import DETECTOR, check_detector
-from pbvs_ros.diagnosis.draft import draft_cell
-from pbvs_ros.diagnosis.inputs_draft import draft_target
+from pbvs_ros.diagnosis.draft_cell import draft_cell
+from pbvs_ros.diagnosis.draft_target import draft_target
 from pbvs_ros.diagnosis.survey import Endpoint, Graph, Level, Stream, Survey
 from pbvs_ros.diagnosis.topics import check_images
 from pbvs_ros.estimation import View

@@ -11,8 +11,8 @@ from support.scenes import pose, view
 
 from pbvs_ros.config.cell import load_cell
 from pbvs_ros.config.target_file import cell_target
-from pbvs_ros.diagnosis import arm, camera, commands, topics
-from pbvs_ros.diagnosis.draft import draft_cell
+from pbvs_ros.diagnosis.checks import check_cell
+from pbvs_ros.diagnosis.draft_cell import draft_cell
 from pbvs_ros.diagnosis.response import check_response
 from pbvs_ros.diagnosis.survey import Endpoint, Level, Stream, Survey
 from pbvs_ros.kinematics.chain import load_chain
@@ -50,14 +50,7 @@ def surveyed(cell, scale=1.0, late=0.0):
 
 
 def complaints(cell, survey):
-    findings = [
-        *topics.check_images(cell, "wrist", survey, "/pbvs"),
-        *topics.check_joint_states(cell, survey, "/pbvs"),
-        *commands.check_commands(cell, survey, "/pbvs"),
-        *camera.check_camera(cell, "wrist", survey, cell_target(cell)),
-        *arm.check_joints(cell, survey),
-        *arm.check_goal(cell, survey, cell_target(cell)),
-    ]
+    findings = check_cell(cell, survey, cell_target(cell), "/pbvs")
     said = [f"{item.fact} -> {item.remedy}" for item in findings if item.level is not Level.OK]
     return [line for line in said if "no collision shapes" not in line]  # true of the outside arm
 

@@ -7,6 +7,7 @@ from pbvs_ros.config.files.packages import find_file, find_package, shipped
 from pbvs_ros.config.files.reading import (
     MAX_DOCUMENT,
     decode_text,
+    errors_in,
     natural_order,
     read_bytes,
     read_text,
@@ -30,6 +31,7 @@ __all__ = [
     "decode_text",
     "drafting",
     "dump_yaml",
+    "errors_in",
     "find_file",
     "find_package",
     "make_folder",

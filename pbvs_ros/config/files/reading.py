@@ -3,7 +3,8 @@
 import codecs
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pbvs_ros.errors import InputError
@@ -19,6 +20,15 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+@contextmanager
+def errors_in(place: Path | str) -> Iterator[None]:
+    """Put a file's or a field's name in front of any `InputError` from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -46,7 +56,7 @@ def read_text(path: Path, limit: int = MAX_BYTES) -> str:
 
 
 def decode_text(data: bytes) -> str:
-    """What cannot be decoded becomes U+FFFD."""
+    """By its XML header or byte-order mark, or else as UTF-8. Bad bytes become U+FFFD."""
     if (declared := _DECLARED.match(data)) and not declared[1].lower().startswith(b"utf"):
         with suppress(LookupError, UnicodeError):
             return data.decode(declared[1].decode(), errors="replace")
@@ -61,6 +71,7 @@ def natural_order(path: Path) -> list[str | int]:
 
 
 def _open_at_once(name: str, flags: int) -> int:
+    """A plain `open` of a named pipe would wait for a writer for ever."""
     descriptor = os.open(name, flags | os.O_NONBLOCK)
     os.set_blocking(descriptor, True)
     return descriptor

@@ -59,7 +59,7 @@ def drafting(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
-    """The same, as an open text file."""
+    """An open text file that, if all goes well, takes the place of `path` in one step."""
     with drafting(path) as draft, draft.open("w", encoding="utf-8", errors="replace") as file:
         yield file
 

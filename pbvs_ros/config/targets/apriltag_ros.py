@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config.files import find_file, read_yaml
-from pbvs_ros.config.schema import Parameter, check_keys, finite_number
+from pbvs_ros.config.files import errors_in, find_file, read_yaml
+from pbvs_ros.config.schema import check_keys, finite_number, one_value
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.dictionaries import Upright, dictionary_name
 from pbvs_ros.config.targets.markers import MarkerTarget, read_marker_list
@@ -18,9 +18,9 @@ from pbvs_ros.errors import InputError, suggestion
 
 _Tag = dict[Any, Any]  # id, size, and in a bundle any of x, y, z, qx, qy, qz, qw
 _POSE = {"x": 0, "y": 0, "z": 0, "qx": 0, "qy": 0, "qz": 0, "qw": 1}
-_HALF_TURN = np.array([1, -1, -1, 1, -1, -1, 1])  # what it does to those
-_MARKS = {"standalone_tags", "tag_bundles", "family", "tag", "tag.ids"}
-_TEXT = Parameter("", "", str)
+_HALF_TURN = np.array([1, -1, -1, 1, -1, -1, 1])  # the signs that the turn about x gives to `_POSE`
+_MARKS = {"standalone_tags", "tag_bundles", "family", "tag", "tag.ids"}  # keys that only it has
+_TEXT = one_value(str)
 
 
 def is_apriltag_ros(content: dict[str, Any]) -> bool:
@@ -40,10 +40,8 @@ def read_apriltag_ros(content: dict[str, Any], folder: Path) -> MarkerTarget:
     name = _TEXT.check("file", fields.required(content, "file", "the path of the tags' file"))
     path = find_file(name, folder)
     parameters = _parameters(read_yaml(path))
-    try:
+    with errors_in(path):
         return _choose(parameters, content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _parameters(content: dict[str, Any]) -> dict[str, Any]:
@@ -57,6 +55,7 @@ def _parameters(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _choose(parameters: dict[str, Any], choice: dict[str, Any]) -> MarkerTarget:
+    """The tag or bundle with the `name` or `id` in `choice`, or else the only one."""
     families = (choice.get("family"), parameters.get("family"), parameters.get("tag_family"))
     family = dictionary_name(next((name for name in families if name is not None), "36h11"))
     alone, bundles = _standalone(parameters) + _listed(parameters), _bundles(parameters)

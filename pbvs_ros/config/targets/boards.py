@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config.schema import Parameter, check_keys
+from pbvs_ros.config.schema import check_keys, one_value
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.dictionaries import dictionary_name, marker_count
 from pbvs_ros.config.targets.markers import Layout, Marker, MarkerTarget, read_upright
@@ -48,28 +48,30 @@ def read_charuco(content: dict[str, Any], folder: Path) -> CharucoTarget:
     size = fields.length(content, "marker", "the edge of a marker")
     if size > 0.95 * square:
         raise InputError(f"marker is {size:g}, but must be smaller than square. Measure both.")
-    first = Parameter(0, "", int, low=0).check("first_id", content.get("first_id", 0))
+    first = one_value(int, low=0).check("first_id", content.get("first_id", 0))
     if first + columns * rows // 2 > marker_count(dictionary):
         raise InputError(
             f"dictionary {dictionary} has {marker_count(dictionary)} markers, but the board needs "
             f"{columns * rows // 2} from id {first}. Choose a larger dictionary."
         )
     # Before 4.6, OpenCV made the bottom-left square dark: another board if the rows are even.
-    is_legacy, is_open = fields.flag(content, "legacy"), "legacy" not in content and rows % 2 == 0
+    has_two_forms, is_legacy = rows % 2 == 0, fields.flag(content, "legacy")
+    may_be_either = has_two_forms and "legacy" not in content
     upright, layouts = read_upright(content, dictionary), []
-    for legacy in [is_legacy, not is_legacy] if rows % 2 == 0 else [is_legacy]:
-        starts_dark = not (legacy and rows % 2 == 0)
+    for legacy in [is_legacy, not is_legacy] if has_two_forms else [is_legacy]:
+        starts_dark = not (legacy and has_two_forms)
         light = [(x, y) for y in range(rows) for x in range(columns) if (x + y) % 2 == starts_dark]
         markers = [
             Marker(first + index, size, se3.pose(((x - 0.5) * square, (y - 0.5) * square, 0)))
             for index, (x, y) in enumerate(light)
         ]
-        needs = "" if is_open or legacy == is_legacy else f"`legacy: {str(legacy).lower()}`"
+        is_allowed = may_be_either or legacy == is_legacy
+        correction = "" if is_allowed else f"`legacy: {str(legacy).lower()}`"
         layouts += [
             replace(
                 layout,
-                correction=" and ".join(filter(None, [needs, layout.correction])),
-                is_presumed=layout.is_presumed and not (is_open or needs),
+                correction=" and ".join(filter(None, [correction, layout.correction])),
+                is_presumed=layout.is_presumed and is_allowed and not may_be_either,
                 starts_dark=starts_dark,
             )
             for layout in MarkerTarget.of(dictionary, markers, upright).layouts

@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config.schema import Parameter, check_keys
+from pbvs_ros.config.schema import check_keys, one_value
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.dots import POLARITY, DotTarget
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.se3 import Array
 
 _KEYS = ("kind", "circles", "spacing", "diameter", "asymmetric", "polarity", "large_dot")
-_LARGE_DOT = Parameter(
-    "", "", str, choices=("top_left", "top_right", "bottom_left", "bottom_right")
-)
+_LARGE_DOT = one_value(str, choices=("top_left", "top_right", "bottom_left", "bottom_right"))
 _LARGE = 1.7  # times the others' diameter, as we print it
 _MAX_CIRCLES = 500
 
@@ -49,7 +47,8 @@ def read_circle_grid(content: dict[str, Any], folder: Path) -> CircleGridTarget:
     radii, large_dot = np.full(len(places), diameter / 2), None
     if "large_dot" in content:
         row, column = _LARGE_DOT.check("large_dot", content["large_dot"]).split("_")
-        large_dot = (row == "bottom") * (rows - 1) * columns + (column == "right") * (columns - 1)
+        x, y = (0 if column == "left" else columns - 1), (0 if row == "top" else rows - 1)
+        large_dot = y * columns + x
         radii[large_dot] *= _LARGE
     if radii.max() + diameter / 2 > 0.95 * pitch:
         raise InputError(f"diameter is {diameter:g}, so the circles touch. Check it and spacing.")

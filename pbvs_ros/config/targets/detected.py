@@ -9,13 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pbvs_ros.config.names import ROS_NAME
-from pbvs_ros.config.schema import Parameter, check_keys
+from pbvs_ros.config.schema import check_keys
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.se3 import Array
 
-_TEXT = Parameter("", "", str)
 _NUMBERED = re.compile(r"(.*[:_])\d+")  # a tag's frame, such as tag36h11:3 or marker_3
 
 
@@ -48,9 +47,9 @@ class DetectedTarget(Target):
 
 
 def read_detected(content: dict[str, Any], folder: Path) -> DetectedTarget:
-    keys = ("kind", "topic", "frame", "class_id", "id", "position_only")
-    check_keys(content, keys, "a detected target")
-    topic, frame, class_id, id = (_text(content, key) for key in keys[1:5])
+    names = ("topic", "frame", "class_id", "id")
+    check_keys(content, ("kind", *names, "position_only"), "a detected target")
+    topic, frame, class_id, id = (_text_or_integer(content, key) for key in names)
     if bool(topic) == bool(frame):
         raise InputError(
             "give either topic, on which the detector publishes, or frame, its name on /tf."
@@ -70,6 +69,5 @@ def read_detected(content: dict[str, Any], folder: Path) -> DetectedTarget:
     )
 
 
-def _text(content: dict[str, Any], key: str) -> str:
-    value = content.get(key, "")
-    return str(value if type(value) is int else _TEXT.check(key, value))
+def _text_or_integer(content: dict[str, Any], key: str) -> str:
+    return str(content[key]) if type(content.get(key)) is int else fields.text(content, key)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config.schema import Parameter, check_keys, finite_number
+from pbvs_ros.config.schema import check_keys, finite_number, list_of, one_value
 from pbvs_ros.config.targets.target import Target, faces_towards
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry.se3 import Array
 
 MAX_DOTS = 200
-POLARITY = Parameter("", "Dots against their ground.", str, choices=("light", "dark"))
+POLARITY = one_value(str, choices=("light", "dark"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def read_dots(content: dict[str, Any], folder: Path) -> DotTarget:
 def _normals(rows: Any, count: int) -> Array:
     if not isinstance(rows, list) or len(rows) != count:
         raise InputError(f"normals must list {count} directions, one for each dot.")
-    direction = Parameter((), "", float, length=3, low=-1e6, high=1e6)
+    direction = list_of(float, length=3, low=-1e6, high=1e6)
     normals = np.array([direction.check(f"normals[{i}]", row) for i, row in enumerate(rows)])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
     if lengths.min() < 1e-6:

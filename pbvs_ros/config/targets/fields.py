@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pbvs_ros.config.schema import Parameter, check_keys, finite_number
+from pbvs_ros.config.schema import check_keys, finite_number, list_of, one_value
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-_XYZ = Parameter((), "", float, length=3, low=-50, high=50)
-_QUATERNION = Parameter((), "", float, length=4)
+_XYZ = list_of(float, length=3, low=-50, high=50)
+_QUATERNION = list_of(float, length=4)
 
 
 def required(content: Mapping[str, Any], key: str, meaning: str) -> Any:
@@ -29,12 +29,17 @@ def length(content: Mapping[str, Any], key: str, meaning: str) -> float:
 def counts(content: Mapping[str, Any], key: str, meaning: str, least: int) -> tuple[int, int]:
     """A required `[columns, rows]`."""
     value = required(content, key, f"{meaning} as [columns, rows]")
-    columns, rows = Parameter((), "", int, low=least, high=50, length=2).check(key, value)
+    columns, rows = list_of(int, low=least, high=50, length=2).check(key, value)
     return columns, rows
 
 
+def text(content: Mapping[str, Any], key: str) -> str:
+    """Optional text, which is empty if it is left out."""
+    return str(one_value(str).check(key, content.get(key, "")))
+
+
 def flag(content: Mapping[str, Any], key: str) -> bool:
-    return bool(Parameter(False, "", bool).check(key, content.get(key, False)))
+    return bool(one_value(bool).check(key, content.get(key, False)))
 
 
 def pose(content: Mapping[str, Any], prefix: str = "") -> Array:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pbvs_ros.config.schema import Parameter, check_keys
+from pbvs_ros.config.schema import check_keys, one_value
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.boards import ChessboardTarget, read_chessboard
 from pbvs_ros.config.targets.dictionaries import Upright, marker_count
@@ -16,8 +16,8 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 
 _FAMILY = "APRILTAG_36H11"
-_TYPE = Parameter("", "", str, choices=("aprilgrid", "checkerboard"))
-_SPACING = Parameter(0.3, "", float, low=0.1, high=1)
+_TYPE = one_value(str, choices=("aprilgrid", "checkerboard"))
+_SPACING = one_value(float, low=0.1, high=1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,7 +47,7 @@ def _read_aprilgrid(content: dict[str, Any]) -> AprilGrid:
         gap = size * _SPACING.check("tagSpacing", spacing)
     except InputError as error:
         raise InputError(f"{error} It is the gap between two tags, over tagSize.") from None
-    first = Parameter(0, "", int, low=0).check("codeOffset", content.get("codeOffset", 0))
+    first = one_value(int, low=0).check("codeOffset", content.get("codeOffset", 0))
     if first + columns * rows > marker_count(_FAMILY):
         raise InputError(
             f"the grid needs {columns * rows} tags from id {first}, but 36h11 has only "
@@ -70,4 +70,4 @@ def _read_checkerboard(content: dict[str, Any], folder: Path) -> ChessboardTarge
 
 def _count(content: dict[str, Any], key: str, what: str, least: int) -> int:
     value = fields.required(content, key, f"the number of {what}")
-    return int(Parameter(0, "", int, low=least, high=50).check(key, value))
+    return int(one_value(int, low=least, high=50).check(key, value))

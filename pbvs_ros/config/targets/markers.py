@@ -7,7 +7,8 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from pbvs_ros.config.schema import Parameter, check_keys
+from pbvs_ros.config.files import errors_in
+from pbvs_ros.config.schema import check_keys, one_value
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.dictionaries import (
     Upright,
@@ -22,7 +23,7 @@ from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 _CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2
-_UPRIGHT = Parameter("", "", str, choices=tuple(upright.value for upright in Upright))
+_UPRIGHT = one_value(str, choices=tuple(upright.value for upright in Upright))
 _T = TypeVar("_T", bound="MarkerTarget")
 
 
@@ -106,11 +107,9 @@ def read_markers(content: dict[str, Any], folder: Path) -> MarkerTarget:
 def read_marker_list(entries: list[Any], dictionary: str, place: str) -> list[Marker]:
     markers: list[Marker] = []
     for index, entry in enumerate(entries):
-        try:
+        with errors_in(f"{place}[{index}]"):
             markers.append(_read_marker(entry, dictionary))
             _check_apart(markers[-1], markers[:-1])
-        except InputError as error:
-            raise InputError(f"{place}[{index}]: {error}") from None
     return markers
 
 
@@ -127,7 +126,7 @@ def _read_marker(entry: Any, dictionary: str) -> Marker:
     if not isinstance(entry, dict):
         raise InputError("must be a mapping, such as {id: 0, size: 0.05}.")
     check_keys(entry, ("id", "size", "xyz", "quaternion_xyzw"), "a marker")
-    ids = Parameter(0, "", int, low=0, high=marker_count(dictionary) - 1)
+    ids = one_value(int, low=0, high=marker_count(dictionary) - 1)
     return Marker(
         ids.check("id", fields.required(entry, "id", "the marker's number in its dictionary")),
         fields.length(entry, "size", "the edge of the black square"),

@@ -16,7 +16,6 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-_MESH = Parameter("", "OBJ, STL, PLY, glTF or Collada file.", str)
 _SCALE = Parameter(1.0, "Metres per mesh unit.", float, low=1e-9, high=1e3)
 _SIZES = (0.001, 10.0)  # of the bounding box's diagonal, in metres
 
@@ -50,7 +49,7 @@ class MeshTarget(Target):
 
 def read_mesh(content: dict[str, Any], folder: Path) -> MeshTarget:
     check_keys(content, ("kind", "mesh", "scale", "initial_pose"), "a mesh target")
-    name = _MESH.check("mesh", content.get("mesh", ""))
+    name = fields.text(content, "mesh")
     if not name:
         raise InputError("mesh is missing. Name an OBJ, STL, PLY, glTF or Collada file.")
     scale = _SCALE.check("scale", content.get("scale", _SCALE.default))

@@ -26,11 +26,14 @@ class MeshAssets:
         given = name.strip().strip('"').replace("\\", "/").removeprefix("file://")
         for plain in (given, unquote(given)):
             relative = os.path.normpath(plain.lstrip("/"))
-            is_allowed = plain.lower().endswith(_SUFFIXES)  # outside the mesh's own folder
-            places = [relative] * (is_allowed or not relative.startswith(".."))
-            for place in (*places, *[plain] * is_allowed, Path(plain).name):
+            beside = Path(plain).name
+            if plain.lower().endswith(_SUFFIXES):  # only these may lie outside the mesh's folder
+                places = [relative, plain, beside]
+            else:
+                places = [beside] if relative.startswith("..") else [relative, beside]
+            for place in places:
                 if os.path.isfile(path := self._folder / place):
-                    self.found[relative if places else place] = path
+                    self.found[places[0]] = path
                     data = read_bytes(path, _MAX_BYTES - self._bytes)
                     self._bytes += len(data)
                     return data

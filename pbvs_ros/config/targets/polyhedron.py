@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pbvs_ros.config.schema import Parameter, check_keys
+from pbvs_ros.config.schema import check_keys, list_of
 from pbvs_ros.config.targets import fields
 from pbvs_ros.config.targets.dots import DotTarget, read_dots
 from pbvs_ros.config.targets.target import Target
@@ -17,7 +17,7 @@ from pbvs_ros.geometry import planar, se3
 from pbvs_ros.geometry.se3 import Array
 
 MAX_VERTICES = MAX_FACES = 200
-_POINT = Parameter((), "", float, length=3, low=-5, high=5)
+_POINT = list_of(float, length=3, low=-5, high=5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,11 @@ class Polyhedron(Target):
         return visible
 
     def in_sight(self, camera_M_target: Array, points: Array) -> Array:
-        """Whether no face lies between the camera and each point, however the faces are wound."""
+        """Whether no face lies between the camera and each point, however the faces are wound.
+
+        By Möller and Trumbore's ray-triangle test: `u` and `v` are barycentric coordinates, and
+        `reach` is the share of the way to the point at which the ray meets the triangle.
+        """
         eye, (corners, first, second) = se3.inverse(camera_M_target)[:3, 3], self._triangles
         sights, offsets = (points - eye)[:, None], eye - corners
         p, q = np.cross(sights, second), np.cross(offsets, first)
@@ -57,6 +61,7 @@ class Polyhedron(Target):
 
     @cached_property
     def _triangles(self) -> tuple[Array, Array, Array]:
+        """The faces cut into triangles: a corner of each, and the two sides from it."""
         fans = [(face[0], *pair) for face in self.faces for pair in pairwise(face[1:])]
         a, b, c = self.points[np.array(fans)].swapaxes(0, 1)
         return a, b - a, c - a
@@ -77,7 +82,7 @@ def read_polyhedron(content: dict[str, Any], folder: Path) -> Polyhedron:
     vertices = np.array([_POINT.check(f"vertices[{i}]", row) for i, row in enumerate(rows)])
     if not isinstance(faces, list) or not 1 <= len(faces) <= MAX_FACES:
         raise InputError(f"faces must list from 1 to {MAX_FACES} faces, each by its vertices.")
-    index = Parameter((), "", int, low=0, high=len(vertices) - 1)
+    index = list_of(int, low=0, high=len(vertices) - 1)
     faces = [list(index.check(f"faces[{i}]", face)) for i, face in enumerate(faces)]
     for i, face in enumerate(faces):
         if not _is_convex(vertices, face):

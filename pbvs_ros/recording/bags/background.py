@@ -16,7 +16,7 @@ from pbvs_ros.recording.bags.writer import BagWriter
 _NICENESS = 10
 _FLUSH_PERIOD = 1.0  # seconds
 _MAX_BACKLOG = 512 << 20  # bytes that may wait; beyond that, images are left out
-_SMALL = 16 << 10  # bytes of a message that is no image
+_SMALL = 16 << 10  # bytes of a message that is no image, and for which there is twice the room
 
 
 class BackgroundWriter:
@@ -53,7 +53,8 @@ class BackgroundWriter:
     def write(self, topic: str, stamp: float, data: bytes) -> None:
         if self._has_ended:
             return
-        if self._bytes_given - self._bytes_taken > _MAX_BACKLOG * (1 + (len(data) < _SMALL)):
+        room = 2 * _MAX_BACKLOG if len(data) < _SMALL else _MAX_BACKLOG
+        if self._bytes_given - self._bytes_taken > room:
             self.left_out["the disk or the processor did not keep up."] += 1
             return
         self._bytes_given += len(data)

@@ -21,7 +21,7 @@ _SUFFIXES = (".bag", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 
 @cache
 def ros2_types() -> Typestore:
-    """For bags that do not describe their own."""
+    """The message types for writing, and for reading bags that do not define their own."""
     store = get_typestore(Stores.ROS2_JAZZY)
     for name, fields in VISION_MSGS.items():
         store.register(get_types_from_msg(fields.replace("; ", "\n"), f"vision_msgs/msg/{name}"))

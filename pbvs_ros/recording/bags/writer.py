@@ -67,8 +67,9 @@ class BagWriter:
 
     def add_topic(self, topic: str, kind: str, is_latched: bool = False) -> None:
         """Declare a topic. `ros2 bag play` offers a latched one to late subscribers too."""
+        profiles = [_LATCHED] if is_latched else []
         self._connections[topic] = self._writer.add_connection(
-            topic, kind, typestore=self._types, offered_qos_profiles=[_LATCHED] * is_latched
+            topic, kind, typestore=self._types, offered_qos_profiles=profiles
         )
 
     def add_camera(self, topic: str, kind: str) -> None:

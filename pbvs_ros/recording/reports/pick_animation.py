@@ -54,37 +54,51 @@ def animate(scenes: Sequence[Scene], base_M_belt: Array, tool: float, part_width
 
 def _draw(scene: Scene, base_M_belt: Array, tool: float, part_width: float) -> Array:
     canvas = np.full((_FINER * _SIZE[1], _FINER * _SIZE[0], 3), _GROUND, np.uint8)
-    _line(canvas, scene.joints, _ARM, 0.075)
-    for place in scene.joints[:-1]:
-        _line(canvas, np.array([place, place]), _JOINT, 0.05)
-    corners = [(-0.12, -0.5, 0.025), (0.12, -0.5, 0.025), (0.12, 0.4, 0.025), (-0.12, 0.4, 0.025)]
-    _fill(canvas, se3.transform(base_M_belt, np.array(corners)), _BELT)
-    for y in np.arange(-0.5 + scene.belt_travel % 0.1, 0.4, 0.1):
-        _line(
-            canvas,
-            se3.transform(base_M_belt, np.array([(x, y, 0.025) for x in (-0.12, 0.12)])),
-            _STRIPE,
-            0.004,
-        )
+    _draw_arm(canvas, scene.joints)
+    _draw_belt(canvas, base_M_belt, scene.belt_travel)
     if scene.is_seen:
         _line(canvas, np.array([scene.camera[:3, 3], scene.part[:3, 3]]), _SIGHT, 0.006)
     if np.linalg.norm(scene.part[:3, 3]) < 2:
-        angles = np.linspace(0, 2 * np.pi, 24)
-        rim = part_width / 2 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-        _fill(
-            canvas,
-            se3.transform(scene.part, np.vstack([rim, rim + np.array([0, 0, 0.025])])),
-            _PART,
-        )
-        _fill(canvas, se3.transform(scene.part, rim), (255, 255, 255))
-        _fill(canvas, se3.transform(scene.part, 0.6 * rim[3::6]), _INK)
+        _draw_part(canvas, scene.part, part_width)
+    _draw_fingers_and_camera(canvas, scene, tool)
+    picture = cv2.resize(canvas, _SIZE, interpolation=cv2.INTER_AREA)
+    _draw_inset(picture, scene)
+    return np.asarray(picture)
+
+
+def _draw_arm(canvas: Array, joints: Array) -> None:
+    _line(canvas, joints, _ARM, 0.075)
+    for place in joints[:-1]:
+        _line(canvas, np.array([place, place]), _JOINT, 0.05)
+
+
+def _draw_belt(canvas: Array, base_M_belt: Array, travel: float) -> None:
+    corners = [(-0.12, -0.5, 0.025), (0.12, -0.5, 0.025), (0.12, 0.4, 0.025), (-0.12, 0.4, 0.025)]
+    _fill(canvas, se3.transform(base_M_belt, np.array(corners)), _BELT)
+    for y in np.arange(-0.5 + travel % 0.1, 0.4, 0.1):
+        stripe = np.array([(-0.12, y, 0.025), (0.12, y, 0.025)])
+        _line(canvas, se3.transform(base_M_belt, stripe), _STRIPE, 0.004)
+
+
+def _draw_part(canvas: Array, base_M_part: Array, width: float) -> None:
+    angles = np.linspace(0, 2 * np.pi, 24)
+    rim = width / 2 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    body = np.vstack([rim, rim + np.array([0, 0, 0.025])])
+    _fill(canvas, se3.transform(base_M_part, body), _PART)
+    _fill(canvas, se3.transform(base_M_part, rim), (255, 255, 255))
+    _fill(canvas, se3.transform(base_M_part, 0.6 * rim[3::6]), _INK)
+
+
+def _draw_fingers_and_camera(canvas: Array, scene: Scene, tool: float) -> None:
     for y in (-scene.gap / 2 - 0.005, scene.gap / 2 + 0.005):
         finger = np.array([(0, 0, 0), (0, 0, 0.07), (0, y, 0.08), (0, y, tool + 0.015)])
         _line(canvas, se3.transform(scene.tip, finger), _INK, 0.012)
-    _line(
-        canvas, se3.transform(scene.camera, np.array([(0, 0, -0.025), (0, 0, 0.0)])), _JOINT, 0.04
-    )
-    picture = cv2.resize(canvas, _SIZE, interpolation=cv2.INTER_AREA)
+    housing = np.array([(0, 0, -0.025), (0, 0, 0.0)])
+    _line(canvas, se3.transform(scene.camera, housing), _JOINT, 0.04)
+
+
+def _draw_inset(picture: Array, scene: Scene) -> None:
+    """The camera's image, in 16 greys to keep the GIF small, and the caption under it."""
     left, top = _SIZE[0] - _INSET[0] - 12, 34
     if scene.image is not None:
         inset = cv2.resize(scene.image, _INSET, interpolation=cv2.INTER_AREA)
@@ -92,7 +106,6 @@ def _draw(scene: Scene, base_M_belt: Array, tool: float, part_width: float) -> A
     _write(picture, "the wrist camera", left, top - 10)
     for row, text in enumerate(scene.caption.splitlines()):
         _write(picture, text, left, top + _INSET[1] + 28 + 22 * row)
-    return np.asarray(picture)
 
 
 def _project(points: Array) -> Array:

@@ -79,26 +79,20 @@ def write_pick_report(path: Path, trace: Trace, log: PickLog, cell: Cell) -> Pat
 
 def _animation(trace: Trace, log: PickLog, cell: Cell, start: float) -> bytes:
     chain, scenes = load_chain(cell), []
-    links = sorted(
-        {
-            depth: link for link, depth in chain.depths.items() if not chain.moves_with_tip(link)
-        }.items()
-    )
+    by_depth = {n: link for link, n in chain.depths.items() if not chain.moves_with_tip(link)}
+    links = [by_depth[depth] for depth in sorted(by_depth)]  # one for each joint, from the base
     for time in np.arange(start - 0.3, log.joints[-1][0], PERIOD).tolist():
         exposure, truth = trace.truths[_index(trace.truths, time)]
         *q, gap = _at(log.joints, exposure)
         tip, distance = chain.pose(np.array(q)), _distance(truth)
-        places = [chain.pose(np.array(q), link)[:3, 3] for _, link in links]
+        places = [chain.pose(np.array(q), link)[:3, 3] for link in links]
         caption = _at(log.phases, time) if log.phases else ""
-        caption += (
-            f"\n{1e3 * distance:.1f} mm from the part" if distance < 1 and gap != PART_WIDTH else ""
-        )
+        if distance < 1 and gap != PART_WIDTH:
+            caption += f"\n{1e3 * distance:.1f} mm from the part"
         is_seen = bool(trace.features) and len(_at(trace.features, time)) > 0
         camera, image = tip @ _TIP_M_CAMERA, _at(log.images, time) if log.images else None
-        joints, travel = (
-            np.array([np.zeros(3), *places, tip[:3, 3]]),
-            _SCENARIO.belt_speed * (exposure - start),
-        )
+        joints = np.array([np.zeros(3), *places, tip[:3, 3]])
+        travel = _SCENARIO.belt_speed * (exposure - start)
         scenes.append(
             Scene(joints, tip, camera, camera @ truth, gap, travel, image, is_seen, caption)
         )
@@ -107,6 +101,7 @@ def _animation(trace: Trace, log: PickLog, cell: Cell, start: float) -> bytes:
 
 
 def _distance(camera_M_part: Array) -> float:
+    """From the part to the middle of the fingers."""
     return math.dist((_TIP_M_CAMERA @ camera_M_part)[:3, 3], TOOL)
 
 
@@ -115,4 +110,5 @@ def _index(series: Sequence[tuple[float, object]], time: float) -> int:
 
 
 def _at(series: Sequence[tuple[float, T]], time: float) -> T:
+    """The last value at or before `time`, or else the first."""
     return series[_index(series, time)][1]

@@ -1,4 +1,4 @@
-"""What `pbvs init` makes of the detectors and the depth that are on the network."""
+"""The target file that `pbvs init` writes for a detector that is on the network."""
 
 import json
 import re
@@ -6,6 +6,7 @@ import re
 from pbvs_ros.diagnosis.survey import Graph
 from pbvs_ros.vision.detections import TYPES
 
+_ARRAY = "/Detection3DArray"  # only detectors publish it
 # Arms, RViz and we ourselves publish poses too.
 _OF_DETECTORS = re.compile(  # "stage" and "voltage" are no tags
     r"detect|tag(?!e)|marker|aruco|object|part|dope|foundation", re.IGNORECASE
@@ -16,7 +17,7 @@ _NOT_DETECTORS = re.compile(r"^/pbvs/|goal|initial|clicked|current|tcp|command|t
 def draft_target(graph: Graph) -> str:
     """The file of a detected target; empty if no detector is on the network."""
     topics = [t for kind in TYPES[::-1] for t in graph.topics(kind) if not _NOT_DETECTORS.search(t)]
-    named = [t for t in topics if _OF_DETECTORS.search(t) or t in graph.topics(TYPES[-1])]
+    named = [t for t in topics if _OF_DETECTORS.search(t) or t in graph.topics(_ARRAY)]
     found = [f"topic: {json.dumps(topic)}" for topic in named]
     found += [f"frame: {json.dumps(f)}" for f in sorted(graph.frames) if _OF_DETECTORS.search(f)]
     if not (found or graph.images()):
@@ -25,18 +26,3 @@ def draft_target(graph: Graph) -> str:
         return ""
     lines = ["# Written by `pbvs init`. See docs/detectors.md.", "kind: detected", found[0]]
     return "\n".join([*lines, *(f"# also found: {line}" for line in found[1:8]), ""])
-
-
-def depth_line(graph: Graph, image_topic: str) -> str:
-    """The parameter for depth of the same device as these images. Aligned depth is preferred."""
-    device = "/".join(image_topic.split("/")[:2])
-    topics = [
-        topic
-        for topic in graph.images()
-        if "depth" in topic and topic != image_topic and topic.startswith(f"{device}/")
-        if not topic.endswith("/compressed")  # that transport is for colour
-    ]
-    topics.sort(key=lambda t: ("infra" in t, not re.search("aligned|registered|to_rgb", t)))
-    if not topics:
-        return "# depth_topic: /camera/aligned_depth_to_color/image_raw  # for a depth camera"
-    return f"depth_topic: {json.dumps(topics[0])}  # optional"

@@ -1,11 +1,11 @@
-"""A first cell file, from what is on the network."""
+"""The cell file that `pbvs init` writes, from what is on the network."""
 
 import json
 import math
+import re
 
 from pbvs_ros.config.groups.robot import ArmSettings
 from pbvs_ros.config.groups.sensing import CameraSettings
-from pbvs_ros.diagnosis.inputs_draft import depth_line
 from pbvs_ros.diagnosis.survey import Graph
 from pbvs_ros.kinematics.urdf import Urdf
 from pbvs_ros.supervision.receiver import ControllerInfo
@@ -17,8 +17,6 @@ _OUTPUTS = (  # type, a word of the topic's name, and output; the safest first
     ("/PoseStamped", "target_frame", "pose"),
     ("/Float64MultiArray", "velocity", "joint_velocity"),
 )
-
-
 _FINGERS = ("finger", "gripper", "knuckle", "jaw")  # in the names of joints that are not the arm's
 _TIPS = ("tool0", "flange", "link8", "tcp", "ee_link")  # the likeliest first
 
@@ -42,7 +40,7 @@ def draft_cell(
         camera = [
             choose("image_topic", images, "/camera/image_raw", "images"),
             choose("info_topic", infos, "/camera/camera_info", "camera_info"),
-            depth_line(graph, images[0] if images else ""),
+            _depth_line(graph, images[0] if images else ""),
         ]
     camera_lines = "\n        ".join(camera)
     joint_states = graph.topics("/JointState")
@@ -107,6 +105,21 @@ def _camera_topics(graph: Graph) -> tuple[list[str], list[str]]:
     beside = CameraSettings(images[0]).camera_info_topic if images else ""
     infos = sorted(graph.topics("/CameraInfo"), key=lambda topic: topic != beside)
     return images, infos[:1] if beside in infos else infos
+
+
+def _depth_line(graph: Graph, image_topic: str) -> str:
+    """The parameter for depth of the same device as these images. Aligned depth is preferred."""
+    device = "/".join(image_topic.split("/")[:2])
+    topics = [
+        topic
+        for topic in graph.images()
+        if "depth" in topic and topic != image_topic and topic.startswith(f"{device}/")
+        if not topic.endswith("/compressed")  # that transport is for colour
+    ]
+    topics.sort(key=lambda t: ("infra" in t, not re.search("aligned|registered|to_rgb", t)))
+    if not topics:
+        return "# depth_topic: /camera/aligned_depth_to_color/image_raw  # for a depth camera"
+    return f"depth_topic: {_quoted(topics[0])}  # optional"
 
 
 def _receivers(graph: Graph, arm_joints: list[str]) -> list[tuple[str, str]]:
