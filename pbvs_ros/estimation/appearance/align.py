@@ -14,21 +14,21 @@ import numpy as np
 
 from pbvs_ros.estimation.appearance.depth.term import Agreement
 from pbvs_ros.estimation.appearance.descent import descend, marginalise
-from pbvs_ros.estimation.appearance.eye import Look, Measurement
 from pbvs_ros.estimation.appearance.images.window import LEVELS
 from pbvs_ros.estimation.appearance.model import Model
 from pbvs_ros.estimation.appearance.patches.template import Template
+from pbvs_ros.estimation.appearance.roi import Measurement, Roi
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
-Source = tuple[Look, Measurement, Template | None]
+Source = tuple[Roi, Measurement, Template | None]
 
 _SAMPLES = 400  # points on the edges, for each camera
 # Pixels searched to either side of an edge, and the cutoffs of the first iterations.
 _WIDE = (12, (12.0, 12.0, 8.0, 6.0, 4.0))
 _NARROW = (7, (4.0,))
-_LEAST_MISFIT = 0.1
+_LEAST_MISFIT = 0.1  # pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Term:
     `distances` are those of the measurement's edge points from their steps.
     """
 
-    look: Look
+    roi: Roi
     template: Template | None
     measurement: Measurement
     system: Array
@@ -52,11 +52,18 @@ class Term:
 
     @property
     def support(self) -> float:
+        """The share of the edge points that lie on a step. A handful cannot make it high."""
         return self.confirmed / max(self.samples, 20)
 
     @property
     def likeness(self) -> float:
+        """The share of the template's patches that match."""
         return self.matched / max(self.patches, 20)
+
+    @property
+    def is_at_depth(self) -> bool:
+        """Whether the depth sensor measured most of the visible surface where the fit has it."""
+        return self.depth is not None and self.depth.met > 0.5
 
     @property
     def is_seen_through(self) -> bool:
@@ -65,7 +72,8 @@ class Term:
 
     @property
     def is_rendered(self) -> bool:
-        return self.template is not None and self.template.doubt is None
+        """Whether the template is the mesh's texture, and so owes nothing to an earlier fit."""
+        return self.template is not None and self.template.pose_covariance is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,30 +99,30 @@ class Fit:
 
 
 class Aligner:
-    """`each` maps a function over the cameras, in threads or not."""
+    """Fits `base_M_body` to the images. `each` maps a function over the cameras."""
 
     def __init__(self, model: Model, each: Mapper) -> None:
         self._each = each
         self._cost = 1.5 * model.cost + 1
         self._lever = 0.7 * model.radius
         # What no image fixes, such as a cylinder's spin, is uncertain by a radius or a radian.
-        self._ignorance = np.diag(np.repeat([model.radius**-2, 1.0], 3))
+        self._weak_prior = np.diag(np.repeat([model.radius**-2, 1.0], 3))
 
     def cost(self, cameras: Sized) -> float:
         """The nominal milliseconds of a fit from a close start."""
         return self._cost * len(cameras)
 
     def follow(
-        self, looks: Sequence[Look], templates: Sequence[Template | None], start: Array
+        self, rois: Sequence[Roi], templates: Sequence[Template | None], start: Array
     ) -> Array | None:
         """The pose by the templates alone, from coarse to fine; None if they do not match."""
         pose = start
-        scale = looks[0].pixels_per_metre(start)
+        scale = rois[0].pixels_per_metre(start)
         is_matched = False
         for level in range(LEVELS - 1, -1, -1):
             pairs = [
-                (look, patches)
-                for look, template in zip(looks, templates, strict=True)
+                (roi, patches)
+                for roi, template in zip(rois, templates, strict=True)
                 for patches in (template.levels if template else ())
                 if patches.level == level
             ]
@@ -122,7 +130,7 @@ class Aligner:
                 continue
             trial, pixels = pose, scale / 2**level
             for cutoff in (3.0, 2.0, 1.5, 1.0, 1.0, 1.0):
-                parts = [look.compare(patches, trial, cutoff) for look, patches in pairs]
+                parts = [roi.compare(patches, trial, cutoff) for roi, patches in pairs]
                 system, matched, inside = map(_total, zip(*parts, strict=True))
                 trial, _, motion = descend(system, 2 * pixels**2, self._lever, trial)
                 if motion * pixels < 0.3:
@@ -133,7 +141,7 @@ class Aligner:
 
     def fit(
         self,
-        looks: Sequence[Look],
+        rois: Sequence[Roi],
         templates: Sequence[Template | None],
         start: Array,
         is_close: bool,
@@ -141,11 +149,11 @@ class Aligner:
     ) -> Fit:
         """The pose by edges and templates together, from a start that `is_close` or is not."""
         pose = start
-        scale = max(look.pixels_per_metre(start) for look in looks)
+        scale = max(roi.pixels_per_metre(start) for roi in rois)
         for attempt in range(3):  # the mesh is drawn again if the pose has moved far
             reach, cutoffs = _NARROW if is_close or attempt else _WIDE
             measure = partial(_measure, pose=pose, count=samples, reach=reach, is_close=is_close)
-            sources = list(self._each(measure, list(zip(looks, templates, strict=True))))
+            sources = list(self._each(measure, list(zip(rois, templates, strict=True))))
             total = np.zeros(6)
             for cutoff in cutoffs:
                 system = _total(_equations(each, pose, cutoff, cutoff / 4)[0] for each in sources)
@@ -154,9 +162,15 @@ class Aligner:
             distance, angle = se3.magnitudes(total)
             if (distance + angle * self._lever) * scale < 5:
                 break
-        return self._settle(sources, pose, scale)
+        return self._converge(sources, pose, scale)
 
-    def _settle(self, sources: Sequence[Source], pose: Array, scale: float) -> Fit:
+    def fit_geometry(
+        self, rois: Sequence[Roi], start: Array, is_close: bool, samples: int = _SAMPLES
+    ) -> Fit:
+        """As `fit`, by the edges and the depth alone."""
+        return self.fit(rois, [None] * len(rois), start, is_close, samples)
+
+    def _converge(self, sources: Sequence[Source], pose: Array, scale: float) -> Fit:
         """Iterate to the end, with each camera's misfit measured from its residuals."""
         misfits = [0.5] * len(sources)
         for iteration in range(6):
@@ -170,38 +184,36 @@ class Aligner:
                 break
             misfits = [_misfit(part[1]) for part in parts]
         terms = []
-        for (look, found, template), part in zip(sources, parts, strict=True):
+        for (roi, found, template), part in zip(sources, parts, strict=True):
             own, distances, matched, inside = part
-            own[:, 6] -= own[:, :6] @ step
+            own[:, 6] -= own[:, :6] @ step  # the equations were made before the last step
             depth = found.surface.agreement(pose) if found.surface else None
             tally = found.edges.tally(distances)
-            terms.append(
-                Term(look, template, found, own, distances, depth, *tally, matched, inside)
-            )
-        return Fit(pose, np.linalg.inv(system[:, :6] + self._ignorance), terms)
+            terms.append(Term(roi, template, found, own, distances, depth, *tally, matched, inside))
+        return Fit(pose, np.linalg.inv(system[:, :6] + self._weak_prior), terms)
 
 
 def _measure(
-    pair: tuple[Look, Template | None], pose: Array, count: int, reach: int, is_close: bool
+    pair: tuple[Roi, Template | None], pose: Array, count: int, reach: int, is_close: bool
 ) -> Source:
     """Only from a close pose can a template tell what is hidden."""
-    look, template = pair
-    return look, look.measure(pose, count, reach, template if is_close else None), template
+    roi, template = pair
+    return roi, roi.measure(pose, count, reach, template if is_close else None), template
 
 
 def _equations(
     source: Source, pose: Array, cutoff: float, misfit: float
 ) -> tuple[Array, Array, int, int]:
     """One camera's `[H | b]`, its edges' distances, and its patches that match and that show."""
-    look, found, template = source
-    system, distances = found.edges.equations(look.camera_M_base @ pose, cutoff, misfit)
+    roi, found, template = source
+    system, distances = found.edges.equations(roi.camera_M_base @ pose, cutoff, misfit)
     if found.surface:
-        system += found.surface.equations(pose, 3 * cutoff / look.pixels_per_metre(pose))
+        system += found.surface.equations(pose, 3 * cutoff / roi.pixels_per_metre(pose))
     if not template or not template.levels or cutoff > 4:
         return system, distances, 0, 0
-    photometric, matched, inside = look.compare(template.levels[-1], pose, 1.0)
-    if template.doubt is not None:  # its pose's error is one more unknown, eliminated here
-        marginalise(photometric, template.doubt)
+    photometric, matched, inside = roi.compare(template.levels[-1], pose, 1.0)
+    if template.pose_covariance is not None:  # that pose's error is an unknown, eliminated here
+        marginalise(photometric, template.pose_covariance)
     return system + min(1.0, 2.5 / cutoff) ** 2 * photometric, distances, matched, inside
 
 
@@ -211,6 +223,6 @@ def _total(parts: Iterable[Any]) -> Any:
 
 
 def _misfit(distances: Array) -> float:
-    """The standard deviation of the distances that are not outliers."""
+    """The standard deviation of the distances that are not outliers, from their median."""
     close = np.sort(distances[distances < 2.5])
     return max(_LEAST_MISFIT, 1.48 * close.item(len(close) // 2)) if len(close) > 10 else 1.0

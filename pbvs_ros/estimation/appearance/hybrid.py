@@ -25,13 +25,14 @@ def triangulate(fit: Fit, terms: list[Term]) -> Array:
         return np.zeros(6)
     shift = np.linalg.solve(matrix, vector)
     covariance = fit.covariance
-    turn = covariance[3:, :3] @ np.linalg.solve(covariance[:3, :3], shift)  # of least cost there
+    # The turn of least cost at that position is the fit's mean, conditioned on the shift.
+    turn = covariance[3:, :3] @ np.linalg.solve(covariance[:3, :3], shift)
     return np.append(shift, turn)
 
 
 def _ray(term: Term, base_M_body: Array) -> tuple[Array, Array]:
     """A point on this camera's ray to the centre, and its direction, in the body frame."""
-    eye = se3.inverse(term.look.camera_M_base @ base_M_body)[:3, 3]
+    eye = se3.inverse(term.roi.camera_M_base @ base_M_body)[:3, 3]
     across = np.linalg.svd(eye[None])[2][1:]
     information = across @ term.system[:3, :3] @ across.T
     information += (1e-3 * np.trace(information) + 1e-9) * np.eye(2)

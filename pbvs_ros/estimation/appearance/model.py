@@ -11,7 +11,9 @@ from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
-SHARED = 30.0  # neighbouring residuals that share an error of the model, the light or the lens
+# About so many neighbouring residuals share an error of the model, the light or the lens. A
+# covariance that takes them as independent is too small by this factor.
+SHARED = 30.0
 _CREASE = np.radians(28)  # a gentler bend is part of a curved surface
 _WELD = 1e-5  # vertices closer than this share of the radius are one
 
@@ -57,6 +59,11 @@ def viewpoint(camera_M_body: Array) -> Array:
     return -camera_M_body[:3, 3] @ camera_M_body[:3, :3]
 
 
+def rendered_area(seen: Array) -> int:
+    """About how many pixels of a rendering the mesh covers."""
+    return 16 * int(np.count_nonzero(seen[::4, ::4] >= 0))
+
+
 def _unique_rows(rows: Array) -> tuple[Array, Array]:
     """The index of one of each kind of row, and each row's kind."""
     order = np.lexsort(rows.T)
@@ -67,6 +74,7 @@ def _unique_rows(rows: Array) -> tuple[Array, Array]:
 
 
 def _edges(vertices: Array, faces: Array) -> Array:
+    """`Model.edges`, without those inside a flat face."""
     sides = np.concatenate([np.roll(faces, turn, axis=1) for turn in range(3)])
     sides[:, :2].sort(axis=1)
     keys = sides[:, 0] * len(vertices) + sides[:, 1]

@@ -11,7 +11,7 @@ from pbvs_ros.estimation.appearance.depth.point_pairs import PointPairs
 from pbvs_ros.estimation.appearance.finding import sliding
 from pbvs_ros.estimation.appearance.finding.evidence import weigh
 from pbvs_ros.estimation.appearance.model import Model
-from pbvs_ros.estimation.appearance.smoother import Smoother
+from pbvs_ros.estimation.appearance.pose_filter import PoseFilter
 from pbvs_ros.estimation.appearance.tracker import MeshTracker
 from pbvs_ros.estimation.appearance.work import finish
 from pbvs_ros.estimation.interface import View
@@ -34,14 +34,14 @@ def compile_kernels() -> None:
     texture = Texture([image], np.zeros(1, int), corners[None, :, :2])
     model = Model(MeshTarget.of(corners, np.array([[0, 1, 2]]), pose, texture))
     tracker = MeshTracker(model, "cpu", 0.5)
-    tracker.admit(view)
-    (look,) = tracker.looks([view], pose)
-    weigh(tracker.aligner.fit([look], [look.imagine(pose)], pose, is_close=True))
-    finish(sliding.candidates(look, pose, 1))
-    assert look.depth is not None
-    cloud = finish(scene_cloud(look.depth, 0.1, 2.0))[0][:20]
+    tracker.observe(view)
+    (roi,) = tracker.rois([view], pose)
+    weigh(tracker.aligner.fit([roi], [roi.rendered_template(pose)], pose, is_close=True))
+    finish(sliding.candidates(roi, pose, 1))
+    assert roi.depth is not None
+    cloud = finish(scene_cloud(roi.depth, 0.1, 2.0))[0][:20]
     PointPairs(cloud, 2.0).match(cloud[0], cloud)
     innovation.likeliest_manoeuvre(np.zeros(6), np.eye(6), 1.0)
-    smoother = Smoother()
+    pose_filter = PoseFilter()
     for stamp in (0.0, 0.1):
-        smoother.update(stamp, pose, np.eye(6))
+        pose_filter.update(stamp, pose, np.eye(6))

@@ -22,6 +22,7 @@ def advance(work: Work[T], milliseconds: float) -> T | None:
 
 
 def finish(work: Work[T]) -> T:
+    """Do the rest of the job at once."""
     result = advance(work, float("inf"))
     assert result is not None
     return result

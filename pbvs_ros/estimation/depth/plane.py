@@ -21,10 +21,13 @@ _GRID = np.stack(np.meshgrid(_STEPS, _STEPS), axis=2).reshape(-1, 2)
 _BLOCK = ((_GRID + 1) * _BLOCKS / 2).astype(int) @ (1, _BLOCKS)
 _SCALES = (1.0, 1.6, 2.5, 4.0)  # of the patches that are tried, over the target's size
 _FILLED = 0.6  # share of a patch that must have depth, on one plane
-_WAVES, _EXPONENT, _LEAST_FACTOR = 6.0, -0.65, 0.3  # the factor, by the patch's pixels across
-_QUANTUM, _STRAY = 0.0003, 4.0  # metres of rounding; and deviations beyond which a sample is out
-_ROUGHEST, _FURTHEST = 0.02, 0.1  # shares of the distance: of the misfit, and off the target's pose
-_ROUGHER, _AGREEMENT = 1.6, 3.0  # for a wider patch: growth of the misfit, and deviations of turn
+_WAVES, _EXPONENT, _LEAST_FACTOR = 6.0, -0.65, 0.3  # factor = max(6 · (pixels across)^-0.65, 0.3)
+_QUANTUM = 0.0003  # metres; the deviation of a depth that is rounded to millimetres
+_STRAY = 4.0  # deviations beyond which a sample is an outlier
+_ROUGHEST = 0.02  # the largest misfit of a plane, as a share of its distance
+_FURTHEST = 0.1  # share of the distance by which the depth may differ from the target's pose
+_ROUGHER = 1.6  # factor by which the misfit may grow in the next wider patch
+_AGREEMENT = 3.0  # deviations by which that patch's normal may differ
 _WAVELENGTH = 40  # pixels; a patch within it shows only a part of the waves
 
 
@@ -54,11 +57,15 @@ def measure_plane(depth: Depth, target: Target, camera_M_target: Array) -> Plane
         if plane is None or (best and not _continues(best, plane)):
             break
         best = plane
-    return best and replace(best, normal=depth.colour_M_depth[:3, :3] @ best.normal)
+    if best is None:
+        return None
+    return replace(best, normal=depth.colour_M_depth[:3, :3] @ best.normal)
 
 
 def _continues(inner: Plane, outer: Plane) -> bool:
-    is_flat = outer.misfit < _ROUGHER ** (1 + (inner.pixels < _WAVELENGTH)) * inner.misfit
+    """Whether a wider patch is as flat as the one inside it, and faces the same way."""
+    growth = _ROUGHER**2 if inner.pixels < _WAVELENGTH else _ROUGHER
+    is_flat = outer.misfit < growth * inner.misfit
     turn = math.dist(inner.normal, outer.normal)
     return is_flat and turn < _AGREEMENT * math.hypot(inner.deviation, outer.deviation)
 
@@ -68,7 +75,8 @@ def _fit(depth: Depth, points: Array) -> Plane | None:
     camera = depth.camera
     pixels = np.round(camera.project(points))
     metres = depth.at(pixels)
-    rows, metres = np.flatnonzero(metres), metres[metres > 0]
+    rows = np.flatnonzero(metres > 0)
+    metres = metres[rows]
     if len(rows) < _FILLED * len(points):
         return None
     rays = np.column_stack([camera.rays(pixels[rows]), np.ones(len(rows))])

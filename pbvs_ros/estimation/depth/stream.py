@@ -51,6 +51,7 @@ class DepthStream:
         return float(np.mean(self._outcomes)) if self._outcomes else None
 
     def receive_info(self, info: Any) -> None:
+        """The topic's name says whether depth is rectified, but with no `P` it is taken as raw."""
         has_projection = np.any(info.p if hasattr(info, "p") else info.P)
         self._intrinsics = self._by_name if has_projection else self._raw
         self._intrinsics.receive(info)
@@ -87,26 +88,23 @@ class DepthStream:
         if abs(later) > _TOGETHER:
             with suppress(Unavailable):
                 then, now = (rig.camera_pose(self._name, exposure + step) for step in (0, later))
-                depth = replace(
-                    depth, colour_M_depth=se3.inverse(then) @ now @ depth.colour_M_depth
-                )
+                motion = se3.inverse(then) @ now  # of the camera, from the image to the depth
+                depth = replace(depth, colour_M_depth=motion @ depth.colour_M_depth)
         return depth
 
     def _placed(
         self, metres: Array, camera: Camera, rig: Rig, stamp: float, image_frame: str, frame: str
     ) -> Depth:
+        """The depth with its own camera model, and its pose in the image's frame."""
         own = None
         with suppress(Unavailable):
             own = self._intrinsics.camera(metres.shape)
         if frame in ("", image_frame):
             # A calibration file replaces the driver's model, for depth on the same pixels too.
-            is_recalibrated = self._settings.calibration and metres.shape == (
-                camera.height,
-                camera.width,
-            )
-            return (
-                Depth(metres, own) if own and not is_recalibrated else Depth.aligned(metres, camera)
-            )
+            has_same_size = metres.shape == (camera.height, camera.width)
+            if own is None or (self._settings.calibration and has_same_size):
+                return Depth.aligned(metres, camera)
+            return Depth(metres, own)
         if own is None:
             raise Unavailable(
                 f'the depth has its own frame "{frame}", but no camera_info: publish that, '

@@ -22,9 +22,12 @@ _NORMAL = Half(slice(0, 3), ORIENTATION.unit)  # a normal, in the place of a pos
 _PASSING, _LASTING = 0.7, 0.8  # shares of a plane's deviation that change with each frame, and not
 _CALIBRATION = 0.005  # radians by which a depth camera's whole image may be tilted
 _SHARP = 0.002  # radians; a tilt that the features give as well as this needs no depth
-_LIFE, _PATIENCE = 0.5, 0.1  # seconds that a plane lasts, and that another must before it is taken
+_LIFE = 0.5  # seconds for which a measured plane is used
+_PATIENCE = 0.1  # seconds for which a different plane must be seen before it is believed
 _REFRESH, _OVERDUE = 0.06, 0.15  # seconds between planes, when there is time and when there is not
-_DECIDED, _GATE, _FURTHEST = 9.0, 14.0, 0.5  # differences of χ², a χ², and radians
+_DECIDED = 9.0  # lead in χ² that decides between a pose and its mirror image
+_GATE = 14.0  # χ² beyond which the features and the plane disagree
+_FURTHEST = 0.5  # radians; a plane that disagrees by more is something else's
 
 
 class DepthTilt:
@@ -39,7 +42,8 @@ class DepthTilt:
         self._track = Track(_NORMAL, ADAPTIVE, _PATIENCE)
         self._sample: Sample | None = None
         self._unmeasured: tuple[View, Estimate] | None = None
-        self._measured, self._lasting = -math.inf, 0.0  # a stamp, and a variance
+        self._measured = -math.inf  # the stamp of the last view whose plane was measured
+        self._bias_variance = 0.0  # of the normal, which no filter averages away
 
     def correct(self, estimate: Estimate, views: Sequence[View], ambiguity: Array) -> Estimate:
         """`ambiguity` is the part of the covariance that allows for the target's mirror image."""
@@ -65,6 +69,7 @@ class DepthTilt:
             self._measure(*self._unmeasured)
 
     def _measure(self, view: View, estimate: Estimate) -> None:
+        """Fit the plane under the target, and filter its normal in the base frame."""
         assert view.depth is not None
         seen = se3.inverse(view.base_M_camera) @ estimate.pose_at(view.stamp)
         if (plane := measure_plane(view.depth, self._target, seen)) is None:
@@ -73,9 +78,9 @@ class DepthTilt:
         pose = se3.pose(view.base_M_camera[:3, :3] @ plane.normal)
         sample = Sample(view.stamp, pose, variance / _NORMAL.unit**2 * np.eye(3))
         if self._track.take(self._track.test(sample)) or self._track.models is None:
-            lasting = (_LASTING * plane.deviation) ** 2 + _CALIBRATION**2
+            bias = (_LASTING * plane.deviation) ** 2 + _CALIBRATION**2
             kept = math.exp((self._sample.stamp - view.stamp) / _LIFE) if self._sample else 0.0
-            self._sample, self._lasting = sample, lasting + kept * (self._lasting - lasting)
+            self._sample, self._bias_variance = sample, bias + kept * (self._bias_variance - bias)
 
     def _plane(self, sample: Sample, stamp: float) -> tuple[Array, Array, float]:
         """The normal in the base frame, its angular velocity, and its variance on each axis."""
@@ -83,9 +88,11 @@ class DepthTilt:
         if self._track.models and (pose := self._track.likeliest_pose(stamp)) is not None:
             state, covariance = self._track.models.belief()
             normal, rate = pose[:3, 3] / np.linalg.norm(pose[:3, 3]), state[3:] * _NORMAL.unit
-        return normal, se3.skew(normal) @ rate, covariance[0, 0] * _NORMAL.unit**2 + self._lasting
+        variance = covariance[0, 0] * _NORMAL.unit**2 + self._bias_variance
+        return normal, se3.skew(normal) @ rate, variance
 
     def _mirrored(self, estimate: Estimate, base_M_camera: Array) -> Estimate:
+        """The other pose of a flat target that gives this camera nearly the same image."""
         seen = se3.inverse(base_M_camera) @ estimate.base_M_target
         mirror = base_M_camera @ planar.mirrored(seen, self._target.centre, self._normal)
         return replace(
@@ -106,6 +113,7 @@ class DepthTilt:
     def _fused(
         self, estimate: Estimate, normal: Array, turning: Array, variance: float
     ) -> Estimate:
+        """A Kalman update of the pose by the plane's normal, which fixes two axes of rotation."""
         turn, axes, cost = self._innovation(estimate, normal, variance)
         if np.linalg.norm(turn) > _FURTHEST and cost > _GATE:
             return estimate

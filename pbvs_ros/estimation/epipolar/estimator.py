@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,11 @@ from pbvs_ros.geometry.se3 import Array
 
 _SMOOTHING = 0.2  # time constant of the velocity, in seconds
 _PATIENCE = 1.0  # seconds after which a lost scene that no goal refers to is given up
-_MISFITS = 10  # views that belie the triangulated depths before those are given up
-_STEADYING = 15  # views over which taught points are averaged
-_DISPUTE = math.radians(2.5)  # between rivals' poses, beyond which neither is reported
-_PLENTY = 16  # points of the desired view that are enough to stay with it
+_MISFITS = 10  # views in a row that fit no pose, after which the depths are given up
+_AVERAGED = 15  # views over which taught points are averaged
+_AMBIGUITY = math.radians(2.5)  # between rivals' poses, beyond which neither is reported
+_ENOUGH = 16  # points of the desired view that are enough to stay with it
+_AMBIGUOUS = "The views so far fit more than one shape of the scene. Move the camera sideways."
 
 
 @dataclass(eq=False)
@@ -36,6 +38,7 @@ class _Track:
     revised: float = -math.inf  # when a view last added to the depths
 
     def update(self, view: View) -> bool:
+        """False if the view gives no pose."""
         seen = self.anchor.reference.find(view)
         self.count = int(np.isfinite(seen[:, 0]).sum())
         fits = self.filter.update(view.stamp, seen, view.twist)
@@ -49,9 +52,9 @@ class _Track:
         return len(self.anchor.reference.rays)
 
     @property
-    def plenty(self) -> float:
+    def enough(self) -> float:
         """How many points must be seen, if this is the desired view, to need no other."""
-        return min(self.size / 2, _PLENTY)
+        return min(self.size / 2, _ENOUGH)
 
     @property
     def camera_M_target(self) -> Array:
@@ -61,6 +64,14 @@ class _Track:
     def points(self) -> Array:
         """The triangulated points in the present view."""
         return se3.transform(se3.inverse(self.filter.reference_M_camera), self.filter.points)
+
+
+class _Result(NamedTuple):
+    """A view, the track that gave a pose for it, and the estimate from that."""
+
+    view: View
+    track: _Track
+    estimate: Estimate
 
 
 class EpipolarFilter(Estimator):
@@ -82,23 +93,24 @@ class EpipolarFilter(Estimator):
         compile_kernels()
 
     def reset(self) -> None:
-        self._homing: _Track | None = None  # against the desired view
-        self._roaming: _Track | None = None  # against a view on the way
-        self._recent: deque[View] = deque(maxlen=_STEADYING)
-        self._last: tuple[View, _Track, Estimate] | None = None
+        self._goal_track: _Track | None = None  # against the desired view
+        self._keyframe_track: _Track | None = None  # against a view on the way
+        self._recent: deque[View] = deque(maxlen=_AVERAGED)
+        self._last: _Result | None = None
 
     def aim(self, camera_M_goal: Array) -> None:
+        """The desired view is the one taught at this goal, or else a model's points seen there."""
         self._has_goal = True
         if self._desired and self._desired.is_at(camera_M_goal):
             return
         if self._taught and self._taught.is_at(camera_M_goal):
-            self._desire(self._taught)
+            self._set_desired(self._taught)
         elif not self.needs_images:
             points = se3.transform(camera_M_goal, self._target.points)
             ids = np.flatnonzero(points[:, 2] > 1e-3)
             if len(ids) >= LEAST_POINTS:
                 image = NamedPoints(ids, points[ids, :2] / points[ids, 2:])
-                self._desire(Anchor(image, camera_M_goal, _plane(points[ids])))
+                self._set_desired(Anchor(image, camera_M_goal, _plane(points[ids])))
 
     def teach(self, camera_M_goal: Array) -> None:
         if self._last is None:
@@ -107,11 +119,11 @@ class EpipolarFilter(Estimator):
         if (reference := self._reference(view)) is None:
             raise JobError("the present view has too few features to be taught")
         if isinstance(reference, NamedPoints):
-            reference = reference.steadied(list(self._recent)[:-1])
+            reference = reference.averaged(list(self._recent)[:-1])
         anchor = Anchor(reference, camera_M_goal, _plane(track.points))
         self._taught = anchor
         self.aim(camera_M_goal)
-        self._desire(anchor)
+        self._set_desired(anchor)
         if self._cell.goal.file:
             save_view(view_file(self._cell), anchor)
 
@@ -119,67 +131,71 @@ class EpipolarFilter(Estimator):
         if view.camera_index:
             return None
         self.seen = ""
-        track = self._home(view) or self._roam(view)
+        track = self._follow_goal(view) or self._follow_keyframe(view)
         if track is None:
             return None
         estimate = self._estimate(view, track)
-        self._last = view, track, estimate
+        self._last = _Result(view, track, estimate)
         self._recent.append(replace(view, image=None))
-        if self._withholds(view, track):
+        if self._is_ambiguous(track):
+            self.seen = _AMBIGUOUS
+            if view.stamp - track.revised > _PATIENCE:
+                self._keyframe_track = None  # it has stopped: start afresh, so that it can teach
             return None
-        if track.count < (track.plenty if track is self._homing else track.size / 2):
-            self._roaming = self._succeed(view, track) or self._roaming
+        if track.count < (track.enough if track is self._goal_track else track.size / 2):
+            self._keyframe_track = self._next_keyframe(view, track) or self._keyframe_track
         return estimate
 
-    def _withholds(self, view: View, track: _Track) -> bool:
+    def _is_ambiguous(self, track: _Track) -> bool:
         """Whether rival shapes of the scene give poses so far apart that neither is reported.
 
         Only motion can decide between them. With a goal there is none without a pose, and every
-        rival leads to the same taught image, so the likeliest is reported. With no goal, a camera
-        that has stopped short of a decision starts afresh, so that its view can be taught.
+        rival leads to the same taught image, so the likeliest is reported.
         """
-        if self._has_goal or not self.needs_images or track.filter.dispute < _DISPUTE:
+        if self._has_goal or not self.needs_images:
             return False
-        self.seen = (
-            "The views so far fit more than one shape of the scene. Move the camera sideways."
-        )
-        if view.stamp - track.revised > _PATIENCE:
-            self._roaming = None
-        return True
+        return track.filter.ambiguity >= _AMBIGUITY
 
-    def _desire(self, anchor: Anchor) -> None:
+    def _set_desired(self, anchor: Anchor) -> None:
         self._desired = anchor
-        self._homing = self._roaming = None
+        self._goal_track = self._keyframe_track = None
 
-    def _home(self, view: View) -> _Track | None:
+    def _follow_goal(self, view: View) -> _Track | None:
         """The track against the desired view, if enough of that is in sight."""
         if self._desired is None:
             return None
-        if self._homing is None or self._homing.misfits > _MISFITS:
-            self._homing = self._start(self._desired, view)
-        track = self._homing
+        if self._goal_track is None or self._goal_track.misfits > _MISFITS:
+            self._goal_track = self._start(self._desired, view)
+        track = self._goal_track
         if not track.update(view):
             return None
-        if self._roaming and track.count < track.plenty:
-            return self._roam(view) or track
-        self._roaming = None
+        if self._keyframe_track and track.count < track.enough:
+            return self._follow_keyframe(view) or track
+        self._keyframe_track = None
         return track
 
-    def _roam(self, view: View) -> _Track | None:
-        if self._roaming and self._roaming.update(view):
-            is_behind = self._roaming.camera_M_target[2, 3] <= 0  # where no goal could be taught
+    def _follow_keyframe(self, view: View) -> _Track | None:
+        """The track against a view on the way. If there is none, this view may become it."""
+        track = self._keyframe_track
+        if track and track.update(view):
+            is_behind = track.camera_M_target[2, 3] <= 0  # where no goal could be taught
             if self._has_goal or not is_behind:
-                return self._roaming
-        elif self.needs_images:
-            is_recent = self._last and abs(view.stamp - self._last[0].stamp) < _PATIENCE
-            if self._desired or (self._roaming and (self._has_goal or is_recent)):
-                return None
-        elif self._desired:
+                return track
+        elif not self._may_start_afresh(view):
             return None
         if (anchor := self._first_anchor(view)) is None:
             return None
-        self._roaming = self._start(anchor, view)
-        return self._roaming if self._roaming.update(view) else None
+        self._keyframe_track = track = self._start(anchor, view)
+        return track if track.update(view) else None
+
+    def _may_start_afresh(self, view: View) -> bool:
+        """A fresh start moves a texture's frame, and with it any goal that refers to that frame."""
+        if self._desired:
+            return False
+        if not self.needs_images or self._keyframe_track is None:
+            return True
+        is_recent = self._last and abs(view.stamp - self._last.view.stamp) < _PATIENCE
+        return not (self._has_goal or is_recent)
 
     def _first_anchor(self, view: View) -> Anchor | None:
         """The frame to report: a model's own, or else one that faces the camera on its axis."""
@@ -194,7 +210,7 @@ class EpipolarFilter(Estimator):
         pose = fits[0].camera_M_target
         return Anchor(reference, pose, _plane(se3.transform(pose, sighting.points)))
 
-    def _succeed(self, view: View, track: _Track) -> _Track | None:
+    def _next_keyframe(self, view: View, track: _Track) -> _Track | None:
         """A track that carries the target's frame on from this view, if it shows more."""
         reference = self._reference(view)
         if reference is None or len(reference.rays) <= 1.5 * track.count:
@@ -224,11 +240,13 @@ class EpipolarFilter(Estimator):
         spread = jacobian @ track.filter.covariance @ jacobian.T
         velocity = np.zeros(6)
         if self._last and not self.needs_images:
-            last = self._last[2]
+            last = self._last.estimate
             if 0 <= (interval := view.stamp - last.stamp) < 0.5:
-                miss = se3.minus(base_M_target, last.pose_at(view.stamp))
-                is_motion = track is self._last[1] and not track.filter.is_revised
-                velocity = last.velocity + is_motion * miss / (_SMOOTHING + interval)
+                velocity = last.velocity.copy()
+                # A new reference, or new depths, move the estimate though the target has not moved.
+                if track is self._last.track and not track.filter.is_revised:
+                    miss = se3.minus(base_M_target, last.pose_at(view.stamp))
+                    velocity += miss / (_SMOOTHING + interval)
         covariance = np.kron(np.diag([1.0, _SMOOTHING**-2]), spread)
         return Estimate(view.stamp, base_M_target, velocity, covariance)
 

@@ -9,15 +9,15 @@ from pbvs_ros.estimation.epipolar.algebra import cholesky, displace, invert, off
 from pbvs_ros.estimation.epipolar.mode import Mode
 from pbvs_ros.estimation.epipolar.odometer import Odometer
 from pbvs_ros.estimation.epipolar.particles import Cycle, WhiteNoise, advance
-from pbvs_ros.estimation.epipolar.scene import KeyView, Scene
+from pbvs_ros.estimation.epipolar.scene import Keyframe, Scene
 from pbvs_ros.estimation.epipolar.two_view import breadth, tabulate
 from pbvs_ros.geometry import pnp, se3
 from pbvs_ros.geometry.se3 import Array
 
 _NOISE = (0.05, 2.5)  # least noise of a point, and the misfit at which the scene is lost (px)
-_TILTS = (0.5, 0.02)  # doubt of the starting plane's slope: guessed, and measured
-_WANDER = 0.015  # motion that no command explains, in radians or scene distances a second
-_DISOBEDIENCE = 0.3  # error of the arm's motion, as a share of the command
+_GUESSED_TILT, _MEASURED_TILT = 0.5, 0.02  # deviations of the starting plane's slope
+_DRIFT = 0.015  # motion that no command explains, in radians or scene distances a second
+_TRACKING_ERROR = 0.3  # error of the arm's motion, as a share of the command
 _SURPRISE = 16.0  # squared Mahalanobis distance at which the motion's noise is widened
 _LEAP = 0.5  # radians from the prediction beyond which the pose is sought afresh
 _GAP = 0.5  # seconds without a view after which the particles say nothing
@@ -35,7 +35,7 @@ class ParticleFilter:
     def __init__(
         self, rays: Array, plane: Array, is_metric: bool, focal: float, cell: Cell
     ) -> None:
-        self._scene = Scene(rays, plane, _TILTS[is_metric])
+        self._scene = Scene(rays, plane, _MEASURED_TILT if is_metric else _GUESSED_TILT)
         self._odometer = Odometer(cell.epipolar.lag)
         self._is_metric = is_metric
         self._white = WhiteNoise(cell.epipolar.particles)
@@ -45,7 +45,7 @@ class ParticleFilter:
         self._centre = np.eye(4)  # the pose from which the particles are offsets
         self._mean = np.zeros(12)
         self._spread = np.zeros((6, 6))
-        self._unrest = np.zeros((6, 6))  # noise of the motion, added after a surprise
+        self._extra_noise = np.zeros((6, 6))  # noise of the motion, added after a surprise
         self._stamp = -np.inf
         self.is_revised = True
 
@@ -62,9 +62,9 @@ class ParticleFilter:
         return self._spread * np.outer(units, units)
 
     @property
-    def dispute(self) -> float:
+    def ambiguity(self) -> float:
         """The angle between this pose and the furthest that a rival shape of the scene gives."""
-        return self._scene.dispute(self._pose)
+        return self._scene.ambiguity(self._pose)
 
     @property
     def points(self) -> Array:
@@ -99,9 +99,10 @@ class ParticleFilter:
         step = self._odometer.step(twist, interval, pose[:3, :3])
         predicted = displace(pose, step + interval * self._mean[6:])
         noise = self._motion_noise(step, interval)
-        self._unrest *= 0.8
-        doubt = noise + self._unrest + self._spread
-        mode = scene.locate(predicted, seen, self._variance, invert(_SURPRISE * doubt))
+        self._extra_noise *= 0.8
+        covariance = noise + self._extra_noise + self._spread
+        # The prediction holds the fit loosely, unless the image then pulls hard against it.
+        mode = scene.locate(predicted, seen, self._variance, invert(_SURPRISE * covariance))
         if mode is None or mode.covariance.dot(mode.gradient).dot(mode.gradient) > _SURPRISE:
             mode = scene.locate(predicted, seen, self._variance)
         if mode is None or mode.variance > min(self._tolerance, 100 * self._variance):
@@ -109,9 +110,11 @@ class ParticleFilter:
         miss = offset_between(mode.pose, predicted)
         if math.hypot(*miss[3:].tolist()) > _LEAP:
             return None
-        if invert(doubt + mode.covariance).dot(miss).dot(miss) > _SURPRISE:
-            self._unrest += 10 * np.outer(miss, miss) + np.diag(0.1 * miss**2)
-        self._mean, self._spread = self._advance(mode, seen, step, interval, noise + self._unrest)
+        if invert(covariance + mode.covariance).dot(miss).dot(miss) > _SURPRISE:
+            self._extra_noise += 10 * np.outer(miss, miss) + np.diag(0.1 * miss**2)
+        self._mean, self._spread = self._advance(
+            mode, seen, step, interval, noise + self._extra_noise
+        )
         self._centre = mode.pose
         weight = min(0.3, 0.015 * (2 * len(mode.inliers) - 6))
         variance = self._variance + weight * (mode.variance - self._variance)
@@ -120,10 +123,10 @@ class ParticleFilter:
 
     def _motion_noise(self, step: Array, interval: float) -> Array:
         """The covariance of the camera's motion about the commanded `step`."""
-        wander = _WANDER * max(interval, 1e-3)
+        drift = _DRIFT * max(interval, 1e-3)
         numbers = step.tolist()
-        linear = wander / self._scene.nearness + _DISOBEDIENCE * math.hypot(*numbers[:3])
-        angular = wander + _DISOBEDIENCE * math.hypot(*numbers[3:])
+        linear = drift / self._scene.nearness + _TRACKING_ERROR * math.hypot(*numbers[:3])
+        angular = drift + _TRACKING_ERROR * math.hypot(*numbers[3:])
         return linear**2 * _LINEAR + angular**2 * _ANGULAR
 
     def _advance(
@@ -159,7 +162,7 @@ class ParticleFilter:
         scene, variance = self._scene, self._variance
         mode = scene.relocate(self._pose, seen, variance)
         if mode is None or mode.variance > 4 * variance:
-            view = KeyView(mode.pose if mode else np.eye(4), seen, self._odometer.reading)
+            view = Keyframe(mode.pose if mode else np.eye(4), seen, self._odometer.reading)
             if not scene.learn(view, variance, self._tolerance):
                 return None
             mode = scene.locate(view.pose, seen, variance)
@@ -176,7 +179,8 @@ class ParticleFilter:
         return mode
 
     def _triangulate(self, seen: Array) -> None:
-        view = KeyView(self._pose, seen, self._odometer.reading)
+        """Make this view a keyframe. The particles follow its corrected pose."""
+        view = Keyframe(self._pose, seen, self._odometer.reading)
         scene = self._scene
         if scene.learn(view, self._variance, self._tolerance):
             self._centre = view.pose @ se3.inverse(displace(np.eye(4), self._mean))
@@ -189,6 +193,6 @@ def compile_kernels() -> None:
     """Compile, or load from the cache, all that a filter calls, so that no frame waits for it."""
     pnp.compile_kernels()
     rays = 0.2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    rehearsal = ParticleFilter(rays, np.array([0.0, 0.0, 1.0]), True, 500.0, Cell())
+    example = ParticleFilter(rays, np.array([0.0, 0.0, 1.0]), True, 500.0, Cell())
     for stamp in (0.0, 0.1):
-        rehearsal.update(stamp, rays, None)
+        example.update(stamp, rays, None)

@@ -16,7 +16,7 @@ from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 _REAL = 30.0  # squared standard deviations at which a baseline is more than noise
-_FEW = 2.0  # the nearer to this few points, the less their lines alone fix the pose
+_FEW = 2.0  # of n points, an error along a line counts by at least (this / n)²
 _MEDIAN = 1.39  # of χ² with two degrees of freedom
 _GATE = 4.0  # standard deviations beyond which a point is an outlier
 _SLACK = np.eye(6)  # the precision of a pose that nothing holds
@@ -44,27 +44,27 @@ def find_mode(
     depths: tuple[Array, Array],
     seen: Array,
     variance: float,
-    tether: Array | None = None,
+    prior_precision: Array | None = None,
 ) -> Mode | None:
     """Descend from the pose `start`, giving up outliers on the way. None if it does not settle.
 
     `depths` are the inverse depths and their variances. `seen` is NaN for a point that is not.
-    `tether` is the precision with which the pose is held to `start`.
+    `prior_precision` is that with which the pose is held to `start`.
     """
     index = np.isfinite(seen[:, 0]).nonzero()[0]
-    rho, doubt = depths
+    rho, variances = depths
     if len(index) < len(seen):
-        rays, seen, rho, doubt = rays[index], seen[index], rho[index], doubt[index]
-    stiffness = _SLACK if tether is None else tether
+        rays, seen, rho, variances = rays[index], seen[index], rho[index], variances[index]
+    stiffness = _SLACK if prior_precision is None else prior_precision
     pose = start
     pull = np.zeros(6)
     for iteration in range(30):
         expected, by_pose, lines = transfer(pose[None], rays, rho)
         resolution, baseline = _resolve(pose, by_pose, variance)
         # A baseline that may be only noise explains nothing, or noise would feed on itself.
-        reality = max(0.0, 1 - _REAL / (baseline + 1e-9))
+        confidence = max(0.0, 1 - _REAL / (baseline + 1e-9))
         rows, squares, discounts = _whiten(
-            seen, expected, by_pose, lines, doubt, reality / variance
+            seen, expected, by_pose, lines, variances, confidence / variance
         )
         typical = sorted(squares.tolist())[max(len(index) // 2, LEAST_POINTS - 1)] / _MEDIAN
         limit = _GATE**2 * max(variance, typical)
@@ -79,8 +79,8 @@ def find_mode(
             misfit = typical if freedom > 20 else total / freedom
             return Mode(pose, gradient, information, inliers, discounts[kept], misfit, resolution)
         pose = displace(pose, step / max(1.0, 3 * max(map(abs, step[3:].tolist()))))
-        if tether is not None:
-            pull = tether.dot(offset_between(pose, start))
+        if prior_precision is not None:
+            pull = prior_precision.dot(offset_between(pose, start))
     return None
 
 
@@ -112,18 +112,18 @@ def _resolve(pose: Array, by_pose: Array, variance: float) -> tuple[Array, float
 
 @kernel
 def _whiten(
-    seen: Array, expected: Array, by_pose: Array, lines: Array, doubt: Array, trust: float
+    seen: Array, expected: Array, by_pose: Array, lines: Array, variances: Array, scale: float
 ) -> tuple[Array, Array, Array]:
-    """Each point's 2×7 `[J | r]`, shrunk along its line; its `|r|²`; and its excuse.
+    """Each point's 2×7 `[J | r]`, shrunk along its line; its `|r|²`; and its discount.
 
-    `trust · doubt` is the variance of its inverse depth over that of a ray.
+    `scale · variances` is the variance of its inverse depth over that of a ray.
     """
     count = len(seen)
     rows, squares, discounts = np.empty((count, 2, 7)), np.zeros(count), np.zeros(count)
     for i in range(count):
         u, v = lines[0, i, 0], lines[0, i, 1]
         length = u * u + v * v
-        share = max(1 / (1 + trust * doubt[i] * length), _FEW * _FEW / (count * count))
+        share = max(1 / (1 + scale * variances[i] * length), _FEW * _FEW / (count * count))
         shrink = (1 - math.sqrt(share)) / (length + 1e-30)
         for j in range(7):
             a = by_pose[0, i, 0, j] if j < 6 else seen[i, 0] - expected[0, i, 0]

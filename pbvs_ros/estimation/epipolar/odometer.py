@@ -21,7 +21,7 @@ class Reading(NamedTuple):
 
 
 class Odometer:
-    """`scale` is the metres in one unit of the scene."""
+    """`scale` is the metres in one unit of the scene. `lag` is the arm's time constant."""
 
     def __init__(self, lag: float) -> None:
         self._lag = lag
@@ -49,6 +49,7 @@ class Odometer:
 
     def calibrate(self, stops: Sequence[tuple[Reading, Array]]) -> None:
         """Fit the scale to the places seen at these readings, where the arm went as commanded."""
+        # scale = Σ |asked|² / Σ asked · made, with the old scale as one more pair.
         commanded, seen = _INERTIA**2, _INERTIA**2 / self.scale
         for (first, start), (second, end) in combinations(stops, 2):
             asked, made = second.travel - first.travel, end - start

@@ -24,7 +24,7 @@ class Cycle(NamedTuple):
     A particle whose motion takes it to `d` is drawn at `gain d + bias + root n`, n being white
     noise. `precision` is that of the motion's noise. Each row of `points` holds a point's
     homogeneous coordinates (4), the ray on which it is seen (2), and the share of an error along
-    its epipolar line that its uncertain depth excuses.
+    its epipolar line that does not count, because its depth is uncertain.
     """
 
     bridge: Array  # offset of the old centre
@@ -156,7 +156,7 @@ def _add_epipolar_costs(
         frame[9, i], frame[10, i], frame[11, i] = _rotate(back, baseline)
     for j in range(len(points)):
         x, y, z, rho = points[j, 0], points[j, 1], points[j, 2], points[j, 3]
-        seen_u, seen_v, excuse = points[j, 4], points[j, 5], points[j, 6]
+        seen_u, seen_v, discount = points[j, 4], points[j, 5], points[j, 6]
         for i in range(len(costs)):
             a, b, c = x - rho * p[0, i], y - rho * p[1, i], z - rho * p[2, i]
             near = 1 / (frame[2, i] * a + frame[5, i] * b + frame[8, i] * c)
@@ -166,7 +166,7 @@ def _add_epipolar_costs(
             du, dv = seen_u - u, seen_v - v
             dot = du * line_u + dv * line_v
             along = dot * dot / (line_u * line_u + line_v * line_v + 1e-30)
-            costs[i] += sharpness * (du * du + dv * dv - excuse * along)
+            costs[i] += sharpness * (du * du + dv * dv - discount * along)
 
 
 @_kernel

@@ -30,7 +30,7 @@ class NamedPoints:
         good = np.isfinite(rays).all(axis=1)
         return cls(view.features.ids[good], rays[good])
 
-    def steadied(self, earlier: Iterable[View]) -> "NamedPoints":
+    def averaged(self, earlier: Iterable[View]) -> "NamedPoints":
         """These rays, averaged with those of the views in which the camera stood just as now."""
         stack = [self.rays]
         for view in earlier:

@@ -53,18 +53,18 @@ def deep_seeds(rays: Array, seen: Array, rotation: Array, nearness: float) -> It
     known = sights[:, 2] > 0.1
     if known.sum() < MANY_POINTS:
         return
-    x, y = rays[known, :2].T
+    x, y = rays[known, :2].T  # below, a vector in the image is the complex number x + iy
     flow = (sights[known, 0] + 1j * sights[known, 1]) / sights[known, 2] - (x + 1j * y)
     by_turn = np.array([-x * y - 1j * (1 + y * y), 1 + x * x + 1j * x * y, 1j * x - y]).T
     lines = (x + 1j * y) * _TRAVELS[:, 2:] - (_TRAVELS[:, :1] + 1j * _TRAVELS[:, 1:2])
     lengths = np.abs(lines) + 1e-9
     onto = lines.conj() / lengths  # turns a line onto the real axis
-    rows, across, weights = (onto[..., None] * by_turn).imag, (onto * flow).imag, 1 + 0 * lengths
+    rows, across = (onto[..., None] * by_turn).imag, (onto * flow).imag
+    weights = np.ones_like(lengths)
     for _ in range(3):
         weighted = (rows * weights[..., None]).transpose(0, 2, 1)
-        turns = np.linalg.solve(weighted @ rows + 1e-9 * np.eye(3), weighted @ across[..., None])[
-            ..., 0
-        ]
+        normal = weighted @ rows + 1e-9 * np.eye(3)
+        turns = np.linalg.solve(normal, weighted @ across[..., None])[..., 0]
         left = onto * (flow - turns @ by_turn.T)
         spread = 10 * np.median(left.imag**2, axis=1).min() + 1e-12
         weights = 1 / (1 + left.imag**2 / spread)
@@ -83,6 +83,7 @@ def deep_seeds(rays: Array, seen: Array, rotation: Array, nearness: float) -> It
 
 
 def is_known(inverse_depths: Array, structures: Sequence[Structure]) -> bool:
+    """Whether one of the structures has about these depths."""
     limit = _SAME * inverse_depths.mean()
     return any(np.std(inverse_depths - each.inverse_depths) < limit for each in structures)
 

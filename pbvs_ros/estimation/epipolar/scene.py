@@ -7,12 +7,7 @@ import numpy as np
 
 from pbvs_ros.estimation.epipolar.mode import Mode, find_mode
 from pbvs_ros.estimation.epipolar.odometer import Reading
-from pbvs_ros.estimation.epipolar.rivals import (
-    deep_seeds,
-    flat_seeds,
-    is_known,
-    survivors,
-)
+from pbvs_ros.estimation.epipolar.rivals import deep_seeds, flat_seeds, is_known, survivors
 from pbvs_ros.estimation.epipolar.triangulation import DepthPrior, Structure, adjust
 from pbvs_ros.estimation.epipolar.two_view import MANY_POINTS
 from pbvs_ros.geometry import pnp, se3
@@ -22,12 +17,14 @@ _VIEWS = 8
 _CLEAR = 10.0  # least distance between two views, in standard deviations
 _BASELINE = 0.02  # and as a share of the scene's distance
 _SETTLING = 5  # views in each of which other shapes are looked for in any case
-_STRAINED = 2.0  # surprise for each point, beyond which a scene is deeper than its prior
+_STRAINED = 2.0  # prior cost for each point, beyond which a scene is deeper than its prior
 _FLAT, _DEEP = 0.2, 1.0  # the reliefs that a scene may have
 
 
 @dataclass(eq=False)
-class KeyView:
+class Keyframe:
+    """A view that the depths rest on, and the odometer's reading when it was taken."""
+
     pose: Array
     seen: Array
     reading: Reading
@@ -48,17 +45,18 @@ class Scene:
         self.inverse_depths = self._flat.mean
         self._variances = self._flat.variances
         self._rivals: list[Structure] = []
-        self.views: list[KeyView] = []
+        self.views: list[Keyframe] = []
 
     @property
     def points(self) -> Array:
         return self.rays / self.inverse_depths[:, None]
 
     def locate(
-        self, guess: Array, seen: Array, variance: float, tether: Array | None = None
+        self, guess: Array, seen: Array, variance: float, prior_precision: Array | None = None
     ) -> Mode | None:
+        """`find_mode`, with the present depths."""
         depths = self.inverse_depths, self._variances
-        return find_mode(guess, self.rays, depths, seen, variance, tether)
+        return find_mode(guess, self.rays, depths, seen, variance, prior_precision)
 
     def relocate(self, last: Array, seen: Array, variance: float) -> Mode | None:
         """The best pose from anywhere; of those that fit alike, the one nearest to the `last`."""
@@ -76,9 +74,8 @@ class Scene:
 
         `resolution` rests on a ray's `variance`, which wrong depths swell when views are needed.
         """
-        noise = (
-            self._rivals[0].misfit if self._rivals and len(self.rays) >= MANY_POINTS else variance
-        )
+        is_measured = self._rivals and len(self.rays) >= MANY_POINTS
+        noise = self._rivals[0].misfit if is_measured else variance
         clear = _CLEAR**2 * min(1.0, 2 * noise / variance)
         places = [np.zeros(3), *(view.pose[:3, 3] for view in self.views)]
         gaps = (place - pose[:3, 3] for place in reversed(places))  # the newest is often nearest
@@ -88,13 +85,13 @@ class Scene:
             for gap in gaps
         )
 
-    def dispute(self, pose: Array) -> float:
+    def ambiguity(self, pose: Array) -> float:
         """The angle by which the rivals differ over a camera that the likeliest puts at `pose`."""
         if len(self._rivals) < 2:
             return 0.0
         return max(se3.separation(self._carry(pose, each), pose)[1] for each in self._rivals[1:])
 
-    def learn(self, view: KeyView, variance: float, tolerance: float) -> bool:
+    def learn(self, view: Keyframe, variance: float, tolerance: float) -> bool:
         """Triangulate again with this view, and correct its pose. False if it does not fit."""
         views = [*self.views, view]
         structures = self._explain(view, np.array([each.seen for each in views]), variance)
@@ -111,7 +108,7 @@ class Scene:
         self._rivals = [replace(each, poses=each.poses[kept]) for each in rivals]
         return True
 
-    def _explain(self, view: KeyView, seen: Array, variance: float) -> list[Structure]:
+    def _explain(self, view: Keyframe, seen: Array, variance: float) -> list[Structure]:
         """Each rival with one more view; and afresh, what that view and the reference suggest."""
         structures: list[Structure] = []
         is_many = np.isfinite(view.seen[:, 0]).sum() >= MANY_POINTS
@@ -121,7 +118,7 @@ class Scene:
             floor = variance / 100 if is_many else variance
             structures.append(adjust(self.rays, seen, np.array(poses), rho, prior, floor))
 
-        def sow(pose: Array, rho: Array, prior: DepthPrior) -> None:
+        def attempt_if_new(pose: Array, rho: Array, prior: DepthPrior) -> None:
             if not is_known(rho, structures) or min(s.misfit for s in structures) > 4 * variance:
                 earlier = [self._pose_given(each.pose, each.seen, rho) for each in self.views]
                 attempt([*earlier, pose], rho, prior)
@@ -132,21 +129,20 @@ class Scene:
             attempt([view.pose], self.inverse_depths, self._flat)
         first = structures[0]
         for pose, rho in flat_seeds(self.rays, view.seen, self.nearness):
-            sow(pose, rho, self._flat)
+            attempt_if_new(pose, rho, self._flat)
         if is_many and not self._is_settled(first):
             other = self._flat if first.prior is self._deep else self._deep
             attempt(list(first.poses), first.inverse_depths, other)
-            for pose, rho in deep_seeds(
-                self.rays, view.seen, first.poses[-1, :3, :3], self.nearness
-            ):
-                sow(pose, rho, self._deep)
+            rotation = first.poses[-1, :3, :3]
+            for pose, rho in deep_seeds(self.rays, view.seen, rotation, self.nearness):
+                attempt_if_new(pose, rho, self._deep)
         return structures
 
     def _is_settled(self, structure: Structure) -> bool:
         """Whether one shape has stood through several views, and fits the newest as well."""
         if len(self.views) < _SETTLING or len(self._rivals) > 1:
             return False
-        is_strained = structure.surprise > _STRAINED * len(self.rays)
+        is_strained = structure.prior_cost > _STRAINED * len(self.rays)
         return structure.misfit < 1.5 * self._rivals[0].misfit and not is_strained
 
     def _carry(self, pose: Array, rival: Structure) -> Array:
@@ -154,9 +150,11 @@ class Scene:
         ours, theirs = (np.array([np.eye(4), *each.poses]) for each in (self._rivals[0], rival))
         nearest = np.linalg.norm(ours[:, :3, 3] - pose[:3, 3], axis=1).argmin()
         carried = theirs[nearest] @ se3.inverse(ours[nearest]) @ pose
-        return se3.pose(carried[:3, 3], se3.quaternion(carried))  # or rounding triples at each view
+        # Made orthonormal again, or its rounding error would triple with each view.
+        return se3.pose(carried[:3, 3], se3.quaternion(carried))
 
     def _pose_given(self, guess: Array, seen: Array, inverse_depths: Array) -> Array:
+        """A view's pose, were these depths exact."""
         depths = inverse_depths, np.zeros_like(inverse_depths)
         mode = find_mode(guess, self.rays, depths, seen, 1e-5)
         return mode.pose if mode else guess

@@ -14,8 +14,8 @@ _OUTLIER = 9.0  # squared standard deviations at which an error counts half
 class DepthPrior:
     """Points lie near some plane, whose inverse depth along a ray r is about `plane · r`.
 
-    `tilt` is the doubt of its slope, and `relief` that of a point's height above it, as a share of
-    the points' spread. Images cannot give the scale, so the mean is held where it is.
+    `tilt` is the deviation of its slope, and `relief` that of a point's height above it, as a share
+    of the points' spread. Images cannot give the scale, so the mean is held where it is.
     """
 
     def __init__(self, rays: Array, plane: Array, tilt: float, relief: float) -> None:
@@ -34,8 +34,8 @@ class Structure:
     """Inverse depths with their variances, and the views' poses.
 
     `squares` are the rays' squared errors, and `misfit` their robust mean over `freedom` degrees of
-    freedom. `surprise` is the cost in the `prior`. Over a ray's variance, `gains` are how much the
-    views say of each depth, against what the prior does.
+    freedom. `prior_cost` is the depths' squared Mahalanobis distance from the `prior`. Over a ray's
+    variance, `gains` are how much the views say of each depth, against what the prior does.
     """
 
     poses: Array
@@ -45,17 +45,17 @@ class Structure:
     freedom: int
     squares: Array
     prior: DepthPrior
-    surprise: float
+    prior_cost: float
     gains: Array
 
     def costs(self, variance: float) -> tuple[float, float]:
         """Two parts of −2 log of the chance of the views, by Laplace's method.
 
-        The first is the misfit and the surprise. The second charges for how far the views narrow
-        the depths down, since a shape with more freedom fits anything better.
+        The first is the misfit and the prior's cost. The second charges for how far the views
+        narrow the depths down, since a shape with more freedom fits anything better.
         """
         misfit = _OUTLIER * np.log1p(self.squares / (_OUTLIER * variance)).sum()
-        return float(misfit + self.surprise), float(np.log1p(self.gains / variance).sum())
+        return float(misfit + self.prior_cost), float(np.log1p(self.gains / variance).sum())
 
 
 def adjust(
@@ -82,7 +82,7 @@ def adjust(
         blocks = rows @ by_pose.reshape(views, -1, 6) + 1e-3 * np.eye(6)
         pulls = rows @ residuals.reshape(views, -1, 1)
         if len(rays) >= MANY_POINTS:
-            # What is left of a depth's doubt adds to the error, in proportion to the baseline.
+            # What is left of a depth's variance adds to the error, in proportion to the baseline.
             doubts = np.repeat(1 / (prior.precision.diagonal() + curvatures) / rho, 2)
             blurred, by_shift = rows[:, :3] * doubts, by_pose.reshape(views, -1, 6)[..., :3]
             pulls[:, :3] -= blurred @ by_depth.reshape(views, -1, 1)
@@ -106,7 +106,7 @@ def adjust(
         rho = scale * (rho + change)
         poses[:, :3, 3] /= scale
     misfit = float(np.minimum(squares, _OUTLIER * spread).sum() / freedom)
-    surprise = float((rho - prior.mean) @ prior.precision @ (rho - prior.mean))
+    prior_cost = float((rho - prior.mean) @ prior.precision @ (rho - prior.mean))
     variances = np.linalg.inv(normal).diagonal().clip(0)
     gains = (is_seen * (by_depth**2).sum(axis=2)).sum(axis=0) / prior.precision.diagonal()
-    return Structure(poses, rho, variances, misfit, freedom, squares, prior, surprise, gains)
+    return Structure(poses, rho, variances, misfit, freedom, squares, prior, prior_cost, gains)

@@ -17,7 +17,7 @@ from pbvs_ros.config.targets.target import Target
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation import Setup, create_estimator
 from pbvs_ros.estimation.appearance.images.noise import ImageNoise
-from pbvs_ros.estimation.appearance.smoother import CALM, Smoother
+from pbvs_ros.estimation.appearance.pose_filter import CALM, PoseFilter
 from pbvs_ros.estimation.kalman.motion_model import white_acceleration
 from pbvs_ros.experiments import appearance
 from pbvs_ros.geometry import se3
@@ -158,15 +158,15 @@ def test_a_cylinders_spin_is_reported_as_unknown():
     assert spreads[2] > 25 * spreads[1]
 
 
-def test_the_smoother_is_a_kalman_filter():
+def test_the_pose_filter_is_a_kalman_filter():
     rows = np.random.default_rng(0).normal(0, 1e-3, (6, 9))
-    noise, innovation, smoother = rows @ rows.T, rows[:, 0], Smoother()
-    smoother.update(0.0, START, noise)
-    state = smoother.update(0.05, START, 2 * noise)
+    noise, innovation, pose_filter = rows @ rows.T, rows[:, 0], PoseFilter()
+    pose_filter.update(0.0, START, noise)
+    state = pose_filter.update(0.05, START, 2 * noise)
     transition = np.eye(12) + 0.1 * np.eye(12, k=6)
     prior = transition @ state.covariance @ transition.T + white_acceleration(CALM, 0.1)
     gain = prior[:, :6] @ np.linalg.inv(prior[:6, :6] + noise)
-    estimate = smoother.update(0.15, se3.plus(START, innovation), noise)
+    estimate = pose_filter.update(0.15, se3.plus(START, innovation), noise)
     change = np.append(se3.minus(estimate.base_M_target, START), estimate.velocity)
     assert change == pytest.approx(gain @ innovation)
     assert estimate.covariance == pytest.approx(prior - gain @ prior[:6])

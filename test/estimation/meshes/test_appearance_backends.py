@@ -8,9 +8,9 @@ from support.mesh_scenes import START, film, part, printed_box
 
 from pbvs_ros.errors import InputError
 from pbvs_ros.estimation.appearance.descent import descend, marginalise
-from pbvs_ros.estimation.appearance.eye import Eye
 from pbvs_ros.estimation.appearance.model import Model, moved
 from pbvs_ros.estimation.appearance.rendering.backend import CpuBackend, create_backend
+from pbvs_ros.estimation.appearance.roi import TrackedCamera
 from pbvs_ros.geometry import se3
 from pbvs_ros.sim.ray_caster import cast
 
@@ -24,10 +24,10 @@ def opengl(model):
         pytest.skip(str(error))
 
 
-def look_at(clip, backend_for=CpuBackend):
+def first_roi(clip, backend_for=CpuBackend):
     model = Model(clip.target)
-    eye = Eye(clip.cameras[0], model, backend_for(model), None)
-    return eye.look(clip.views(clip.frames[0], 0)[0], START, 30)
+    camera = TrackedCamera(clip.cameras[0], model, backend_for(model), None)
+    return camera.crop(clip.views(clip.frames[0], 0)[0], START, 30)
 
 
 def test_the_rasteriser_sees_what_rays_meet():
@@ -39,10 +39,10 @@ def test_the_rasteriser_sees_what_rays_meet():
 
 
 def test_the_photometric_step_undoes_a_small_motion():
-    look = look_at(film(printed_box(), 1))
-    patches = look.learn(START, np.eye(6)).levels[-1]
+    roi = first_roi(film(printed_box(), 1))
+    patches = roi.learned_template(START, np.eye(6)).levels[-1]
     step = np.array([1e-4, -5e-5, 1e-4, 1e-3, -2e-3, 1e-3])
-    system, matched, inside = look.compare(patches, moved(START, step), 1.0)
+    system, matched, inside = roi.compare(patches, moved(START, step), 1.0)
     assert matched > 0.9 * inside > 50
     assert np.linalg.solve(system[:, :6], system[:, 6]) == pytest.approx(-step, rel=0.25)
 
@@ -75,8 +75,8 @@ def test_opengl_renders_the_same_faces(xyz):
 
 def test_opengl_reduces_to_the_same_equations():
     clip, pose = film(printed_box(), 1), moved(START, np.full(6, 2e-4))
-    cpu, device = look_at(clip), look_at(clip, opengl)
-    for patches in cpu.learn(START, np.eye(6)).levels:
+    cpu, device = first_roi(clip), first_roi(clip, opengl)
+    for patches in cpu.learned_template(START, np.eye(6)).levels:
         ours, theirs = cpu.compare(patches, pose, 1.0), device.compare(patches, pose, 1.0)
         assert theirs[1:] == ours[1:]
         assert (np.abs(theirs[0] - ours[0]) < 2e-3 * np.abs(ours[0]).max(axis=0)).all()

@@ -12,7 +12,7 @@ from support.mesh_scenes import START, WALL, part, printed_box, still
 from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.estimation.appearance.depth.term import DepthImage, Surface, visible_surface
 from pbvs_ros.estimation.appearance.finding import finder
-from pbvs_ros.estimation.appearance.finding.symmetry import Shape
+from pbvs_ros.estimation.appearance.finding.symmetry import SymmetrySearch
 from pbvs_ros.estimation.appearance.model import Model, moved
 from pbvs_ros.estimation.appearance.rendering.backend import CpuBackend
 from pbvs_ros.estimation.appearance.work import advance, finish
@@ -126,4 +126,5 @@ def test_with_neither_a_pose_nor_depth_it_says_so():
 
 @pytest.mark.parametrize(("sides", "count"), [((1, 1, 1), 24), ((1, 1, 2), 8), ((1, 2, 3), 4)])
 def test_a_boxs_symmetries_are_counted(sides, count):
-    assert len(finish(Shape(Model(solid(trimesh.creation.box(sides)))).symmetries()).exact) == count
+    search = SymmetrySearch(Model(solid(trimesh.creation.box(sides))))
+    assert len(finish(search.find_all()).exact) == count

@@ -53,10 +53,9 @@ class Locator:
         scene, metres = thin(points, self.step), read_only(metres)
         yield 3
         scored = []
-        odds = 1 / points[:, 2]  # what is near is likelier to be the work
-        for reference in np.random.default_rng(seed).choice(
-            points, _REFERENCES, p=odds / odds.sum()
-        ):
+        odds = 1 / points[:, 2]  # what is near is likelier to be the object
+        references = np.random.default_rng(seed).choice(points, _REFERENCES, p=odds / odds.sum())
+        for reference in references:
             pose = self.pairs.match(reference, scene)
             scored.append(self._align(pose, metres, image.camera.lens))
             yield 0.4
@@ -68,7 +67,7 @@ class Locator:
         return [se3.inverse(image.sensor_M_base) @ pose for pose in poses]
 
     def _align(self, pose: Array, metres: Array, lens: Array) -> tuple[float, Array]:
-        """How much of the depth image a `sensor_M_body` explains once refined, and that pose."""
+        """How much of the depth image a `sensor_M_body` explains after ICP, and that pose."""
         sights = viewpoint(pose) - self.cloud[:, :3]
         cosines = np.einsum("ij,ij->i", sights, self.cloud[:, 3:]) / np.linalg.norm(pose[:3, 3])
         points, limit = self.cloud[cosines > 0.25], 0.5 * tolerance(abs(pose[2, 3]))
@@ -87,6 +86,7 @@ class Locator:
         return share * len(points) * (1 - 0.7 * flush) * resolved, pose
 
     def _is_same(self, one: Array, other: Array) -> bool:
+        """Whether two poses are close, and within 18° but for a symmetry: 1 + 2 cos 18° = 2.9."""
         if np.linalg.norm(one[:3, 3] - other[:3, 3]) > 0.3 * self.radius:
             return False
         turn = one[:3, :3].T @ other[:3, :3]

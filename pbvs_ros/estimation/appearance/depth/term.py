@@ -1,4 +1,9 @@
-"""The depth term: distances from the mesh's surface to the measured one, along its normals."""
+"""The depth term: distances from the mesh's surface to the measured one, along its normals.
+
+For a body point X with normal n, the residual is the point-to-plane distance r in metres, and its
+equation is `n · v + (X × n) · ω = r`. Each has Tukey's weight, over the variance that the residuals
+show. The sensor's bias is common to them all, so it is marginalised and does not average away.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbvs_ros.estimation.appearance.descent import marginalise
-from pbvs_ros.estimation.appearance.model import SHARED, Model, viewpoint
+from pbvs_ros.estimation.appearance.model import SHARED, Model, rendered_area, viewpoint
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.depth import Depth
 from pbvs_ros.geometry.jit import helper, kernel, read_only
@@ -85,8 +90,7 @@ class Surface:
 
 def visible_surface(model: Model, camera_M_body: Array, pinhole: Array, seen: Array) -> Array:
     """Rows of a body point and its normal towards the camera, spread over the rendering `seen`."""
-    area = 16 * np.count_nonzero(seen[::4, ::4] >= 0)
-    stride = max(2, round(math.sqrt(area / _POINTS)))
+    stride = max(2, round(math.sqrt(rendered_area(seen) / _POINTS)))
     return _lift(seen, stride, model.planes, camera_M_body, viewpoint(camera_M_body), pinhole)
 
 

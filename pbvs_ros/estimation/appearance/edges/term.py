@@ -1,4 +1,10 @@
-"""The edge term: distances from the model's edges to steps of grey across them."""
+"""The edge term: distances from the model's edges to steps of grey across them.
+
+For a body point X on an edge, the residual r is the pixels from its image to a step, along the
+edge's normal. With g the gradient of that pixel coordinate by X, its equation is
+`g · v + (X × g) · ω = r`. Its variance is `misfit² + σ² / (4 slope²)`, for an image noise σ. Of the
+steps on one line, that with the greatest product of Tukey's weight and its merit is taken.
+"""
 
 from dataclasses import dataclass
 

@@ -46,8 +46,9 @@ def weigh(fit: Fit) -> Evidence:
 
 
 def _weigh(term: Term, pose: Array) -> Evidence:
-    look, found = term.look, term.measurement
-    edges = weigh_edges(found.edges, look.window, found.seen, look.camera_M_base @ pose)
+    """One camera's evidence: the sum of what its edges, its patches and its depth give."""
+    roi, found = term.roi, term.measurement
+    edges = weigh_edges(found.edges, roi.window, found.seen, roi.camera_M_base @ pose)
     texture = 0.25 * max(term.matched - 0.2 * term.patches, 0.0)
     if not term.is_rendered:  # it shows only that the image is like an earlier one
         texture = min(texture, ENOUGH / 2)
@@ -64,10 +65,10 @@ def _depth(term: Term, pose: Array, outline: Array) -> tuple[float, float]:
     """How well the measured surface has the mesh's shape, from 0 to 1, and the share of the outline
     beyond which it falls away. A wall has the shape of a box's face, but does not end with it.
     """
-    look, surface = term.look, term.measurement.surface
+    roi, surface = term.roi, term.measurement.surface
     if surface is None or term.depth is None or term.depth.measured < 0.3 or not len(outline):
         return 0.5, 0.0
-    camera_M_body = look.camera_M_base @ pose
+    camera_M_body = roi.camera_M_base @ pose
     limit = tolerance(abs(camera_M_body[2, 3]))
     gaps = surface.image.gaps(surface.points, pose)
     gaps = gaps[gaps > -limit]  # neither in a hole nor hidden
@@ -75,8 +76,8 @@ def _depth(term: Term, pose: Array, outline: Array) -> tuple[float, float]:
         return 0.5, 0.0
     bias = np.clip(np.median(gaps), -limit, limit)
     shape = np.mean(1 / (1 + ((gaps - bias) / (0.4 * limit)) ** 4))
-    resolved = min(look.eye.model.radius / (3 * limit), 1.0) ** 2  # from afar, all shapes fit
-    across = outline[:, 5:] * _OUTSIDE / look.pixels_per_metre(pose)
+    resolved = min(roi.model.radius / (3 * limit), 1.0) ** 2  # from afar, all shapes fit
+    across = outline[:, 5:] * _OUTSIDE / roi.pixels_per_metre(pose)
     beyond = surface.image.gaps(outline[:, :3] + across @ camera_M_body[:2, :3], pose)
     clear = np.count_nonzero(beyond - bias > 0.6 * limit) + 0.5 * np.count_nonzero(np.isnan(beyond))
     return 0.5 + resolved * (shape - 0.5), resolved * clear / len(beyond)

@@ -1,4 +1,9 @@
-"""The searches: near a pose at once, or, with depth, everywhere and a slice in each frame."""
+"""The two searches for the mesh.
+
+The local one looks near a rough pose, within one frame. The global one needs depth and looks
+everywhere. It takes up to seconds, so it does a slice in each frame, and then tracks what it has
+found through the frames that came meanwhile.
+"""
 
 import math
 from collections import deque
@@ -23,7 +28,7 @@ from pbvs_ros.geometry.se3 import Array
 _SHARE = 0.4  # of the time between frames, for a slice
 _LONGEST = 0.1  # seconds between frames, beyond which a slice grows no more
 _EXTRA = 4.0  # evidence, for the many more poses that a search of the whole view tries
-_BACKLOG = 60  # frames
+_BACKLOG = 60  # most frames that are kept for a search to catch up on
 
 
 class Finder:
@@ -45,20 +50,23 @@ class Finder:
         self.seen = ""
 
     @property
-    def is_sweeping(self) -> bool:
+    def is_searching(self) -> bool:
+        """Whether a global search is under way."""
         return self._work is not None
 
     def prepare(self) -> None:
         """Do at once what the first search with depth would begin with."""
         self._prepared = self._prepared or finish(self._preparation)
 
-    def search(self, views: Sequence[View], guess: Array) -> Candidate | None:
+    def search_locally(self, views: Sequence[View], guess: Array) -> Candidate | None:
         """The object within a few centimetres and some ten degrees of `guess`."""
         verdict = finish(self._nearby(views, guess))
         self.seen = verdict.seen
         return verdict.found
 
-    def sweep(self, views: Sequence[View], guess: Array | None, wanted: Array) -> Fit | None:
+    def search_globally(
+        self, views: Sequence[View], guess: Array | None, wanted: Array
+    ) -> Fit | None:
         """Go on looking everywhere, and near `guess`. A new search needs depth in `views`.
 
         A symmetric object is given the orientation nearest that of `wanted`.
@@ -66,7 +74,7 @@ class Finder:
         stamp = views[0].stamp
         interval, self._stamp = min(abs(stamp - self._stamp), _LONGEST), stamp
         if self._work is None:
-            self._work = self._sweep(views, guess, wanted)
+            self._work = self._global_search(views, guess, wanted)
         else:
             self._backlog.append(views)
         self._slice = 1000 * _SHARE * interval
@@ -78,10 +86,12 @@ class Finder:
         return verdict.found.fit if verdict.found else None
 
     def _prepare(self) -> Work[tuple[Locator, Symmetries]]:
-        symmetries = yield from self._tracker.shape.symmetries()
+        symmetries = yield from self._tracker.symmetry.find_all()
         return (yield from Locator.prepare(self._model, symmetries.exact)), symmetries
 
-    def _sweep(self, views: Sequence[View], guess: Array | None, wanted: Array) -> Work[Verdict]:
+    def _global_search(
+        self, views: Sequence[View], guess: Array | None, wanted: Array
+    ) -> Work[Verdict]:
         self._rounds += 1
         verdict = yield from self._anywhere(views, wanted)
         # Depth misses dark, shiny and thin parts, so now and then the image has a turn.
@@ -93,13 +103,14 @@ class Finder:
 
     def _nearby(self, views: Sequence[View], guess: Array) -> Work[Verdict]:
         tracker = self._tracker
-        looks = tracker.looks(views, guess, 0.04 + 0.2 * self._model.radius)
-        if not looks:
+        rois = tracker.rois(views, guess, 0.04 + 0.2 * self._model.radius)
+        if not rois:
             return Verdict(None, "The place where the mesh is expected is outside the image.")
-        candidates = yield from search_nearby(tracker.aligner, looks, guess)
-        return decide(candidates, tracker.needed, tracker.shape)
+        candidates = yield from search_nearby(tracker.aligner, rois, guess)
+        return decide(candidates, tracker.needed, tracker.symmetry)
 
     def _anywhere(self, views: Sequence[View], wanted: Array) -> Work[Verdict]:
+        """Judge the poses that the depth proposes, and choose among the best one's symmetries."""
         while self._prepared is None:  # not `yield from`, which would end it with this search
             self._prepared = advance(self._preparation, 5.0)
             yield 6.0
@@ -107,19 +118,18 @@ class Finder:
         images = [DepthImage(view.depth, view.base_M_camera) for view in views if view.depth]
         poses = yield from locator.locate(images[self._rounds % len(images)], self._rounds)
         candidates = yield from search_anywhere(
-            tracker.aligner, lambda pose: tracker.looks(views, pose), poses, symmetries
+            tracker.aligner, lambda pose: tracker.rois(views, pose), poses, symmetries
         )
-        verdict = decide(candidates, tracker.needed + _EXTRA, tracker.shape)
+        verdict = decide(candidates, tracker.needed + _EXTRA, tracker.symmetry)
         if not verdict.found:
             return verdict
-        looks = [term.look for term in verdict.found.fit.terms]
+        rois = [term.roi for term in verdict.found.fit.terms]
         pose = verdict.found.fit.pose
-        spin = tracker.shape.nearest_symmetry(
-            se3.compose(pose[:3, :3].T @ wanted[:3, :3], (0, 0, 0))
-        )
+        body_M_wanted = se3.compose(pose[:3, :3].T @ wanted[:3, :3], (0, 0, 0))
+        spin = tracker.symmetry.nearest(body_M_wanted)  # `exact` only samples a free spin
         turns = symmetries.exact + ([] if spin is None else [spin])
-        pose = yield from orient(tracker.aligner, looks, pose, turns, wanted)
-        fit = tracker.aligner.fit(looks, [None] * len(looks), pose, is_close=True)
+        pose = yield from orient(tracker.aligner, rois, pose, turns, wanted)
+        fit = tracker.aligner.fit_geometry(rois, pose, is_close=True)
         return Verdict(Candidate(fit, verdict.found.evidence))
 
     def _catch_up(self, found: Candidate) -> Work[Verdict]:

@@ -22,7 +22,8 @@ class SearchSchedule:
             pause = _PAUSE if self.failures >= _EAGER else 0.0
         return abs(stamp - self._last) >= pause
 
-    def note(self, stamp: float) -> None:
+    def fail(self, stamp: float) -> None:
+        """Note a search that found nothing."""
         self.failures += 1
         self._last = stamp
 

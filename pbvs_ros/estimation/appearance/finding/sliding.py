@@ -11,8 +11,8 @@ import numpy as np
 
 from pbvs_ros.estimation.appearance.edges.kinds import DETAIL, KIND
 from pbvs_ros.estimation.appearance.edges.outline import project_edges
-from pbvs_ros.estimation.appearance.eye import Look
 from pbvs_ros.estimation.appearance.images.window import LEVELS
+from pbvs_ros.estimation.appearance.roi import Roi
 from pbvs_ros.estimation.appearance.work import Work
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.jit import kernel
@@ -24,27 +24,27 @@ _SHIFT = 0.025  # metres by which the centre may be off, besides what a turn abo
 _TURN = np.radians(12)
 
 
-def search_range(look: Look, guess: Array) -> float:
+def search_range(roi: Roi, guess: Array) -> float:
     """How far from `guess` the object's centre is looked for, in metres."""
-    model = look.eye.model
+    model = roi.model
     lever = min(float(np.linalg.norm(model.target_M_body[:3, 3])), 3 * model.radius)
-    return max(_SHIFT + _TURN * lever, 25 / look.pixels_per_metre(guess))
+    return max(_SHIFT + _TURN * lever, 25 / roi.pixels_per_metre(guess))
 
 
-def candidates(look: Look, guess: Array, count: int, may_turn: bool = True) -> Work[list[Array]]:
+def candidates(roi: Roi, guess: Array, count: int, may_turn: bool = True) -> Work[list[Array]]:
     """The `count` likeliest poses `base_M_body` near `guess`, best first."""
-    model = look.eye.model
-    scale = look.pixels_per_metre(guess)
-    span = search_range(look, guess)
+    model = roi.model
+    scale = roi.pixels_per_metre(guess)
+    span = search_range(roi, guess)
     level = int(np.clip(np.log2(model.radius * scale / 28), 0, LEVELS - 1))
-    pinhole = look.window.pinhole / 2**level
+    pinhole = roi.window.pinhole / 2**level
     reach = int(min(span * scale / 2**level, 60)) + 1
-    chroma = look.window.chroma
+    chroma = roi.window.chroma
     for _ in range(level):
         chroma = tuple(map(cv2.pyrDown, chroma))
-    maps = _edge_maps((look.window.levels[level], *chroma), reach)
+    maps = _edge_maps((roi.window.levels[level], *chroma), reach)
     yield 4.0
-    start = look.camera_M_base @ guess
+    start = roi.camera_M_base @ guess
     if start[2, 3] <= 0:
         return []
     zoom = min(0.7 * span / np.linalg.norm(start[:3, 3]), 0.12)
@@ -54,7 +54,7 @@ def candidates(look: Look, guess: Array, count: int, may_turn: bool = True) -> W
     for turn in _TURNS if may_turn else _TURNS[:1]:
         yield model.cost + 0.5
         turned = se3.plus(start, np.append(np.zeros(3), turn))
-        samples = look.outline(turned, 150, level)
+        samples = roi.outline(turned, 150, level)
         samples = samples[samples[:, KIND] != DETAIL]
         for distance in (1, 1 - zoom, 1 + zoom) if len(samples) >= 10 else ():
             pose = se3.compose(turned[:3, :3], turned[:3, 3] * distance)
@@ -68,7 +68,7 @@ def candidates(look: Look, guess: Array, count: int, may_turn: bool = True) -> W
                 found.append((scores[v, u], _carried(pose, shift)))
                 scores[max(v - 3, 0) : v + 4, max(u - 3, 0) : u + 4] = -np.inf
     found.sort(key=lambda entry: -entry[0])
-    base_M_camera = se3.inverse(look.camera_M_base)
+    base_M_camera = se3.inverse(roi.camera_M_base)
     return [base_M_camera @ pose for score, pose in found[:count] if score > 0]
 
 

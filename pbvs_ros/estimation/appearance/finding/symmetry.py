@@ -19,9 +19,9 @@ from pbvs_ros.geometry.se3 import Array
 _POINTS = 20_000
 _SPACING, _EXACT = 0.04, 0.012  # between the points, and the error allowed; as shares of the radius
 _STRAYS = 0.003  # the share of the surface that an exact symmetry may leave unmatched
-_LEEWAYS = np.geomspace(0.2, 0.005, 9)  # the misses that pull, in each step of an alignment
-_SAME = np.radians(10)
-_MOST, _TRIES = 64, 160
+_LEEWAYS = np.geomspace(0.2, 0.005, 9)  # the robust loss's scale in each step of ICP, in radii
+_SAME = np.radians(10)  # between two motions that count as one
+_MOST, _TRIES = 64, 160  # symmetries that are kept, and alignments that are tried
 _MOST_NEAR = 23  # as many as a cube with one mark has
 
 
@@ -33,18 +33,18 @@ class Symmetries:
     near: list[Array]
 
 
-class Shape:
-    """The mesh's surface as points, which are sampled when they are first needed."""
+class SymmetrySearch:
+    """Finds symmetries by ICP of the mesh's surface, which is sampled when it is first needed."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
 
-    def nearest_symmetry(self, motion: Array) -> Array | None:
+    def nearest(self, motion: Array) -> Array | None:
         """The exact symmetry within some 30° of a motion, if there is one."""
         aligned = self._align(motion)
         return aligned if aligned is not None and self._unmatched(aligned) < _STRAYS else None
 
-    def symmetries(self) -> Work[Symmetries]:
+    def find_all(self) -> Work[Symmetries]:
         """Align the surface with itself, from turns that are spread about its principal axes."""
         points = self._surface[0].data
         centre, axes = points.mean(axis=0), np.linalg.eigh(np.cov(points.T))[1]
@@ -107,5 +107,6 @@ class Shape:
 
 
 def _is_among(motion: Array, motions: list[Array]) -> bool:
+    """Whether its rotation is within `_SAME` of one of theirs."""
     traces = np.einsum("nij,ij->n", np.array(motions)[:, :3, :3], motion[:3, :3])
     return bool(traces.max() > 1 + 2 * np.cos(_SAME))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pbvs_ros.estimation.appearance.align import Fit
 from pbvs_ros.estimation.appearance.finding.evidence import Evidence, weigh
-from pbvs_ros.estimation.appearance.finding.symmetry import Shape
+from pbvs_ros.estimation.appearance.finding.symmetry import SymmetrySearch
 from pbvs_ros.estimation.appearance.model import SHARED
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
@@ -40,6 +40,7 @@ class Candidate:
 
     @property
     def merit(self) -> float:
+        """The log odds by which candidates are ranked."""
         return -np.inf if self.evidence.is_contradicted else self.evidence.total - self.penalty
 
 
@@ -51,8 +52,8 @@ class Verdict:
     seen: str = ""
 
 
-def decide(candidates: list[Candidate], needed: float, shape: Shape) -> Verdict:
-    """`needed` is the evidence that finds the object."""
+def decide(candidates: list[Candidate], needed: float, symmetry: SymmetrySearch) -> Verdict:
+    """The best candidate, if it has the `needed` evidence and no other pose explains as much."""
     candidates = [candidate for candidate in candidates if candidate.penalty < np.inf]
     if not candidates:
         return Verdict(None, "Nothing in view has the mesh's shape.")
@@ -64,14 +65,13 @@ def decide(candidates: list[Candidate], needed: float, shape: Shape) -> Verdict:
     if evidence.total < needed:
         score = f"{max(evidence.total, 0):.0f} of the {needed:.0f} needed"
         return Verdict(None, f"{shown}, which clutter can give too (evidence {score}).")
-    if evidence.is_flat and evidence.confirmed < np.interp(
-        best.offset, (0, 1), _FLAT_CONFIRMED, right=np.inf
-    ):
+    least_confirmed = np.interp(best.offset, (0, 1), _FLAT_CONFIRMED, right=np.inf)
+    if evidence.is_flat and evidence.confirmed < least_confirmed:
         remedy = "Show a second face, or give a closer initial_pose."
         return Verdict(None, f"{shown}, but a flat shape would look the same. {remedy}")
     lead = max(_LEAD[0], _LEAD[1] * evidence.total)
     for other in candidates:
-        if other.merit > best.merit - lead and _are_rivals(best.fit, other.fit.pose, shape):
+        if other.merit > best.merit - lead and _are_rivals(best.fit, other.fit.pose, symmetry):
             distance, angle = se3.separation(best.fit.pose, other.fit.pose)
             apart = f"{1000 * distance:.0f} mm and {np.degrees(angle):.0f}° away"
             remedy = "Change the view, or give a closer initial_pose."
@@ -79,18 +79,18 @@ def decide(candidates: list[Candidate], needed: float, shape: Shape) -> Verdict:
     return Verdict(best)
 
 
-def _are_rivals(fit: Fit, pose: Array, shape: Shape) -> bool:
+def _are_rivals(fit: Fit, pose: Array, symmetry: SymmetrySearch) -> bool:
     """Whether a pose puts the object elsewhere than a fit does, and not just by a symmetry."""
-    if _covers(fit, pose):
+    if _is_same(fit, pose):
         return False
-    symmetry = shape.nearest_symmetry(se3.inverse(fit.pose) @ pose)
-    return symmetry is None or not _covers(fit, pose @ se3.inverse(symmetry))
+    motion = symmetry.nearest(se3.inverse(fit.pose) @ pose)
+    return motion is None or not _is_same(fit, pose @ se3.inverse(motion))
 
 
-def _covers(fit: Fit, pose: Array) -> bool:
+def _is_same(fit: Fit, pose: Array) -> bool:
     """Whether a pose is so close to a fit that they are one answer."""
-    look = fit.terms[0].look
-    radius, range_ = look.eye.model.radius, abs(look.camera_M_base[2] @ fit.pose[:, 3])
+    roi = fit.terms[0].roi
+    radius, range_ = roi.model.radius, abs(roi.camera_M_base[2] @ fit.pose[:, 3])
     distance, angle = se3.separation(fit.pose, pose)
     turn = se3.log_rotation(fit.pose[:3, :3].T @ pose[:3, :3])
     is_likely = turn @ np.linalg.solve(SHARED * fit.covariance[3:, 3:], turn) < 6

@@ -72,6 +72,7 @@ class Lens:
         return build_window(regions[0], pinhole, regions[1:])
 
     def _region(self, image: Array, box: tuple[slice, slice]) -> Array:
+        """The part `box` of the undistorted image."""
         if self._map is None:
             return image[box]
         if image.ndim == 3:  # the grey image marks what the sensor did not see
@@ -80,6 +81,7 @@ class Lens:
         return cv2.remap(grey, self._map[box], None, cv2.INTER_LINEAR, borderValue=np.nan)
 
     def _map_rays(self) -> None:
+        """Size a pinhole image that holds the whole view, and map its pixels to the camera's."""
         shares = np.linspace(0, 1, 17)
         grid = np.stack(np.meshgrid(shares, shares), axis=2).reshape(-1, 2) * (self._size - 1)
         rays = np.clip(np.nan_to_num(self.camera.rays(grid)), -_WIDEST, _WIDEST)

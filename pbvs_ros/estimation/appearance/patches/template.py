@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbvs_ros.estimation.appearance.images.window import Window
-from pbvs_ros.estimation.appearance.model import Model, viewpoint
+from pbvs_ros.estimation.appearance.model import Model, rendered_area, viewpoint
 from pbvs_ros.estimation.appearance.patches.term import SIDE, SIZE, Patches
 from pbvs_ros.geometry.jit import kernel
 from pbvs_ros.geometry.se3 import Array
 
 _CELLS = (200, 120, 80, 60)  # most patches of each level
-_FEWEST = 6
+_FEWEST = 6  # patches, below which a level is left out
 _TURN, _ZOOM = np.radians(5), 0.1  # changes of view beyond which a template is out of date
 
 
@@ -21,12 +21,12 @@ class Template:
     """`levels` run from coarse to fine. `eye` is the camera's place in the body frame.
 
     A template that was learned from an image shares the error of the pose that it was learned at,
-    whose covariance is `doubt`. One that was rendered has none.
+    whose covariance is `pose_covariance`. One that was rendered has none.
     """
 
     levels: list[Patches]
     eye: Array
-    doubt: Array | None
+    pose_covariance: Array | None
 
     @property
     def corners(self) -> int:
@@ -35,6 +35,7 @@ class Template:
         return int(np.count_nonzero(lengths[:, 1] > 0.15 * lengths[:, 0]))
 
     def suits(self, camera_M_body: Array) -> bool:
+        """Whether the camera sees the body from about the same side and distance as then."""
         eye = viewpoint(camera_M_body)
         now, then = math.hypot(*eye.tolist()), math.hypot(*self.eye.tolist())
         cosine = float(eye @ self.eye) / (now * then + 1e-30)
@@ -47,12 +48,12 @@ def cut_template(
     seen: Array,
     camera_M_body: Array,
     noise: float,
-    doubt: Array | None,
+    pose_covariance: Array | None,
 ) -> Template:
     """The patches of `window` with most contrast, spread over the faces in the rendering `seen`."""
     rotation = np.ascontiguousarray(camera_M_body[:3, :3])
     eye = viewpoint(camera_M_body)
-    area = 16 * np.count_nonzero(seen[::4, ::4] >= 0)
+    area = rendered_area(seen)
     levels = []
     for level, image in enumerate(window.levels):
         cell = max(4, int(math.sqrt(area / _CELLS[level]) / 2**level))
@@ -64,7 +65,7 @@ def cut_template(
         _describe(centres, image, rotation, eye, lens, samples, axes)
         if np.count_nonzero(kept) >= _FEWEST:
             levels.append(Patches(level, samples.compress(kept, 0), axes.compress(kept, 0)))
-    return Template(levels[::-1], eye, doubt)
+    return Template(levels[::-1], eye, pose_covariance)
 
 
 @kernel

@@ -13,13 +13,17 @@ from pbvs_ros.geometry.kernels import eliminate, minus, plus
 from pbvs_ros.geometry.se3 import Array
 
 CALM = np.array([2e-3, 2e-2]) ** 2  # least densities of acceleration, in m²/s³ and rad²/s³
-_FIRST_SPEEDS = np.repeat([0.1, 0.5], 3)
+_FIRST_SPEEDS = np.repeat([0.1, 0.5], 3)  # deviations of the first velocity, in m/s and rad/s
 _MEMORY = 0.15  # seconds over which a manoeuvre is expected to go on
 _SURPRISE = 15.0  # squared Mahalanobis distance that is taken for a manoeuvre
 
 
-class Smoother:
-    """Constant velocity, with white linear and angular acceleration."""
+class PoseFilter:
+    """Constant velocity, with white linear and angular acceleration.
+
+    The acceleration's density is raised when an innovation is too large for it, and then decays to
+    `CALM`. So a still object is smoothed well, and one that sets off is not trailed.
+    """
 
     def __init__(self) -> None:
         self.forget()
