@@ -33,11 +33,17 @@ SCENES = {
 }
 
 
+def slow(case):
+    return pytest.param(case, marks=pytest.mark.slow)
+
+
 def create(cell=None):
     return create_estimator("epipolar_pf", Setup(Texture(), cell or Cell()))
 
 
-@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize(
+    "scene", [slow("flat"), "relief", slow("four light dots"), "six dark dots"]
+)
 def test_a_taught_image_is_reached_from_afar_in_other_light(scene):
     plates, turn = SCENES[scene]
     flight = Flight(plates(), DESIRED, obedience=0.75)
@@ -162,7 +168,7 @@ def test_no_twin_of_a_flat_scene_is_reported_until_the_views_decide(then):
 
 
 @needs_data
-@pytest.mark.parametrize("first", [10, 40, 60, 80])
+@pytest.mark.parametrize("first", [10, slow(40), 60, slow(80)])
 def test_a_real_desk_gives_the_cameras_turn_from_any_first_frame(first):
     folder, estimator, errors = DATA / "visp-rbt", create(), []
     camera, rows = load_camera(folder / "camera.yaml"), (folder / "motion.csv").read_text().split()

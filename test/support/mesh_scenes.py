@@ -1,6 +1,7 @@
 """Meshes, and clips of them from the simulator's renderer."""
 
 from dataclasses import replace
+from functools import cache, lru_cache
 
 import cv2
 import numpy as np
@@ -25,10 +26,12 @@ WALL = 0.6  # metres from the camera
 MOUNTS = [np.eye(4), se3.compose(se3.exp_rotation(np.array([0, -0.6, 0])), (0.24, 0, 0.06))]
 
 
+@cache
 def part(name="jack"):
     return replace(load_target(shipped(f"sim/{name}.target.yaml")), initial_pose=START)
 
 
+@cache
 def printed_box(seed=0):
     """A box with the same random print on each side."""
     box, random = trimesh.creation.box((0.1, 0.07, 0.05)), np.random.default_rng(seed)
@@ -75,14 +78,25 @@ def with_depth(clip):
 
 def still(target, pose, count):
     """One image and its depth, over and over."""
-    image = Renderer(OPTICS, target, 0).render([pose])
-    clip = with_depth(Clip(target, [calibration(OPTICS)], [[image]], truths=[pose]))
+    clip = with_depth(film(target, 1, start=pose))
     return replace(clip, frames=clip.frames * count, truths=[pose] * count)
 
 
-def film(target, count, cameras=1, velocity=VELOCITY, optics=OPTICS, seed=0):
-    """The target moving steadily from `START`, at 30 frames a second."""
-    truths = [se3.plus(START, velocity * index / 30) for index in range(count)]
-    eyes = [(Renderer(optics, target, seed, noise_seed=k), MOUNTS[k]) for k in range(cameras)]
-    frames = [[eye.render([se3.inverse(mount) @ pose]) for eye, mount in eyes] for pose in truths]
+def film(target, count, cameras=1, velocity=VELOCITY, optics=OPTICS, seed=0, start=START):
+    """The target moving steadily, at 30 frames a second. Clips share their read-only images."""
+    truths = [se3.plus(start, velocity * index / 30) for index in range(count)]
+    videos = []
+    for camera in range(cameras):
+        renderer, images = _video(target, camera, optics, seed, (*start.flat, *velocity))
+        for pose in truths[len(images) :]:
+            images.append(renderer.render([se3.inverse(MOUNTS[camera]) @ pose]))
+            images[-1].setflags(write=False)
+        videos.append(images[:count])
+    frames = [list(images) for images in zip(*videos, strict=True)]
     return Clip(target, [calibration(optics)] * cameras, frames, MOUNTS[:cameras], truths)
+
+
+@lru_cache(maxsize=16)
+def _video(target, camera, optics, seed, motion):
+    """One camera's renderer, and the images of this motion that it has made so far."""
+    return Renderer(optics, target, seed, noise_seed=camera), []

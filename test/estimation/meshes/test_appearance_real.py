@@ -1,14 +1,13 @@
 """The mesh estimators on ViSP's recordings."""
 
 import csv
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from support import mesh_data
-from support.cells import ROOT, needs_visp
+from support.cells import needs_visp
 
+from pbvs_ros.cli.main import main
 from pbvs_ros.geometry import se3
 
 needs_teabox = pytest.mark.skipif(not mesh_data.TEABOX.is_dir(), reason="needs visp-teabox")
@@ -40,7 +39,7 @@ def test_replay_beats_visp_on_the_castle(tmp_path):
         "    camera: {wrist: {calibration: camera.yaml}}\n"
     )
     options = [mesh_data.CASTLE / "Images", "--config", tmp_path / "cell.yaml", "--out", tmp_path]
-    subprocess.run([sys.executable, "-m", "pbvs_ros.cli", "replay", *options], check=True, cwd=ROOT)
+    assert main(["replay", *map(str, options)]) == 0
     rows = list(csv.reader((tmp_path / "poses.csv").read_text().splitlines()))[1:]
     assert {row[1] for row in rows} == {"tracking"}
     poses = [se3.pose(n[:3], n[3:]) for n in np.array([row[2:9] for row in rows], float)]

@@ -52,7 +52,9 @@ def test_the_kitchen_holds_no_cube():
 
 @needs_data
 @needs_visp
-@pytest.mark.parametrize("scene", ["desk", "chessboard", "tags"])
+@pytest.mark.parametrize(
+    "scene", ["desk", "chessboard", pytest.param("tags", marks=pytest.mark.slow)]
+)
 def test_absent_shapes_are_not_found_in_clutter(scene):
     random = np.random.default_rng(0)
     for _ in range(5):
