@@ -27,6 +27,7 @@ _HALVES = np.repeat(np.eye(2), 3, axis=0)  # spreads a linear and an angular val
 _IDENTITY = np.eye(12)
 _SEARCHING = "The search of the depth image has not ended yet."
 _NO_START = "The mesh has no initial_pose, and no depth image has come. Give one or the other."
+_NO_FIRST_CAMERA = "The mesh's initial_pose is given in the first camera, which has sent no image."
 
 
 class _Sighting(Enum):
@@ -79,6 +80,8 @@ class VirtualServo(Estimator):
         self.seen = ""
         self._last: Array | None = None  # where the body was last seen, or said to be
         self._start: Array | None = None  # where the target file says it is
+        self._base_M_first: Array | None = None  # the first camera, in which the goal is given
+        self._tracking: set[int] = set()  # the cameras whose own last frame gave a fit
         self._last_good: dict[int, float] = {}  # when each camera last saw it well
         self._schedule = SearchSchedule()
         self._sighting = _Sighting.NEVER
@@ -102,15 +105,18 @@ class VirtualServo(Estimator):
         stamp = sum(view.stamp - views[0].stamp for view in views) / len(views) + views[0].stamp
         for view in views:
             self._tracker.observe(view)
-            if view.camera_index == 0 and self._camera_M_start is not None:
-                self._start = view.base_M_camera @ self._camera_M_start @ self._model.target_M_body
+            if view.camera_index == 0:
+                self._place_first_camera(view.base_M_camera)
         state = self._filter.state
         is_missing = self._sighting is _Sighting.EARLIER
         if state and is_missing and abs(stamp - state.stamp) > self._coast:
             self._filter.forget()
+            self._tracking.clear()
             state = None
         fit = self._follow(views, stamp, state) if state else self._find(views, stamp)
+        cameras = {view.camera_index for view in views}
         if fit is None:
+            self._tracking -= cameras
             if self._sighting is _Sighting.IN_LAST_FRAME:
                 self._sighting = _Sighting.EARLIER
             self.seen = self._finder.seen or self.seen
@@ -120,13 +126,21 @@ class VirtualServo(Estimator):
         self._tracker.learn(fit)
         self._last = fit.pose
         self._sighting = _Sighting.IN_LAST_FRAME
+        self._tracking |= cameras
         return self._estimate(fit, stamp)
+
+    def _place_first_camera(self, base_M_camera: Array) -> None:
+        self._base_M_first = base_M_camera
+        if self._camera_M_start is not None:
+            self._start = base_M_camera @ self._camera_M_start @ self._model.target_M_body
 
     def _follow(self, views: Sequence[View], stamp: float, state: Estimate) -> Fit | None:
         """Track from the prediction. If that goes badly in every camera, search around it."""
         cameras = {view.camera_index for view in views}
         guess = self._filter.predict(min(stamp, state.stamp + max(self._coast, _RECENT)))
-        fit = self._tracker.track(views, guess, self._sighting is _Sighting.IN_LAST_FRAME)
+        # A camera that tracks the object goes on between the frames of one that is covered.
+        is_following = self._sighting is _Sighting.IN_LAST_FRAME or bool(cameras & self._tracking)
+        fit = self._tracker.track(views, guess, is_following)
         if fit and self._tracker.is_good(fit):
             self._last_good |= dict.fromkeys(cameras, stamp)
             self._schedule.succeed(stamp)
@@ -156,7 +170,8 @@ class VirtualServo(Estimator):
         if self._can_search_globally(views) and not is_untried:
             return self._search_globally(views, guess)
         if guess is None:
-            self.seen = self.seen or _NO_START
+            reason = _NO_START if self._camera_M_start is None else _NO_FIRST_CAMERA
+            self.seen = self.seen or reason
             return None
         is_due = schedule.is_due(stamp, is_tracking=False)
         return self._search_locally(views, stamp, guess, None) if is_due else None
@@ -166,7 +181,8 @@ class VirtualServo(Estimator):
 
     def _search_globally(self, views: Sequence[View], guess: Array | None) -> Fit | None:
         """Do one slice of the search of the whole view."""
-        goal = views[0].base_M_camera @ self._camera_M_goal
+        first = views[0].base_M_camera if self._base_M_first is None else self._base_M_first
+        goal = first @ self._camera_M_goal
         wanted = next(pose for pose in (self._last, self._start, goal) if pose is not None)
         fit = self._finder.search_globally(views, guess, wanted)
         if fit:

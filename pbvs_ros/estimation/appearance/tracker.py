@@ -179,9 +179,13 @@ class MeshTracker:
         """The regions that hold the object, if it is within `metres` or some pixels of `pose`."""
 
         def crop(view: View) -> Roi | None:
+            tracked, camera = self._cameras[view.camera_index], view.camera
+            present = tracked.lens.camera
+            if (camera.width, camera.height) != (present.width, present.height):
+                return None  # a search has kept this view since before the camera changed
             distance = max(math.dist(pose[:3, 3], view.base_M_camera[:3, 3]), 0.01)
-            margin = _MARGIN + view.camera.fx * max(metres, 0.15 * self._model.radius) / distance
-            return self._cameras[view.camera_index].crop(view, pose, margin)
+            margin = _MARGIN + camera.fx * max(metres, 0.15 * self._model.radius) / distance
+            return tracked.crop(view, pose, margin)
 
         return [found for found in self._each(crop, views) if found]
 

@@ -3,7 +3,6 @@
 import subprocess
 import sys
 from dataclasses import replace
-from functools import cache
 
 import cv2
 import numpy as np
@@ -25,7 +24,6 @@ from pbvs_ros.geometry import se3
 ROUGH = np.concatenate([0.02 * np.array([0.6, -0.48, 0.64]), np.radians([6, 4.8, -6.4])])
 
 
-@cache
 def jack(cameras):
     return film(part(), 20, cameras)
 
@@ -63,6 +61,27 @@ def test_unsynchronised_cameras_share_one_state(name, is_covered):
     errors = clip.errors(estimates)
     assert errors[::2, 0].max() < 1.2
     assert np.isinf(errors[1::2]).all() if is_covered else errors[1::2, 0].max() < 1.2
+
+
+def test_a_covered_camera_does_not_make_another_lose_a_part_that_is_half_hidden():
+    clip = film(part(), 14)
+    estimator = clip.estimator()
+    for index, (image,) in enumerate(clip.frames):
+        image = image.copy()
+        if index >= 4:  # in the end, enough shows to keep the part, but not to find it
+            image[:, 375:] = 128
+        (view,) = clip.views([image], index / clip.rate)
+        estimate = estimator.correct(view)
+        assert estimate and se3.separation(estimate.base_M_target, clip.truths[index])[0] < 0.002
+        covered = replace(view, stamp=view.stamp + 0.01, camera_index=1, image=0 * image)
+        assert estimator.correct(covered) is None
+
+
+def test_it_says_when_the_camera_of_the_initial_pose_is_silent():
+    clip = film(part(), 1)
+    estimator, (view,) = clip.estimator(), clip.views(clip.frames[0], 0.0)
+    assert estimator.correct(replace(view, camera_index=1)) is None
+    assert "first camera" in estimator.seen
 
 
 def test_a_moving_camera_leaves_a_still_target_still():
@@ -202,7 +221,10 @@ assert before and before == [len(kernel.signatures) for kernel in kernels]
     subprocess.run([sys.executable, "-c", path + script], check=True)
 
 
-def test_the_plug_reaches_the_jack_and_follows_it():
+@pytest.mark.parametrize("with_wls", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_plug_reaches_the_jack_and_follows_it(with_wls, monkeypatch):
+    if not with_wls:
+        monkeypatch.delitem(appearance._PUBLISHED, "vvs_wls")
     claims = appearance.run(seed=1, quick=True).claims
-    assert len(claims) == 4
+    assert len(claims) == (4 if with_wls else 3)
     assert all(claims.values()), claims

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import trimesh
 from support.mesh_data import Shot
-from support.mesh_scenes import START, WALL, part, printed_box, still
+from support.mesh_scenes import OPTICS, START, WALL, film, part, printed_box, still, with_depth
 
 from pbvs_ros.config.targets.mesh import MeshTarget
 from pbvs_ros.estimation.appearance.depth.term import DepthImage, Surface, visible_surface
@@ -42,6 +42,12 @@ def with_metres(clip, change):
 
 def first_found(estimates):
     return next(index for index, estimate in enumerate(estimates) if estimate)
+
+
+def search(estimator, views, rate=30.0):
+    """The first estimate that these views give, one after another."""
+    stamped = (replace(view, stamp=index / rate) for index, view in enumerate(views, 1))
+    return next(filter(None, map(estimator.correct, stamped)), None)
 
 
 def test_the_depth_step_undoes_a_small_motion():
@@ -80,6 +86,34 @@ def test_a_box_is_turned_as_its_print_says_or_else_as_the_goal_does(is_printed):
     estimator.aim(START @ half_turn)
     expected = START if is_printed else START @ half_turn
     assert se3.separation(clip.play(estimator)[-1].base_M_target, expected)[1] < 0.02
+
+
+def test_the_goal_turns_a_box_as_the_first_camera_sees_it_though_another_has_the_depth():
+    clip, half_turn = still(printed_box(), START, 1), se3.pose((0, 0, 0), (0, 0, 1, 0))
+    estimator = replace(clip, target=replace(clip.target, texture=None)).starting(None).estimator()
+    estimator.aim(START)
+    (view,) = clip.views(clip.frames[0], 0.0)
+    opposite = START @ half_turn @ se3.inverse(START)
+    estimator.correct(replace(view, base_M_camera=opposite, image=0 * view.image, depth=None))
+    estimate = search(estimator, [replace(view, camera_index=1)] * 30)
+    assert se3.separation(estimate.base_M_target, START @ half_turn)[1] < 0.02
+
+
+def test_a_search_outlasts_the_frames_of_a_faster_camera_that_is_covered():
+    clip = still(bracket(), ELSEWHERE, 1).starting(None)
+    (view,) = clip.views(clip.frames[0], 0.0)
+    covered = replace(view, camera_index=1, image=0 * view.image, depth=None)
+    estimate = search(clip.estimator(), [view, *[covered] * 4] * 20, 5 * clip.rate)
+    assert (clip.errors([estimate]) < 1).all()
+
+
+def test_the_images_may_change_their_size_during_a_search():
+    pinhole = replace(OPTICS, distortion=(0, 0, 0, 0))
+    clip = with_depth(film(bracket(), 1, optics=pinhole, start=ELSEWHERE)).starting(None)
+    (view,) = clip.views(clip.frames[0], 0.0)
+    small = replace(view, camera=view.camera.resized(160, 120), image=view.image[::4, ::4].copy())
+    estimate = search(clip.estimator(), [view, small, *[view] * 30])
+    assert (clip.errors([estimate]) < 1).all()
 
 
 def test_a_part_whose_only_mark_is_out_of_sight_is_not_given_an_orientation():

@@ -29,6 +29,8 @@ _SHARE = 0.4  # of the time between frames, for a slice
 _LONGEST = 0.1  # seconds between frames, beyond which a slice grows no more
 _EXTRA = 4.0  # evidence, for the many more poses that a search of the whole view tries
 _BACKLOG = 60  # most frames that are kept for a search to catch up on
+_UNSEEN = 12  # frames in a row without the object, after which a find is given up in any case
+_MOVED_ON = "The mesh was found, but had moved on when the search ended."
 
 
 class Finder:
@@ -99,7 +101,8 @@ class Finder:
             views = self._backlog[-1] if self._backlog else views
             self._backlog.clear()
             verdict = yield from self._nearby(views, guess)
-        return (yield from self._catch_up(verdict.found)) if verdict.found else verdict
+        cameras = {view.camera_index for view in views}
+        return (yield from self._catch_up(verdict.found, cameras)) if verdict.found else verdict
 
     def _nearby(self, views: Sequence[View], guess: Array) -> Work[Verdict]:
         tracker = self._tracker
@@ -132,20 +135,28 @@ class Finder:
         fit = tracker.aligner.fit_geometry(rois, pose, is_close=True)
         return Verdict(Candidate(fit, verdict.found.evidence))
 
-    def _catch_up(self, found: Candidate) -> Work[Verdict]:
-        """Follow a find through the frames that came while it was being made."""
+    def _catch_up(self, found: Candidate, cameras: set[int]) -> Work[Verdict]:
+        """Follow a find of these `cameras` through the frames that came while it was being made.
+
+        Another camera may not see the object at all, so its frame does not show that it has gone.
+        """
         tracker, fit = self._tracker, found.fit
         tracker.adopt(fit)
         step = np.zeros(6)  # from one frame to the next
+        misses = 0  # frames in a row
         while self._backlog:
             views, guess = self._backlog.popleft(), se3.plus(fit.pose, step)
             later = tracker.track(views, guess, is_following=True) or tracker.recover(views, guess)
+            misses = 0 if later else misses + 1
             if later:
                 step[:3] = later.pose[:3, 3] - fit.pose[:3, 3]
                 fit = later
                 tracker.learn(fit)
             elif not self._backlog:
-                return Verdict(None, "The mesh was found, but had moved on when the search ended.")
+                if misses > _UNSEEN or any(view.camera_index in cameras for view in views):
+                    return Verdict(None, _MOVED_ON)
+                yield math.inf  # wait for the next frame
+                continue
             if self._backlog:
                 yield min(tracker.aligner.cost(views), self._slice / 3)  # it must gain on them
         return Verdict(Candidate(fit, found.evidence))
