@@ -31,4 +31,14 @@
       </builtin>
     </rtps>
   </participant>
+  <!--
+    Fast DDS can deadlock if a peer leaves just as one of its messages is being acknowledged, and a
+    node that leaves sends a burst of changes to the ROS graph. So this node does not prompt others
+    to acknowledge those. (disablePositiveAcks on the reader is no cure: the graph then stays empty.)
+  -->
+  <data_writer profile_name="ros_discovery_info">
+    <qos>
+      <disable_heartbeat_piggyback>true</disable_heartbeat_piggyback>
+    </qos>
+  </data_writer>
 </profiles>

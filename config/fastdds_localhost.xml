@@ -41,4 +41,10 @@
       </builtin>
     </rtps>
   </participant>
+  <!-- So that peers do not deadlock when this node leaves: see fastdds.xml. -->
+  <data_writer profile_name="ros_discovery_info">
+    <qos>
+      <disable_heartbeat_piggyback>true</disable_heartbeat_piggyback>
+    </qos>
+  </data_writer>
 </profiles>

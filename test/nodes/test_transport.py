@@ -2,9 +2,10 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from support.cells import sim_cell
+from support.cells import sim_cell, write_cell
 
 from pbvs_ros.config.files import shipped
 from pbvs_ros.nodes.bringup.isolation import private_domain
@@ -87,3 +88,47 @@ def test_a_node_on_sockets_has_no_shared_memory_and_keeps_to_its_range(domain, r
         timeout=60,
     )
     assert said.split() == ["False", str(leaves)]
+
+
+# Preloaded into a node, this holds Fast DDS up in each acknowledgement, as a busy host can.
+SEND_ACK = (
+    "_ZN8eprosima7fastdds4rtps14StatefulReader12send_acknack"
+    "EPKNS1_11WriterProxyEPNS1_26RTPSMessageSenderInterfaceEb"
+)
+SLOW_ACKS = f"""#include <dlfcn.h>
+#include <unistd.h>
+void {SEND_ACK}(void *reader, void *writer, void *sender, char is_final) {{
+  void (*send)(void *, void *, void *, char) =
+      dlsym(dlopen("libfastdds.so.3.2", RTLD_NOLOAD | RTLD_LAZY), "{SEND_ACK}");
+  usleep(20000);
+  send(reader, writer, sender, is_final);
+}}
+"""
+PASSERS_BY = """
+import os, random, time, rclpy
+from pbvs_ros.nodes.bringup.context import ros_context
+for seed in range(30):
+    if not os.fork():
+        with ros_context([]):
+            node = rclpy.create_node("passer_by")
+            time.sleep(random.Random(seed).uniform(0.9, 1.15))
+            node.destroy_node()
+        os._exit(0)
+    os.wait()
+"""
+
+
+@pytest.mark.ros
+@pytest.mark.slow
+def test_a_node_does_not_deadlock_when_our_programs_leave(bench, tmp_path):
+    if "libfastdds.so.3.2" not in Path("/proc/self/maps").read_text():
+        pytest.skip("needs Fast DDS 3.2")
+    library = tmp_path / "slow_acks.so"
+    compiler = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", library]
+    subprocess.run(compiler, input=SLOW_ACKS, text=True, check=True)
+    flags = "--only", "controller"
+    bench.up(write_cell(tmp_path), *flags, env=os.environ | {"LD_PRELOAD": str(library)})
+    assert bench.enable(False).success
+    for crowd in [bench.start(sys.executable, "-c", PASSERS_BY) for _ in range(4)]:
+        assert crowd.wait() == 0
+    assert bench.enable(False).success

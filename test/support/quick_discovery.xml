@@ -13,4 +13,10 @@
       </builtin>
     </rtps>
   </participant>
+  <!-- So that peers do not deadlock when this node leaves: see config/fastdds.xml. -->
+  <data_writer profile_name="ros_discovery_info">
+    <qos>
+      <disable_heartbeat_piggyback>true</disable_heartbeat_piggyback>
+    </qos>
+  </data_writer>
 </profiles>

@@ -1,5 +1,6 @@
 """Starting ROS. This imports nothing heavy, so that it can come first."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -8,13 +9,18 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from pbvs_ros.errors import InputError
+from pbvs_ros.nodes.bringup.transport import transport_environment
 
 DISCOVERY = 3.3  # seconds. A newcomer that misses a peer's first answer waits 3 s for its next.
 
 
 @contextmanager
 def ros_context(arguments: Sequence[str]) -> Iterator[None]:
-    """ROS, with signals left to the caller: the generator must still publish while it brakes."""
+    """ROS, with signals left to the caller: the generator must still publish while it brakes.
+
+    Unless a DDS profile has been chosen, the process gets ours for images.
+    """
+    os.environ.update(transport_environment(has_images=True))
     try:
         rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
