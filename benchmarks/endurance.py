@@ -16,7 +16,7 @@ from nodes import usage  # which also prepares ROS and the path
 
 # isort: split
 import numpy as np
-from awake import cores_awake
+from support.awake import cores_awake
 from support.bench import Bench, children
 from support.cells import CELL, write_guarded_cell
 

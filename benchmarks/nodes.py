@@ -20,10 +20,10 @@ configure_libraries()
 ensure_ros()
 
 import numpy as np
-from awake import cores_awake
 from geometry_msgs.msg import TwistStamped
 from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Float64MultiArray
+from support.awake import cores_awake
 from support.bench import Bench, children
 from support.cells import write_guarded_cell
 from support.scenes import pose

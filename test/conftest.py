@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support.awake import cores_awake
 
 from pbvs_ros.process import configure_libraries
 
@@ -35,7 +36,7 @@ def domain():
     from pbvs_ros.nodes.bringup.standalone import ensure_ros
 
     ensure_ros()
-    with private_domain() as number:
+    with cores_awake(), private_domain() as number:
         yield number
 
 
