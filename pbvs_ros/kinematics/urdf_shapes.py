@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from scipy.spatial.transform import Rotation
+import pinocchio
 
 from pbvs_ros.config.files import find_file, parse_xml
 from pbvs_ros.config.groups.robot import RobotSettings
@@ -32,7 +32,7 @@ def read_solid(element: Element, link: str) -> Solid | None:
     origin, shape = element.find("origin"), element.find("geometry/*")
     if shape is None or shape.tag not in Form.__members__:
         raise InputError(f"it has a shape that is none of {', '.join(Form.__members__)}.")
-    turn = Rotation.from_euler("xyz", _numbers(origin, "rpy", 3, "0 0 0")).as_matrix()
+    turn = pinocchio.rpy.rpyToMatrix(*_numbers(origin, "rpy", 3, "0 0 0"))
     pose = se3.compose(turn, _numbers(origin, "xyz", 3, "0 0 0"))
     if shape.tag == "mesh":
         size = _numbers(shape, "scale", 3, "1 1 1")

@@ -1,7 +1,7 @@
 """A six-joint arm with a gripper, as a URDF and as kinematics that owe nothing to pbvs_ros."""
 
+import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 # Name, origin, axis and limit, in the order of the chain.
 JOINTS = [
@@ -19,7 +19,7 @@ GOAL_JOINTS = np.array([0.2, 0.25, 1.9, -0.58, -1.57, 0.3])
 
 def matrix(xyz=(0, 0, 0), rotvec=(0, 0, 0)):
     result = np.eye(4)
-    result[:3, :3], result[:3, 3] = Rotation.from_rotvec(rotvec).as_matrix(), xyz
+    result[:3, :3], result[:3, 3] = cv2.Rodrigues(np.array(rotvec, float))[0], xyz
     return result
 
 
