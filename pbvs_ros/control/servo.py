@@ -69,6 +69,7 @@ class Servo:
         self.laws = LawSelector(self._cell, target)
         self.filter, self.history = create_target_filter(target), History()
         self.motion = self.filter.motion
+        self._followed_since = math.inf
         self._unreviewed: tuple[Estimate, Array] | None = None
         self._uncertainties = UncertaintyMeter(target.centre, self.filter.uncertainty_share)
         self._weighting, self._swings = Weighting(), OscillationDetector()
@@ -199,12 +200,14 @@ class Servo:
         doubt = self.stamp_doubt if has_moved else UNKNOWN
         is_following = is_steering and any(self.motion.is_moving)
         self.schedule.advance(max(self._period, 0.02), doubt, is_following)
+        self._followed_since = min(self._followed_since, now) if is_following else math.inf
         if self.schedule.is_swaying(now):
             self.motion.reset()
         elif self._has_arm and self._has_scale:
             stamp_doubt = max(self.stamp_doubt, self.schedule.suspicion)
+            followed = max(now - self._followed_since, 0.0)
             self.filter.detect_motion(
-                self.history, self.uncertainty, stamp_doubt, self.schedule.is_damping
+                self.history, self.uncertainty, stamp_doubt, self.schedule.is_damping, followed
             )
         if not is_steering:
             return None

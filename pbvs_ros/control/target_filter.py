@@ -80,10 +80,15 @@ class TargetFilter:
         self._blend(interval, weights)
 
     def detect_motion(
-        self, history: History, uncertainty: Uncertainty, doubt: float, is_wary: bool
+        self,
+        history: History,
+        uncertainty: Uncertainty,
+        doubt: float,
+        is_wary: bool,
+        followed: float,
     ) -> None:
         """Decide from the `history` whether the target moves, as `MotionDetector.update` does."""
-        self.motion.update(history, uncertainty, doubt, is_wary)
+        self.motion.update(history, uncertainty, doubt, is_wary, followed)
 
     def is_worth_following(self, error: Array, least: Array, uncertainty: Uncertainty) -> bool:
         """Whether an arm that is within its tolerance should still take up this mean error.
@@ -167,7 +172,12 @@ class AveragedTargetFilter(TargetFilter):
     uncertainty_share = 0.25
 
     def detect_motion(
-        self, history: History, uncertainty: Uncertainty, doubt: float, is_wary: bool
+        self,
+        history: History,
+        uncertainty: Uncertainty,
+        doubt: float,
+        is_wary: bool,
+        followed: float,
     ) -> None:
         """The estimates have said so already."""
 
