@@ -30,6 +30,11 @@ class Cause(Enum):
         "the target came back {} mm and {}° from where it was lost, and may be another: "
         "enable again"
     )
+    RETURNED_SHAKING = (
+        "the target was lost while it shook by {} mm, and came back {} mm away, probably because "
+        "the camera's mount or the arm is flexible: stiffen it, or lower robot.max_jerk. Check "
+        "that it is the same target, and enable again"
+    )
     TOO_LONG = "{}, for too long: enable again"
     CALIBRATION_CHANGED = "the camera's calibration changed"
     ERROR_GROWS = "the error keeps growing: {}"

@@ -1,6 +1,7 @@
 """Signs that an estimate is of another object. Each guard gives the reason, or nothing."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _SPEED, _TURNING = 0.5, 2.0  # m/s and rad/s at which it may have
 _SETTLING = 0.2  # seconds after a loss in which estimates are compared with the last before it
 _BLINK = 0.25  # seconds of a loss that are too short to swap a target in
 _SMALL = 0.04  # half of a target's width, over its distance, under which it has little perspective
+_SHAKING = 0.6  # seconds before a loss in which the target may have been seen to shake
 _LINEAR = np.repeat([1.0, 0.0], 3)
 
 
@@ -54,15 +56,18 @@ class ReturnGuard:
         self._allowed = np.array([distance, settings.max_leap_angle])
         self._about_centre, self._target = se3.pose(target.centre), target
         self._last: tuple[Estimate, Array] | None = None  # and its believed velocity
+        self._recent: deque[Estimate] = deque(maxlen=60)
         self._returned = -math.inf
 
     def reset(self) -> None:
         self._last = None
+        self._recent.clear()
 
     def note(self, estimate: Estimate, velocity: Array) -> None:
         """Take an estimate that has been acted on."""
         if self._last is None or not 0 <= estimate.stamp - self._returned < _SETTLING:
             self._last = estimate, velocity
+            self._recent.append(estimate)
 
     def check(self, estimate: Estimate, base_M_camera: Array, is_back: bool) -> Reason | None:
         """`is_back` marks the first estimate after a loss. A filter may need several."""
@@ -83,7 +88,19 @@ class ReturnGuard:
         expected = se3.plus(old, (estimate.stamp - before.stamp) * before.velocity * _LINEAR)
         if np.less(_change(self._target, new, expected, base_M_camera), self._allowed / 2).all():
             return None
+        # Shaking is the likelier cause, but excuses nothing: it may still be another target.
+        shake = self._shake(before.stamp - _SHAKING)
+        if shake > max(noise[0], moved[0] / 2) and moved[1] <= allowed[1]:
+            return Reason(Cause.RETURNED_SHAKING, f"{1e3 * shake:.0f}", f"{1e3 * moved[0]:.0f}")
         return Reason(Cause.RETURNED_ELSEWHERE, *_spoken(*moved))
+
+    def _shake(self, since: float) -> float:
+        """How far the target's centre has gone both to and fro, along any of the base's axes."""
+        poses = [e.base_M_target @ self._about_centre for e in self._recent if e.stamp >= since]
+        places = np.array(poses)[:, :3, 3]
+        rise = (places - np.minimum.accumulate(places)).max(axis=0)
+        fall = (np.maximum.accumulate(places) - places).max(axis=0)
+        return float(np.linalg.norm(np.minimum(rise, fall)))
 
 
 def _change(target: Target, new: Array, old: Array, base_M_camera: Array) -> tuple[float, float]:
