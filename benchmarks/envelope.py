@@ -7,6 +7,7 @@ Seeds under 20,000 were used in tuning. The plain law has one tuning, a gain of 
 
 import sys
 from dataclasses import replace
+from itertools import islice
 from multiprocessing import Pool
 
 from pbvs_ros.process import configure_libraries
@@ -17,7 +18,7 @@ import numpy as np
 
 from pbvs_ros.experiments.envelope import targets
 from pbvs_ros.experiments.envelope.cells import TagCell, draw
-from pbvs_ros.experiments.envelope.runs import judge, run, start
+from pbvs_ros.experiments.envelope.runs import judge, nudge, run, start
 from pbvs_ros.sim.scenario import SCENARIOS
 
 COMPARED = 10  # every tenth cell is run to the end, and with the plain law too
@@ -64,6 +65,28 @@ def report_envelope(count, first):
         print(f"  {name}: {rested} of {len(compared)} rest at the goal; median, 95 %: {spreads}")
 
 
+def is_loose(cell):
+    flaws = cell.scenario.mechanics
+    return flaws.backlash > 0.006 and (flaws.mount_ringing or flaws.link_ringing)
+
+
+def report_nudges(count=30, first=20_000):
+    """Cells with over a third of a degree of backlash, and a structure that vibrates."""
+    loose = (
+        (cell, seed) for seed in range(first, first + 100 * count) if is_loose(cell := draw(seed))
+    )
+    with Pool() as pool:
+        results = pool.starmap(nudge, cases := list(islice(loose, count)), chunksize=1)
+    is_stopped = [result.state in ("fault", "lost") for result in results]
+    sways = [
+        result.wander > 5e-4 and not stop for result, stop in zip(results, is_stopped, strict=True)
+    ]
+    for (cell, seed), result, *flags in zip(cases, results, is_stopped, sways, strict=True):
+        if any(flags):
+            print(f"  seed {seed}, {cell}:\n    {result}")
+    print(f"After a nudge, of {count} loose cells {sum(sways)} sway on and {sum(is_stopped)} stop")
+
+
 def report_targets():
     late = max(targets.overshoot(0.1, share) for share in (0.1, 0.25, 0.5, 1.0))
     print(f"Overshoot with stamps 100 ms late, worst of four moves: {1e3 * late:.1f} mm (3)")
@@ -90,6 +113,7 @@ def report_targets():
 
 def main(count=500, first=20_000):
     report_targets()
+    report_nudges(first=first)
     report_envelope(count, first)
 
 

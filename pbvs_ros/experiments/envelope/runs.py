@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -85,6 +85,19 @@ def run(
         rested = (rested + _STEP) * is_resting
         if may_end_early and rested >= _RESTED and judge(loop, cell.true_goal).is_calm(None):
             break
+    return judge(loop, cell.true_goal)
+
+
+def nudge(cell: TagCell, seed: int) -> Result:
+    """The target slides by 4 to 30 mm once the arm is there. It gives features, and no images."""
+    random = np.random.default_rng(seed)
+    shift = random.normal(size=3) * (1, 1, 0.3)
+    shift *= random.uniform(0.004, 0.03) / np.linalg.norm(shift)
+    cell = replace(cell, scenario=replace(cell.scenario, pixel_noise=0.05))
+    (loop := start(cell, **{"arm.rate": 100.0})).run(5.5)
+    began = loop.now
+    loop.world.target_motion = lambda time: se3.pose(shift * np.clip(time - began, 0, 1))
+    loop.run(11.0)
     return judge(loop, cell.true_goal)
 
 
