@@ -11,7 +11,7 @@ from pbvs_ros.control import gain_schedule
 from pbvs_ros.control.oscillation import Source
 from pbvs_ros.experiments.envelope import targets
 from pbvs_ros.experiments.envelope.cells import TagCell, draw
-from pbvs_ros.experiments.envelope.runs import judge, run, start
+from pbvs_ros.experiments.envelope.runs import judge, nudge, run, start
 from pbvs_ros.geometry import se3
 from pbvs_ros.sim.scenario import SCENARIOS, Drive, Mechanics
 from pbvs_ros.supervision.learned import learned
@@ -234,3 +234,13 @@ def test_an_arm_that_has_long_rested_tries_again_for_a_given_tolerance():
 def test_a_vague_estimate_does_not_excuse_a_large_error():
     loop = enabled(filter__pixel_bias=20.0)
     assert loop.run(3.0) and all(state != "converged" for _, state in loop.trace.states)
+
+
+def test_a_nudge_starts_no_lasting_sway_in_an_arm_with_backlash_that_vibrates():
+    outcome = nudge(draw(3108), 3108)
+    assert outcome.state == "converged" and outcome.wander < 3e-4, outcome
+
+
+def test_a_small_tag_that_is_lost_while_it_shakes_stops_the_arm_and_blames_the_mount():
+    outcome = run(draw(20224), duration=4.0)
+    assert outcome.state in ("lost", "fault") and "mount or the arm is flexible" in outcome.cause
