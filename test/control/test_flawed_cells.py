@@ -241,6 +241,7 @@ def test_a_nudge_starts_no_lasting_sway_in_an_arm_with_backlash_that_vibrates():
     assert outcome.state == "converged" and outcome.wander < 3e-4, outcome
 
 
+@pytest.mark.slow  # whether this tag is lost depends on the version of OpenCV
 def test_a_small_tag_that_is_lost_while_it_shakes_stops_the_arm_and_blames_the_mount():
     outcome = run(draw(20224), duration=4.0)
     assert outcome.state in ("lost", "fault") and "mount or the arm is flexible" in outcome.cause

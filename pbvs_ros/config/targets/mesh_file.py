@@ -79,6 +79,8 @@ def _load_parts(path: Path, assets: Any) -> list[tuple[Any, Array]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            # An older NumPy only warns of a number such as 1.2.3, and reads a part of it.
+            warnings.filterwarnings("error", "string or file could not be read")
             scene: Any = trimesh.load(
                 io.BytesIO(data), suffix[1:], resolver=assets, force="scene", process=False
             )
