@@ -159,6 +159,8 @@ class GeneratorNode(CellNode):
             stamp = seconds(message.header.stamp)
             age = self.now() - stamp if stamp else 0.0
             watchdog.receive(message.values, message.header.frame_id, age, arrival)
+        if switch := self._receivers.switch():
+            watchdog.cut(switch)
         if (command := watchdog.tick(self.steady())) is None:
             return
         if self._lifeline:

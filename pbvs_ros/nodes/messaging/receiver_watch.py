@@ -41,20 +41,28 @@ class ReceiverWatch:
             self._commands.look_for_rivals()
             if not is_streaming:
                 self._look_around()
-        if (ours := self._ours) and self._transitions[ours.node].newest() is not None:
-            for manager in self._nearby:
-                manager.forget()
-            if is_streaming:
-                return Receiver(Reason(Cause.CONTROLLER_SWITCHED, ours.node))
+        if (switch := self.switch()) and is_streaming:
+            return Receiver(switch)
         for manager in self._nearby:
             manager.poll(_LOOK)
         if self._commands.has_rival():
             return Receiver(Reason(Cause.SECOND_COMMANDER, topic))
         if not is_streaming:
             self._receiver = self._judge(joints, now)
-        elif ours and ours.node not in self._active():
+        elif (ours := self._ours) and ours.node not in self._active():
             return replace(self._receiver, problem=Reason(Cause.CONTROLLER_SWITCHED, ours.node))
         return self._receiver
+
+    def switch(self) -> Reason | None:
+        """Whether our controller has announced a transition since this was last asked.
+
+        Ask before each command: a controller can be switched off and on within a few milliseconds.
+        """
+        if not (ours := self._ours) or self._transitions[ours.node].newest() is None:
+            return None
+        for manager in self._nearby:
+            manager.forget()
+        return Reason(Cause.CONTROLLER_SWITCHED, ours.node)
 
     def _look_around(self) -> None:
         self._listeners = self._commands.listeners()
