@@ -94,7 +94,7 @@ def nudge(cell: TagCell, seed: int) -> Result:
     shift = random.normal(size=3) * (1, 1, 0.3)
     shift *= random.uniform(0.004, 0.03) / np.linalg.norm(shift)
     cell = replace(cell, scenario=replace(cell.scenario, pixel_noise=0.05))
-    (loop := start(cell, **{"arm.rate": 100.0})).run(5.5)
+    (loop := start(cell, False, **{"arm.rate": 100.0})).run(5.5)
     began = loop.now
     loop.world.target_motion = lambda time: se3.pose(shift * np.clip(time - began, 0, 1))
     loop.run(11.0)
