@@ -112,4 +112,4 @@ def test_poses_files_and_estimates_need_no_numba():
     )
     imports = "; ".join(f"import pbvs_ros.{name}" for name in (*modules, "cli.main", "control.law"))
     code = f"import sys; {imports}; sys.exit('numba' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True, timeout=600)
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=60)

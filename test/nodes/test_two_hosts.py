@@ -54,11 +54,15 @@ def hosts():
 
 
 def lose(percent):
-    """Drop this share of the packets between vision and the generator, both ways."""
+    """Drop this share of the packets between vision and the generator, both ways at once."""
+    changes = []
     for host, other in (("vision", "generator"), ("generator", "vision")):
         rule = f"ip saddr {HOSTS[other]} numgen random mod 100 <= {percent - 1} drop"
         chain = f"chain c {{ type filter hook input priority 0; {rule};}}"
-        sh(*on(host, "nft", f"flush ruleset; table ip t {{ {chain};}}"))
+        changes.append(
+            subprocess.Popen(on(host, "nft", f"flush ruleset; table ip t {{ {chain};}}"))
+        )
+    assert [change.wait(20) for change in changes] == [0, 0]
 
 
 def test_packet_loss_is_ridden_out_and_a_cut_link_stops_the_arm(hosts, bench, tmp_path):

@@ -21,7 +21,6 @@ from pbvs_ros.recording.replay import open_source, replay
 from pbvs_ros.sim.render import Renderer
 from pbvs_ros.vision.encodings import colour_of_message
 
-pytestmark = pytest.mark.waits
 IMAGE, INFO = "sensor_msgs/msg/Image", "sensor_msgs/msg/CameraInfo"
 TOPIC, FRAMES = "/camera/image_raw", 6
 

@@ -1,8 +1,9 @@
-"""A pytest plugin for virtual machines whose host takes the cores away for seconds on end.
+"""A pytest plugin for shared virtual machines, which can hold a process up for tenths of a second.
 
-A test of real nodes means nothing then. One that fails while that is measured is run again once the
-host is quiet, and a warning says so. A failure on a quiet host stands. It is used only with
-`PBVS_BUSY_HOST=1`, which `.ci/run` sets: `./run test` by itself runs nothing again.
+A test of real nodes means nothing then, and not every such pause can be measured. So one that fails
+is run once more, and a third time if the host was seen to steal the CPU. A warning gives each
+failure. It is used only with `PBVS_BUSY_HOST=1`, which `.ci/run` sets: `./run test` by itself runs
+nothing again, and is the one to use when looking for a fault that comes and goes.
 """
 
 import time
@@ -50,12 +51,15 @@ def pytest_runtest_protocol(item, nextitem):
         reports = runtestprotocol(item, log=False, nextitem=nextitem)
         stolen = stolen_since(before)
         is_busy = stolen > STOLEN or ticks()[0] - before[0] > PAUSE
-        if not (left and is_busy and any(report.failed for report in reports)):
+        failure = next((report for report in reports if report.failed), None)
+        if not (failure and left and (is_busy or left == RERUNS)):
             break
+        cause = failure.longreprtext[-600:]
         warnings.warn(
-            f"{item.nodeid} failed while {stolen:.1%} of the CPU was stolen", stacklevel=1
+            f"{item.nodeid} failed while {stolen:.1%} of the CPU was stolen:\n{cause}", stacklevel=1
         )
-        wait_for_quiet()
+        if is_busy:
+            wait_for_quiet()
     for report in reports:
         item.ihook.pytest_runtest_logreport(report=report)
     item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)

@@ -34,7 +34,6 @@ from pbvs_ros.viewer.shapes import Shapes
 from pbvs_ros.viewer.snapshot import CameraView, Snapshot, Status, Tone
 from pbvs_ros.vision.features import Features
 
-pytestmark = pytest.mark.waits
 MARKUP = '<img src=x onerror="window.ran=1"> {1+1} **b**'
 
 

@@ -12,7 +12,6 @@ from pbvs_ros.cli.main import main
 from pbvs_ros.errors import JobError
 from pbvs_ros.viewer.server import PrivateServer
 
-pytestmark = pytest.mark.waits
 UPGRADE = {
     "Upgrade": "websocket",
     "Connection": "Upgrade",

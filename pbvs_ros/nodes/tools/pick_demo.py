@@ -42,7 +42,8 @@ class PickOperator(DemoOperator):
             [sys.executable, path],
             stdin=subprocess.DEVNULL,
             env=os.environ | transport_environment(has_images=False),
-            start_new_session=True,
+            # Ctrl-C is not for it. A new session would also be scheduled apart, and could be late.
+            preexec_fn=os.setpgrp,
         )
         try:
             self._wait(processes, _SCRIPT_LIMIT, lambda: script.poll() is not None)
