@@ -99,7 +99,8 @@ def test_the_urdf_and_mount_come_from_topics_and_goals_are_taught_and_sent(bench
         bench.listen(Image, "/pbvs/wrist/overlay", 1),
     )
     bench.wait_for(lambda: markers and overlays)
-    assert bench.teach().success and bench.enable().success
+    bench.wait_for(lambda: bench.teach().success)  # the first estimate may be of a stale image
+    bench.wait_for(lambda: bench.enable().success)
     bench.wait_for_state("converged")
     goals.publish(to_pose_stamped(to_header(0, "base_link"), pose()))
     bench.wait_for(lambda: bench.said("does not move with the tip"))
