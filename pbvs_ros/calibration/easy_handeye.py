@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Any
 
-from pbvs_ros.config.files import read_yaml
-from pbvs_ros.config.schema import Parameter, finite_number
+from pbvs_ros.config.files import errors_in, read_yaml
+from pbvs_ros.config.schema import Parameter, finite_number, list_of, one_value
 from pbvs_ros.errors import InputError
 from pbvs_ros.geometry import se3
 from pbvs_ros.geometry.se3 import Array
 
 SUFFIXES = (".calib", ".yaml", ".yml")
-_TYPE = Parameter("", "", str, choices=("eye_in_hand", "eye_on_base"))
-_TEXT, _FLAG = Parameter("", "", str), Parameter(False, "", bool)
-_XYZ = Parameter((), "", float, length=3, low=-50, high=50)
-_QUATERNION = Parameter((), "", float, length=4)
+_TYPE = one_value(str, choices=("eye_in_hand", "eye_on_base"))
+_TEXT, _FLAG = one_value(str), one_value(bool)
+_XYZ = list_of(float, length=3, low=-50, high=50)
+_QUATERNION = list_of(float, length=4)
 
 
 def read_mount(path: Path) -> tuple[str, str, Array]:
@@ -31,7 +31,7 @@ def read_mount(path: Path) -> tuple[str, str, Array]:
     def checked(rule: Parameter, name: str) -> Any:
         return rule.check(name, field(name))
 
-    try:
+    with errors_in(path):
         if "transformation" in content:
             is_on_arm = checked(_FLAG, "parameters.eye_on_hand")
             names = [f"transformation.{key}" for key in ("x", "y", "z", "qx", "qy", "qz", "qw")]
@@ -46,5 +46,3 @@ def read_mount(path: Path) -> tuple[str, str, Array]:
         if not (parent := checked(_TEXT, key).lstrip("/")):
             raise InputError(f"{key} is empty. Name the frame.")
         return parent, checked(_TEXT, "parameters.tracking_base_frame"), mount
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from pbvs_ros.config.files import errors_in
 from pbvs_ros.config.goal import starting_goal
 from pbvs_ros.config.targets.detected import DetectedTarget
 from pbvs_ros.errors import InputError
@@ -30,7 +31,7 @@ class Observer:
 
     def __init__(self, setup: Setup) -> None:
         cell, self.target = setup.cell, setup.target
-        try:
+        with errors_in(cell.source):
             self.estimator = create_estimator(cell.estimator, setup)
             if isinstance(setup.target, DetectedTarget):
                 if not self.estimator.takes_detections:
@@ -40,8 +41,6 @@ class Observer:
                     f'estimator "{cell.estimator}" needs features, and {cell.target} has none. '
                     "Choose vvs_wls for a mesh, or epipolar_pf for a texture."
                 )
-        except InputError as error:
-            raise InputError(f"{cell.source}: {error}") from None
         if cell.steers_camera and (goal := starting_goal(cell).camera_M_goal) is not None:
             self.estimator.aim(goal)
         self._coast, self._bias = cell.filter.coast, PixelBias(setup.target, cell.filter.pixel_bias)

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pbvs_ros.config.files import read_yaml
+from pbvs_ros.config.files import errors_in, read_yaml
 from pbvs_ros.config.plugins import CONSTRAINTS, call_plugin, load_plugin
 from pbvs_ros.config.schema import check_keys
 from pbvs_ros.config.settings import Cell
@@ -53,13 +53,11 @@ def read_constraints(cell: Cell) -> list[tuple[str, CustomConstraint]]:
     if not cell.guard.constraints:
         return []
     content = read_yaml(path := Path(cell.guard.constraints))
-    try:
+    with errors_in(path):
         check_keys(content, ("constraints",), "a file of constraints")
         if not isinstance(entries := content.get("constraints"), list):
             raise InputError("constraints must be a list. Begin each with a dash.")
         return [_create(entry) for entry in entries]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _create(entry: Any) -> tuple[str, CustomConstraint]:

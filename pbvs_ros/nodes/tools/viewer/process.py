@@ -1,6 +1,5 @@
 """Starting the viewer in a process of its own, so that it can neither hold up nor end the cell."""
 
-import os
 import select
 import subprocess
 import sys
@@ -11,7 +10,6 @@ from pbvs_ros.config.files import write_text
 from pbvs_ros.config.settings import Cell
 from pbvs_ros.errors import JobError
 from pbvs_ros.nodes.bringup.signals import StopRequest
-from pbvs_ros.nodes.bringup.transport import transport_environment
 from pbvs_ros.viewer import Rights
 
 _GRACE = 3.0  # seconds for it to end
@@ -43,7 +41,6 @@ class ViewerProcess:
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | transport_environment(has_images=True),
         )
         try:
             print(f"Open {self._line()} in a browser on this computer.", flush=True)
